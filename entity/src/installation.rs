@@ -1,0 +1,14 @@
+//! The one row that says whether this is a sandbox.
+
+use sea_orm::entity::prelude::*;
+
+#[derive(Clone, Debug, PartialEq, Eq, DeriveEntityModel)]
+#[sea_orm(table_name = "installation")]
+pub struct Model {
+    #[sea_orm(primary_key, auto_increment = false)]
+    pub id: i64,
+    pub sandbox_clock: Option<i64>,
+    pub last_account_id: i64,
+}
+
+crate::plain_table!();

@@ -1,0 +1,22 @@
+//! The rows of Revolve's tables. The migrations explain the columns.
+
+pub mod account;
+pub mod api_key;
+pub mod entry;
+pub mod installation;
+pub mod movement;
+pub mod outbox;
+pub mod record;
+pub mod statement;
+pub mod token;
+
+/// No table has relations or hooks: the store names its joins, and the engine holds the logic.
+macro_rules! plain_table {
+    () => {
+        #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
+        pub enum Relation {}
+
+        impl ActiveModelBehavior for ActiveModel {}
+    };
+}
+use plain_table;

@@ -1,0 +1,18 @@
+//! An issued statement. Rows are only ever added.
+
+use sea_orm::entity::prelude::*;
+
+#[derive(Clone, Debug, PartialEq, Eq, DeriveEntityModel)]
+#[sea_orm(table_name = "statements")]
+pub struct Model {
+    #[sea_orm(primary_key, auto_increment = false)]
+    pub account_id: i64,
+    #[sea_orm(primary_key, auto_increment = false)]
+    pub cycle: i64,
+    pub token: String,
+    pub opens_at: i64,
+    pub closes_at: i64,
+    pub body: String,
+}
+
+crate::plain_table!();

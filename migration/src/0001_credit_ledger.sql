@@ -1,0 +1,123 @@
+-- Money is in cents, and instants are microseconds since 1970 in UTC.
+
+CREATE TABLE installation (
+    id {int} PRIMARY KEY CHECK (id = 1),
+    -- NULL in a live database.
+    sandbox_clock {int},
+    last_account_id {int} NOT NULL
+) {table};
+
+CREATE TABLE api_keys (
+    id {token} PRIMARY KEY,
+    secret_hash TEXT NOT NULL,
+    created_at {int} NOT NULL
+) {table};
+
+CREATE TABLE accounts (
+    id {int} PRIMARY KEY,
+    token {token} NOT NULL,
+    user_token {token} NOT NULL,
+    status TEXT NOT NULL,
+    credit_limit {int} NOT NULL,
+    balance {int} NOT NULL,
+    hold {int} NOT NULL CHECK (hold >= 0),
+    last_sequence {int} NOT NULL,
+    last_ordinal {int} NOT NULL,
+    last_event {int} NOT NULL,
+    due_at {int} NOT NULL,
+    created_at {int} NOT NULL,
+    updated_at {int} NOT NULL,
+    written_at {int} NOT NULL,
+    profile TEXT NOT NULL,
+    terms TEXT NOT NULL,
+    billing TEXT NOT NULL
+) {table};
+CREATE INDEX accounts_by_due ON accounts (due_at, id);
+CREATE INDEX accounts_by_update ON accounts (updated_at, id);
+CREATE INDEX accounts_by_user ON accounts (user_token, updated_at, id);
+
+CREATE TABLE entries (
+    account_id {int} NOT NULL,
+    sequence {int} NOT NULL,
+    token {token} NOT NULL,
+    entry_type {token} NOT NULL,
+    entry_group {token} NOT NULL,
+    amount {int} NOT NULL,
+    balance_impact {int} NOT NULL,
+    hold_impact {int} NOT NULL,
+    running_balance {int} NOT NULL,
+    card_token {token},
+    user_token {token} NOT NULL,
+    related_token {token},
+    root_token {token},
+    detail_token {token} NOT NULL,
+    requested_at {int} NOT NULL,
+    impact_at {int} NOT NULL,
+    created_at {int} NOT NULL,
+    memo TEXT NOT NULL,
+    detail TEXT NOT NULL,
+    PRIMARY KEY (account_id, sequence)
+) {table};
+CREATE INDEX entries_by_creation ON entries (account_id, created_at, sequence);
+CREATE INDEX entries_by_impact ON entries (account_id, impact_at, sequence);
+CREATE INDEX entries_by_group ON entries (account_id, entry_group, created_at, sequence);
+CREATE INDEX entries_by_detail ON entries (account_id, detail_token, created_at, sequence);
+
+CREATE TABLE movements (
+    account_id {int} NOT NULL,
+    sequence {int} NOT NULL,
+    leg {int} NOT NULL,
+    debit {token} NOT NULL,
+    credit {token} NOT NULL CHECK (credit <> debit),
+    amount {int} NOT NULL CHECK (amount > 0),
+    booked_at {int} NOT NULL,
+    PRIMARY KEY (account_id, sequence, leg)
+) {narrow};
+
+CREATE TABLE statements (
+    account_id {int} NOT NULL,
+    cycle {int} NOT NULL,
+    token {token} NOT NULL,
+    opens_at {int} NOT NULL,
+    closes_at {int} NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (account_id, cycle)
+) {table};
+
+CREATE TABLE records (
+    account_id {int} NOT NULL,
+    kind {token} NOT NULL,
+    token {token} NOT NULL,
+    ordinal {int} NOT NULL,
+    status {token},
+    due_at {int},
+    created_at {int} NOT NULL,
+    updated_at {int} NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (account_id, kind, token)
+) {table};
+CREATE INDEX records_by_update ON records (account_id, kind, updated_at, ordinal);
+CREATE INDEX records_waiting ON records (account_id, due_at) WHERE due_at IS NOT NULL;
+CREATE INDEX records_by_due ON records (due_at, account_id) WHERE due_at IS NOT NULL;
+
+-- Every token in use and every idempotency key, with the account it belongs to.
+CREATE TABLE tokens (
+    kind {token} NOT NULL,
+    token {token} NOT NULL,
+    account_id {int} NOT NULL,
+    -- An entry's sequence number, or a statement's cycle.
+    position {int},
+    -- Where the caller chose the token: a hash of the request, and its answer.
+    fingerprint TEXT,
+    answer TEXT,
+    PRIMARY KEY (kind, token)
+) {table};
+
+CREATE TABLE outbox (
+    account_id {int} NOT NULL,
+    sequence {int} NOT NULL,
+    kind {token} NOT NULL,
+    token {token} NOT NULL,
+    created_at {int} NOT NULL,
+    PRIMARY KEY (account_id, sequence)
+) {narrow};

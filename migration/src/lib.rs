@@ -1,0 +1,45 @@
+//! Revolve's schema, as migrations that run at start. A released migration is never edited.
+
+use sea_orm_migration::prelude::*;
+use sea_orm_migration::sea_orm::DbBackend;
+
+pub use sea_orm_migration::MigratorTrait;
+
+pub struct Migrator;
+
+impl MigratorTrait for Migrator {
+    fn migrations() -> Vec<Box<dyn MigrationTrait>> {
+        vec![Box::new(Script { name: "0001_credit_ledger", sql: include_str!("0001_credit_ledger.sql") })]
+    }
+}
+
+/// SQL that both databases accept once the words in braces are filled in.
+struct Script {
+    name: &'static str,
+    sql: &'static str,
+}
+
+impl MigrationName for Script {
+    fn name(&self) -> &str {
+        self.name
+    }
+}
+
+#[async_trait::async_trait]
+impl MigrationTrait for Script {
+    async fn up(&self, manager: &SchemaManager) -> Result<(), DbErr> {
+        let words = match manager.get_database_backend() {
+            // A strict table refuses a float in an integer column. A narrow one is stored in its own key.
+            DbBackend::Sqlite => [
+                ("{int}", "INTEGER"),
+                ("{token}", "TEXT"),
+                ("{table}", "STRICT"),
+                ("{narrow}", "STRICT, WITHOUT ROWID"),
+            ],
+            // Tokens compare as bytes, whatever the database's locale.
+            _ => [("{int}", "BIGINT"), ("{token}", "TEXT COLLATE \"C\""), ("{table}", ""), ("{narrow}", "")],
+        };
+        let sql = words.iter().fold(self.sql.to_owned(), |sql, (word, text)| sql.replace(word, text));
+        manager.get_connection().execute_unprepared(&sql).await.map(drop)
+    }
+}

@@ -1,0 +1,168 @@
+//! What handlers take from a request. Each refusal names the field at fault.
+
+use axum::body::Bytes;
+use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use serde::de::DeserializeOwned;
+
+use super::ApiError;
+use crate::credit::account::Account;
+use crate::credit::command::{Action, Command, Outcome};
+use crate::credit::record::{Kind, Record, Resource};
+use crate::credit::refusal::Refusal;
+use crate::engine::{self, Answer, Engine};
+use crate::limits::{BODY_BYTES_MAX, TEXT_CHARS_MAX};
+use crate::text::{Text, Token};
+
+/// A JSON object, whatever the content type says.
+pub struct Json<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequest<Engine> for Json<T> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, engine: &Engine) -> Result<Self, ApiError> {
+        let bytes =
+            Bytes::from_request(request, engine).await.map_err(|rejection| match rejection.status() {
+                status @ StatusCode::PAYLOAD_TOO_LARGE => {
+                    ApiError::new(status, format!("body: must be at most {BODY_BYTES_MAX} bytes"))
+                }
+                _ => ApiError::invalid("body", "did not arrive whole"),
+            })?;
+        parse(&bytes).map(Self)
+    }
+}
+
+fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ApiError> {
+    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+    // serde would also fill a struct from an array, by position.
+    if !bytes.trim_ascii_start().starts_with(b"{") {
+        return Err(ApiError::invalid("body", "must be a JSON object"));
+    }
+    // Tracking the path costs time, so it is done only for a body that has failed.
+    serde_json::from_slice(bytes).map_err(|error| {
+        let tracked =
+            serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(bytes));
+        let path =
+            tracked.err().map(|error| error.path().to_string()).filter(|path| path != "." && path != "?");
+        let message = error.to_string();
+        let rule =
+            message.rsplit_once(" at line ").filter(|_| error.is_data()).map_or(&*message, |(rule, _)| rule);
+        match (rule.strip_prefix("missing field `").map(|rest| rest.trim_end_matches('`')), path) {
+            (Some(field), Some(path)) => ApiError::invalid(&format!("{path}.{field}"), "is required"),
+            (Some(field), None) => ApiError::invalid(field, "is required"),
+            (None, path) => ApiError::invalid(path.as_deref().unwrap_or("body"), shortened(rule)),
+        }
+    })
+}
+
+/// serde repeats the offending value, which may be as long as the body.
+fn shortened(rule: &str) -> String {
+    match rule.rsplit_once(", expected ") {
+        Some((found, expected)) if found.len() > TEXT_CHARS_MAX => format!("expected {expected}"),
+        _ => rule.to_owned(),
+    }
+}
+
+/// The first `N` parameters of the path.
+pub struct Path<const N: usize>(pub [Token; N]);
+
+impl<const N: usize> FromRequestParts<Engine> for Path<N> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, engine: &Engine) -> Result<Self, ApiError> {
+        let not_found = |message| ApiError::new(StatusCode::NOT_FOUND, message);
+        let raw = RawPathParams::from_request_parts(parts, engine)
+            .await
+            .map_err(|error| not_found(error.body_text()))?;
+        let tokens = raw
+            .iter()
+            .take(N)
+            .map(|(name, text)| text.parse().map_err(|rule| not_found(format!("{name}: {rule}"))));
+        tokens.collect::<Result<Vec<_>, _>>()?.try_into().map(Self).map_err(|_| ApiError::internal())
+    }
+}
+
+/// The account that the path names.
+pub struct Owner(pub Account);
+
+impl FromRequestParts<Engine> for Owner {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, engine: &Engine) -> Result<Self, ApiError> {
+        let Path([token]) = Path::from_request_parts(parts, engine).await?;
+        let account = engine.store().account(&token).await?;
+        Ok(Self(account.ok_or_else(|| Refusal::not_found("account_token", Kind::Account, &token))?))
+    }
+}
+
+/// The account that the path names, and the record that it names next.
+pub struct Owned<T>(pub Account, pub Record<T>);
+
+impl<T: Resource + Send> FromRequestParts<Engine> for Owned<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, engine: &Engine) -> Result<Self, ApiError> {
+        let Owner(account) = Owner::from_request_parts(parts, engine).await?;
+        let Path([_, token]) = Path::from_request_parts(parts, engine).await?;
+        let record = engine.store().record(account.id, &token).await?;
+        Ok(Self(account, record.ok_or_else(|| Refusal::not_found("token", T::KIND, &token))?))
+    }
+}
+
+/// The write path, with the request's `Idempotency-Key`.
+pub struct Writer {
+    engine: Engine,
+    idempotency_key: Option<Text>,
+}
+
+impl FromRequestParts<Engine> for Writer {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, engine: &Engine) -> Result<Self, ApiError> {
+        let idempotency_key = parts.headers.get("idempotency-key").map(|value| {
+            let key = value
+                .to_str()
+                .ok()
+                .filter(|key| !key.is_empty())
+                .and_then(|key| key.to_owned().try_into().ok());
+            key.ok_or_else(|| {
+                ApiError::invalid(
+                    "Idempotency-Key",
+                    format!("must be 1 to {TEXT_CHARS_MAX} ASCII characters"),
+                )
+            })
+        });
+        Ok(Self { engine: engine.clone(), idempotency_key: idempotency_key.transpose()? })
+    }
+}
+
+impl Writer {
+    pub async fn execute(
+        self,
+        account: Option<Token>,
+        token: Option<Token>,
+        action: Action,
+    ) -> Result<Answer, ApiError> {
+        let request = engine::Request {
+            command: Command { account, token, action },
+            idempotency_key: self.idempotency_key,
+        };
+        Ok(self.engine.execute(request).await?)
+    }
+
+    /// For an action that answers with a record. Gives the account's token too.
+    pub async fn record<T: Resource>(
+        self,
+        account: Option<Token>,
+        token: Option<Token>,
+        action: Action,
+    ) -> Result<(Token, Record<T>), ApiError> {
+        match self.execute(account, token, action).await? {
+            Answer { account_token, outcome: Outcome::Record(record) } => {
+                Ok((account_token, record.typed().ok_or_else(ApiError::internal)?))
+            }
+            _ => Err(ApiError::internal()),
+        }
+    }
+}

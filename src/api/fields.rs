@@ -1,0 +1,31 @@
+//! `?fields=token,amount` keeps only those fields of a resource, or of each item of a list.
+
+use axum::body::to_bytes;
+use axum::extract::Request;
+use axum::http::{Method, StatusCode};
+use axum::middleware::Next;
+use serde_json::Value;
+
+use super::query::Query;
+use super::{ApiError, Reply};
+
+pub async fn pick(request: Request, next: Next) -> Reply {
+    let is_get = request.method() == Method::GET;
+    let fields: Vec<String> = if is_get { Query::of(request.uri()).list("fields")? } else { Vec::new() };
+    let response = next.run(request).await;
+    if fields.is_empty() || response.status() != StatusCode::OK {
+        return Ok(response);
+    }
+    // The body is our own, and the page size bounds it.
+    let bytes = to_bytes(response.into_body(), usize::MAX).await.map_err(|_| ApiError::internal())?;
+    let mut body: Value = serde_json::from_slice(&bytes).map_err(|_| ApiError::internal())?;
+    let resources = if body["data"].is_array() { &mut body["data"] } else { &mut body };
+    let resources = match resources {
+        Value::Array(items) => items.as_mut_slice(),
+        one => std::slice::from_mut(one),
+    };
+    for resource in resources.iter_mut().filter_map(Value::as_object_mut) {
+        resource.retain(|name, _| fields.contains(name));
+    }
+    Ok(super::ok(&body))
+}

@@ -1,0 +1,165 @@
+//! Card events, with the bodies of Marqeta's simulation API.
+
+use axum::extract::{FromRequestParts, RawPathParams};
+use axum::http::request::Parts;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::Currency;
+use crate::api::extract::{Json, Writer};
+use crate::api::{ApiError, Reply, created};
+use crate::clock::Timestamp;
+use crate::credit::card_event::{self, CardEvent};
+use crate::credit::command::{Action, Outcome};
+use crate::credit::entry_type::EntryType;
+use crate::credit::transaction::{
+    CardDetail, DeclineReason, Merchant, OriginalCurrency, Transaction, TransactionState,
+};
+use crate::decimal::Exact;
+use crate::engine::Engine;
+use crate::money::Money;
+use crate::text::{Text, Token};
+
+/// The event that the path names.
+pub struct EventName(CardEvent);
+
+#[derive(Deserialize)]
+pub struct CardEventIn {
+    token: Option<Token>,
+    card_token: Option<Token>,
+    #[serde(alias = "original_transaction_token")]
+    preceding_related_transaction_token: Option<Token>,
+    amount: Option<Money>,
+    impact_time: Option<Timestamp>,
+    r#final: Option<bool>,
+    force_post: Option<bool>,
+    card_acceptor: Option<Merchant>,
+    network: Option<Text>,
+    currency_conversion: Option<Conversion>,
+    #[serde(rename = "currency_code")]
+    _currency: Option<Currency>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize, Deserialize)]
+struct Conversion {
+    original_currency_code: Text,
+    original_amount: Option<Exact>,
+    conversion_rate: Option<Exact>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+pub struct TransactionOut {
+    token: Token,
+    r#type: String,
+    state: &'static str,
+    account_token: Token,
+    card_token: Token,
+    user_token: Token,
+    amount: Money,
+    currency_code: Currency,
+    currency_conversion: Option<Conversion>,
+    preceding_related_transaction_token: Option<Token>,
+    card_acceptor: Option<Merchant>,
+    network: Option<Text>,
+    response: ResponseOut,
+    user_transaction_time: Timestamp,
+    settlement_date: Option<Timestamp>,
+    created_time: Timestamp,
+}
+
+#[derive(Serialize)]
+struct ResponseOut {
+    code: &'static str,
+    memo: &'static str,
+}
+
+#[derive(Serialize)]
+struct CardEventOut {
+    transaction: TransactionOut,
+}
+
+impl FromRequestParts<Engine> for EventName {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, engine: &Engine) -> Result<Self, ApiError> {
+        let path = RawPathParams::from_request_parts(parts, engine).await.ok();
+        path.iter().flatten().find_map(|(_, name)| CardEvent::named(name)).map(Self).ok_or_else(|| {
+            let types =
+                EntryType::ALL.iter().filter(|it| card_event::is_card_event(**it)).map(ToString::to_string);
+            ApiError::invalid("type", format!("must be one of {}", types.collect::<Vec<_>>().join(", ")))
+        })
+    }
+}
+
+impl TransactionOut {
+    pub fn new(account_token: &Token, transaction: Transaction) -> Self {
+        let approved = ("0000", "Approved");
+        let (state, (code, memo)) = match transaction.state {
+            TransactionState::Pending => ("PENDING", approved),
+            TransactionState::Cleared => ("CLEARED", approved),
+            TransactionState::Completion => ("COMPLETION", approved),
+            TransactionState::Declined(DeclineReason::InsufficientCredit) => {
+                ("DECLINED", ("1016", "Not sufficient funds"))
+            }
+            TransactionState::Declined(DeclineReason::CardNotActive) => {
+                ("DECLINED", ("1806", "Card not active"))
+            }
+            TransactionState::Declined(DeclineReason::AccountNotActive) => {
+                ("DECLINED", ("0001", "Account not active"))
+            }
+        };
+        let detail = transaction.detail;
+        Self {
+            token: transaction.token,
+            r#type: detail
+                .alias
+                .map_or_else(|| transaction.entry_type.to_string(), |alias| alias.as_str().to_owned()),
+            state,
+            account_token: account_token.clone(),
+            card_token: transaction.card_token,
+            user_token: transaction.user_token,
+            amount: transaction.amount,
+            currency_code: Currency::Usd,
+            currency_conversion: detail.original_currency.map(|original| Conversion {
+                original_currency_code: original.code,
+                original_amount: original.amount,
+                conversion_rate: original.conversion_rate,
+            }),
+            preceding_related_transaction_token: detail.preceding,
+            card_acceptor: detail.merchant,
+            network: detail.network,
+            response: ResponseOut { code, memo },
+            user_transaction_time: transaction.requested_at,
+            settlement_date: (transaction.state == TransactionState::Completion)
+                .then_some(transaction.impact_at),
+            created_time: transaction.created_at,
+        }
+    }
+}
+
+pub async fn create(writer: Writer, EventName(named): EventName, Json(body): Json<CardEventIn>) -> Reply {
+    let event = CardEvent {
+        card_token: body.card_token,
+        amount: body.amount,
+        impact_at: body.impact_time,
+        partial: body.r#final == Some(false),
+        forced: body.force_post == Some(true),
+        detail: CardDetail {
+            preceding: body.preceding_related_transaction_token,
+            merchant: body.card_acceptor,
+            network: body.network,
+            original_currency: body.currency_conversion.map(|conversion| OriginalCurrency {
+                code: conversion.original_currency_code,
+                amount: conversion.original_amount,
+                conversion_rate: conversion.conversion_rate,
+            }),
+            ..named.detail
+        },
+        ..named
+    };
+    let answer = writer.execute(None, body.token, Action::CardEvent(Box::new(event))).await?;
+    let Outcome::Transaction(transaction) = answer.outcome else { return Err(ApiError::internal()) };
+    Ok(created(&CardEventOut { transaction: TransactionOut::new(&answer.account_token, *transaction) }))
+}

@@ -1,0 +1,49 @@
+//! `revolve demo`: a sandbox to look around in.
+
+mod history;
+
+use std::process::ExitCode;
+
+use anyhow::{Result, ensure};
+use chrono::{Datelike, Months};
+
+use super::serve;
+use crate::clock::{self, Timestamp};
+use crate::keys::ApiKey;
+use crate::settings::Settings;
+use crate::store::{AccountFilter, Location, Opening, Paging};
+
+pub async fn run(mut settings: Settings, keep: bool) -> Result<ExitCode> {
+    // A database named only in the settings is likely a real one, so the demo leaves it alone.
+    let folder = tempfile::Builder::new().prefix("revolve-demo-").tempdir()?;
+    if !keep {
+        settings.database = Location::Sqlite(folder.path().join("demo.db"));
+    }
+    let listener = serve::bind(&settings).await?;
+    let address = listener.local_addr()?;
+    let (now, zone) = (clock::system_now(), settings.credit.time_zone);
+    let a_year_ago = now.day_in(zone) - Months::new(12);
+    let start = Timestamp::start_of(a_year_ago.with_day(1).unwrap_or(a_year_ago), zone);
+
+    super::with_engine(&settings, Opening::OrCreateSandbox(start), async |engine| {
+        let store = engine.store();
+        let key = ApiKey::generate("demo");
+        let is_new = store.now().await? == start
+            && store.accounts(&AccountFilter::default(), Paging::first(1)).await?.items.is_empty()
+            && engine.add_first_api_key(&key.id, &key.secret_hash()).await?;
+        ensure!(is_new, "{} is in use already; `revolve serve` serves it as it is", settings.database);
+        history::play(engine, start, now, zone).await?;
+
+        serve::serve(listener, engine, &settings, || {
+            println!("\nA sandbox with a year of history. API key: {key}\n");
+            for holder in &history::HOLDERS {
+                println!("  {:<16} {}", holder.account, holder.story);
+            }
+            let entries = format!("http://{address}/v3/credit/accounts/{}/journalentries", history::REVOLVER);
+            println!("\nSee the latest interest charges, with how each was computed:\n");
+            println!("curl -s -u {key} '{entries}?groups=INTEREST&expand=detailObject&count=2'\n");
+        })
+        .await
+    })
+    .await
+}

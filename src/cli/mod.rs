@@ -1,0 +1,135 @@
+//! Arguments and terminal output. Results go to standard output, and logs to standard error.
+
+mod close;
+mod demo;
+mod serve;
+mod verify;
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::{Args, Parser};
+use tracing_subscriber::EnvFilter;
+
+use crate::clock::Timestamp;
+use crate::engine::Engine;
+use crate::limits::CLOCK_YEARS;
+use crate::settings::Settings;
+use crate::store::{Opening, Store};
+
+/// A command could not run at all. Exit code 1 is for one that ran and found a fault.
+const COULD_NOT_RUN: u8 = 2;
+
+/// A credit-card account engine: journal entries, interest and statements.
+#[derive(Parser)]
+#[command(name = "revolve", version)]
+enum Cli {
+    /// Serve the API, and close cycles as they end
+    Serve {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        network: Network,
+        /// Make a new database a sandbox, whose clock stands still at this time until it is moved
+        #[arg(long, value_name = "RFC3339", value_parser = sandbox_start)]
+        clock: Option<Timestamp>,
+    },
+    /// Serve a sandbox with a few accounts and a year of history (temporary, unless --database is given)
+    Demo {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        network: Network,
+    },
+    /// Do everything that is due, then exit
+    Close(Common),
+    /// Rebuild every balance from the journal; exit 1 on a difference
+    Verify(Common),
+}
+
+#[derive(Args)]
+struct Common {
+    /// A file path for SQLite, or a postgres:// URL [default: revolve.db]
+    #[arg(long, value_name = "URL")]
+    database: Option<String>,
+    /// A TOML file of settings
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+#[derive(Args, Default)]
+struct Network {
+    /// The address to listen on [default: 127.0.0.1:8080]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
+}
+
+/// Runs the `revolve` command line with this process's arguments.
+pub fn run() -> ExitCode {
+    let cli = Cli::parse();
+    let runtime = tokio::runtime::Runtime::new().context("cannot start the runtime");
+    runtime.and_then(|runtime| runtime.block_on(dispatch(cli))).unwrap_or_else(|error| {
+        eprintln!("revolve: {error:#}");
+        ExitCode::from(COULD_NOT_RUN)
+    })
+}
+
+async fn dispatch(cli: Cli) -> Result<ExitCode> {
+    match cli {
+        Cli::Serve { common, network, clock } => serve::run(start(&common, &network)?, clock).await,
+        Cli::Demo { common, network } => {
+            demo::run(start(&common, &network)?, common.database.is_some()).await
+        }
+        Cli::Close(common) => close::run(start(&common, &Network::default())?).await,
+        Cli::Verify(common) => verify::run(start(&common, &Network::default())?).await,
+    }
+}
+
+/// Reads the settings and starts the log.
+fn start(common: &Common, network: &Network) -> Result<Settings> {
+    let variables =
+        std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+    let flags = [("database", common.database.as_deref()), ("listen", network.listen.as_deref())];
+    let settings = Settings::load(common.config.as_deref(), variables, &flags)?;
+    tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::try_new(&settings.log).context("the setting `log` is wrong")?)
+        .with_writer(io::stderr)
+        .with_ansi(io::stderr().is_terminal())
+        .init();
+    Ok(settings)
+}
+
+fn sandbox_start(text: &str) -> Result<Timestamp> {
+    let start: Timestamp = text.parse()?;
+    anyhow::ensure!(
+        CLOCK_YEARS.contains(&start.year()),
+        "must be in the years {} to {}",
+        CLOCK_YEARS.start(),
+        CLOCK_YEARS.end()
+    );
+    Ok(start)
+}
+
+async fn open(settings: &Settings, opening: Opening) -> Result<Store> {
+    Store::open(&settings.database, opening)
+        .await
+        .with_context(|| format!("cannot open {}", settings.database))
+}
+
+/// Runs `work` on an engine, then lets it finish what is queued and closes the database.
+async fn with_engine<T>(
+    settings: &Settings,
+    opening: Opening,
+    work: impl AsyncFnOnce(&Engine) -> Result<T>,
+) -> Result<T> {
+    let engine = Engine::start(open(settings, opening).await?, settings.credit.clone());
+    let result = work(&engine).await;
+    engine.stop().await?;
+    result
+}
+
+fn exit_code(is_well: bool) -> ExitCode {
+    if is_well { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}

@@ -1,0 +1,94 @@
+//! `revolve serve`.
+
+use std::future::IntoFuture;
+use std::pin::pin;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use axum::ServiceExt;
+use axum::extract::Request;
+use axum::serve::ListenerExt;
+use tokio::net::TcpListener;
+use tokio::sync::oneshot;
+
+use crate::api;
+use crate::clock::Timestamp;
+use crate::engine::Engine;
+use crate::keys::{ApiKey, Keyring};
+use crate::limits::SHUTDOWN_TIMEOUT;
+use crate::settings::Settings;
+use crate::store::Opening;
+
+pub async fn run(settings: Settings, clock: Option<Timestamp>) -> Result<ExitCode> {
+    // Before the database, so that a taken port does not leave a new one behind.
+    let listener = bind(&settings).await?;
+    let opening = clock.map_or(Opening::OrCreateLive, Opening::OrCreateSandbox);
+    super::with_engine(&settings, opening, async |engine| {
+        if settings.api_key.is_none() {
+            let key = ApiKey::generate("admin");
+            if engine.add_first_api_key(&key.id, &key.secret_hash()).await? {
+                println!("API key, shown only this once: {key}");
+            }
+        }
+        serve(listener, engine, &settings, || {}).await
+    })
+    .await
+}
+
+pub async fn bind(settings: &Settings) -> Result<TcpListener> {
+    let listen = &settings.listen;
+    TcpListener::bind(listen)
+        .await
+        .with_context(|| format!("cannot listen on {listen}; --listen picks another address"))
+}
+
+/// Serves until a signal, then answers the requests that are under way.
+pub async fn serve(
+    listener: TcpListener,
+    engine: &Engine,
+    settings: &Settings,
+    on_ready: impl FnOnce(),
+) -> Result<ExitCode> {
+    let store = engine.store();
+    let service =
+        api::service(engine.clone(), Keyring::new(store.api_keys().await?, settings.api_key.as_ref()));
+    let signal = stop_signal()?;
+    let mode =
+        if store.is_sandbox() { format!("a sandbox at {}", store.now().await?) } else { "live".to_owned() };
+    tracing::info!("the database {} is {mode}", settings.database);
+    println!("Listening on http://{}", listener.local_addr()?);
+    on_ready();
+
+    let (stop, stopped) = oneshot::channel::<()>();
+    let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
+    let server = axum::serve(listener, ServiceExt::<Request>::into_make_service(service));
+    let mut server = pin!(server.with_graceful_shutdown(async { drop(stopped.await) }).into_future());
+    tokio::select! {
+        result = &mut server => result?,
+        () = engine.run_scheduler() => {}
+        () = signal => {}
+    }
+    tracing::info!("stopping");
+    drop(stop);
+    if tokio::time::timeout(SHUTDOWN_TIMEOUT, server).await.is_err() {
+        tracing::warn!("stopping with connections still open");
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+#[cfg(unix)]
+fn stop_signal() -> Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}

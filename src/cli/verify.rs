@@ -1,0 +1,37 @@
+//! `revolve verify`.
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+
+use crate::money::Money;
+use crate::settings::Settings;
+use crate::store::{Opening, Verification};
+
+pub async fn run(settings: Settings) -> Result<ExitCode> {
+    let store = super::open(&settings, Opening::Existing).await?;
+    let mut differences = 0_u64;
+    let Verification { accounts, entries, statements, trial_balance } = store
+        .verify(|account, difference| {
+            differences += 1;
+            println!("account {account}: {difference}");
+        })
+        .await?;
+    store.close().await?;
+
+    println!("{:<20} {:>18} {:>18}", "Ledger account", "Debits", "Credits");
+    for (ledger, (debits, credits)) in &trial_balance {
+        println!("{ledger:<20} {debits:>18} {credits:>18}");
+    }
+    let (debits, credits): (Vec<Money>, Vec<Money>) = trial_balance.into_values().unzip();
+    println!(
+        "{:<20} {:>18} {:>18}",
+        "Total",
+        debits.into_iter().sum::<Money>(),
+        credits.into_iter().sum::<Money>()
+    );
+    println!(
+        "\nAccounts: {accounts}. Entries: {entries}. Statements: {statements}. Differences: {differences}."
+    );
+    Ok(super::exit_code(differences == 0))
+}

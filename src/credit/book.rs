@@ -1,0 +1,207 @@
+//! One account in memory: the part of it that was loaded, and the changes not yet saved.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::account::{Account, AccountId, NewAccount};
+use super::command::{Action, Command, Outcome};
+use super::draft::Draft;
+use super::entry::Entry;
+use super::event::Event;
+use super::ledger::Movement;
+use super::policy::Policy;
+use super::record::{Kind, Record};
+use super::refusal::Refusal;
+use super::statement::{self, Statement};
+use super::{card_event, payment};
+use crate::clock::Timestamp;
+use crate::limits::{BALANCE_MAX, ENTRIES_PER_ACCOUNT_MAX};
+use crate::text::Token;
+
+pub type RecordKey = (Kind, Token);
+
+/// All that the rules know of the world outside the account.
+pub struct Context<'a> {
+    pub now: Timestamp,
+    pub policy: &'a Policy,
+    pub new_token: &'a dyn Fn() -> Token,
+}
+
+#[derive(Clone, Debug)]
+pub struct Book {
+    account: Account,
+    entries: HashMap<Token, Entry>,
+    records: HashMap<RecordKey, Record>,
+    /// Records that wait for the scheduler, by their time and ordinal.
+    waiting: BTreeMap<(Timestamp, i64), RecordKey>,
+    unsaved: Option<Changes>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Changes {
+    pub entries: Vec<Posted>,
+    /// New and changed records, as they are now.
+    pub records: BTreeMap<RecordKey, Record>,
+    /// Which of the records are new, and the account itself if it is.
+    pub created: Vec<RecordKey>,
+    pub statements: Vec<Statement>,
+    pub events: Vec<Event>,
+}
+
+/// An entry with its side of the general ledger.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Posted {
+    pub entry: Entry,
+    pub movements: Vec<Movement>,
+}
+
+impl Changes {
+    /// The tokens to reserve, each with its entry's sequence number or its statement's cycle.
+    pub fn new_tokens(&self) -> impl Iterator<Item = (Kind, &Token, Option<i64>)> {
+        let entries =
+            self.entries.iter().map(|Posted { entry, .. }| (Kind::Entry, &entry.token, Some(entry.sequence)));
+        let statements =
+            self.statements.iter().map(|it| (Kind::Statement, &it.token, Some(it.cycle.number.into())));
+        let others = self.created.iter().filter_map(|(kind, token)| Some((kind.reserved_as()?, token, None)));
+        entries.chain(statements).chain(others)
+    }
+}
+
+impl Book {
+    /// The caller adds what its commands refer to, and every record that is due.
+    pub fn new(account: Account) -> Self {
+        Self {
+            account,
+            entries: HashMap::new(),
+            records: HashMap::new(),
+            waiting: BTreeMap::new(),
+            unsaved: None,
+        }
+    }
+
+    /// A book for the account that `new` describes. Executing its command completes it.
+    pub fn open(
+        id: AccountId,
+        token: Option<Token>,
+        new: &NewAccount,
+        context: &Context,
+    ) -> Result<Self, Refusal> {
+        let account = Account::new(id, token.unwrap_or_else(context.new_token), new, context)?;
+        let changes = Changes { created: vec![(Kind::Account, account.token.clone())], ..Changes::default() };
+        Ok(Self { unsaved: Some(changes), ..Self::new(account) })
+    }
+
+    pub fn add_entry(&mut self, entry: Entry) {
+        self.entries.insert(entry.token.clone(), entry);
+    }
+
+    pub fn add_record(&mut self, record: Record) {
+        let slot = |record: &Record| record.lifecycle().due_at().map(|due_at| (due_at, record.ordinal));
+        let key = record.key();
+        if let Some(old) = self.records.get(&key).and_then(slot) {
+            self.waiting.remove(&old);
+        }
+        self.waiting.extend(slot(&record).map(|slot| (slot, key.clone())));
+        self.records.insert(key, record);
+    }
+
+    pub fn account(&self) -> &Account {
+        &self.account
+    }
+
+    pub fn entry(&self, token: &Token) -> Option<&Entry> {
+        self.entries.get(token)
+    }
+
+    pub fn record(&self, key: &RecordKey) -> Option<&Record> {
+        self.records.get(key)
+    }
+
+    /// `None` if not even the account has changed.
+    pub fn take_unsaved(&mut self) -> Option<Changes> {
+        self.unsaved.take()
+    }
+
+    pub(super) fn now(&self, context: &Context) -> Timestamp {
+        context.now.max(self.account.written_at)
+    }
+
+    /// Does what is due, then the command. What was due stays done even if the command is refused.
+    pub fn execute(&mut self, command: &Command, context: &Context) -> Result<Outcome, Refusal> {
+        let caught_up = self.catch_up(context);
+        if matches!(command.action, Action::CatchUp) {
+            return Ok(caught_up);
+        }
+        let mut draft = Draft::new(self, context);
+        let outcome = command.decide(&mut draft)?;
+        let (account, changes) = draft.finish();
+        self.check_room(&account)?;
+        self.keep(account, changes);
+        // A backdated authorization may have expired already.
+        self.catch_up(context);
+        Ok(outcome)
+    }
+
+    /// Keeps every appointment up to now, in time order, each as if it had been kept on time.
+    fn catch_up(&mut self, context: &Context) -> Outcome {
+        let (mut statements, mut entries) = (0, 0);
+        let now = self.now(context);
+        loop {
+            let deadline = self.account.billing.next_deadline();
+            let waiting =
+                self.waiting.first_key_value().filter(|((due_at, _), _)| *due_at <= deadline.min(now));
+            if waiting.is_none() && now <= deadline {
+                return Outcome::CaughtUp { statements, entries };
+            }
+            let mut draft = Draft::new(self, context);
+            match waiting {
+                Some(((due_at, _), key)) => run_due(&mut draft, &self.records[key], *due_at),
+                None => statement::pass_deadline(&mut draft),
+            }
+            let (account, changes) = draft.finish();
+            statements += changes.statements.len();
+            entries += changes.entries.len();
+            self.keep(account, changes);
+        }
+    }
+
+    /// An account at a limit can still be paid down.
+    fn check_room(&self, after: &Account) -> Result<(), Refusal> {
+        let exposure = |account: &Account| account.balance.abs().max(account.hold);
+        if exposure(after) > BALANCE_MAX.max(exposure(&self.account)) {
+            return Err(Refusal::conflict(
+                "amount",
+                format!("would take the balance or hold beyond {BALANCE_MAX}"),
+            ));
+        }
+        if after.last_sequence > ENTRIES_PER_ACCOUNT_MAX.max(self.account.last_sequence) {
+            return Err(Refusal::conflict(
+                "account_token",
+                format!("has its {ENTRIES_PER_ACCOUNT_MAX} entries"),
+            ));
+        }
+        Ok(())
+    }
+
+    fn keep(&mut self, account: Account, changes: Changes) {
+        self.account = account;
+        changes.entries.iter().for_each(|posted| self.add_entry(posted.entry.clone()));
+        changes.records.values().for_each(|record| self.add_record(record.clone()));
+        let unsaved = self.unsaved.get_or_insert_default();
+        unsaved.entries.extend(changes.entries);
+        unsaved.records.extend(changes.records);
+        unsaved.created.extend(changes.created);
+        unsaved.statements.extend(changes.statements);
+        unsaved.events.extend(changes.events);
+    }
+}
+
+/// Each of these leaves the record with a later time or none, which is what ends the catch-up.
+fn run_due(draft: &mut Draft, record: &Record, at: Timestamp) {
+    if let Some(authorization) = record.typed() {
+        card_event::expire(draft, authorization, at);
+    } else if let Some(mut payment) = record.typed() {
+        payment::release_hold(draft, &mut payment, at);
+    } else {
+        unreachable!("a {} is never due", record.kind().noun());
+    }
+}

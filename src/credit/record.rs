@@ -1,0 +1,169 @@
+//! The things an account owns beside its journal: cards, authorizations, payments and the like.
+//!
+//! They share one shape, so that one statement loads, saves, lists or schedules any of them.
+
+use std::ops::{Deref, DerefMut};
+
+use serde::{Deserialize, Serialize};
+use strum::{Display, EnumString};
+
+use super::account::AccountTransition;
+use super::adjustment::Adjustment;
+use super::card::{Card, CardTransition};
+use super::card_event::Authorization;
+use super::fee::Fee;
+use super::payment::{Payment, PaymentTransition};
+use super::transaction::Transaction;
+use crate::clock::Timestamp;
+use crate::money::Money;
+use crate::text::Token;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Record<T = Body> {
+    pub token: Token,
+    /// The order of creation within the account.
+    pub ordinal: i64,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+    pub body: T,
+}
+
+/// What the store and the scheduler need to know of a record, whatever its kind.
+pub trait Lifecycle {
+    /// What its list's status filter matches.
+    fn status(&self) -> Option<String> {
+        None
+    }
+
+    /// When the scheduler must act on it.
+    fn due_at(&self) -> Option<Timestamp> {
+        None
+    }
+
+    /// Its part of the account's hold.
+    fn held(&self) -> Money {
+        Money::ZERO
+    }
+}
+
+/// The body of one kind of record.
+pub trait Resource: Clone + Into<Body> {
+    const KIND: Kind;
+
+    fn from_body(body: &Body) -> Option<&Self>;
+}
+
+macro_rules! resources {
+    ($($kind:ident($body:ty),)*) => {
+        /// What a token names. Tokens are unique within a kind, across all accounts.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Serialize, Deserialize, Display, EnumString)]
+        #[serde(rename_all = "snake_case")]
+        #[strum(serialize_all = "snake_case")]
+        pub enum Kind {
+            Account,
+            Entry,
+            Statement,
+            $($kind,)*
+        }
+
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        pub enum Body {
+            $($kind(Box<$body>),)*
+        }
+
+        impl Body {
+            pub fn kind(&self) -> Kind {
+                match self {
+                    $(Self::$kind(_) => Kind::$kind,)*
+                }
+            }
+
+            pub fn lifecycle(&self) -> &dyn Lifecycle {
+                match self {
+                    $(Self::$kind(body) => body.as_ref(),)*
+                }
+            }
+        }
+
+        $(impl From<$body> for Body {
+            fn from(body: $body) -> Self {
+                Self::$kind(Box::new(body))
+            }
+        }
+
+        impl Resource for $body {
+            const KIND: Kind = Kind::$kind;
+
+            fn from_body(body: &Body) -> Option<&Self> {
+                if let Body::$kind(body) = body { Some(body) } else { None }
+            }
+        })*
+    };
+}
+
+resources! {
+    AccountTransition(AccountTransition),
+    Adjustment(Adjustment),
+    Authorization(Authorization),
+    Card(Card),
+    CardTransition(CardTransition),
+    Decline(Transaction),
+    Fee(Fee),
+    Payment(Payment),
+    PaymentTransition(PaymentTransition),
+}
+
+impl Kind {
+    /// The kind under which a record's token is reserved. A decline takes the token that its entry would
+    /// have had, and an authorization shares the token of its first entry.
+    pub fn reserved_as(self) -> Option<Self> {
+        match self {
+            Self::Authorization => None,
+            Self::Decline => Some(Self::Entry),
+            kind => Some(kind),
+        }
+    }
+
+    pub fn noun(self) -> String {
+        self.to_string().replace('_', " ")
+    }
+}
+
+impl<T> Record<T> {
+    fn with_body<U>(&self, body: U) -> Record<U> {
+        let Self { ordinal, created_at, updated_at, .. } = *self;
+        Record { token: self.token.clone(), ordinal, created_at, updated_at, body }
+    }
+}
+
+impl Record {
+    pub fn typed<T: Resource>(&self) -> Option<Record<T>> {
+        T::from_body(&self.body).map(|body| self.with_body(body.clone()))
+    }
+
+    pub fn key(&self) -> (Kind, Token) {
+        (self.body.kind(), self.token.clone())
+    }
+}
+
+impl<T: Resource> Record<T> {
+    pub fn untyped(&self) -> Record {
+        self.with_body(self.body.clone().into())
+    }
+}
+
+impl<T> Deref for Record<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.body
+    }
+}
+
+impl<T> DerefMut for Record<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.body
+    }
+}

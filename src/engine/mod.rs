@@ -1,0 +1,141 @@
+//! The one write path.
+//!
+//! Callers queue commands. A single task takes all that are waiting and, in one transaction, locks their
+//! accounts in id order, checks idempotency, loads what they name, decides them in memory, and writes
+//! entries, ledger movements and outbox events with a few multi-row statements.
+//!
+//! - Nothing is acknowledged before it is durable.
+//! - Commands are decided in the order they were queued, each seeing those before it.
+//! - A refused or failing command does not affect its neighbours.
+//! - A caller that stops waiting does not cancel its command.
+
+mod batch;
+mod idempotency;
+mod scheduler;
+mod writer;
+
+use tokio::sync::{mpsc, oneshot, watch};
+
+use crate::credit::command::{Command, Outcome};
+use crate::credit::policy::Policy;
+use crate::credit::refusal::Refusal;
+use crate::limits::QUEUE_COMMANDS_MAX;
+use crate::store::{Store, StoreError};
+use crate::text::{Text, Token};
+
+#[derive(Clone)]
+pub struct Engine {
+    queue: mpsc::Sender<Job>,
+    /// The writer holds the other end until it has finished.
+    stopping: watch::Sender<bool>,
+    store: Store,
+}
+
+pub struct Request {
+    pub command: Command,
+    pub idempotency_key: Option<Text>,
+}
+
+/// What a command did, and on which account.
+pub struct Answer {
+    pub account_token: Token,
+    pub outcome: Outcome,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Failure {
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error("the server has too much work waiting; nothing was changed")]
+    Overloaded,
+    #[error("the database is unavailable; nothing was changed")]
+    Unavailable,
+    #[error(
+        "the database did not confirm the commit; repeat the request with the same token or Idempotency-Key"
+    )]
+    Unconfirmed,
+    /// A bug, or damaged data. Nothing was changed.
+    #[error("{0}")]
+    Internal(String),
+}
+
+struct Job {
+    request: Request,
+    fingerprint: Option<String>,
+    reply: oneshot::Sender<Result<Answer, Failure>>,
+}
+
+/// A queued command.
+pub struct Pending(oneshot::Receiver<Result<Answer, Failure>>);
+
+impl From<Command> for Request {
+    fn from(command: Command) -> Self {
+        Self { command, idempotency_key: None }
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
+        tracing::error!("{error}");
+        if error.is_outage() { Self::Unavailable } else { Self::Internal(error.to_string()) }
+    }
+}
+
+impl Job {
+    fn new(request: Request) -> (Self, Pending) {
+        let (reply, pending) = oneshot::channel();
+        // Hashed here, on the caller's time and not the writer's.
+        (Self { fingerprint: idempotency::fingerprint(&request), request, reply }, Pending(pending))
+    }
+}
+
+impl Pending {
+    pub async fn answer(self) -> Result<Answer, Failure> {
+        self.0.await.unwrap_or(Err(Failure::Unconfirmed))
+    }
+}
+
+impl Engine {
+    pub fn start(store: Store, policy: Policy) -> Self {
+        let (queue, jobs) = mpsc::channel(QUEUE_COMMANDS_MAX);
+        let (stopping, stop) = watch::channel(false);
+        tokio::spawn(writer::run(jobs, stop, store.clone(), policy));
+        Self { queue, stopping, store }
+    }
+
+    /// Commits what is queued, refuses anything more, and closes the database.
+    pub async fn stop(self) -> Result<(), StoreError> {
+        self.stopping.send_replace(true);
+        self.stopping.closed().await;
+        self.store.close().await
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    /// For clients, who are told at once when the queue is full.
+    pub async fn execute(&self, request: Request) -> Result<Answer, Failure> {
+        let (job, pending) = Job::new(request);
+        self.queue.try_send(job).map_err(|error| match error {
+            mpsc::error::TrySendError::Full(_) => Failure::Overloaded,
+            mpsc::error::TrySendError::Closed(_) => Failure::Unavailable,
+        })?;
+        pending.answer().await
+    }
+
+    /// For batch work, which waits for room.
+    pub async fn enqueue(&self, request: Request) -> Result<Pending, Failure> {
+        let (job, pending) = Job::new(request);
+        self.queue.send(job).await.map_err(|_| Failure::Unavailable)?;
+        Ok(pending)
+    }
+
+    /// Whether the key was stored, which it is only in a database that has none.
+    pub async fn add_first_api_key(&self, id: &str, secret_hash: &str) -> Result<bool, StoreError> {
+        let writing = self.store.begin().await?;
+        let added = writing.add_first_api_key(id, secret_hash).await?;
+        writing.commit().await?;
+        Ok(added)
+    }
+}

@@ -1,0 +1,104 @@
+//! Finds the accounts on which something has fallen due, and queues a catch-up for each.
+//!
+//! What is due is decided under the account's lock, so any number of schedulers can run at once.
+
+use std::collections::BTreeMap;
+
+use tokio::time::{self, MissedTickBehavior};
+
+use super::{Engine, Failure};
+use crate::clock::Timestamp;
+use crate::credit::command::{Action, Command, Outcome};
+use crate::credit::refusal::{Refusal, within};
+use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, SWEEP_ACCOUNTS_MAX, SWEEP_INTERVAL};
+use crate::store::{Page, Paging, StoreError};
+use crate::text::Token;
+
+#[derive(Default)]
+pub struct Sweep {
+    pub statements: usize,
+    pub entries: usize,
+    /// Accounts that could not be brought up to date, and why.
+    pub failed: BTreeMap<Token, String>,
+}
+
+impl Engine {
+    /// Sweeps until it is dropped.
+    pub async fn run_scheduler(&self) {
+        let mut ticks = time::interval(SWEEP_INTERVAL);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            ticks.tick().await;
+            // A failure has been logged, and the next sweep tries again.
+            let Ok(sweep) = self.sweep().await else { continue };
+            for (account, reason) in &sweep.failed {
+                tracing::error!(%account, "cannot do what is due: {reason}");
+            }
+            if sweep.statements > 0 {
+                tracing::info!(statements = sweep.statements, "closed cycles");
+            }
+        }
+    }
+
+    /// Does everything that is due now.
+    pub async fn sweep(&self) -> Result<Sweep, Failure> {
+        let (store, mut sweep) = (&self.store, Sweep::default());
+        let now = store.now().await?;
+        self.catch_up_all(&mut sweep, |paging| store.accounts_past_deadline(now, paging)).await?;
+        self.catch_up_all(&mut sweep, |paging| store.accounts_with_due_records(now, paging)).await?;
+        Ok(sweep)
+    }
+
+    async fn catch_up_all<F>(&self, sweep: &mut Sweep, due: impl Fn(Paging) -> F) -> Result<(), Failure>
+    where
+        F: Future<Output = Result<Page<Token>, StoreError>>,
+    {
+        let mut next = Some(Paging::first(SWEEP_ACCOUNTS_MAX));
+        while let Some(paging) = next {
+            let page = due(paging).await?;
+            let mut queued = Vec::new();
+            for account in page.items {
+                queued.push((self.enqueue(Command::on(&account, Action::CatchUp).into()).await?, account));
+            }
+            for (pending, account) in queued {
+                match pending.answer().await.map(|answer| answer.outcome) {
+                    Ok(Outcome::CaughtUp { statements, entries }) => {
+                        sweep.statements += statements;
+                        sweep.entries += entries;
+                    }
+                    Ok(_) => unreachable!("a catch-up answers with what it did"),
+                    Err(failure @ (Failure::Internal(_) | Failure::Refused(_))) => {
+                        sweep.failed.insert(account, failure.to_string());
+                    }
+                    Err(outage) => return Err(outage),
+                }
+            }
+            next = page.next.map(|position| paging.after(position));
+        }
+        Ok(())
+    }
+
+    /// Moves a sandbox's clock, stopping at each instant where something falls due.
+    pub async fn advance_clock(&self, to: Timestamp) -> Result<(), Failure> {
+        let mut now = self.store.now().await?;
+        within("now", to, now, now.plus_months(CLOCK_JUMP_MONTHS_MAX))?;
+        if !CLOCK_YEARS.contains(&to.year()) {
+            return Err(
+                Refusal::invalid("now", format!("must not be after the year {}", CLOCK_YEARS.end())).into()
+            );
+        }
+        loop {
+            let sweep = self.sweep().await?;
+            if now == to {
+                return match sweep.failed.first_key_value() {
+                    Some((account, reason)) => Err(Failure::Internal(format!("account {account}: {reason}"))),
+                    None => Ok(()),
+                };
+            }
+            now = self.store.next_due(now).await?.map_or(to, |due| due.min(to));
+            let writing = self.store.begin().await?;
+            writing.advance_sandbox_clock(now).await?;
+            writing.commit().await?;
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Revolve is a credit-card account engine. It is used through its binary and its HTTP API; this library
+//! exposes only the binary's entry point. `docs/architecture.md` is the map of the code.
+
+mod api;
+mod cli;
+mod clock;
+mod credit;
+mod decimal;
+mod engine;
+mod keys;
+mod limits;
+mod money;
+mod settings;
+mod store;
+mod text;
+
+pub use cli::run;

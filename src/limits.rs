@@ -1,0 +1,59 @@
+//! Every bound on input, queues and loops. `docs/api.md` lists those that a client can meet.
+
+use std::time::Duration;
+
+use crate::money::Money;
+
+// Money
+
+/// The largest amount of one operation, as in Marqeta's card transaction schema.
+pub const AMOUNT_MAX: Money = Money::from_dollars(1_000_000_000);
+/// As in Marqeta's account schema.
+pub const CREDIT_LIMIT_MAX: Money = Money::from_dollars(1_000_000);
+/// As in Marqeta's fee schema.
+pub const FEE_MAX: Money = Money::from_cents(999_999);
+/// Keeps every sum of balances far inside 64 bits. Neither a request nor interest goes past it.
+pub const BALANCE_MAX: Money = Money::from_dollars(10_000_000_000_000);
+
+// Accounts
+
+/// An entry's `id` has eight digits; the last million are kept for the scheduler's entries.
+pub const ENTRIES_PER_ACCOUNT_MAX: i64 = 99_000_000;
+pub const SCHEDULE_STEPS_MAX: usize = 200;
+pub const AUTHORIZATION_HOLD_DAYS_MAX: u32 = 365;
+pub const PAYMENT_HOLD_DAYS_MAX: u32 = 30;
+
+// Requests
+
+pub const BODY_BYTES_MAX: usize = 1024 * 1024;
+pub const TOKEN_CHARS_MAX: usize = 36;
+pub const TEXT_CHARS_MAX: usize = 255;
+pub const FILTER_VALUES_MAX: usize = 100;
+pub const PAGE_ITEMS_DEFAULT: u64 = 5;
+pub const PAGE_ITEMS_MAX: u64 = 100;
+pub const PAGE_OFFSET_MAX: u64 = 1_000_000_000;
+
+// Time
+
+pub const CLOCK_JUMP_MONTHS_MAX: u32 = 60;
+/// The time zone tables know daylight saving through 2099, and due dates lie months ahead.
+pub const CLOCK_YEARS: std::ops::RangeInclusive<i32> = 1971..=2098;
+
+// The write path
+
+pub const QUEUE_COMMANDS_MAX: usize = 4096;
+pub const COMMIT_COMMANDS_MAX: usize = 512;
+pub const COMMIT_ATTEMPTS_MAX: u32 = 5;
+/// How many accounts the scheduler queues at once, which is all that a request can wait behind.
+pub const SWEEP_ACCOUNTS_MAX: u64 = 128;
+pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
+pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
+
+// The database
+
+/// SQLite allows 32,766 and PostgreSQL 65,535.
+pub const SQL_PARAMETERS_MAX: usize = 30_000;
+pub const READ_CONNECTIONS_MAX: u32 = 8;
+pub const CONNECTION_TIMEOUT: Duration = Duration::from_secs(10);
+pub const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
+pub const VERIFY_ROWS_MAX: u64 = 2000;

@@ -1,0 +1,130 @@
+//! Settings: the built-in defaults, then a file, then `REVOLVE_*` variables, then flags.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use config::{Config, Environment, File, FileFormat};
+use serde::Deserialize;
+
+use crate::credit::policy::Policy;
+use crate::keys::ApiKey;
+use crate::store::Location;
+
+const DEFAULTS: &str = include_str!("../config/default.toml");
+const PREFIX: &str = "REVOLVE_";
+const TOP_LEVEL_NAMES: [&str; 5] = ["DATABASE", "LISTEN", "API_KEY", "LOG", "CREDIT"];
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    pub database: Location,
+    pub listen: String,
+    pub api_key: Option<ApiKey>,
+    pub log: String,
+    pub credit: Policy,
+}
+
+impl Settings {
+    pub fn load(
+        file: Option<&Path>,
+        variables: impl IntoIterator<Item = (String, String)>,
+        flags: &[(&str, Option<&str>)],
+    ) -> Result<Self> {
+        let mut builder = Config::builder().add_source(File::from_str(DEFAULTS, FileFormat::Toml));
+        if let Some(path) = file {
+            let settings =
+                read(path).with_context(|| format!("cannot read the settings in {}", path.display()))?;
+            builder = builder.add_source(settings);
+        }
+        let variables = variables.into_iter().filter(|(name, _)| is_setting(name)).collect();
+        builder = builder.add_source(
+            Environment::with_prefix("REVOLVE").prefix_separator("_").separator("__").source(Some(variables)),
+        );
+        for (name, value) in flags {
+            builder = builder.set_override_option(*name, *value)?;
+        }
+        let settings: Self = builder.build()?.try_deserialize().context("a setting is wrong")?;
+        settings.credit.check().context("a setting is wrong")?;
+        Ok(settings)
+    }
+}
+
+/// Other tools share the prefix: Kubernetes sets `REVOLVE_PORT` for a service of that name.
+fn is_setting(variable: &str) -> bool {
+    let top_level = variable.strip_prefix(PREFIX).and_then(|name| name.split("__").next());
+    top_level.is_some_and(|name| TOP_LEVEL_NAMES.contains(&name))
+}
+
+fn read(path: &Path) -> Result<Config> {
+    let Ok(text) = String::from_utf8(fs::read(path)?) else { bail!("TOML must be saved as UTF-8") };
+    ensure!(!text.contains('\0'), "TOML must be saved as UTF-8");
+    let text = text.trim_start_matches('\u{feff}');
+    Ok(Config::builder().add_source(File::from_str(text, FileFormat::Toml)).build()?)
+}
+
+#[cfg(test)]
+pub fn default_policy() -> Policy {
+    Settings::load(None, [], &[]).unwrap().credit
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::money::Money;
+
+    fn load(
+        file: impl AsRef<[u8]>,
+        variables: &[(&str, &str)],
+        flags: &[(&str, Option<&str>)],
+    ) -> Result<Settings> {
+        let path = tempfile::NamedTempFile::new()?.into_temp_path();
+        fs::write(&path, file)?;
+        Settings::load(
+            Some(&path),
+            variables.iter().map(|(name, value)| (name.to_string(), value.to_string())),
+            flags,
+        )
+    }
+
+    fn complaint(file: impl AsRef<[u8]>, variables: &[(&str, &str)]) -> String {
+        format!("{:#}", load(file, variables, &[]).err().expect("a complaint"))
+    }
+
+    #[test]
+    fn each_layer_overrides_the_one_before() {
+        let file = "listen = 'file:1'\nlog = 'file'\n[credit]\nauthorization_hold_days = 3\nminimum_payment_floor = 35";
+        let variables = [
+            ("REVOLVE_LISTEN", "variable:1"),
+            ("REVOLVE_CREDIT__MINIMUM_PAYMENT_FLOOR", "40.10"),
+            ("REVOLVE_PORT", "tcp://ignored"),
+        ];
+        let settings = load(file, &variables, &[("listen", Some("flag:1")), ("database", None)]).unwrap();
+        assert_eq!((settings.listen.as_str(), settings.log.as_str()), ("flag:1", "file"));
+        assert_eq!(settings.database.to_string(), "revolve.db");
+        assert_eq!(settings.credit.authorization_hold_days, 3);
+        assert_eq!(settings.credit.minimum_payment_floor, Money::from_cents(4010));
+    }
+
+    #[test]
+    fn a_byte_order_mark_and_crlf_are_read() {
+        let settings = load("\u{feff}[credit]\r\nauthorization_hold_days = 9\r\n", &[], &[]).unwrap();
+        assert_eq!(settings.credit.authorization_hold_days, 9);
+    }
+
+    #[test]
+    fn a_wrong_setting_is_named() {
+        assert!(complaint("[credit]\nhold_dais = 3", &[]).contains("hold_dais"));
+        assert!(complaint("", &[("REVOLVE_CREDIT__HOLD", "3")]).contains("hold"));
+        assert!(complaint("[credit]\nminimum_payment_floor = 25.1", &[]).contains("minimum_payment_floor"));
+        assert!(complaint("[credit]\nminimum_payment_floor = '-1'", &[]).contains("minimum_payment_floor"));
+        assert!(complaint("[credit]\nauthorization_hold_days = 0", &[]).contains("authorization_hold_days"));
+        assert!(complaint(b"\xff\xfel\0", &[]).contains("UTF-8"));
+    }
+
+    #[test]
+    fn a_malformed_key_is_not_echoed() {
+        let complaint = complaint("", &[("REVOLVE_API_KEY", "secret-without-an-id")]);
+        assert!(complaint.contains("id:secret") && !complaint.contains("without-an-id"), "{complaint}");
+    }
+}

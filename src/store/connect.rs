@@ -1,0 +1,154 @@
+//! Opening a database: connections, durability settings and migrations.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use migration::{Migrator, MigratorTrait};
+use sea_orm::{
+    ConnectOptions, ConnectionTrait, Database, DatabaseConnection, DatabaseTransaction, DbBackend,
+    IsolationLevel, SqliteTransactionMode, TransactionOptions, TransactionTrait,
+};
+use serde::Deserialize;
+use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
+
+use super::{Result, Store, StoreError, installation};
+use crate::clock::Timestamp;
+use crate::limits::{CONNECTION_TIMEOUT, LOCK_TIMEOUT, READ_CONNECTIONS_MAX};
+
+/// Any constant would do: processes that start together queue on it to migrate.
+const MIGRATION_LOCK: i64 = 0x0052_6576_6f6c_7665;
+
+#[derive(Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub enum Location {
+    Sqlite(PathBuf),
+    Postgres(String),
+}
+
+#[derive(Clone, Copy)]
+pub enum Opening {
+    /// A batch job on a mistyped path must not report that all is well with an empty ledger.
+    Existing,
+    /// An existing sandbox stays a sandbox.
+    OrCreateLive,
+    /// An existing sandbox keeps its own clock.
+    OrCreateSandbox(Timestamp),
+}
+
+impl TryFrom<String> for Location {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        match text.split_once("://") {
+            Some(("postgres" | "postgresql", rest)) => Ok(Self::Postgres(format!("postgres://{rest}"))),
+            None if !text.is_empty() && text != ":memory:" && !text.starts_with("file:") => {
+                Ok(Self::Sqlite(text.into()))
+            }
+            _ => Err("the database must be a file path or a postgres:// URL"),
+        }
+    }
+}
+
+/// Without the parts of a URL that can hold a password.
+impl fmt::Display for Location {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Sqlite(path) => path.display().fmt(formatter),
+            Self::Postgres(url) => {
+                let address = url.trim_start_matches("postgres://").rsplit('@').next().unwrap_or_default();
+                write!(formatter, "postgres://{}", address.split('?').next().unwrap_or_default())
+            }
+        }
+    }
+}
+
+impl Store {
+    pub async fn open(location: &Location, opening: Opening) -> Result<Self> {
+        if matches!((location, opening), (Location::Sqlite(path), Opening::Existing) if !path.exists()) {
+            return Err(StoreError::Missing);
+        }
+        let writer = connect(location, 1).await?;
+        let transaction = begin_write(&writer).await?;
+        migrate(&transaction).await?;
+        let sandbox = installation::establish(&transaction, opening).await?;
+        transaction.commit().await?;
+        Ok(Self { reader: connect(location, READ_CONNECTIONS_MAX).await?, writer, sandbox })
+    }
+
+    pub async fn ping(&self) -> Result<()> {
+        Ok(self.reader.ping().await?)
+    }
+
+    /// The last connection to close folds SQLite's log into the database file.
+    pub async fn close(self) -> Result<()> {
+        self.reader.close().await?;
+        Ok(self.writer.close().await?)
+    }
+}
+
+async fn connect(location: &Location, connections: u32) -> Result<DatabaseConnection> {
+    let mut options = match location {
+        Location::Sqlite(path) => sqlite_options(path),
+        Location::Postgres(url) => postgres_options(url)?,
+    };
+    options.max_connections(connections).acquire_timeout(CONNECTION_TIMEOUT).sqlx_logging(false);
+    Ok(Database::connect(options).await?)
+}
+
+fn sqlite_options(path: &Path) -> ConnectOptions {
+    // The path is set apart from the URL, where `?` and `%` would mean something else.
+    let (mut options, path) = (ConnectOptions::new("sqlite:revolve.db"), path.to_owned());
+    options.test_before_acquire(false).map_sqlx_sqlite_opts(move |sqlite| {
+        sqlite
+            .filename(&path)
+            .create_if_missing(true)
+            .journal_mode(SqliteJournalMode::Wal)
+            .synchronous(SqliteSynchronous::Full)
+            .busy_timeout(LOCK_TIMEOUT)
+    });
+    options
+}
+
+fn postgres_options(url: &str) -> Result<ConnectOptions> {
+    // sea-orm's own complaint would repeat the URL, password and all.
+    url.parse::<sqlx::postgres::PgConnectOptions>()
+        .map_err(|error| sea_orm::DbErr::Custom(format!("the URL cannot be read: {error}")))?;
+    let mut options = ConnectOptions::new(url);
+    options.map_sqlx_postgres_opts(|postgres| postgres.options([("lock_timeout", LOCK_TIMEOUT.as_millis())]));
+    Ok(options)
+}
+
+pub(super) async fn begin_write(connection: &DatabaseConnection) -> Result<DatabaseTransaction> {
+    let options = match connection.get_database_backend() {
+        // A deferred transaction that turns to writing fails at once instead of waiting its turn.
+        DbBackend::Sqlite => TransactionOptions {
+            sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
+            ..Default::default()
+        },
+        // Whatever the server's default: what is read after a lock must include its last holder's work.
+        _ => {
+            TransactionOptions { isolation_level: Some(IsolationLevel::ReadCommitted), ..Default::default() }
+        }
+    };
+    Ok(connection.begin_with_options(options).await?)
+}
+
+/// A transaction whose reads all see the same moment.
+pub(super) async fn begin_snapshot(connection: &DatabaseConnection) -> Result<DatabaseTransaction> {
+    let isolation =
+        (connection.get_database_backend() == DbBackend::Postgres).then_some(IsolationLevel::RepeatableRead);
+    Ok(connection.begin_with_config(isolation, None).await?)
+}
+
+async fn migrate(transaction: &DatabaseTransaction) -> Result<()> {
+    if transaction.get_database_backend() == DbBackend::Postgres {
+        transaction.execute_unprepared(&format!("SELECT pg_advisory_xact_lock({MIGRATION_LOCK})")).await?;
+    }
+    let known = Migrator::migrations();
+    for applied in Migrator::get_migration_models(transaction).await? {
+        if known.iter().all(|migration| migration.name() != applied.version) {
+            return Err(StoreError::Newer(applied.version));
+        }
+    }
+    Ok(Migrator::up(transaction, None).await?)
+}

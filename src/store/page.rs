@@ -1,0 +1,112 @@
+//! Sorting and paging, the same for every list.
+
+use sea_orm::sea_query::{Expr, ExprTrait};
+use sea_orm::{
+    ColumnTrait, Condition, ConnectionTrait, EntityTrait, ModelTrait, Order, QueryFilter, QueryOrder,
+    QuerySelect, Select, Value,
+};
+
+use super::Result;
+use crate::clock::Timestamp;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Paging {
+    pub count: u64,
+    pub start: Start,
+    pub descending: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Start {
+    Offset(u64),
+    /// Unlike an offset, this does not shift when rows arrive, and costs the same on any page.
+    After(Position),
+}
+
+/// A row's place in a sort: its sort value, then the recorded order that breaks ties.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position(pub i64, pub i64);
+
+pub struct Page<T> {
+    pub items: Vec<T>,
+    /// Set when there is more.
+    pub next: Option<Position>,
+}
+
+/// Both ends are inclusive.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Span {
+    pub from: Option<Timestamp>,
+    pub through: Option<Timestamp>,
+}
+
+impl Paging {
+    pub fn first(count: u64) -> Self {
+        Self { count, start: Start::Offset(0), descending: false }
+    }
+
+    /// The page after one that ended at `position`.
+    pub fn after(self, position: Position) -> Self {
+        Self { start: Start::After(position), ..self }
+    }
+}
+
+impl Span {
+    pub fn within(self, other: Self) -> Self {
+        Self { from: self.from.max(other.from), through: self.through.into_iter().chain(other.through).min() }
+    }
+
+    pub(super) fn on(self, column: impl ColumnTrait) -> Condition {
+        Condition::all()
+            .add_option(self.from.map(|from| column.gte(from.micros())))
+            .add_option(self.through.map(|through| column.lte(through.micros())))
+    }
+}
+
+impl<T> Page<T> {
+    pub const EMPTY: Self = Self { items: Vec::new(), next: None };
+
+    pub(super) fn try_map<U>(self, convert: impl FnMut(T) -> Result<U>) -> Result<Page<U>> {
+        Ok(Page { items: self.items.into_iter().map(convert).collect::<Result<_>>()?, next: self.next })
+    }
+}
+
+/// An integer column to sort on, if any, and the unique one that settles ties.
+pub(super) type Sort<E> = (Option<<E as EntityTrait>::Column>, <E as EntityTrait>::Column);
+
+/// The query for one page, with one extra row to tell whether there is more.
+pub(super) fn query<E: EntityTrait>(mut select: Select<E>, (by, ties): Sort<E>, paging: Paging) -> Select<E> {
+    for column in by.into_iter().chain([ties]) {
+        select = select.order_by(column, if paging.descending { Order::Desc } else { Order::Asc });
+    }
+    let select = match paging.start {
+        Start::Offset(offset) => select.offset(offset),
+        Start::After(Position(value, tie)) => {
+            let (row, last) = match by {
+                Some(by) => {
+                    (Expr::tuple([Expr::col(by), Expr::col(ties)]), Expr::tuple([value.into(), tie.into()]))
+                }
+                None => (Expr::col(ties), tie.into()),
+            };
+            select.filter(if paging.descending { row.lt(last) } else { row.gt(last) })
+        }
+    };
+    select.limit(paging.count + 1)
+}
+
+pub(super) async fn fetch<E: EntityTrait>(
+    connection: &impl ConnectionTrait,
+    select: Select<E>,
+    (by, ties): Sort<E>,
+    paging: Paging,
+) -> Result<Page<E::Model>> {
+    let mut items = query(select, (by, ties), paging).all(connection).await?;
+    let is_more = items.len() as u64 > paging.count && items.pop().is_some();
+    let integer = |row: &E::Model, column| match row.get(column) {
+        Value::BigInt(Some(value)) => value,
+        other => unreachable!("lists sort on integers, not {other:?}"),
+    };
+    let position = |row| Position(by.map_or(0, |by| integer(row, by)), integer(row, ties));
+    let next = items.last().filter(|_| is_more).map(position);
+    Ok(Page { items, next })
+}

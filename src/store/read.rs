@@ -1,0 +1,182 @@
+//! Reading accounts, their records and statements, and what is due.
+
+use entity::{account, record, statement, token};
+use sea_orm::sea_query::Query;
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
+
+use super::entries::any_of;
+use super::page::{self, Page, Paging, Position, Span};
+use super::{Result, Store, StoreError, rows};
+use crate::clock::Timestamp;
+use crate::credit::account::{Account, AccountId};
+use crate::credit::record::{Kind, Record, Resource};
+use crate::credit::statement::Statement;
+use crate::text::Token;
+
+#[derive(Default)]
+pub struct AccountFilter {
+    pub user_token: Option<Token>,
+    pub card_token: Option<Token>,
+}
+
+#[derive(Default)]
+pub struct RecordFilter {
+    pub statuses: Vec<String>,
+    pub created: Span,
+}
+
+#[derive(Default)]
+pub struct StatementFilter {
+    pub opening: Span,
+    pub closing: Span,
+}
+
+/// The account that a token belongs to, as a condition on `accounts`.
+fn owns(kind: Kind, token: &Token) -> sea_orm::sea_query::Expr {
+    let owner = Query::select()
+        .column(token::Column::AccountId)
+        .from(token::Entity)
+        .and_where(token::Column::Kind.eq(kind.to_string()))
+        .and_where(token::Column::Token.eq(token.as_str()))
+        .to_owned();
+    account::Column::Id.in_subquery(owner)
+}
+
+fn typed<T: Resource>(row: record::Model) -> Result<Record<T>> {
+    rows::record(row)?
+        .typed()
+        .ok_or_else(|| StoreError::Corrupt(format!("a {} of another kind", T::KIND.noun())))
+}
+
+impl Store {
+    pub async fn account(&self, token: &Token) -> Result<Option<Account>> {
+        account::Entity::find()
+            .filter(owns(Kind::Account, token))
+            .one(&self.reader)
+            .await?
+            .map(rows::account)
+            .transpose()
+    }
+
+    pub async fn accounts(&self, filter: &AccountFilter, paging: Paging) -> Result<Page<Account>> {
+        let condition = Condition::all()
+            .add_option(any_of(account::Column::UserToken, &filter.user_token))
+            .add_option(filter.card_token.as_ref().map(|card| owns(Kind::Card, card)));
+        let sort = (Some(account::Column::UpdatedAt), account::Column::Id);
+        page::fetch(&self.reader, account::Entity::find().filter(condition), sort, paging)
+            .await?
+            .try_map(rows::account)
+    }
+
+    pub async fn record<T: Resource>(&self, account: AccountId, token: &Token) -> Result<Option<Record<T>>> {
+        let key = (account.0, T::KIND.to_string(), token.to_string());
+        record::Entity::find_by_id(key).one(&self.reader).await?.map(typed).transpose()
+    }
+
+    /// By the time of their last change.
+    pub async fn records<T: Resource>(
+        &self,
+        account: AccountId,
+        filter: &RecordFilter,
+        paging: Paging,
+    ) -> Result<Page<Record<T>>> {
+        let select = record::Entity::find()
+            .filter(record::Column::AccountId.eq(account.0))
+            .filter(record::Column::Kind.eq(T::KIND.to_string()))
+            .filter(
+                filter
+                    .created
+                    .on(record::Column::CreatedAt)
+                    .add_option(any_of(record::Column::Status, &filter.statuses)),
+            );
+        let sort = (Some(record::Column::UpdatedAt), record::Column::Ordinal);
+        page::fetch(&self.reader, select, sort, paging).await?.try_map(typed)
+    }
+
+    pub async fn statement(&self, account: AccountId, token: &Token) -> Result<Option<Statement>> {
+        let Some(cycle) = self.position(account, Kind::Statement, token).await? else { return Ok(None) };
+        statement::Entity::find_by_id((account.0, cycle))
+            .one(&self.reader)
+            .await?
+            .map(rows::statement)
+            .transpose()
+    }
+
+    pub async fn statements(
+        &self,
+        account: AccountId,
+        filter: &StatementFilter,
+        paging: Paging,
+    ) -> Result<Page<Statement>> {
+        let select = statement::Entity::find()
+            .filter(statement::Column::AccountId.eq(account.0))
+            .filter(filter.opening.on(statement::Column::OpensAt))
+            .filter(filter.closing.on(statement::Column::ClosesAt));
+        page::fetch(&self.reader, select, (None, statement::Column::Cycle), paging)
+            .await?
+            .try_map(rows::statement)
+    }
+
+    /// Accounts whose due date or close has passed.
+    pub async fn accounts_past_deadline(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
+        let select = account::Entity::find().filter(account::Column::DueAt.lte(now.micros()));
+        let sort = (Some(account::Column::DueAt), account::Column::Id);
+        let due: Vec<(i64, i64, String)> = page::query(select, sort, paging)
+            .select_only()
+            .columns([account::Column::DueAt, account::Column::Id, account::Column::Token])
+            .into_tuple()
+            .all(&self.reader)
+            .await?;
+        let next = due.last().map(|(due_at, id, _)| Position(*due_at, *id));
+        Page { items: due, next }.try_map(|(.., token)| rows::parse(&token))
+    }
+
+    /// Accounts with a record that is due, such as an expired authorization.
+    pub async fn accounts_with_due_records(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
+        let select = record::Entity::find().filter(record::Column::DueAt.lte(now.micros()));
+        // An account's other records at the same position are skipped, and one catch-up serves them all.
+        let due = page::fetch(
+            &self.reader,
+            select,
+            (Some(record::Column::DueAt), record::Column::AccountId),
+            paging,
+        )
+        .await?;
+        if due.items.is_empty() {
+            return Ok(Page::EMPTY);
+        }
+        let tokens: Vec<String> = account::Entity::find()
+            .filter(account::Column::Id.is_in(due.items.iter().map(|row| row.account_id)))
+            .select_only()
+            .column(account::Column::Token)
+            .into_tuple()
+            .all(&self.reader)
+            .await?;
+        Page { items: tokens, next: due.next }.try_map(|token| rows::parse(&token))
+    }
+
+    /// The first instant after `now` at which anything falls due.
+    pub async fn next_due(&self, now: Timestamp) -> Result<Option<Timestamp>> {
+        let times = [
+            self.first_after::<account::Entity>(account::Column::DueAt, now).await?,
+            self.first_after::<record::Entity>(record::Column::DueAt, now).await?,
+        ];
+        times.into_iter().flatten().min().map(rows::instant).transpose()
+    }
+
+    async fn first_after<E: EntityTrait>(&self, column: E::Column, now: Timestamp) -> Result<Option<i64>> {
+        let later = E::find().filter(column.gt(now.micros())).order_by_asc(column);
+        Ok(later.select_only().column(column).into_tuple().one(&self.reader).await?)
+    }
+
+    /// `None` also for a token of another account.
+    pub(super) async fn position(
+        &self,
+        account: AccountId,
+        kind: Kind,
+        token: &Token,
+    ) -> Result<Option<i64>> {
+        let row = token::Entity::find_by_id((kind.to_string(), token.to_string())).one(&self.reader).await?;
+        Ok(row.filter(|row| row.account_id == account.0).and_then(|row| row.position))
+    }
+}

@@ -1,0 +1,198 @@
+//! Between the rules' types and table rows. What is filtered, sorted or summed is a column; the rest is JSON.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use entity::{account, entry, movement, outbox, record, statement};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Result, StoreError};
+use crate::clock::Timestamp;
+use crate::credit::account::{Account, AccountId};
+use crate::credit::book::Posted;
+use crate::credit::entry::{Entry, Link};
+use crate::credit::event::Event;
+use crate::credit::ledger::Movement;
+use crate::credit::record::Record;
+use crate::credit::statement::Statement;
+use crate::money::Money;
+
+pub fn instant(micros: i64) -> Result<Timestamp> {
+    Timestamp::from_micros(micros).ok_or_else(|| StoreError::Corrupt(format!("the instant {micros}")))
+}
+
+pub fn parse<T: FromStr<Err: Display>>(text: &str) -> Result<T> {
+    text.parse().map_err(|error| StoreError::Corrupt(format!("{text:?}: {error}")))
+}
+
+pub fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("stored types have text keys and no fallible fields")
+}
+
+pub fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
+    serde_json::from_str(json)
+        .map_err(|error| StoreError::Corrupt(format!("{}: {error}", std::any::type_name::<T>())))
+}
+
+pub fn account_row(account: &Account) -> account::Model {
+    account::Model {
+        id: account.id.0,
+        token: account.token.to_string(),
+        user_token: account.user_token.to_string(),
+        status: account.status.to_string(),
+        credit_limit: account.credit_limit.cents(),
+        balance: account.balance.cents(),
+        hold: account.hold.cents(),
+        last_sequence: account.last_sequence,
+        last_ordinal: account.last_ordinal,
+        last_event: account.last_event,
+        due_at: account.billing.next_deadline().next().micros(),
+        created_at: account.created_at.micros(),
+        updated_at: account.updated_at.micros(),
+        written_at: account.written_at.micros(),
+        profile: to_json(&account.profile),
+        terms: to_json(&account.terms),
+        billing: to_json(&account.billing),
+    }
+}
+
+pub fn account(row: account::Model) -> Result<Account> {
+    Ok(Account {
+        id: AccountId(row.id),
+        token: parse(&row.token)?,
+        user_token: parse(&row.user_token)?,
+        status: parse(&row.status)?,
+        credit_limit: Money::from_cents(row.credit_limit),
+        balance: Money::from_cents(row.balance),
+        hold: Money::from_cents(row.hold),
+        last_sequence: row.last_sequence,
+        last_ordinal: row.last_ordinal,
+        last_event: row.last_event,
+        profile: from_json(&row.profile)?,
+        terms: from_json(&row.terms)?,
+        billing: from_json(&row.billing)?,
+        created_at: instant(row.created_at)?,
+        updated_at: instant(row.updated_at)?,
+        written_at: instant(row.written_at)?,
+    })
+}
+
+pub fn entry_row(account: AccountId, entry: &Entry) -> entry::Model {
+    entry::Model {
+        account_id: account.0,
+        sequence: entry.sequence,
+        token: entry.token.to_string(),
+        entry_type: entry.entry_type.to_string(),
+        entry_group: entry.group.to_string(),
+        amount: entry.amount.cents(),
+        balance_impact: entry.balance_impact.cents(),
+        hold_impact: entry.hold_impact.cents(),
+        running_balance: entry.running_balance.cents(),
+        card_token: entry.card_token.as_ref().map(ToString::to_string),
+        user_token: entry.user_token.to_string(),
+        related_token: entry.link.as_ref().map(|link| link.related.to_string()),
+        root_token: entry.link.as_ref().map(|link| link.root.to_string()),
+        detail_token: entry.detail_token.to_string(),
+        requested_at: entry.requested_at.micros(),
+        impact_at: entry.impact_at.micros(),
+        created_at: entry.created_at.micros(),
+        memo: entry.memo.as_str().to_owned(),
+        detail: to_json(&entry.detail),
+    }
+}
+
+pub fn entry(row: entry::Model) -> Result<Entry> {
+    let link = match (row.related_token, row.root_token) {
+        (Some(related), Some(root)) => Some(Link { related: parse(&related)?, root: parse(&root)? }),
+        _ => None,
+    };
+    Ok(Entry {
+        sequence: row.sequence,
+        token: parse(&row.token)?,
+        entry_type: parse(&row.entry_type)?,
+        group: parse(&row.entry_group)?,
+        amount: Money::from_cents(row.amount),
+        balance_impact: Money::from_cents(row.balance_impact),
+        hold_impact: Money::from_cents(row.hold_impact),
+        running_balance: Money::from_cents(row.running_balance),
+        card_token: row.card_token.as_deref().map(parse).transpose()?,
+        user_token: parse(&row.user_token)?,
+        memo: row.memo.try_into().map_err(|error| StoreError::Corrupt(format!("a memo {error}")))?,
+        link,
+        detail_token: parse(&row.detail_token)?,
+        detail: from_json(&row.detail)?,
+        requested_at: instant(row.requested_at)?,
+        impact_at: instant(row.impact_at)?,
+        created_at: instant(row.created_at)?,
+    })
+}
+
+pub fn movement_rows(account: AccountId, posted: &Posted) -> impl Iterator<Item = movement::Model> {
+    (1..).zip(&posted.movements).map(move |(leg, movement)| movement::Model {
+        account_id: account.0,
+        sequence: posted.entry.sequence,
+        leg,
+        debit: movement.debit.to_string(),
+        credit: movement.credit.to_string(),
+        amount: movement.amount.cents(),
+        booked_at: posted.entry.created_at.micros(),
+    })
+}
+
+pub fn movement(row: &movement::Model) -> Result<Movement> {
+    Ok(Movement {
+        debit: parse(&row.debit)?,
+        credit: parse(&row.credit)?,
+        amount: Money::from_cents(row.amount),
+    })
+}
+
+pub fn record_row(account: AccountId, record: &Record) -> record::Model {
+    record::Model {
+        account_id: account.0,
+        kind: record.kind().to_string(),
+        token: record.token.to_string(),
+        ordinal: record.ordinal,
+        status: record.lifecycle().status(),
+        due_at: record.lifecycle().due_at().map(Timestamp::micros),
+        created_at: record.created_at.micros(),
+        updated_at: record.updated_at.micros(),
+        body: to_json(&record.body),
+    }
+}
+
+pub fn record(row: record::Model) -> Result<Record> {
+    Ok(Record {
+        token: parse(&row.token)?,
+        ordinal: row.ordinal,
+        created_at: instant(row.created_at)?,
+        updated_at: instant(row.updated_at)?,
+        body: from_json(&row.body)?,
+    })
+}
+
+pub fn statement_row(account: AccountId, statement: &Statement) -> statement::Model {
+    statement::Model {
+        account_id: account.0,
+        cycle: statement.cycle.number.into(),
+        token: statement.token.to_string(),
+        opens_at: statement.cycle.opens_at.micros(),
+        closes_at: statement.cycle.closes_at.micros(),
+        body: to_json(statement),
+    }
+}
+
+pub fn statement(row: statement::Model) -> Result<Statement> {
+    from_json(&row.body)
+}
+
+pub fn outbox_row(account: AccountId, event: &Event) -> outbox::Model {
+    outbox::Model {
+        account_id: account.0,
+        sequence: event.sequence,
+        kind: event.kind.to_string(),
+        token: event.token.to_string(),
+        created_at: event.created_at.micros(),
+    }
+}

@@ -55,6 +55,14 @@ pub struct Posted {
 }
 
 impl Changes {
+    pub fn extend(&mut self, later: Self) {
+        self.entries.extend(later.entries);
+        self.records.extend(later.records);
+        self.created.extend(later.created);
+        self.statements.extend(later.statements);
+        self.events.extend(later.events);
+    }
+
     /// The tokens to reserve, each with its entry's sequence number or its statement's cycle.
     pub fn new_tokens(&self) -> impl Iterator<Item = (Kind, &Token, Option<i64>)> {
         let entries =
@@ -186,12 +194,7 @@ impl Book {
         self.account = account;
         changes.entries.iter().for_each(|posted| self.add_entry(posted.entry.clone()));
         changes.records.values().for_each(|record| self.add_record(record.clone()));
-        let unsaved = self.unsaved.get_or_insert_default();
-        unsaved.entries.extend(changes.entries);
-        unsaved.records.extend(changes.records);
-        unsaved.created.extend(changes.created);
-        unsaved.statements.extend(changes.statements);
-        unsaved.events.extend(changes.events);
+        self.unsaved.get_or_insert_default().extend(changes);
     }
 }
 

@@ -1,0 +1,110 @@
+//! A bare HTTP/1.1 load generator. It shares the machine with the server, so it does as little as it can.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::TcpStream;
+use tokio::task::{JoinSet, LocalSet};
+
+pub const KEY: &str = "bench:a-secret-for-benchmarks";
+const LONGEST_RUN: Duration = Duration::from_secs(600);
+const MOST_REQUESTS: u64 = 5_000_000;
+
+pub struct Request {
+    pub method: &'static str,
+    pub path: String,
+    pub body: String,
+}
+
+pub struct Connection(BufReader<TcpStream>);
+
+/// Ends at whichever bound comes first.
+#[derive(Clone, Copy)]
+pub struct Load {
+    connections: usize,
+    duration: Duration,
+    requests: u64,
+}
+
+pub struct Measured {
+    elapsed: Duration,
+    /// Sorted.
+    latencies: Vec<Duration>,
+}
+
+impl Connection {
+    pub async fn open(address: &str) -> Result<Self> {
+        let stream = TcpStream::connect(address).await?;
+        stream.set_nodelay(true)?;
+        Ok(Self(BufReader::new(stream)))
+    }
+
+    /// The reply's body. Anything but a success is an error, so that no failure is counted as work.
+    pub async fn send(&mut self, Request { method, path, body }: &Request) -> Result<Vec<u8>> {
+        let request = format!(
+            "{method} {path} HTTP/1.1\r\nhost: bench\r\nauthorization: Bearer {KEY}\r\ncontent-length: {}\r\n\r\n{body}",
+            body.len()
+        );
+        self.0.write_all(request.as_bytes()).await?;
+        let mut head = String::new();
+        while !head.ends_with("\r\n\r\n") {
+            ensure!(self.0.read_line(&mut head).await? > 0, "the server hung up");
+        }
+        let length =
+            head.lines().find_map(|line| line.strip_prefix("content-length: ")).context("no length")?;
+        let mut reply = vec![0; length.parse()?];
+        self.0.read_exact(&mut reply).await?;
+        ensure!(head.starts_with("HTTP/1.1 20"), "{method} {path}: {}", String::from_utf8_lossy(&reply));
+        Ok(reply)
+    }
+}
+
+impl Load {
+    pub fn during(duration: Duration, connections: usize) -> Self {
+        Self { connections, duration, requests: MOST_REQUESTS }
+    }
+
+    pub fn exactly(requests: u64, connections: usize) -> Self {
+        Self { connections, duration: LONGEST_RUN, requests }
+    }
+
+    /// `request` is given the request's number.
+    pub async fn run(self, address: &str, request: impl Fn(u64) -> Request + 'static) -> Result<Measured> {
+        let (request, sent) = (Rc::new(request), Rc::new(Cell::new(0)));
+        let mut connections = Vec::new();
+        for _ in 0..self.connections {
+            connections.push(Connection::open(address).await?);
+        }
+        let (local, mut clients, start) = (LocalSet::new(), JoinSet::new(), Instant::now());
+        for mut connection in connections {
+            let (request, sent) = (Rc::clone(&request), Rc::clone(&sent));
+            let client = async move {
+                let mut latencies = Vec::new();
+                while start.elapsed() < self.duration && sent.get() < self.requests {
+                    let (number, sent_at) = (sent.replace(sent.get() + 1), Instant::now());
+                    connection.send(&request(number)).await?;
+                    latencies.push(sent_at.elapsed());
+                }
+                anyhow::Ok(latencies)
+            };
+            clients.spawn_local_on(client, &local);
+        }
+        let mut latencies =
+            local.run_until(clients.join_all()).await.into_iter().collect::<Result<Vec<_>>>()?.concat();
+        latencies.sort();
+        Ok(Measured { elapsed: start.elapsed(), latencies })
+    }
+}
+
+impl Measured {
+    pub fn per_second(&self) -> u128 {
+        self.latencies.len() as u128 * 1_000_000 / self.elapsed.as_micros()
+    }
+
+    pub fn percentile(&self, percent: usize) -> Duration {
+        self.latencies[(self.latencies.len() - 1) * percent / 100]
+    }
+}

@@ -1,0 +1,216 @@
+//! One account in memory, with a clock to move and everything it has written.
+
+use std::cell::Cell;
+
+use chrono::NaiveDateTime;
+use chrono_tz::Tz;
+use serde::de::DeserializeOwned;
+
+use crate::clock::Timestamp;
+use crate::credit::account::{Account, AccountId, AccountStatus, Labels, NewAccount, Takeover};
+use crate::credit::audit::Audit;
+use crate::credit::book::{Book, Changes, Context};
+use crate::credit::card_event::CardEvent;
+use crate::credit::command::{Action, Command, Outcome};
+use crate::credit::entry::Entry;
+use crate::credit::entry_type::EntryType;
+use crate::credit::fee::{FeeRate, FeeType};
+use crate::credit::payment::{NewPayment, PaymentMethod};
+use crate::credit::policy::Policy;
+use crate::credit::refusal::Refusal;
+use crate::credit::statement::Statement;
+use crate::credit::terms::{NewStep, Start, TermsChange};
+use crate::credit::transaction::Transaction;
+use crate::money::Money;
+use crate::settings::default_policy;
+use crate::text::Token;
+
+pub fn number<T: DeserializeOwned>(text: &str) -> T {
+    serde_json::from_str(text).unwrap()
+}
+
+pub fn money(text: &str) -> Money {
+    number(text)
+}
+
+/// A time in New York. A bare date is its noon.
+pub fn at(local: &str) -> Timestamp {
+    let local = if local.contains('T') { local.to_owned() } else { format!("{local}T12:00:00") };
+    let local: NaiveDateTime = local.parse().unwrap();
+    Timestamp::at_or_before(local.and_local_timezone(Tz::America__New_York).earliest().unwrap().to_utc())
+}
+
+pub fn from_now<T>(value: T) -> Vec<NewStep<T>> {
+    vec![NewStep { start: Start::Now, value }]
+}
+
+pub fn account(apr: &str) -> NewAccount {
+    NewAccount {
+        user_token: "holder".parse().unwrap(),
+        credit_limit: money("10000"),
+        active: true,
+        labels: Labels::default(),
+        time_zone: None,
+        cycle_day: None,
+        due_day: None,
+        terms: TermsChange { apr: Some(from_now(number(apr))), ..TermsChange::default() },
+        takeover: None,
+    }
+}
+
+impl NewAccount {
+    pub fn with_fee(mut self, fee_type: FeeType, amount: &str) -> Self {
+        self.terms.fees.get_or_insert_default().insert(fee_type, from_now(FeeRate::Flat(money(amount))));
+        self
+    }
+
+    pub fn revolving(self, balance: &str) -> Self {
+        let takeover =
+            Takeover { statement_balance: money(balance), minimum_payment_due: Money::ZERO, revolving: true };
+        Self { takeover: Some(takeover), ..self }
+    }
+
+    pub fn due_on(self, day: u32) -> Self {
+        Self { due_day: Some(day), ..self }
+    }
+}
+
+pub struct Rig {
+    pub book: Book,
+    pub now: Timestamp,
+    pub policy: Policy,
+    pub card: Token,
+    pub written: Changes,
+    tokens: Cell<u32>,
+}
+
+impl Rig {
+    pub fn open(local: &str, new: NewAccount) -> Self {
+        Self::open_at(at(local), new)
+    }
+
+    pub fn open_at(now: Timestamp, new: NewAccount) -> Self {
+        let policy = default_policy();
+        let context = Context { now, policy: &policy, new_token: &|| "account".parse().unwrap() };
+        let book = Book::open(AccountId(1), None, &new, &context).unwrap();
+        let card: Token = "card".parse().unwrap();
+        let mut rig =
+            Self { book, now, policy, card: card.clone(), written: Changes::default(), tokens: Cell::new(0) };
+        let user_token = new.user_token.clone();
+        rig.run(Action::Open(Box::new(new))).unwrap();
+        rig.execute(Some(card), Action::IssueCard { user_token }).unwrap();
+        rig
+    }
+
+    fn execute(&mut self, token: Option<Token>, action: Action) -> Result<Outcome, Refusal> {
+        let new_token = || format!("t{}", self.tokens.replace(self.tokens.get() + 1)).parse().unwrap();
+        let context = Context { now: self.now, policy: &self.policy, new_token: &new_token };
+        let result = self.book.execute(&Command { account: None, token, action }, &context);
+        self.written.extend(self.book.take_unsaved().unwrap_or_default());
+        result
+    }
+
+    pub fn run(&mut self, action: Action) -> Result<Outcome, Refusal> {
+        self.execute(None, action)
+    }
+
+    /// Runs an action that makes a record, and gives the record's token.
+    pub fn make(&mut self, action: Action) -> Result<Token, Refusal> {
+        match self.run(action)? {
+            Outcome::Record(record) => Ok(record.token),
+            other => panic!("not a record: {other:?}"),
+        }
+    }
+
+    pub fn on(&mut self, local: &str) -> &mut Self {
+        self.now = at(local);
+        self.run(Action::CatchUp).unwrap();
+        self
+    }
+
+    pub fn send(&mut self, event: CardEvent) -> Result<Transaction, Refusal> {
+        match self.run(Action::CardEvent(Box::new(event)))? {
+            Outcome::Transaction(transaction) => Ok(*transaction),
+            other => panic!("not a transaction: {other:?}"),
+        }
+    }
+
+    pub fn event(&self, name: &str, amount: &str) -> CardEvent {
+        CardEvent {
+            card_token: Some(self.card.clone()),
+            amount: Some(money(amount)),
+            ..CardEvent::named(name).unwrap()
+        }
+    }
+
+    pub fn start(&mut self, name: &str, amount: &str) -> Transaction {
+        self.send(self.event(name, amount)).unwrap()
+    }
+
+    pub fn follow(
+        &mut self,
+        preceding: &Transaction,
+        name: &str,
+        amount: &str,
+    ) -> Result<Transaction, Refusal> {
+        self.send(self.event(name, amount).after(preceding))
+    }
+
+    pub fn buy(&mut self, amount: &str) -> Transaction {
+        self.start("authorization.clearing", amount)
+    }
+
+    pub fn pay(&mut self, amount: &str) -> Token {
+        self.make(Action::Pay(Box::new(payment(money(amount), PaymentMethod::Cash)))).unwrap()
+    }
+
+    pub fn become_(&mut self, status: AccountStatus) {
+        self.run(Action::Transition(status)).unwrap();
+    }
+
+    pub fn account(&self) -> &Account {
+        self.book.account()
+    }
+
+    #[track_caller]
+    pub fn assert_balance_and_hold(&self, balance: &str, hold: &str) {
+        assert_eq!((self.account().balance, self.account().hold), (money(balance), money(hold)));
+    }
+
+    pub fn entries(&self) -> impl DoubleEndedIterator<Item = &Entry> {
+        self.written.entries.iter().map(|posted| &posted.entry)
+    }
+
+    pub fn last_entry(&self) -> &Entry {
+        self.entries().next_back().unwrap()
+    }
+
+    pub fn amounts(&self, entry_type: EntryType) -> Vec<String> {
+        self.entries()
+            .filter(|entry| entry.entry_type == entry_type)
+            .map(|entry| entry.amount.to_string())
+            .collect()
+    }
+
+    pub fn last_statement(&self) -> &Statement {
+        self.written.statements.last().unwrap()
+    }
+
+    pub fn audit(&self) -> Vec<String> {
+        let mut audit = Audit::new(self.account().clone(), self.written.statements.clone());
+        self.written.entries.iter().for_each(|posted| audit.entry(posted));
+        self.written.records.values().for_each(|record| audit.record(record));
+        audit.finish()
+    }
+}
+
+pub fn payment(amount: Money, method: PaymentMethod) -> NewPayment {
+    NewPayment::new(amount, method, "Payment".into())
+}
+
+impl CardEvent {
+    pub fn after(mut self, preceding: &Transaction) -> Self {
+        self.detail.preceding = Some(preceding.token.clone());
+        self
+    }
+}

@@ -1,0 +1,14 @@
+//! Starts the real binary and drives it over HTTP: on SQLite, or on the PostgreSQL server that
+//! `REVOLVE_TEST_POSTGRES` names.
+
+#![allow(clippy::unwrap_used)]
+
+mod accounts;
+mod bad_input;
+mod card_events;
+mod commands;
+mod harness;
+mod idempotency;
+mod listing;
+mod races;
+mod statements;

@@ -10,7 +10,9 @@ use crate::money::Money;
 pub const AMOUNT_MAX: Money = Money::from_dollars(1_000_000_000);
 /// As in Marqeta's account schema.
 pub const CREDIT_LIMIT_MAX: Money = Money::from_dollars(1_000_000);
-/// As in Marqeta's fee schema.
+/// A fee, reward or adjustment made by request, as in Marqeta's schemas.
+pub const MANUAL_AMOUNT_MAX: Money = Money::from_dollars(1_000_000);
+/// A scheduled fee, as in Marqeta's schema.
 pub const FEE_MAX: Money = Money::from_cents(999_999);
 /// Keeps every sum of balances far inside 64 bits. Neither a request nor interest goes past it.
 pub const BALANCE_MAX: Money = Money::from_dollars(10_000_000_000_000);
@@ -21,6 +23,11 @@ pub const BALANCE_MAX: Money = Money::from_dollars(10_000_000_000_000);
 pub const ENTRIES_PER_ACCOUNT_MAX: i64 = 99_000_000;
 pub const SCHEDULE_STEPS_MAX: usize = 200;
 pub const AUTHORIZATION_HOLD_DAYS_MAX: u32 = 365;
+pub const INDEX_RATES_MAX: usize = 10_000;
+pub const REPLAY_CYCLES_MAX: u32 = 24;
+/// How far ahead a payment can be scheduled or a payoff quoted.
+pub const PLANNING_MONTHS_MAX: u32 = 24;
+pub const DAYS_PAST_DUE_MAX: u32 = 3650;
 pub const PAYMENT_HOLD_DAYS_MAX: u32 = 30;
 
 // Requests
@@ -28,6 +35,7 @@ pub const PAYMENT_HOLD_DAYS_MAX: u32 = 30;
 pub const BODY_BYTES_MAX: usize = 1024 * 1024;
 pub const TOKEN_CHARS_MAX: usize = 36;
 pub const TEXT_CHARS_MAX: usize = 255;
+pub const NOTE_CHARS_MAX: usize = 750;
 pub const FILTER_VALUES_MAX: usize = 100;
 pub const PAGE_ITEMS_DEFAULT: u64 = 5;
 pub const PAGE_ITEMS_MAX: u64 = 100;

@@ -56,8 +56,12 @@ impl Money {
 
     /// `self × numerator / denominator`, exact until it is rounded half up to the cent.
     pub fn fraction(self, numerator: i64, denominator: i64) -> Self {
-        let cents = decimal::divide_half_up(i128::from(self.0) * i128::from(numerator), denominator.into());
-        Self(cents.try_into().expect(OVERFLOW))
+        Self::from_ratio(i128::from(self.0) * i128::from(numerator), denominator.into())
+    }
+
+    /// `cents / divisor`, rounded half up.
+    pub fn from_ratio(cents: i128, divisor: i128) -> Self {
+        Self(decimal::divide_half_up(cents, divisor).try_into().expect(OVERFLOW))
     }
 }
 
@@ -141,7 +145,17 @@ pub struct PercentError;
 
 impl Percent {
     const PLACES: u32 = 6;
-    const WHOLE: i64 = 100 * 10_i64.pow(Self::PLACES);
+    /// 100%, in millionths of a point.
+    pub const WHOLE: i64 = 100 * 10_i64.pow(Self::PLACES);
+
+    pub const fn millionths(self) -> i64 {
+        self.0
+    }
+
+    /// At most 100%.
+    pub fn plus(self, other: Self) -> Self {
+        Self((self.0 + other.0).min(Self::WHOLE))
+    }
 
     pub fn of(self, amount: Money) -> Money {
         self.share_of(amount, 1)

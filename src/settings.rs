@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use config::{Config, Environment, File, FileFormat};
 use serde::Deserialize;
 
+use crate::api::Products;
 use crate::credit::policy::Policy;
 use crate::keys::ApiKey;
 use crate::store::Location;
@@ -23,6 +24,8 @@ pub struct Settings {
     pub api_key: Option<ApiKey>,
     pub log: String,
     pub credit: Policy,
+    #[serde(default)]
+    pub products: Products,
 }
 
 impl Settings {

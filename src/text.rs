@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_with::DeserializeFromStr;
 
 use crate::clock;
-use crate::limits::{TEXT_CHARS_MAX, TOKEN_CHARS_MAX};
+use crate::limits::{NOTE_CHARS_MAX, TEXT_CHARS_MAX, TOKEN_CHARS_MAX};
 
 /// The public name of an account, card, entry or other resource.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, DeserializeFromStr)]
@@ -43,28 +43,31 @@ impl fmt::Display for Token {
     }
 }
 
-/// A name, memo or description.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Text(String);
+pub struct Limited<const CHARS_MAX: usize>(String);
+
+/// A name, memo or description.
+pub type Text = Limited<TEXT_CHARS_MAX>;
+pub type Note = Limited<NOTE_CHARS_MAX>;
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
-#[error("must be at most {TEXT_CHARS_MAX} characters, without NUL")]
-pub struct TextError;
+#[error("must be at most {0} characters, without NUL")]
+pub struct TextError(usize);
 
-impl Text {
+impl<const CHARS_MAX: usize> Limited<CHARS_MAX> {
     pub fn as_str(&self) -> &str {
         &self.0
     }
 }
 
-impl TryFrom<String> for Text {
+impl<const CHARS_MAX: usize> TryFrom<String> for Limited<CHARS_MAX> {
     type Error = TextError;
 
     fn try_from(text: String) -> Result<Self, TextError> {
         // PostgreSQL text cannot hold NUL.
-        let fits = text.chars().count() <= TEXT_CHARS_MAX && !text.contains('\0');
-        fits.then_some(Self(text)).ok_or(TextError)
+        let fits = text.chars().count() <= CHARS_MAX && !text.contains('\0');
+        fits.then_some(Self(text)).ok_or(TextError(CHARS_MAX))
     }
 }
 
@@ -84,7 +87,7 @@ mod tests {
         assert!("é".repeat(36).parse::<Token>().is_ok());
         assert_eq!("é".repeat(37).parse::<Token>(), Err(TokenError));
         assert!(Text::try_from("é".repeat(255)).is_ok());
-        assert_eq!(Text::try_from("é".repeat(256)), Err(TextError));
+        assert_eq!(Text::try_from("é".repeat(256)), Err(TextError(255)));
     }
 
     #[test]
@@ -92,6 +95,6 @@ mod tests {
         for text in ["", "  ", "a\0", "a\nb"] {
             assert_eq!(text.parse::<Token>(), Err(TokenError), "{text:?}");
         }
-        assert_eq!(Text::try_from("a\0".to_owned()), Err(TextError));
+        assert_eq!(Text::try_from("a\0".to_owned()), Err(TextError(255)));
     }
 }

@@ -23,6 +23,7 @@ pub struct Model {
     pub profile: String,
     pub terms: String,
     pub billing: String,
+    pub delinquency: String,
 }
 
 crate::plain_table!();

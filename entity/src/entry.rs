@@ -26,6 +26,7 @@ pub struct Model {
     pub created_at: i64,
     pub memo: String,
     pub detail: String,
+    pub placement: Option<String>,
 }
 
 crate::plain_table!();

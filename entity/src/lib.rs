@@ -3,6 +3,7 @@
 pub mod account;
 pub mod api_key;
 pub mod entry;
+pub mod index_rate;
 pub mod installation;
 pub mod movement;
 pub mod outbox;

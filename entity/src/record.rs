@@ -13,6 +13,7 @@ pub struct Model {
     pub token: String,
     pub ordinal: i64,
     pub status: Option<String>,
+    pub tag: Option<String>,
     pub due_at: Option<i64>,
     pub created_at: i64,
     pub updated_at: i64,

@@ -13,6 +13,15 @@ CREATE TABLE api_keys (
     created_at {int} NOT NULL
 ) {table};
 
+CREATE TABLE index_rates (
+    name {token} NOT NULL,
+    effective_at {int} NOT NULL,
+    -- A percentage, as decimal text.
+    value TEXT NOT NULL,
+    recorded_at {int} NOT NULL,
+    PRIMARY KEY (name, effective_at)
+) {table};
+
 CREATE TABLE accounts (
     id {int} PRIMARY KEY,
     token {token} NOT NULL,
@@ -30,7 +39,8 @@ CREATE TABLE accounts (
     written_at {int} NOT NULL,
     profile TEXT NOT NULL,
     terms TEXT NOT NULL,
-    billing TEXT NOT NULL
+    billing TEXT NOT NULL,
+    delinquency TEXT NOT NULL
 ) {table};
 CREATE INDEX accounts_by_due ON accounts (due_at, id);
 CREATE INDEX accounts_by_update ON accounts (updated_at, id);
@@ -56,6 +66,8 @@ CREATE TABLE entries (
     created_at {int} NOT NULL,
     memo TEXT NOT NULL,
     detail TEXT NOT NULL,
+    -- The cycle and day on which it counts for interest, and how.
+    placement TEXT,
     PRIMARY KEY (account_id, sequence)
 ) {table};
 CREATE INDEX entries_by_creation ON entries (account_id, created_at, sequence);
@@ -90,6 +102,7 @@ CREATE TABLE records (
     token {token} NOT NULL,
     ordinal {int} NOT NULL,
     status {token},
+    tag {token},
     due_at {int},
     created_at {int} NOT NULL,
     updated_at {int} NOT NULL,

@@ -7,7 +7,8 @@ use crate::credit::refusal::Refusal;
 use crate::engine::Failure;
 use crate::store::StoreError;
 
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
 pub struct ApiError {
     status: StatusCode,
     message: String,

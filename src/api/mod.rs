@@ -22,14 +22,15 @@ use tower_http::normalize_path::NormalizePath;
 use tower_http::trace::TraceLayer;
 
 use self::error::ApiError;
+pub use self::marqeta::Products;
 use crate::engine::Engine;
 use crate::keys::Keyring;
 use crate::limits::BODY_BYTES_MAX;
 
 type Reply = Result<Response, ApiError>;
 
-pub fn service(engine: Engine, keys: Keyring) -> NormalizePath<Router> {
-    let mut keyed = marqeta::routes().layer(middleware::from_fn(fields::pick));
+pub fn service(engine: Engine, keys: Keyring, products: Products) -> NormalizePath<Router> {
+    let mut keyed = marqeta::routes(products).layer(middleware::from_fn(fields::pick));
     if engine.store().is_sandbox() {
         keyed = keyed.merge(sandbox::routes());
     }

@@ -95,6 +95,18 @@ impl Listing {
             data: page.items.iter().map(render).collect(),
         })
     }
+
+    /// For a short list that is held whole, in ascending order.
+    pub fn reply_from_all<T: Serialize>(&self, mut all: Vec<T>) -> Response {
+        if self.paging.descending {
+            all.reverse();
+        }
+        let mut rest = (0..).zip(all).skip_while(|(index, _)| *index < self.start_index).peekable();
+        let items =
+            std::iter::from_fn(|| rest.next_if(|(index, _)| *index < self.start_index + self.paging.count));
+        let items = items.map(|(_, item)| item).collect();
+        self.reply(&Page { items, next: rest.peek().map(|_| Position(0, 0)) }, |item| item)
+    }
 }
 
 impl Cursor {

@@ -104,14 +104,19 @@ impl Query {
             When::Day(day) => Timestamp::start_of(day, zone),
             When::Instant(instant) => Timestamp::at_or_after(instant),
         });
-        let through = self.when(through_name)?.map(|when| match when {
-            When::Day(day) => Timestamp::end_of(day, zone),
-            When::Instant(instant) => Timestamp::at_or_before(instant),
-        });
+        let through = self.through(through_name, zone)?;
         if from.zip(through).is_some_and(|(from, through)| from > through.next()) {
             return Err(ApiError::invalid(from_name, format!("must not be after {through_name}")));
         }
         Ok(Span { from, through })
+    }
+
+    /// An instant, or the last of a bare date.
+    pub fn through(&self, name: &str, zone: Tz) -> Result<Option<Timestamp>, ApiError> {
+        Ok(self.when(name)?.map(|when| match when {
+            When::Day(day) => Timestamp::end_of(day, zone),
+            When::Instant(instant) => Timestamp::at_or_before(instant),
+        }))
     }
 
     /// The local day that a date or an instant falls on.

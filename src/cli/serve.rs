@@ -50,8 +50,11 @@ pub async fn serve(
     on_ready: impl FnOnce(),
 ) -> Result<ExitCode> {
     let store = engine.store();
-    let service =
-        api::service(engine.clone(), Keyring::new(store.api_keys().await?, settings.api_key.as_ref()));
+    let service = api::service(
+        engine.clone(),
+        Keyring::new(store.api_keys().await?, settings.api_key.as_ref()),
+        settings.products.clone(),
+    );
     let signal = stop_signal()?;
     let mode =
         if store.is_sandbox() { format!("a sandbox at {}", store.now().await?) } else { "live".to_owned() };

@@ -7,19 +7,25 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 use strum::{Display, EnumString};
 
-use super::activity::Activity;
-use super::adjustment;
+use super::adjustment::{self, Adjustment, AdjustmentReason};
+use super::balances::{BalanceType, Part};
+use super::billing::Billing;
 use super::book::Context;
 use super::cycle::{Calendar, DUE_AT_NEXT_CLOSE};
-use super::draft::{Draft, Posting};
+use super::delinquency::Delinquency;
+use super::draft::{Counts, Draft, Halt, Posting};
 use super::entry_type::EntryType;
 use super::event::EventKind;
+use super::fee::FeeHistory;
 use super::interest::CycleType;
 use super::ledger::Ledger;
+use super::period::{Due, Period, Standing};
 use super::record::{Kind, Lifecycle, Record};
 use super::refusal::{Refusal, within};
-use super::statement::{Bill, Billing};
-use super::terms::{Moment, Terms, TermsChange};
+use super::replay::{self, Cause, Replay};
+use super::schedule::Moment;
+use super::statement::Totals;
+use super::terms::{Terms, TermsChange};
 use crate::clock::Timestamp;
 use crate::limits::{AMOUNT_MAX, CREDIT_LIMIT_MAX};
 use crate::money::Money;
@@ -47,6 +53,7 @@ pub struct Account {
     pub profile: Arc<Profile>,
     pub terms: Arc<Terms>,
     pub billing: Billing,
+    pub delinquency: Delinquency,
     pub created_at: Timestamp,
     /// When its terms, limit or status last changed.
     pub updated_at: Timestamp,
@@ -58,7 +65,12 @@ pub struct Account {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Profile {
     pub labels: Labels,
+    /// The start of its first cycle.
+    pub began_at: Timestamp,
     pub activated_at: Option<Timestamp>,
+    pub status_since: Timestamp,
+    /// Spares the lists of other accounts a search for disputes.
+    pub has_disputes: bool,
     /// Entries that no card made carry this one.
     pub first_card: Option<Token>,
 }
@@ -146,7 +158,7 @@ pub struct Fixed {
 }
 
 impl AccountStatus {
-    fn may_become(self, next: Self) -> bool {
+    pub fn may_become(self, next: Self) -> bool {
         use AccountStatus::*;
         matches!(
             (self, next),
@@ -168,16 +180,15 @@ impl Account {
             if new.takeover.is_some() { calendar.cycle_around(today) } else { calendar.first_cycle(today) };
         let mut terms = Terms::new(calendar);
         let (start, next_cycle) = (cycle.opens_at, cycle.closes_at.next());
-        terms.change(&new.terms, Moment { now: start, earliest: start, next_cycle })?;
-        if terms.apr.at(now).is_none() {
-            return Err(Refusal::invalid("usages", "must give purchases a GO_TO APR that is in force now"));
-        }
+        let from_the_start = TermsChange { apr_cap_from: None, ..new.terms.clone() };
+        terms.change(&from_the_start, Moment { now: start, earliest: start, next_cycle })?;
+        let credit_limit = checked_limit(new.credit_limit)?;
         Ok(Self {
             id,
             token,
             user_token: new.user_token.clone(),
             status: if new.active { AccountStatus::Active } else { AccountStatus::Unactivated },
-            credit_limit: checked_limit(new.credit_limit)?,
+            credit_limit,
             balance: Money::ZERO,
             hold: Money::ZERO,
             last_sequence: 0,
@@ -185,11 +196,18 @@ impl Account {
             last_event: 0,
             profile: Arc::new(Profile {
                 labels: new.labels.clone(),
+                began_at: cycle.opens_at,
                 activated_at: new.active.then_some(now),
+                status_since: now,
+                has_disputes: false,
                 first_card: None,
             }),
             terms: Arc::new(terms),
-            billing: Billing::new(cycle),
+            billing: Billing::new(
+                Period::new(cycle, Standing::default()),
+                FeeHistory::new(now, credit_limit),
+            ),
+            delinquency: Delinquency::default(),
             created_at: now,
             updated_at: now,
             written_at: now,
@@ -203,6 +221,12 @@ impl Account {
     /// Where the ledger carries what the holder owes. After a charge-off, payments are recoveries.
     pub fn holder_ledger(&self) -> Ledger {
         if self.status == AccountStatus::ChargeOff { Ledger::ChargeOffs } else { Ledger::CardReceivable }
+    }
+
+    /// When the scheduler must next look at it, apart from its records.
+    pub fn due_at(&self) -> Timestamp {
+        let deadline = self.billing.next_deadline().next();
+        self.delinquency.sanction.map_or(deadline, |(at, _)| at.min(deadline))
     }
 
     pub fn zone(&self) -> Tz {
@@ -239,39 +263,45 @@ pub fn take_over(draft: &mut Draft, takeover: &Takeover) -> Result<(), Refusal> 
     let balance = within("migration.statement_balance", takeover.statement_balance, -AMOUNT_MAX, AMOUNT_MAX)?;
     let minimum = takeover.minimum_payment_due;
     within("migration.minimum_payment_due", minimum, Money::ZERO, balance.at_least_zero())?;
-    let cycle = draft.account.billing.cycle;
+    let (cycle, calendar) = (draft.cycle(), draft.account.terms.calendar);
+    let (closed_at, due_at) = (cycle.opens_at.previous(), calendar.due_within(&cycle));
     if !balance.is_zero() {
-        let closed_at = cycle.opens_at.previous();
-        adjustment::post(draft, EntryType::Adjustment, balance, closed_at, "Balance brought forward".into());
+        let brought_forward =
+            Adjustment::new(EntryType::Adjustment, balance, "Balance brought forward".into());
+        adjustment::post(
+            draft,
+            None,
+            Adjustment { impact_at: Some(closed_at), ..brought_forward },
+            None,
+            Counts::Never,
+        );
     }
     let account = &mut draft.account;
-    // The adjustment belongs to that statement, not to this cycle.
-    account.billing.after_sequence = account.last_sequence;
-    account.billing.activity = Activity::default();
-    account.billing.bill = Some(Bill {
-        balance,
-        minimum,
-        due_at: account.terms.calendar.due_within(&cycle),
-        due_date_passed: false,
-        one_before_paid_in_full: !takeover.revolving,
-    });
+    // The adjustment belongs to that statement, not to this cycle's.
+    (account.billing.after_sequence, account.billing.totals) = (account.last_sequence, Totals::default());
+    let opening = &mut account.billing.period.opening;
+    opening
+        .balances
+        .debit(account.terms.slice(BalanceType::Purchase, Part::Principal, cycle.opens_at), balance);
+    opening.dues.extend(minimum.is_positive().then_some(Due { closed_at, due_at, amount: minimum }));
+    opening.due = Some((due_at, due_at.day_in(calendar.zone)));
+    opening.one_before_unpaid = takeover.revolving;
     Ok(())
 }
 
-pub fn update(draft: &mut Draft, change: &AccountChange) -> Result<(), Refusal> {
-    let (now, account) = (draft.now, &mut draft.account);
-    change.fixed.check(account)?;
+pub fn update(draft: &mut Draft, change: &AccountChange) -> Result<(), Halt> {
+    change.fixed.check(&draft.account)?;
+    let capped_from =
+        replay::checked_time(draft, "apr_upper_limit_effective_date", change.terms.apr_cap_from)?;
+    let (replay, _) = Replay::from_instant(draft, capped_from)?;
+    let (now, cycle, account) = (draft.now, draft.cycle(), &mut draft.account);
     if let Some(limit) = change.credit_limit {
         account.credit_limit = checked_limit(limit)?;
     }
-    let (cycle, old) = (account.billing.cycle, Arc::clone(&account.terms));
     let moment = Moment { now, earliest: cycle.opens_at, next_cycle: cycle.closes_at.next() };
     Arc::make_mut(&mut account.terms).change(&change.terms, moment)?;
-    // An increase may not reach what is already owed (12 CFR 1026.55), and there is only one balance.
-    if account.terms.raises_apr_over(&old) && account.balance.is_positive() {
-        return Err(Refusal::conflict("usages", "the APR can rise only while nothing is owed"));
-    }
     account.updated_at = now;
+    replay.settle(draft, &Cause { reason: AdjustmentReason::Other, source: None });
     Ok(())
 }
 
@@ -280,20 +310,31 @@ pub fn transition(
     token: Option<Token>,
     to: AccountStatus,
 ) -> Result<Record<AccountTransition>, Refusal> {
-    let (now, from) = (draft.now, draft.account.status);
-    if !from.may_become(to) {
-        return Err(Refusal::illegal_move(Kind::Account, from, to));
+    let from = draft.account.status;
+    if from.may_become(to) {
+        Ok(change_status(draft, token, to, draft.now))
+    } else {
+        Err(Refusal::illegal_move(Kind::Account, from, to))
     }
-    let transition = draft.create(token, AccountTransition { from, to });
+}
+
+pub fn change_status(
+    draft: &mut Draft,
+    token: Option<Token>,
+    to: AccountStatus,
+    at: Timestamp,
+) -> Record<AccountTransition> {
+    let transition = draft.create(token, AccountTransition { from: draft.account.status, to });
     draft.announce(EventKind::AccountTransition, &transition.token);
     let balance = draft.account.balance;
     if to == AccountStatus::ChargeOff && !balance.is_zero() {
-        draft.post(Posting::about(&transition, EntryType::ChargeOff, balance, now, "Charge-off".into()));
+        draft.post(Posting::about(&transition, EntryType::ChargeOff, balance, at, "Charge-off".into()));
     }
+    let profile = Arc::make_mut(&mut draft.account.profile);
+    profile.status_since = at;
     if to == AccountStatus::Active {
-        Arc::make_mut(&mut draft.account.profile).activated_at.get_or_insert(now);
+        profile.activated_at.get_or_insert(at);
     }
-    draft.account.status = to;
-    draft.account.updated_at = now;
-    Ok(transition)
+    (draft.account.status, draft.account.updated_at) = (to, draft.now);
+    transition
 }

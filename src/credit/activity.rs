@@ -1,104 +1,86 @@
-//! A cycle's entries, folded into the sums that interest and statements need.
+//! A cycle's entries, folded into the sums per day that interest needs.
 //!
 //! The fold is kept up to date as entries post, so a close costs the same however many there were.
-//! `verify` folds the journal again and compares.
-
-use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::cycle::{Calendar, Cycle};
-use super::entry::Entry;
-use super::entry_type::Group;
+use super::balances::{BalanceType, Part, Slice};
 use crate::money::Money;
 
+/// How an entry counts. Within a day, flows apply in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Flow {
+    /// A dispute takes its amount back out of this, as if it had never been charged.
+    Debit(Slice),
+    Credit(BalanceType, Part),
+    /// A failed payment takes its amount back out of this, as if it had never been made.
+    Payment,
+    // These three join the daily balance only in the next cycle.
+    Fee(Slice),
+    RewardReversal(Slice),
+    Reward,
+}
+
+/// A cycle's number, and a day of it counted from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CycleDay(pub u32, pub u32);
+
+/// Where and how an entry counts, which need not be the cycle whose statement lists it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Placement(pub CycleDay, pub Flow);
+
+/// A day, a flow and its net balance impact. Sorted, and without zeros.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Activity {
-    pub totals: Totals,
-    /// By day of the cycle, from 0. Days without a change are left out.
-    days: BTreeMap<u32, Day>,
-}
+pub struct Activity(Vec<(u32, Flow, Money)>);
 
-/// The summary lines of a statement. Each is the net impact of its groups.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Totals {
-    pub purchases: Money,
-    pub fees: Money,
-    pub interest: Money,
+/// What has come in toward a statement. Both are positive.
+#[derive(Clone, Copy)]
+pub struct Received {
     pub payments: Money,
-    pub credits: Money,
-}
-
-/// All amounts are positive.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Day {
-    #[serde(skip_serializing_if = "Money::is_zero")]
-    pub debits: Money,
-    #[serde(skip_serializing_if = "Money::is_zero")]
-    pub payments: Money,
-    #[serde(skip_serializing_if = "Money::is_zero")]
-    pub other_credits: Money,
-    /// Rewards count toward paying a statement, but enter the daily balance only in the next cycle.
-    #[serde(skip_serializing_if = "Money::is_zero")]
-    pub deferred_credits: Money,
-}
-
-impl Totals {
-    pub fn net(&self) -> Money {
-        self.purchases + self.fees + self.interest - self.payments - self.credits
-    }
-
-    fn record(&mut self, group: Group, impact: Money) {
-        match group {
-            Group::Purchase | Group::CashAdvance | Group::BalanceTransfer => self.purchases += impact,
-            Group::Fee => self.fees += impact,
-            Group::Interest => self.interest += impact,
-            Group::Payment => self.payments -= impact,
-            _ => self.credits -= impact,
-        }
-    }
-}
-
-impl Day {
-    /// The credits that lower the daily balance.
-    pub fn balance_credits(&self) -> Money {
-        self.payments + self.other_credits
-    }
-
-    pub fn all_credits(&self) -> Money {
-        self.balance_credits() + self.deferred_credits
-    }
+    pub all_credits: Money,
 }
 
 impl Activity {
-    pub fn record(&mut self, entry: &Entry, calendar: &Calendar, cycle: &Cycle) {
-        let impact = entry.balance_impact;
-        self.totals.record(entry.group, impact);
-        let deferred = matches!(entry.group, Group::Fee | Group::Interest | Group::Reward);
-        if impact.is_zero() || (deferred && impact.is_positive()) {
-            return;
-        }
-        let day = self.days.entry(calendar.day_index(cycle, entry.impact_at)).or_default();
-        match entry.group {
-            Group::Payment => day.payments -= impact,
-            _ if impact.is_positive() => day.debits += impact,
-            _ if deferred => day.deferred_credits -= impact,
-            _ => day.other_credits -= impact,
+    pub fn record(&mut self, day: u32, flow: Flow, impact: Money) {
+        match self.0.binary_search_by_key(&(day, flow), |(day, flow, _)| (*day, *flow)) {
+            Ok(index) if self.0[index].2 == -impact => drop(self.0.remove(index)),
+            Ok(index) => self.0[index].2 += impact,
+            Err(index) => self.0.insert(index, (day, flow, impact)),
         }
     }
 
-    /// The sum of the days up to and including `last`.
-    pub fn through(&self, last: u32) -> Day {
-        self.days.range(..=last).fold(Day::default(), |sum, (_, day)| Day {
-            debits: sum.debits + day.debits,
-            payments: sum.payments + day.payments,
-            other_credits: sum.other_credits + day.other_credits,
-            deferred_credits: sum.deferred_credits + day.deferred_credits,
-        })
+    pub fn flows(&self) -> impl Iterator<Item = (u32, Flow, Money)> {
+        self.0.iter().copied()
     }
 
-    pub fn so_far(&self) -> Day {
-        self.through(u32::MAX)
+    pub fn received_through(&self, last_day: u32) -> Received {
+        let lowered = |counts: fn(Flow) -> bool| -self.sum(|day, flow| day <= last_day && counts(flow));
+        Received {
+            payments: lowered(|flow| flow == Flow::Payment),
+            all_credits: lowered(|flow| matches!(flow, Flow::Payment | Flow::Credit(..) | Flow::Reward)),
+        }
+    }
+
+    pub fn received(&self) -> Received {
+        self.received_through(u32::MAX)
+    }
+
+    pub fn fees(&self) -> Money {
+        self.sum(|_, flow| matches!(flow, Flow::Fee(_)))
+    }
+
+    pub fn net(&self) -> Money {
+        self.sum(|_, _| true)
+    }
+
+    fn sum(&self, counts: impl Fn(u32, Flow) -> bool) -> Money {
+        self.flows().filter(|(day, flow, _)| counts(*day, *flow)).map(|(.., impact)| impact).sum()
+    }
+}
+
+impl CycleDay {
+    pub fn with(self, flow: Flow) -> Placement {
+        Placement(self, flow)
     }
 }

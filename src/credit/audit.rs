@@ -1,16 +1,18 @@
 //! Rebuilds an account from its journal, and reports where what is stored beside it differs.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Debug;
+use std::sync::Arc;
 
 use super::account::{Account, AccountStatus};
-use super::activity::Activity;
+use super::activity::{Activity, CycleDay, Placement};
 use super::book::Posted;
-use super::cycle::Cycle;
 use super::entry_type::EntryType;
 use super::ledger::Ledger;
+use super::period::{Derived, Period};
+use super::pricing::{IndexRate, Pricing};
 use super::record::Record;
-use super::statement::Statement;
+use super::statement::{Statement, Totals};
 use crate::money::Money;
 
 /// After one bad entry every later running balance differs too, and the first few say it all.
@@ -29,7 +31,10 @@ pub struct Audit {
     charged_off: bool,
     /// Of the statement or open cycle that the entries have reached.
     opening_balance: Money,
-    activity: Activity,
+    totals: Totals,
+    /// By cycle: the entries where they count, and the periods as stored.
+    activity: BTreeMap<u32, Activity>,
+    periods: BTreeMap<u32, Period>,
     differences: Vec<String>,
 }
 
@@ -45,7 +50,9 @@ impl Audit {
             receivable: Money::ZERO,
             charged_off: false,
             opening_balance: Money::ZERO,
-            activity: Activity::default(),
+            totals: Totals::default(),
+            activity: BTreeMap::new(),
+            periods: BTreeMap::new(),
             differences: Vec::new(),
         };
         audit.check_finished_statements();
@@ -75,9 +82,13 @@ impl Audit {
         self.compare(|| name("ledger movements"), movements, &entry_type.movements(amount, impact, holder));
         self.receivable += movements.iter().map(|movement| movement.net(Ledger::CardReceivable)).sum();
 
-        let (cycle, after_sequence) = self.current_cycle();
-        if entry.sequence > after_sequence {
-            self.activity.record(entry, &self.account.terms.calendar, &cycle);
+        if let Some(Placement(CycleDay(cycle, day), flow)) = entry.placement {
+            self.activity.entry(cycle).or_default().record(day, flow, impact);
+        }
+        if entry.sequence
+            > self.statements.front().map_or(self.account.billing.after_sequence, |next| next.after_sequence)
+        {
+            self.totals.record(entry.group, impact);
         } else {
             self.opening_balance = self.balance;
             let brought_forward = entry.sequence == 1 && entry_type == EntryType::Adjustment;
@@ -90,9 +101,10 @@ impl Audit {
 
     pub fn record(&mut self, record: &Record) {
         self.held_by_records += record.lifecycle().held();
+        self.periods.extend(record.typed::<Period>().map(|period| (period.cycle.number, period.body)));
     }
 
-    pub fn finish(mut self) -> Vec<String> {
+    pub fn finish(mut self, index_rates: &[IndexRate]) -> Vec<String> {
         let Account { balance, hold, last_sequence, billing, .. } = self.account.clone();
         let name = |what: &'static str| move || what.to_owned();
         self.compare(name("number of entries"), last_sequence, self.sequence);
@@ -102,28 +114,53 @@ impl Audit {
         let owed_on_ledger =
             if self.account.holder_ledger() == Ledger::ChargeOffs { Money::ZERO } else { self.balance };
         self.compare(name("card receivable"), self.receivable, owed_on_ledger);
-        if let Some(bill) = billing.bill {
-            self.compare(name("opening balance of the open cycle"), bill.balance, self.opening_balance);
-        }
-        let activity = std::mem::take(&mut self.activity);
-        self.compare(name("activity of the open cycle"), billing.activity, activity);
+        self.compare(name("totals of the open cycle"), billing.totals, self.totals);
+        self.check_periods(index_rates);
         while let Some(statement) = self.statements.pop_front() {
             self.report(format!("statement {}: some of its entries are missing", statement.token));
         }
         self.differences
     }
 
-    fn current_cycle(&self) -> (Cycle, i64) {
-        let billing = &self.account.billing;
-        self.statements
-            .front()
-            .map_or((billing.cycle, billing.after_sequence), |next| (next.cycle, next.after_sequence))
+    /// Computes every cycle's interest and fees again, and follows the chain of them to the balance.
+    fn check_periods(&mut self, index_rates: &[IndexRate]) {
+        let (terms, open) = (Arc::clone(&self.account.terms), self.account.billing.period.clone());
+        let mut opening = None;
+        self.compare(
+            || "number of closed cycles".to_owned(),
+            self.periods.len() + 1,
+            open.cycle.number as usize,
+        );
+        for mut period in std::mem::take(&mut self.periods).into_values().chain([open]) {
+            let number = period.cycle.number;
+            let name = |what: &str| format!("cycle {number}: {what}");
+            let activity = self.activity.remove(&number).unwrap_or_default();
+            self.compare(|| name("activity"), &period.activity, &activity);
+            if let Some(opening) = opening.take() {
+                self.compare(|| name("opening"), &period.opening, &opening);
+            }
+            let Some(closing) =
+                period.at_close.as_ref().map(|it| period.close(it, Pricing { terms: &terms, index_rates }))
+            else {
+                let owed = period.opening.balances.total() + period.activity.net() + period.late_fee();
+                self.compare(|| name("what is owed"), owed, self.balance);
+                continue;
+            };
+            for charge in Derived::ALL {
+                self.compare(
+                    || name(&format!("{charge:?}")),
+                    period.billed(charge).amount,
+                    closing.amount(charge),
+                );
+            }
+            opening = Some(closing.next);
+        }
     }
 
     fn check_finished_statements(&mut self) {
         while let Some(statement) = self.statements.pop_front_if(|next| next.last_sequence <= self.sequence) {
             let name = |what: &str| format!("statement {}: {what}", statement.token);
-            let totals = std::mem::take(&mut self.activity).totals;
+            let totals = std::mem::take(&mut self.totals);
             let charged = statement.charges.iter().map(|charge| charge.amount).sum();
             self.compare(|| name("opening balance"), statement.opening_balance, self.opening_balance);
             self.compare(|| name("totals"), statement.totals, totals);

@@ -1,18 +1,20 @@
 //! One account in memory: the part of it that was loaded, and the changes not yet saved.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::account::{Account, AccountId, NewAccount};
+use super::account::{Account, AccountId, AccountStatus, NewAccount};
 use super::command::{Action, Command, Outcome};
 use super::draft::Draft;
+pub use super::draft::Halt;
 use super::entry::Entry;
 use super::event::Event;
 use super::ledger::Movement;
 use super::policy::Policy;
+use super::pricing::IndexRate;
 use super::record::{Kind, Record};
 use super::refusal::Refusal;
-use super::statement::{self, Statement};
-use super::{card_event, payment};
+use super::statement::Statement;
+use super::{autopay, billing, card_event, delinquency, payment};
 use crate::clock::Timestamp;
 use crate::limits::{BALANCE_MAX, ENTRIES_PER_ACCOUNT_MAX};
 use crate::text::Token;
@@ -20,9 +22,11 @@ use crate::text::Token;
 pub type RecordKey = (Kind, Token);
 
 /// All that the rules know of the world outside the account.
+#[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub now: Timestamp,
     pub policy: &'a Policy,
+    pub index_rates: &'a [IndexRate],
     pub new_token: &'a dyn Fn() -> Token,
 }
 
@@ -31,6 +35,8 @@ pub struct Book {
     account: Account,
     entries: HashMap<Token, Entry>,
     records: HashMap<RecordKey, Record>,
+    /// Records that were looked for and do not exist.
+    absent: HashSet<RecordKey>,
     /// Records that wait for the scheduler, by their time and ordinal.
     waiting: BTreeMap<(Timestamp, i64), RecordKey>,
     unsaved: Option<Changes>,
@@ -52,6 +58,13 @@ pub struct Changes {
 pub struct Posted {
     pub entry: Entry,
     pub movements: Vec<Movement>,
+}
+
+#[derive(Clone, Copy)]
+enum Appointment<'a> {
+    Record(&'a Record),
+    Sanction(AccountStatus),
+    Deadline,
 }
 
 impl Changes {
@@ -81,6 +94,7 @@ impl Book {
             account,
             entries: HashMap::new(),
             records: HashMap::new(),
+            absent: HashSet::new(),
             waiting: BTreeMap::new(),
             unsaved: None,
         }
@@ -112,6 +126,20 @@ impl Book {
         self.records.insert(key, record);
     }
 
+    /// Answers a [`Halt::Needs`] with those of the records that exist.
+    pub fn supply(&mut self, needed: Vec<RecordKey>, found: impl IntoIterator<Item = Record>) {
+        found.into_iter().for_each(|record| self.add_record(record));
+        self.absent.extend(needed.into_iter().filter(|key| !self.records.contains_key(key)));
+    }
+
+    pub(super) fn knows(&self, key: &RecordKey) -> bool {
+        self.records.contains_key(key) || self.absent.contains(key)
+    }
+
+    pub(super) fn into_account(self) -> Account {
+        self.account
+    }
+
     pub fn account(&self) -> &Account {
         &self.account
     }
@@ -134,13 +162,15 @@ impl Book {
     }
 
     /// Does what is due, then the command. What was due stays done even if the command is refused.
-    pub fn execute(&mut self, command: &Command, context: &Context) -> Result<Outcome, Refusal> {
+    pub fn execute(&mut self, command: &Command, context: &Context) -> Result<Outcome, Halt> {
         let caught_up = self.catch_up(context);
         if matches!(command.action, Action::CatchUp) {
             return Ok(caught_up);
         }
         let mut draft = Draft::new(self, context);
         let outcome = command.decide(&mut draft)?;
+        let now = draft.now;
+        delinquency::review(&mut draft, now, false);
         let (account, changes) = draft.finish();
         self.check_room(&account)?;
         self.keep(account, changes);
@@ -150,26 +180,41 @@ impl Book {
     }
 
     /// Keeps every appointment up to now, in time order, each as if it had been kept on time.
-    fn catch_up(&mut self, context: &Context) -> Outcome {
+    pub(super) fn catch_up(&mut self, context: &Context) -> Outcome {
         let (mut statements, mut entries) = (0, 0);
-        let now = self.now(context);
         loop {
-            let deadline = self.account.billing.next_deadline();
-            let waiting =
-                self.waiting.first_key_value().filter(|((due_at, _), _)| *due_at <= deadline.min(now));
-            if waiting.is_none() && now <= deadline {
+            let Some((at, appointment)) = self.next_appointment(self.now(context)) else {
                 return Outcome::CaughtUp { statements, entries };
-            }
+            };
             let mut draft = Draft::new(self, context);
-            match waiting {
-                Some(((due_at, _), key)) => run_due(&mut draft, &self.records[key], *due_at),
-                None => statement::pass_deadline(&mut draft),
+            match appointment {
+                Appointment::Record(record) => run_due(&mut draft, record, at),
+                Appointment::Sanction(status) => delinquency::impose(&mut draft, status, at),
+                Appointment::Deadline => billing::pass_deadline(&mut draft),
             }
+            delinquency::review(&mut draft, at, matches!(appointment, Appointment::Deadline));
             let (account, changes) = draft.finish();
             statements += changes.statements.len();
             entries += changes.entries.len();
             self.keep(account, changes);
         }
+    }
+
+    /// A deadline is kept only once its instant is over, and so after anything else of that instant.
+    fn next_appointment(&self, now: Timestamp) -> Option<(Timestamp, Appointment<'_>)> {
+        let record = self
+            .waiting
+            .first_key_value()
+            .map(|((at, _), key)| (*at, Appointment::Record(&self.records[key])));
+        let sanction =
+            self.account.delinquency.sanction.map(|(at, status)| (at, Appointment::Sanction(status)));
+        let deadline =
+            Some((self.account.billing.next_deadline(), Appointment::Deadline)).filter(|(at, _)| *at < now);
+        [record, sanction, deadline]
+            .into_iter()
+            .flatten()
+            .filter(|(at, _)| *at <= now)
+            .min_by_key(|(at, _)| *at)
     }
 
     /// An account at a limit can still be paid down.
@@ -204,6 +249,8 @@ fn run_due(draft: &mut Draft, record: &Record, at: Timestamp) {
         card_event::expire(draft, authorization, at);
     } else if let Some(mut payment) = record.typed() {
         payment::release_hold(draft, &mut payment, at);
+    } else if let Some(schedule) = record.typed() {
+        autopay::run(draft, schedule, at);
     } else {
         unreachable!("a {} is never due", record.kind().noun());
     }

@@ -6,14 +6,22 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::account::AccountStatus;
+use super::activity::Flow;
+use super::adjustment::AdjustmentReason;
+use super::balances::{BalanceType, Part};
 use super::card::{Card, CardStatus};
-use super::draft::{Draft, Posting};
-use super::entry::{Detail, Link};
+use super::draft::{Counts, Draft, Halt, Posting};
+use super::entry::{Detail, Entry, Link};
 use super::entry_type::{EntryType, Group};
 use super::event::EventKind;
-use super::record::{Kind, Lifecycle, Record};
+use super::fee::{self, FeeType};
+use super::record::{Lifecycle, Record};
 use super::refusal::{Refusal, amount_up_to, positive_amount};
-use super::transaction::{CardDetail, DeclineReason, Merchant, Transaction, TransactionState};
+use super::replay::{self, Cause, Replay};
+use super::reward;
+use super::transaction::{
+    CardDetail, DeclineReason, Merchant, OriginalCurrency, Transaction, TransactionState,
+};
 use crate::clock::Timestamp;
 use crate::money::Money;
 use crate::text::{Text, Token};
@@ -54,6 +62,7 @@ pub struct Origin {
     pub card_token: Token,
     pub user_token: Token,
     pub merchant: Option<Merchant>,
+    pub original_currency: Option<OriginalCurrency>,
     pub requested_at: Timestamp,
     pub link: Option<Link>,
 }
@@ -120,21 +129,30 @@ impl Lifecycle for Authorization {
     }
 }
 
+/// An event that has been checked.
+struct Step<'a> {
+    token: Token,
+    event: &'a CardEvent,
+    role: Role,
+    amount: Money,
+    impact_at: Timestamp,
+}
+
 /// Where an event belongs.
 struct Place {
     origin: Origin,
     authorization: Option<Record<Authorization>>,
 }
 
-pub fn record(draft: &mut Draft, token: Option<Token>, event: &CardEvent) -> Result<Transaction, Refusal> {
+pub fn record(draft: &mut Draft, token: Option<Token>, event: &CardEvent) -> Result<Transaction, Halt> {
     let role =
         Role::of(event.entry_type).ok_or_else(|| Refusal::invalid("type", "must be a card event type"))?;
-    let impact_at = draft.impact_time(event.impact_at)?;
+    let impact_at = replay::checked_time(draft, "impact_time", event.impact_at)?;
     let place = place(draft, event, role, impact_at)?;
     let amount = checked_amount(event, role, &place)?;
     let token = token.unwrap_or_else(|| draft.new_token());
     let Some(reason) = decline_reason(draft, event, amount, &place.origin.card_token) else {
-        return Ok(post(draft, token, event, role, place, amount, impact_at));
+        return settle(draft, Step { token, event, role, amount, impact_at }, place);
     };
     let declined = Transaction {
         token: token.clone(),
@@ -164,7 +182,12 @@ pub fn expire(draft: &mut Draft, authorization: Record<Authorization>, at: Times
         CardEvent { detail: CardDetail { preceding, ..CardDetail::default() }, ..CardEvent::new(entry_type) };
     let amount = authorization.open_amount;
     let place = Place { origin: authorization.origin.clone(), authorization: Some(authorization) };
-    post(draft, draft.new_token(), &event, Role::Reverses, place, amount, at);
+    post(
+        draft,
+        Step { token: draft.new_token(), event: &event, role: Role::Reverses, amount, impact_at: at },
+        place,
+        Counts::Never,
+    );
 }
 
 impl CardEvent {
@@ -212,6 +235,7 @@ fn place(draft: &Draft, event: &CardEvent, role: Role, impact_at: Timestamp) -> 
         card_token: card_token.clone(),
         user_token: user_token.clone(),
         merchant: event.detail.merchant.clone().or(merchant),
+        original_currency: event.detail.original_currency.clone(),
         requested_at: impact_at,
         link,
     };
@@ -239,8 +263,7 @@ fn place(draft: &Draft, event: &CardEvent, role: Role, impact_at: Timestamp) -> 
         };
     }
 
-    let entry =
-        draft.entry(preceding).ok_or_else(|| Refusal::not_found(PRECEDING, Kind::Entry, preceding))?;
+    let entry = draft.entry(PRECEDING, preceding)?;
     let mismatch = || {
         Refusal::invalid(
             PRECEDING,
@@ -318,15 +341,39 @@ fn decline_reason(
     }
 }
 
+/// Posts an event with the fees and cash back that follow from it. A credit counts from its impact time,
+/// however long ago; a debit never reaches back into a cycle that has been billed.
+fn settle(draft: &mut Draft, step: Step, place: Place) -> Result<Transaction, Halt> {
+    let is_credit = step.event.entry_type.balance_impact(step.amount, Money::ZERO) < Money::ZERO;
+    let (replay, counts) = if is_credit {
+        let (replay, day) = Replay::from_instant(draft, step.impact_at)?;
+        (Some(replay), Counts::As(day.with(Flow::Credit(BalanceType::Purchase, Part::Principal))))
+    } else {
+        // Cash back on a backdated purchase is a credit, and can excuse this cycle's late fee.
+        ((step.impact_at < draft.now).then(|| Replay::of_open_cycle(draft)), Counts::Usually)
+    };
+    let (entry, transaction) = post(draft, step, place, counts);
+    if entry.balance_impact.is_positive() && entry.group != Group::OriginalCredit {
+        if entry.group == Group::CashAdvance {
+            fee::charge_on(draft, FeeType::CashAdvance, &entry);
+        }
+        if transaction.detail.original_currency.as_ref().is_some_and(OriginalCurrency::is_foreign) {
+            fee::charge_on(draft, FeeType::ForeignTransaction, &entry);
+        }
+    }
+    reward::follow(draft, &entry);
+    if let Some(replay) = replay {
+        replay.settle(draft, &Cause::of(&entry, AdjustmentReason::Other));
+    }
+    Ok(transaction)
+}
+
 fn post(
     draft: &mut Draft,
-    token: Token,
-    event: &CardEvent,
-    role: Role,
+    Step { token, event, role, amount, impact_at }: Step,
     Place { origin, mut authorization }: Place,
-    amount: Money,
-    impact_at: Timestamp,
-) -> Transaction {
+    counts: Counts,
+) -> (Entry, Transaction) {
     let was_open = authorization.as_ref().map_or(Money::ZERO, |authorization| authorization.open_amount);
     let (open_amount, held) = match role {
         Role::Opens | Role::Increments => (was_open + amount, was_open),
@@ -343,6 +390,11 @@ fn post(
     let detail = CardDetail {
         authorization: authorization_token,
         merchant: origin.merchant.clone(),
+        original_currency: event
+            .detail
+            .original_currency
+            .clone()
+            .or_else(|| origin.original_currency.clone().map(|it| it.repeated(amount == was_open))),
         ..event.detail.clone()
     };
     let about = (token.clone(), Detail::Card(Box::new(detail.clone())));
@@ -350,6 +402,7 @@ fn post(
         token: Some(token.clone()),
         group: origin.group,
         held,
+        counts,
         link: origin.link.clone(),
         card: Some((origin.card_token.clone(), origin.user_token.clone())),
         // Marqeta dates a purchase from its authorization, and everything else from its impact.
@@ -374,7 +427,9 @@ fn post(
         let opened = Authorization { opened_by: event.entry_type, origin, open_amount, expires_at };
         authorization = Some(draft.create(Some(token), opened));
     }
-    Transaction::of(&entry, &detail, authorization.as_deref()).expect("a card event's entry has a card")
+    let transaction =
+        Transaction::of(&entry, &detail, authorization.as_deref()).expect("a card event's entry has a card");
+    (entry, transaction)
 }
 
 fn memo(origin: &Origin) -> Text {

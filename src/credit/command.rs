@@ -3,13 +3,20 @@
 use serde::{Deserialize, Serialize};
 
 use super::account::{self, Account, AccountChange, AccountStatus, NewAccount};
+use super::adjustment::{self, Adjustment, ORIGINAL};
+use super::autopay::{self, NewSchedule, ScheduleTransition};
 use super::card::{self, CardStatus};
 use super::card_event::{self, CardEvent, PRECEDING};
-use super::draft::Draft;
-use super::payment::{self, NewPayment};
+use super::dispute::{self, DISPUTED, DisputeTransition, NewDispute};
+use super::draft::{Draft, Halt};
+use super::fee::{self, NewFee};
+use super::payment::{self, NewPayment, PaymentTransition};
 use super::record::{Kind, Record};
+use super::refund::{self, NewRefund, RefundTransition};
 use super::refusal::Refusal;
+use super::reward::{self, Reward};
 use super::transaction::Transaction;
+use super::transfer::{self, BalanceTransfer};
 use crate::text::Token;
 
 /// Its serialized form is hashed to recognize a retry, so names here are part of the stored format,
@@ -37,6 +44,23 @@ pub enum Action {
     },
     CardEvent(Box<CardEvent>),
     Pay(Box<NewPayment>),
+    TransitionPayment(Box<PaymentTransition>),
+    ReleaseHold {
+        payment_token: Token,
+    },
+    SchedulePayment(Box<NewSchedule>),
+    TransitionSchedule(ScheduleTransition),
+    OpenDispute(Box<NewDispute>),
+    ResolveDispute(Box<DisputeTransition>),
+    Adjust(Box<Adjustment>),
+    ChargeFee(NewFee),
+    Reward {
+        reward: Box<Reward>,
+        forced: bool,
+    },
+    Refund(Box<NewRefund>),
+    TransitionRefund(RefundTransition),
+    Transfer(BalanceTransfer),
     /// Only what has fallen due.
     CatchUp,
 }
@@ -72,20 +96,35 @@ impl Command {
 
     /// What must be loaded before the command is decided.
     pub fn references(&self) -> Vec<Reference<'_>> {
-        let mut named = vec![("account_token", Kind::Account, self.account.as_ref())];
-        match &self.action {
-            Action::TransitionCard { card_token, .. } => {
-                named.push(("card_token", Kind::Card, Some(card_token)))
+        let own = match &self.action {
+            Action::TransitionCard { card_token, .. } => Some(("card_token", Kind::Card, card_token)),
+            Action::CardEvent(event) => {
+                event.card_token.as_ref().map(|token| ("card_token", Kind::Card, token))
             }
-            Action::CardEvent(event) => named.extend([
-                ("card_token", Kind::Card, event.card_token.as_ref()),
-                (PRECEDING, Kind::Entry, event.detail.preceding.as_ref()),
-            ]),
-            _ => {}
-        }
-        named
+            Action::TransitionPayment(it) => Some(("payment_token", Kind::Payment, &it.payment_token)),
+            Action::ReleaseHold { payment_token } => Some(("payment_token", Kind::Payment, payment_token)),
+            Action::TransitionSchedule(it) => {
+                Some(("payment_schedule_token", Kind::PaymentSchedule, &it.schedule_token))
+            }
+            Action::ResolveDispute(it) => Some(("dispute_token", Kind::Dispute, &it.dispute_token)),
+            Action::TransitionRefund(it) => Some(("refund_token", Kind::Refund, &it.refund_token)),
+            _ => None,
+        };
+        let entry = match &self.action {
+            Action::CardEvent(event) => {
+                event.detail.preceding.as_ref().map(|token| (PRECEDING, Kind::Entry, token))
+            }
+            Action::OpenDispute(dispute) => Some((DISPUTED, Kind::Entry, &dispute.entry_token)),
+            Action::Adjust(adjustment) => {
+                adjustment.original_entry.as_ref().map(|token| (ORIGINAL, Kind::Entry, token))
+            }
+            _ => None,
+        };
+        let account = self.account.as_ref().map(|token| ("account_token", Kind::Account, token));
+        [account, own, entry]
             .into_iter()
-            .filter_map(|(field, kind, token)| Some(Reference { field, kind, token: token? }))
+            .flatten()
+            .map(|(field, kind, token)| Reference { field, kind, token })
             .collect()
     }
 
@@ -98,12 +137,23 @@ impl Command {
             Action::TransitionCard { .. } => Kind::CardTransition,
             Action::CardEvent(_) => Kind::Entry,
             Action::Pay(_) => Kind::Payment,
-            Action::Update(_) | Action::CatchUp => return None,
+            Action::TransitionPayment(_) => Kind::PaymentTransition,
+            Action::SchedulePayment(_) => Kind::PaymentSchedule,
+            Action::TransitionSchedule(_) => Kind::ScheduleTransition,
+            Action::OpenDispute(_) => Kind::Dispute,
+            Action::ResolveDispute(_) => Kind::DisputeTransition,
+            Action::Adjust(_) => Kind::Adjustment,
+            Action::ChargeFee(_) => Kind::Fee,
+            Action::Reward { .. } => Kind::Reward,
+            Action::Refund(_) => Kind::Refund,
+            Action::TransitionRefund(_) => Kind::RefundTransition,
+            Action::Transfer(_) => Kind::BalanceTransfer,
+            Action::Update(_) | Action::ReleaseHold { .. } | Action::CatchUp => return None,
         };
         Some((kind, self.token.as_ref()?))
     }
 
-    pub(super) fn decide(&self, draft: &mut Draft) -> Result<Outcome, Refusal> {
+    pub(super) fn decide(&self, draft: &mut Draft) -> Result<Outcome, Halt> {
         let token = self.token.clone();
         let record = match &self.action {
             Action::Open(new) => {
@@ -124,6 +174,20 @@ impl Command {
                 card::transition(draft, token, card_token, *to)?.untyped()
             }
             Action::Pay(new) => payment::receive(draft, token, new)?.untyped(),
+            Action::TransitionPayment(asked) => payment::transition(draft, token, asked)?.untyped(),
+            Action::ReleaseHold { payment_token } => {
+                payment::release_by_hand(draft, payment_token)?.untyped()
+            }
+            Action::SchedulePayment(asked) => autopay::schedule(draft, token, asked)?.untyped(),
+            Action::TransitionSchedule(asked) => autopay::transition(draft, token, asked)?.untyped(),
+            Action::OpenDispute(asked) => dispute::open(draft, token, asked)?.untyped(),
+            Action::ResolveDispute(asked) => dispute::resolve(draft, token, asked)?.untyped(),
+            Action::Adjust(asked) => adjustment::adjust(draft, token, asked)?.untyped(),
+            Action::ChargeFee(asked) => fee::charge_by_request(draft, token, asked)?.untyped(),
+            Action::Reward { reward, forced } => reward::give(draft, token, reward, *forced)?.untyped(),
+            Action::Refund(asked) => refund::of_credit_balance(draft, token, asked)?.untyped(),
+            Action::TransitionRefund(asked) => refund::transition(draft, token, asked)?.untyped(),
+            Action::Transfer(asked) => transfer::make(draft, token, asked)?.untyped(),
         };
         Ok(Outcome::Record(record))
     }

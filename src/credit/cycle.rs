@@ -73,6 +73,16 @@ impl Calendar {
         }
     }
 
+    /// The number of the cycle that `instant` falls in, given a cycle at or after it.
+    pub fn number_at(&self, instant: Timestamp, later: &Cycle) -> u32 {
+        if instant >= later.opens_at {
+            return later.number;
+        }
+        let months = |day: NaiveDate| day.year_ce().1 * 12 + day.month();
+        let closes_on = self.first_cycle(instant.day_in(self.zone)).last_day;
+        later.number.saturating_sub(months(later.last_day).saturating_sub(months(closes_on))).max(1)
+    }
+
     /// The local day of `instant`, counted from 0 and kept within the cycle.
     pub fn day_index(&self, cycle: &Cycle, instant: Timestamp) -> u32 {
         days_between(cycle.first_day, instant.day_in(self.zone).min(cycle.last_day))

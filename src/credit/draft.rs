@@ -1,12 +1,17 @@
 //! A rule's working copy of an account. Every entry, record, statement and event is made here.
 
 use super::account::Account;
-use super::book::{Book, Changes, Context, Posted};
+use super::activity::{CycleDay, Flow, Placement};
+use super::balances::{BalanceType, Part};
+use super::book::{Book, Changes, Context, Posted, RecordKey};
+use super::cycle::Cycle;
 use super::entry::{Detail, Entry, Link};
 use super::entry_type::{EntryType, Group};
 use super::event::{Event, EventKind};
+use super::period::Period;
 use super::policy::Policy;
-use super::record::{Record, Resource};
+use super::pricing::Pricing;
+use super::record::{Kind, Record, Resource};
 use super::refusal::Refusal;
 use super::statement::Statement;
 use crate::clock::Timestamp;
@@ -34,8 +39,35 @@ pub struct Posting {
     pub card: Option<(Token, Token)>,
     pub memo: Text,
     pub detail: (Token, Detail),
+    pub counts: Counts,
     pub requested_at: Timestamp,
     pub impact_at: Timestamp,
+}
+
+/// How an entry enters a period.
+#[derive(Clone, Copy)]
+pub enum Counts {
+    /// As its group and sign say, on its own day, or the open cycle's first if that is later.
+    Usually,
+    /// On that same day, as this flow.
+    Like(Flow),
+    /// In a closed period, this needs a replay.
+    As(Placement),
+    Never,
+}
+
+/// Why a rule stopped.
+#[derive(Debug)]
+pub enum Halt {
+    Refused(Refusal),
+    /// The caller is to load these records and try again.
+    Needs(Vec<RecordKey>),
+}
+
+impl From<Refusal> for Halt {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
 }
 
 impl Posting {
@@ -56,6 +88,7 @@ impl Posting {
             card: None,
             memo,
             detail,
+            counts: Counts::Usually,
             requested_at: at,
             impact_at: at,
         }
@@ -92,10 +125,34 @@ impl<'a> Draft<'a> {
         (self.context.new_token)()
     }
 
-    pub fn entry(&self, token: &Token) -> Option<&'a Entry> {
-        self.book.entry(token)
+    pub fn pricing(&self) -> Pricing<'_> {
+        Pricing { terms: &self.account.terms, index_rates: self.context.index_rates }
     }
 
+    /// The open cycle.
+    pub fn cycle(&self) -> Cycle {
+        self.account.billing.period.cycle
+    }
+
+    pub fn cycle_number_at(&self, instant: Timestamp) -> u32 {
+        self.account.terms.calendar.number_at(instant, &self.cycle())
+    }
+
+    /// The day of the open cycle on which `instant` counts.
+    pub fn open_day(&self, instant: Timestamp) -> CycleDay {
+        CycleDay(self.cycle().number, self.account.terms.calendar.day_index(&self.cycle(), instant))
+    }
+
+    /// An entry that the command names.
+    pub fn entry(&self, field: &'static str, token: &Token) -> Result<&'a Entry, Refusal> {
+        self.book.entry(token).ok_or_else(|| Refusal::not_found(field, Kind::Entry, token))
+    }
+
+    pub fn first_entry(&self) -> Option<&Entry> {
+        self.changes.entries.first().map(|posted| &posted.entry)
+    }
+
+    /// A record that the command names, or that an entry it names leans on.
     pub fn find<T: Resource>(&self, token: &Token) -> Option<Record<T>> {
         let key = (T::KIND, token.clone());
         self.changes.records.get(&key).or_else(|| self.book.record(&key))?.typed()
@@ -105,27 +162,64 @@ impl<'a> Draft<'a> {
         self.find(token).ok_or_else(|| Refusal::not_found(field, T::KIND, token))
     }
 
-    /// When a request counts: now, unless it names an earlier time that is still open to change.
-    pub fn impact_time(&self, asked: Option<Timestamp>) -> Result<Timestamp, Refusal> {
-        let (earliest, now) = (self.account.billing.earliest_impact(), self.now);
-        match asked {
-            None => Ok(now),
-            Some(instant) if (earliest..=now).contains(&instant) => Ok(instant),
-            Some(_) => Err(Refusal::invalid(
-                "impact_time",
-                format!(
-                    "must be from {earliest} to {now}: in the open cycle, after any due date that has passed"
-                ),
-            )),
+    /// Any record, which may have to be loaded first.
+    pub fn fetch<T: Resource>(&self, token: &Token) -> Result<Option<Record<T>>, Halt> {
+        Ok(self.fetch_all([token.clone()])?.pop().flatten())
+    }
+
+    pub fn fetch_all<T: Resource>(
+        &self,
+        tokens: impl IntoIterator<Item = Token>,
+    ) -> Result<Vec<Option<Record<T>>>, Halt> {
+        let keys: Vec<_> = tokens.into_iter().map(|token| (T::KIND, token)).collect();
+        let unknown: Vec<_> = keys.iter().filter(|key| !self.book.knows(key)).cloned().collect();
+        if unknown.is_empty() {
+            Ok(keys.iter().map(|(_, token)| self.find(token)).collect())
+        } else {
+            Err(Halt::Needs(unknown))
         }
+    }
+
+    pub fn load_period(&self, cycle: u32) -> Result<(), Halt> {
+        self.fetch_all::<Period>((cycle != self.cycle().number).then(|| Period::token(cycle))).map(drop)
+    }
+
+    /// The open period, or a closed one that has been loaded.
+    pub fn change_period<T>(&mut self, cycle: u32, change: impl FnOnce(&mut Period) -> T) -> T {
+        if cycle == self.cycle().number {
+            return change(&mut self.account.billing.period);
+        }
+        let mut period = self.find::<Period>(&Period::token(cycle)).expect("every closed cycle has a period");
+        let result = change(&mut period);
+        self.update(&mut period);
+        result
+    }
+
+    fn placement(&self, posting: &Posting, impact: Money) -> Option<Placement> {
+        let slice = |part| self.account.terms.slice(posting.group.balance_type(), part, posting.impact_at);
+        let flow = match (posting.counts, posting.group, impact.is_positive()) {
+            _ if impact.is_zero() => return None,
+            (Counts::Never, ..) => return None,
+            (Counts::As(placement), ..) => return Some(placement),
+            (Counts::Like(flow), ..) => flow,
+            (_, Group::Fee, _) => Flow::Fee(slice(Part::Fees)),
+            (_, Group::Reward, false) => Flow::Reward,
+            (_, _, true) => Flow::Debit(slice(Part::Principal)),
+            (_, _, false) => Flow::Credit(BalanceType::Purchase, Part::Principal),
+        };
+        Some(self.open_day(posting.impact_at).with(flow))
     }
 
     pub fn post(&mut self, posting: Posting) -> Entry {
         let Posting { entry_type, amount, held, .. } = posting;
-        let token = posting.token.unwrap_or_else(|| self.new_token());
-        let account = &mut self.account;
         let (balance_impact, hold_impact) =
             (entry_type.balance_impact(amount, held), entry_type.hold_impact(amount, held));
+        let placement = self.placement(&posting, balance_impact);
+        if let Some(Placement(CycleDay(cycle, day), flow)) = placement {
+            self.change_period(cycle, |period| period.activity.record(day, flow, balance_impact));
+        }
+        let token = posting.token.unwrap_or_else(|| self.new_token());
+        let account = &mut self.account;
         account.last_sequence += 1;
         account.balance += balance_impact;
         account.hold += hold_impact;
@@ -145,11 +239,12 @@ impl<'a> Draft<'a> {
             link: posting.link,
             detail_token: posting.detail.0,
             detail: posting.detail.1,
+            placement,
             requested_at: posting.requested_at,
             impact_at: posting.impact_at,
             created_at: self.now,
         };
-        account.billing.activity.record(&entry, &account.terms.calendar, &account.billing.cycle);
+        account.billing.totals.record(entry.group, balance_impact);
         let movements = entry_type.movements(amount, balance_impact, account.holder_ledger());
         self.announce(EventKind::JournalEntry, &entry.token);
         self.changes.entries.push(Posted { entry: entry.clone(), movements });

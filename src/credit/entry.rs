@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::activity::Placement;
 use super::entry_type::{EntryType, Group};
 use super::interest::InterestDetail;
 use super::record::Kind;
@@ -27,6 +28,8 @@ pub struct Entry {
     pub link: Option<Link>,
     pub detail_token: Token,
     pub detail: Detail,
+    /// `None` if it moves no balance, or if it is itself computed from a period, as interest is.
+    pub placement: Option<Placement>,
     pub requested_at: Timestamp,
     /// When it counts.
     pub impact_at: Timestamp,
@@ -48,6 +51,13 @@ pub enum Detail {
     Interest(Box<InterestDetail>),
     /// The record of this kind whose token is the entry's `detail_token`.
     Record(Kind),
+}
+
+impl Link {
+    /// The link of an entry that follows the first of a chain.
+    pub fn to_root(root: Token) -> Self {
+        Self { related: root.clone(), root }
+    }
 }
 
 impl Entry {

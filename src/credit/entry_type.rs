@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString};
 
+use super::balances::BalanceType;
 use super::ledger::{Ledger, Movement};
 use crate::money::Money;
 
@@ -155,9 +156,20 @@ entry_types! {
     AutoCashBack         "account.reward.auto.cashback"          Reward Posted Lowers(RewardsExpense), Leaves;
     AutoCashBackReversal "account.reward.auto.cashback.reversal" Reward Posted Raises(RewardsExpense), Leaves;
 
-    BalanceRefund   "account.balancerefund"   BalanceRefund   Posted Raises(Cash), Leaves;
-    BalanceTransfer "account.balancetransfer" BalanceTransfer Posted Raises(Cash), Leaves;
-    ChargeOff       "account.chargeoff"       Internal        Posted WritesOff,    Leaves;
+    BalanceRefund         "account.balancerefund"          BalanceRefund   Posted Raises(Cash), Leaves;
+    BalanceRefundReversal "account.balancerefund.reversal" BalanceRefund   Posted Lowers(Cash), Leaves;
+    BalanceTransfer       "account.balancetransfer"        BalanceTransfer Posted Raises(Cash), Leaves;
+    ChargeOff             "account.chargeoff"              Internal        Posted WritesOff,    Leaves;
+}
+
+impl Group {
+    pub fn balance_type(self) -> BalanceType {
+        match self {
+            Self::CashAdvance => BalanceType::CashAdvance,
+            Self::BalanceTransfer => BalanceType::BalanceTransfer,
+            _ => BalanceType::Purchase,
+        }
+    }
 }
 
 impl EntryType {

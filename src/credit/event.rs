@@ -11,10 +11,13 @@ pub enum EventKind {
     JournalEntry,
     /// A pending entry was settled.
     Cleared,
+    /// A payment that had been received did not stay.
+    Failed,
     Declined,
     Statement,
     AccountTransition,
     PaymentTransition,
+    DelinquencyTransition,
 }
 
 #[derive(Clone, Debug, PartialEq)]

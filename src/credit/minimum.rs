@@ -1,14 +1,16 @@
 //! The minimum payment.
 
-use super::activity::Totals;
+use serde::{Deserialize, Serialize};
+
 use super::policy::Policy;
 use super::terms::Terms;
 use crate::clock::Timestamp;
 use crate::money::{Money, Percent};
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Formula {
-    floor: Money,
-    percent: Percent,
+    pub floor: Money,
+    pub percent: Percent,
 }
 
 impl Formula {
@@ -25,9 +27,8 @@ impl Formula {
 
     /// A share of the principal plus the cycle's interest and fees, or the floor if that is more; then
     /// what is past due; and never more than is owed.
-    pub fn minimum(&self, closing_balance: Money, totals: &Totals, past_due: Money) -> Money {
-        let charges = totals.interest + totals.fees;
-        let base = self.percent.of((closing_balance - charges).at_least_zero()) + charges;
+    pub fn minimum(&self, closing_balance: Money, interest_and_fees: Money, past_due: Money) -> Money {
+        let base = self.percent.of((closing_balance - interest_and_fees).at_least_zero()) + interest_and_fees;
         (base.max(self.floor) + past_due).min(closing_balance.at_least_zero())
     }
 }

@@ -5,7 +5,7 @@ use chrono_tz::Tz;
 use serde::Deserialize;
 
 use super::refusal::{Refusal, within};
-use crate::limits::{AMOUNT_MAX, AUTHORIZATION_HOLD_DAYS_MAX, FEE_MAX};
+use crate::limits::{AMOUNT_MAX, AUTHORIZATION_HOLD_DAYS_MAX, DAYS_PAST_DUE_MAX, FEE_MAX};
 use crate::money::{Money, Percent};
 
 #[derive(Clone, Debug, Deserialize)]
@@ -15,6 +15,8 @@ pub struct Policy {
     pub authorization_hold_days: u32,
     pub minimum_payment_floor: Money,
     pub minimum_payment_percent: Percent,
+    pub suspend_after_days: Option<u32>,
+    pub charge_off_after_days: Option<u32>,
     pub safe_harbors: Vec<SafeHarbor>,
 }
 
@@ -36,6 +38,13 @@ impl Policy {
             AUTHORIZATION_HOLD_DAYS_MAX,
         )?;
         within("credit.minimum_payment_floor", self.minimum_payment_floor, Money::ZERO, AMOUNT_MAX)?;
+        within("credit.suspend_after_days", self.suspend_after_days.unwrap_or(1), 1, DAYS_PAST_DUE_MAX)?;
+        within(
+            "credit.charge_off_after_days",
+            self.charge_off_after_days.unwrap_or(1),
+            1,
+            DAYS_PAST_DUE_MAX,
+        )?;
         if self.safe_harbors.is_empty() {
             return Err(Refusal::invalid("credit.safe_harbors", "must have at least one entry"));
         }

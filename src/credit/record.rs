@@ -8,12 +8,19 @@ use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString};
 
 use super::account::AccountTransition;
-use super::adjustment::Adjustment;
+use super::adjustment::{Adjustment, Amendments};
+use super::autopay::{PaymentSchedule, ScheduleTransition};
 use super::card::{Card, CardTransition};
 use super::card_event::Authorization;
+use super::delinquency::DelinquencyTransition;
+use super::dispute::{Dispute, DisputeTransition};
 use super::fee::Fee;
 use super::payment::{Payment, PaymentTransition};
+use super::period::Period;
+use super::refund::{Refund, RefundTransition};
+use super::reward::Reward;
 use super::transaction::Transaction;
+use super::transfer::BalanceTransfer;
 use crate::clock::Timestamp;
 use crate::money::Money;
 use crate::text::Token;
@@ -32,6 +39,11 @@ pub struct Record<T = Body> {
 pub trait Lifecycle {
     /// What its list's status filter matches.
     fn status(&self) -> Option<String> {
+        None
+    }
+
+    /// What its list's other filter matches, such as the token of its parent.
+    fn tag(&self) -> Option<String> {
         None
     }
 
@@ -106,21 +118,32 @@ macro_rules! resources {
 resources! {
     AccountTransition(AccountTransition),
     Adjustment(Adjustment),
+    Amendments(Amendments),
     Authorization(Authorization),
+    BalanceTransfer(BalanceTransfer),
     Card(Card),
     CardTransition(CardTransition),
     Decline(Transaction),
+    DelinquencyTransition(DelinquencyTransition),
+    Dispute(Dispute),
+    DisputeTransition(DisputeTransition),
     Fee(Fee),
     Payment(Payment),
+    PaymentSchedule(PaymentSchedule),
     PaymentTransition(PaymentTransition),
+    Period(Period),
+    Refund(Refund),
+    RefundTransition(RefundTransition),
+    Reward(Reward),
+    ScheduleTransition(ScheduleTransition),
 }
 
 impl Kind {
     /// The kind under which a record's token is reserved. A decline takes the token that its entry would
-    /// have had, and an authorization shares the token of its first entry.
+    /// have had. Some records go by the token of an entry or the number of a cycle, and reserve nothing.
     pub fn reserved_as(self) -> Option<Self> {
         match self {
-            Self::Authorization => None,
+            Self::Authorization | Self::Amendments | Self::Period => None,
             Self::Decline => Some(Self::Entry),
             kind => Some(kind),
         }

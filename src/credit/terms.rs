@@ -1,29 +1,42 @@
 //! An account's terms, and the rules for changing them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
+use super::balances::{BalanceType, Part, Slice};
 use super::cycle::Calendar;
 use super::fee::{FeeRate, FeeType};
+use super::pricing::{Apr, Promotion, Usage};
 use super::refusal::{Refusal, within};
+use super::schedule::{Moment, NewStep, Schedule};
 use crate::clock::Timestamp;
-use crate::limits::{AMOUNT_MAX, PAYMENT_HOLD_DAYS_MAX, SCHEDULE_STEPS_MAX};
+use crate::limits::{AMOUNT_MAX, PAYMENT_HOLD_DAYS_MAX};
 use crate::money::{Money, Percent};
 
+#[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Terms {
     pub calendar: Calendar,
-    pub apr: Schedule<Percent>,
+    pub usages: BTreeMap<BalanceType, Usage>,
     pub apr_cap: Schedule<Percent>,
     pub fees: BTreeMap<FeeType, Schedule<FeeRate>>,
-    pub grace_reactivation: GraceReactivation,
+    pub interest: InterestOptions,
+    pub cash_back: Option<FeeRate>,
+    pub over_limit_opt_in: bool,
     pub ach_hold_days: u32,
     pub check_hold_days: u32,
     pub minimum_override: Option<MinimumOverride>,
     pub e_disclosure_active: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct InterestOptions {
+    pub grace_reactivation: GraceReactivation,
+    /// The parts of the balance that bear no interest.
+    pub exempt: BTreeSet<Part>,
+    pub daily_compounding: bool,
 }
 
 /// What a cycle costs when the holder stops revolving.
@@ -46,113 +59,37 @@ pub struct MinimumOverride {
     pub until: Option<Timestamp>,
 }
 
-/// A value over time, oldest step first.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Schedule<T>(Vec<Step<T>>);
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Step<T> {
-    pub from: Timestamp,
-    pub value: T,
-}
-
-#[skip_serializing_none]
-#[derive(Clone, Debug, Serialize)]
-pub struct NewStep<T> {
-    pub start: Start,
-    pub value: T,
-}
-
-#[derive(Clone, Copy, Debug, Serialize)]
-pub enum Start {
-    Now,
-    NextCycle,
-    At(Timestamp),
-}
-
-/// Whatever is left out stays as it is.
+/// Whatever is left out stays as it is. `Some(None)` ends something.
 #[skip_serializing_none]
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct TermsChange {
-    pub apr: Option<Vec<NewStep<Percent>>>,
+    pub aprs: BTreeMap<BalanceType, Vec<NewStep<Apr>>>,
+    pub promotions: BTreeMap<BalanceType, Vec<NewStep<Promotion>>>,
+    pub fees: BTreeMap<FeeType, Vec<NewStep<FeeRate>>>,
     pub apr_cap: Option<Percent>,
-    pub fees: Option<BTreeMap<FeeType, Vec<NewStep<FeeRate>>>>,
+    /// Only on an open account, which then recomputes the cycles since.
+    pub apr_cap_from: Option<Timestamp>,
     pub grace_reactivation: Option<GraceReactivation>,
+    pub interest_exempt: Option<BTreeSet<Part>>,
+    pub daily_compounding: Option<bool>,
+    pub cash_back: Option<Option<FeeRate>>,
+    pub over_limit_opt_in: Option<bool>,
     pub ach_hold_days: Option<u32>,
     pub check_hold_days: Option<u32>,
-    /// `Some(None)` ends an override.
     pub minimum_override: Option<Option<MinimumOverride>>,
     pub e_disclosure_active: Option<bool>,
-}
-
-/// The instants that a new step's start is measured against.
-#[derive(Clone, Copy)]
-pub struct Moment {
-    pub now: Timestamp,
-    /// An earlier start means this instant: what has been billed is never priced again.
-    pub earliest: Timestamp,
-    pub next_cycle: Timestamp,
-}
-
-impl<T> Default for Schedule<T> {
-    fn default() -> Self {
-        Self(Vec::new())
-    }
-}
-
-impl<T: Copy> Schedule<T> {
-    pub fn steps(&self) -> &[Step<T>] {
-        &self.0
-    }
-
-    pub fn step_at(&self, instant: Timestamp) -> Option<&Step<T>> {
-        self.0.iter().rev().find(|step| step.from <= instant)
-    }
-
-    pub fn at(&self, instant: Timestamp) -> Option<T> {
-        self.step_at(instant).map(|step| step.value)
-    }
-
-    /// New steps replace the schedule from the first of them on; what came before stays.
-    fn replace(&mut self, field: &'static str, new: &[NewStep<T>], moment: Moment) -> Result<(), Refusal> {
-        let mut new: Vec<_> = new.iter().map(|step| (step.start.asked(moment), step.value)).collect();
-        new.sort_by_key(|(from, _)| *from);
-        if new.is_empty() || new.windows(2).any(|pair| pair[0].0 == pair[1].0) {
-            return Err(Refusal::invalid(
-                field,
-                "must have at least one step, and no two on one effective_date",
-            ));
-        }
-        for (from, value) in new {
-            let from = from.max(moment.earliest);
-            self.0.retain(|step| step.from < from);
-            self.0.push(Step { from, value });
-            if self.0.len() > SCHEDULE_STEPS_MAX {
-                return Err(Refusal::invalid(field, format!("may have at most {SCHEDULE_STEPS_MAX} steps")));
-            }
-        }
-        Ok(())
-    }
-}
-
-impl Start {
-    fn asked(self, moment: Moment) -> Timestamp {
-        match self {
-            Self::Now => moment.now,
-            Self::NextCycle => moment.next_cycle,
-            Self::At(instant) => instant,
-        }
-    }
 }
 
 impl Terms {
     pub fn new(calendar: Calendar) -> Self {
         Self {
             calendar,
-            apr: Schedule::default(),
+            usages: BTreeMap::new(),
             apr_cap: Schedule::default(),
             fees: BTreeMap::new(),
-            grace_reactivation: GraceReactivation::default(),
+            interest: InterestOptions::default(),
+            cash_back: None,
+            over_limit_opt_in: false,
             ach_hold_days: 0,
             check_hold_days: 0,
             minimum_override: None,
@@ -160,40 +97,30 @@ impl Terms {
         }
     }
 
-    /// A day bears the rate in force at its end, as it bears the balance at its end.
-    pub fn apr_on(&self, day: NaiveDate) -> Percent {
-        self.apr_at(Timestamp::end_of(day, self.calendar.zone))
-    }
-
-    pub fn apr_at(&self, instant: Timestamp) -> Percent {
-        let apr = self.apr.at(instant).unwrap_or_default();
-        self.apr_cap.at(instant).map_or(apr, |cap| apr.min(cap))
-    }
-
-    /// Whether these terms charge more than `old` at any time.
-    pub fn raises_apr_over(&self, old: &Self) -> bool {
-        let schedules = [&self.apr, &self.apr_cap, &old.apr, &old.apr_cap];
-        schedules
-            .into_iter()
-            .flat_map(Schedule::steps)
-            .any(|step| self.apr_at(step.from) > old.apr_at(step.from))
+    /// Where a debt that arises at `instant` is carried. A type that has no terms of its own counts as purchases.
+    pub fn slice(&self, kind: BalanceType, part: Part, instant: Timestamp) -> Slice {
+        let kind = if self.usages.contains_key(&kind) { kind } else { BalanceType::Purchase };
+        Slice(kind, self.usages.get(&kind).and_then(|usage| usage.go_to.index_at(instant)).unwrap_or(0), part)
     }
 
     pub fn fee_at(&self, fee_type: FeeType, instant: Timestamp) -> Option<FeeRate> {
-        self.fees.get(&fee_type)?.at(instant)
+        self.fees.get(&fee_type)?.at(instant).copied()
+    }
+
+    pub fn has_variable_rate(&self) -> bool {
+        self.usages.values().flat_map(|usage| usage.go_to.steps()).any(|step| step.value.variable.is_some())
     }
 
     pub fn change(&mut self, change: &TermsChange, moment: Moment) -> Result<(), Refusal> {
-        if let Some(steps) = &change.apr {
-            self.apr.replace("usages.aprs.schedule", steps, moment)?;
-        }
-        if let Some(value) = change.apr_cap {
-            self.apr_cap.replace("apr_upper_limit", &[NewStep { start: Start::Now, value }], moment)?;
-        }
-        for (fee_type, steps) in change.fees.iter().flatten() {
-            steps.iter().try_for_each(|step| step.value.check())?;
+        self.change_rates(change, moment)?;
+        for (fee_type, steps) in &change.fees {
+            steps.iter().try_for_each(|step| fee_type.check_rate(step.value))?;
             let moment = Moment { earliest: moment.now, ..moment };
-            self.fees.entry(*fee_type).or_default().replace("config.fees.schedule", steps, moment)?;
+            self.fees.entry(*fee_type).or_default().extend("config.fees.schedule", steps, moment)?;
+        }
+        if let Some(cash_back) = change.cash_back {
+            cash_back.iter().try_for_each(|rate| rate.check("config.rewards.value"))?;
+            self.cash_back = cash_back;
         }
         if let Some(days) = change.ach_hold_days {
             self.ach_hold_days =
@@ -209,8 +136,37 @@ impl Terms {
             }
             self.minimum_override = minimum.clone();
         }
-        self.grace_reactivation = change.grace_reactivation.unwrap_or(self.grace_reactivation);
+        let interest = &mut self.interest;
+        interest.grace_reactivation = change.grace_reactivation.unwrap_or(interest.grace_reactivation);
+        interest.exempt = change.interest_exempt.as_ref().unwrap_or(&interest.exempt).clone();
+        interest.daily_compounding = change.daily_compounding.unwrap_or(interest.daily_compounding);
+        self.over_limit_opt_in = change.over_limit_opt_in.unwrap_or(self.over_limit_opt_in);
         self.e_disclosure_active = change.e_disclosure_active.unwrap_or(self.e_disclosure_active);
         Ok(())
+    }
+
+    fn change_rates(&mut self, change: &TermsChange, moment: Moment) -> Result<(), Refusal> {
+        const FIELD: &str = "usages.aprs.schedule";
+        for (kind, steps) in &change.aprs {
+            self.usages.entry(*kind).or_default().go_to.extend(FIELD, steps, moment)?;
+        }
+        for (kind, steps) in &change.promotions {
+            let usage = self
+                .usages
+                .get_mut(kind)
+                .ok_or_else(|| Refusal::invalid("usages", "needs a GO_TO APR beside a PROMOTIONAL one"))?;
+            usage.promotions.extend(FIELD, steps, moment)?;
+        }
+        if !self.usages.contains_key(&BalanceType::Purchase) {
+            return Err(Refusal::invalid("usages", "must give PURCHASE a GO_TO APR"));
+        }
+        let Some(cap) = change.apr_cap else { return Ok(()) };
+        let from = change.apr_cap_from.unwrap_or(moment.now);
+        let replaced =
+            self.apr_cap.steps().iter().filter(|step| step.from > from).chain(self.apr_cap.step_at(from));
+        if from < moment.now && replaced.into_iter().any(|step| step.value < cap) {
+            return Err(Refusal::invalid("apr_upper_limit", "can be backdated only to lower it"));
+        }
+        self.apr_cap.overwrite("apr_upper_limit", from, cap)
     }
 }

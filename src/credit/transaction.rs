@@ -81,6 +81,18 @@ pub struct OriginalCurrency {
     pub conversion_rate: Option<Exact>,
 }
 
+impl OriginalCurrency {
+    pub fn is_foreign(&self) -> bool {
+        // By its letters or its ISO 4217 number.
+        !["USD", "840"].contains(&self.code.as_str().to_ascii_uppercase().as_str())
+    }
+
+    /// For a later event of the chain that does not say: the currency holds, but the amount only if it is the same.
+    pub fn repeated(self, is_same_amount: bool) -> Self {
+        Self { amount: self.amount.filter(|_| is_same_amount), ..self }
+    }
+}
+
 impl Transaction {
     /// The transaction behind a card entry, in the state that its authorization is in now.
     pub fn of(entry: &Entry, detail: &CardDetail, authorization: Option<&Authorization>) -> Option<Self> {

@@ -1,13 +1,15 @@
 //! One group commit's working set: loaded once, changed by each command in turn, saved once.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
 
 use super::{Answer, Job, idempotency};
 use crate::clock::Timestamp;
 use crate::credit::account::AccountId;
-use crate::credit::book::{Book, Context, RecordKey};
+use crate::credit::book::{Book, Context, Halt, RecordKey};
 use crate::credit::command::{Action, Command, Outcome, Reference};
 use crate::credit::policy::Policy;
+use crate::credit::pricing::IndexRate;
 use crate::credit::record::Kind;
 use crate::credit::refusal::Refusal;
 use crate::store::{Claim, ClaimKey, FirstAnswer, Located, StoreError, Writing};
@@ -15,6 +17,7 @@ use crate::text::Token;
 
 pub struct Batch {
     now: Timestamp,
+    index_rates: Arc<[IndexRate]>,
     located: HashMap<RecordKey, Located>,
     books: BTreeMap<AccountId, Book>,
     claims: HashMap<ClaimKey, Claim>,
@@ -41,8 +44,12 @@ impl Batch {
         // Read under the locks: whoever held them last may have moved the clock or served the same request.
         let now = writing.now().await?;
         let claims = writing.claims(jobs.iter().flat_map(|job| idempotency::keys(&job.request))).await?;
+        let is_indexed = accounts.iter().any(|account| account.terms.has_variable_rate())
+            || commands().any(|command| matches!(command.action, Action::Open(_) | Action::Update(_)));
+        let index_rates = if is_indexed { writing.index_rates().await?.into() } else { Arc::default() };
         let books = accounts.into_iter().map(|account| (account.id, Book::new(account))).collect();
-        let mut batch = Self { now, located, books, claims, new_claims: Vec::new(), next_account_id };
+        let mut batch =
+            Self { now, index_rates, located, books, claims, new_claims: Vec::new(), next_account_id };
         batch.fill_books(writing, &ids).await?;
         Ok(batch)
     }
@@ -74,14 +81,29 @@ impl Batch {
         Ok(())
     }
 
-    pub fn decide(&mut self, job: &Job, policy: &Policy) -> Result<Answer, Refusal> {
+    /// Loads what a rule has asked for, which only the rare command that reaches into the past does.
+    pub async fn supply(
+        &mut self,
+        writing: &Writing,
+        job: &Job,
+        needed: Vec<RecordKey>,
+    ) -> Result<(), StoreError> {
+        let book =
+            self.book(&job.request.command).expect("only a command that found its account asks for more");
+        let keys = needed.iter().map(|key| (book.account().id, key.clone())).collect();
+        book.supply(needed, writing.records(&keys).await?.into_iter().map(|(_, record)| record));
+        Ok(())
+    }
+
+    pub fn decide(&mut self, job: &Job, policy: &Policy) -> Result<Answer, Halt> {
+        let index_rates = Arc::clone(&self.index_rates);
+        let context =
+            Context { now: self.now, policy, index_rates: &index_rates, new_token: &Token::generate };
         let (request, command) = (&job.request, &job.request.command);
         let (account, outcome) =
             match idempotency::earlier(&self.claims, request, job.fingerprint.as_deref())? {
                 Some((claim, first)) => (claim.account, first.outcome.clone()),
-                None => {
-                    self.execute(command, &Context { now: self.now, policy, new_token: &Token::generate })?
-                }
+                None => self.execute(command, &context)?,
             };
         if let Some(fingerprint) = &job.fingerprint {
             for key in idempotency::keys(request) {
@@ -100,7 +122,7 @@ impl Batch {
         Ok(Answer { account_token, outcome })
     }
 
-    fn execute(&mut self, command: &Command, context: &Context) -> Result<(AccountId, Outcome), Refusal> {
+    fn execute(&mut self, command: &Command, context: &Context) -> Result<(AccountId, Outcome), Halt> {
         let (account, outcome) = if let Action::Open(new) = &command.action {
             let id = AccountId(self.next_account_id);
             let mut book = Book::open(id, command.token.clone(), new, context)?;

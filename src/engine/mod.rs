@@ -14,12 +14,17 @@ mod idempotency;
 mod scheduler;
 mod writer;
 
+use std::sync::Arc;
+
 use tokio::sync::{mpsc, oneshot, watch};
 
+use crate::clock::Timestamp;
 use crate::credit::command::{Command, Outcome};
 use crate::credit::policy::Policy;
+use crate::credit::pricing::IndexRate;
 use crate::credit::refusal::Refusal;
 use crate::limits::QUEUE_COMMANDS_MAX;
+use crate::money::Percent;
 use crate::store::{Store, StoreError};
 use crate::text::{Text, Token};
 
@@ -29,6 +34,7 @@ pub struct Engine {
     /// The writer holds the other end until it has finished.
     stopping: watch::Sender<bool>,
     store: Store,
+    policy: Arc<Policy>,
 }
 
 pub struct Request {
@@ -99,8 +105,9 @@ impl Engine {
     pub fn start(store: Store, policy: Policy) -> Self {
         let (queue, jobs) = mpsc::channel(QUEUE_COMMANDS_MAX);
         let (stopping, stop) = watch::channel(false);
-        tokio::spawn(writer::run(jobs, stop, store.clone(), policy));
-        Self { queue, stopping, store }
+        let policy = Arc::new(policy);
+        tokio::spawn(writer::run(jobs, stop, store.clone(), Arc::clone(&policy)));
+        Self { queue, stopping, store, policy }
     }
 
     /// Commits what is queued, refuses anything more, and closes the database.
@@ -112,6 +119,10 @@ impl Engine {
 
     pub fn store(&self) -> &Store {
         &self.store
+    }
+
+    pub fn policy(&self) -> &Policy {
+        &self.policy
     }
 
     /// For clients, who are told at once when the queue is full.
@@ -129,6 +140,25 @@ impl Engine {
         let (job, pending) = Job::new(request);
         self.queue.send(job).await.map_err(|_| Failure::Unavailable)?;
         Ok(pending)
+    }
+
+    /// Records an index's value from `from` on, or from now. The same value again changes nothing.
+    pub async fn record_index_rate(
+        &self,
+        index: Token,
+        value: Percent,
+        from: Option<Timestamp>,
+    ) -> Result<IndexRate, Failure> {
+        let writing = self.store.begin().await?;
+        writing.lock_shared().await?;
+        let (now, known) = (writing.now().await?, writing.index_rates().await?);
+        let rate = IndexRate { index, value, from: from.unwrap_or(now), recorded_at: now };
+        if let Some(same) = rate.repeat_among(&known, from.is_some())? {
+            return Ok(same.clone());
+        }
+        writing.add_index_rate(&rate).await?;
+        writing.commit().await?;
+        Ok(rate)
     }
 
     /// Whether the key was stored, which it is only in a database that has none.

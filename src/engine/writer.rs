@@ -1,11 +1,13 @@
 //! The task that turns the queue into commits, and decides what to do when one fails.
 
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
 
 use tokio::sync::{mpsc, watch};
 
 use super::batch::Batch;
 use super::{Answer, Failure, Job};
+use crate::credit::book::Halt;
 use crate::credit::policy::Policy;
 use crate::credit::refusal::Refusal;
 use crate::limits::{COMMIT_ATTEMPTS_MAX, COMMIT_COMMANDS_MAX};
@@ -31,7 +33,7 @@ pub async fn run(
     mut queue: mpsc::Receiver<Job>,
     mut stop: watch::Receiver<bool>,
     store: Store,
-    policy: Policy,
+    policy: Arc<Policy>,
 ) {
     loop {
         let mut jobs = Vec::new();
@@ -92,9 +94,17 @@ async fn commit(jobs: &[Job], store: &Store, policy: &Policy) -> Result<Decision
 async fn attempt(jobs: &[Job], store: &Store, policy: &Policy) -> Result<Decisions, Setback> {
     let writing = store.begin().await?;
     let mut batch = Batch::load(&writing, jobs).await?;
-    // After a panic the batch is dropped unsaved, so nothing half-done can be seen.
-    let decide_all = AssertUnwindSafe(|| jobs.iter().map(|job| batch.decide(job, policy)).collect());
-    let decisions = panic::catch_unwind(decide_all).map_err(|_| Setback::Panic)?;
+    let mut decisions = Vec::with_capacity(jobs.len());
+    while let Some(job) = jobs.get(decisions.len()) {
+        // After a panic the batch is dropped unsaved, so nothing half-done can be seen.
+        match panic::catch_unwind(AssertUnwindSafe(|| batch.decide(job, policy)))
+            .map_err(|_| Setback::Panic)?
+        {
+            Ok(answer) => decisions.push(Ok(answer)),
+            Err(Halt::Refused(refusal)) => decisions.push(Err(refusal)),
+            Err(Halt::Needs(records)) => batch.supply(&writing, job, records).await?,
+        }
+    }
     batch.save(&writing).await?;
     writing.commit().await.map_err(Setback::Unconfirmed)?;
     Ok(decisions)

@@ -6,10 +6,11 @@ use entity::{account, entry, movement, record, statement};
 use sea_orm::{ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder};
 
 use super::page::{self, Paging};
-use super::{Result, Store, StoreError, connect, rows};
+use super::{Result, Store, StoreError, connect, index_rates, rows};
 use crate::credit::audit::Audit;
 use crate::credit::book::Posted;
 use crate::credit::ledger::{Ledger, Movement};
+use crate::credit::pricing::IndexRate;
 use crate::limits::VERIFY_ROWS_MAX;
 use crate::money::Money;
 
@@ -31,9 +32,10 @@ impl Store {
             let snapshot = connect::begin_snapshot(&self.reader).await?;
             let accounts =
                 page::fetch(&snapshot, account::Entity::find(), (None, account::Column::Id), paging).await?;
+            let index_rates = index_rates::all(&snapshot).await?;
             for row in accounts.items {
                 let token = row.token.clone();
-                match verification.audit(&snapshot, row).await {
+                match verification.audit(&snapshot, row, &index_rates).await {
                     Ok(differences) => differences.iter().for_each(|difference| report(&token, difference)),
                     Err(error @ StoreError::Corrupt(_)) => report(&token, &error.to_string()),
                     Err(error) => return Err(error),
@@ -46,7 +48,12 @@ impl Store {
 }
 
 impl Verification {
-    async fn audit(&mut self, snapshot: &DatabaseTransaction, row: account::Model) -> Result<Vec<String>> {
+    async fn audit(
+        &mut self,
+        snapshot: &DatabaseTransaction,
+        row: account::Model,
+        index_rates: &[IndexRate],
+    ) -> Result<Vec<String>> {
         let id = row.id;
         let statements = statement::Entity::find()
             .filter(statement::Column::AccountId.eq(id))
@@ -78,7 +85,7 @@ impl Verification {
             .cursor_by((record::Column::Kind, record::Column::Token));
         loop {
             let found = records.first(VERIFY_ROWS_MAX).all(snapshot).await?;
-            let Some(last) = found.last() else { return Ok(audit.finish()) };
+            let Some(last) = found.last() else { return Ok(audit.finish(index_rates)) };
             records.after((last.kind.clone(), last.token.clone()));
             for row in found {
                 audit.record(&rows::record(row)?);

@@ -1,18 +1,22 @@
 //! Reading the journal.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
 
 use entity::entry::{Column, Entity};
-use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, Select};
+use sea_orm::sea_query::{Expr, ExprTrait};
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, Select};
 
 use super::page::{self, Page, Paging, Sort, Span};
 use super::{Result, Store, rows, write};
-use crate::credit::account::AccountId;
+use crate::credit::account::{Account, AccountId};
+use crate::credit::adjustment::Amendments;
+use crate::credit::dispute;
 use crate::credit::entry::Entry;
 use crate::credit::entry_type::{EntryType, Group, Status};
 use crate::credit::record::{Kind, Record};
-use crate::text::Token;
+use crate::money::Money;
+use crate::text::{Text, Token};
 
 /// An empty list matches everything.
 #[derive(Clone, Debug, Default)]
@@ -25,6 +29,8 @@ pub struct EntryFilter {
     pub card_tokens: Vec<Token>,
     pub user_tokens: Vec<Token>,
     pub detail_token: Option<Token>,
+    pub memo: Option<Text>,
+    pub amount: Option<Money>,
     pub sequences: Option<RangeInclusive<i64>>,
 }
 
@@ -38,6 +44,7 @@ pub enum EntryOrder {
 pub struct DetailedEntry {
     pub entry: Entry,
     pub record: Option<Record>,
+    pub dispute_token: Option<Token>,
 }
 
 impl Store {
@@ -58,15 +65,46 @@ impl Store {
             .try_map(rows::entry)
     }
 
-    /// One statement, however many entries.
-    pub async fn with_details(&self, account: AccountId, entries: Vec<Entry>) -> Result<Vec<DetailedEntry>> {
-        let key = |entry: &Entry| entry.record_key().map(|(kind, token)| (kind, token.clone()));
-        let keys = entries.iter().filter_map(key).map(|key| (account, key)).collect();
-        let records = write::find_records(&self.reader, &keys).await?;
+    /// One statement, however many entries. Records are read only if `expand` is set.
+    pub async fn with_details(
+        &self,
+        account: &Account,
+        entries: Vec<Entry>,
+        expand: bool,
+    ) -> Result<Vec<DetailedEntry>> {
+        let record_key =
+            |entry: &Entry| entry.record_key().filter(|_| expand).map(|(kind, token)| (kind, token.clone()));
+        let amendments_key = |entry: &Entry| {
+            (account.profile.has_disputes && dispute::is_disputable(entry.entry_type))
+                .then(|| (Kind::Amendments, entry.token.clone()))
+        };
+        let keys = entries.iter().flat_map(|entry| [record_key(entry), amendments_key(entry)]).flatten();
+        let records = write::find_records(&self.reader, &keys.map(|key| (account.id, key)).collect()).await?;
         let records: HashMap<_, _> = records.into_iter().map(|(_, record)| (record.key(), record)).collect();
-        let detailed =
-            |entry| DetailedEntry { record: key(&entry).and_then(|key| records.get(&key).cloned()), entry };
+        let detailed = |entry: Entry| {
+            let amendments = amendments_key(&entry).and_then(|key| records.get(&key)?.typed::<Amendments>());
+            let own_dispute = (entry.group == Group::Dispute).then(|| entry.detail_token.clone());
+            let dispute_token = own_dispute.or_else(|| amendments?.body.latest_dispute);
+            DetailedEntry {
+                record: record_key(&entry).and_then(|key| records.get(&key).cloned()),
+                dispute_token,
+                entry,
+            }
+        };
         Ok(entries.into_iter().map(detailed).collect())
+    }
+
+    /// The sums of the balance impacts and the hold impacts of the entries that match.
+    pub async fn sum_impacts(&self, account: AccountId, filter: &EntryFilter) -> Result<(Money, Money)> {
+        // PostgreSQL's sum is of a wider type.
+        let sum = |column: Column| column.sum().cast_as("BIGINT");
+        let query = select(account, filter)
+            .select_only()
+            .expr(sum(Column::BalanceImpact))
+            .expr(sum(Column::HoldImpact));
+        let sums: Option<(Option<i64>, Option<i64>)> = query.into_tuple().one(&self.reader).await?;
+        let (balance, hold) = sums.unwrap_or_default();
+        Ok((Money::from_cents(balance.unwrap_or(0)), Money::from_cents(hold.unwrap_or(0))))
     }
 }
 
@@ -84,8 +122,7 @@ fn select(account: AccountId, filter: &EntryFilter) -> Select<Entity> {
     let with_status: Vec<_> =
         EntryType::ALL.iter().filter(|it| filter.statuses.contains(&it.status())).collect();
     // A type implies its groups, which are indexed.
-    let implied_groups: std::collections::BTreeSet<_> =
-        filter.types.iter().flat_map(|it| it.groups()).collect();
+    let implied_groups: BTreeSet<_> = filter.types.iter().flat_map(|it| it.groups()).collect();
     let condition = Condition::all()
         .add(Column::AccountId.eq(account.0))
         .add_option(any_of(Column::EntryGroup, &filter.groups))
@@ -94,6 +131,8 @@ fn select(account: AccountId, filter: &EntryFilter) -> Select<Entity> {
         .add_option(any_of(Column::EntryType, with_status))
         .add_option(any_of(Column::CardToken, &filter.card_tokens))
         .add_option(any_of(Column::UserToken, &filter.user_tokens))
+        .add_option(filter.memo.as_ref().map(|memo| Column::Memo.eq(memo.as_str())))
+        .add_option(filter.amount.map(|amount| Column::Amount.eq(amount.cents())))
         .add_option(any_of(Column::DetailToken, &filter.detail_token))
         .add_option(
             filter.sequences.as_ref().map(|range| Column::Sequence.between(*range.start(), *range.end())),
@@ -104,10 +143,7 @@ fn select(account: AccountId, filter: &EntryFilter) -> Select<Entity> {
         .filter(filter.created.on(Column::CreatedAt))
 }
 
-pub(super) fn any_of(
-    column: impl ColumnTrait,
-    values: impl IntoIterator<Item: ToString>,
-) -> Option<sea_orm::sea_query::Expr> {
+pub(super) fn any_of(column: impl ColumnTrait, values: impl IntoIterator<Item: ToString>) -> Option<Expr> {
     let values: Vec<String> = values.into_iter().map(|value| value.to_string()).collect();
     (!values.is_empty()).then(|| column.is_in(values))
 }

@@ -2,7 +2,7 @@
 
 use entity::{api_key, installation};
 use sea_orm::sea_query::Expr;
-use sea_orm::{ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter};
+use sea_orm::{ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, QuerySelect};
 
 use super::{Opening, Result, Store, StoreError, Writing, bulk, rows};
 use crate::clock::{self, Timestamp};
@@ -83,8 +83,12 @@ impl Writing {
         Ok(true)
     }
 
+    /// Keeps changes to what all accounts share from racing each other.
+    pub async fn lock_shared(&self) -> Result<()> {
+        self.lock_installation().await.map(drop)
+    }
+
     async fn lock_installation(&self) -> Result<installation::Model> {
-        use sea_orm::QuerySelect;
         installation::Entity::find_by_id(ROW)
             .lock_exclusive()
             .one(&self.transaction)

@@ -6,6 +6,7 @@ mod audit;
 mod bulk;
 mod connect;
 mod entries;
+mod index_rates;
 mod installation;
 mod page;
 mod read;

@@ -9,6 +9,8 @@ use super::page::{self, Page, Paging, Position, Span};
 use super::{Result, Store, StoreError, rows};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
+use crate::credit::period::{Explanation, Period};
+use crate::credit::pricing::Pricing;
 use crate::credit::record::{Kind, Record, Resource};
 use crate::credit::statement::Statement;
 use crate::text::Token;
@@ -22,6 +24,7 @@ pub struct AccountFilter {
 #[derive(Default)]
 pub struct RecordFilter {
     pub statuses: Vec<String>,
+    pub tags: Vec<String>,
     pub created: Span,
 }
 
@@ -87,7 +90,8 @@ impl Store {
                 filter
                     .created
                     .on(record::Column::CreatedAt)
-                    .add_option(any_of(record::Column::Status, &filter.statuses)),
+                    .add_option(any_of(record::Column::Status, &filter.statuses))
+                    .add_option(any_of(record::Column::Tag, &filter.tags)),
             );
         let sort = (Some(record::Column::UpdatedAt), record::Column::Ordinal);
         page::fetch(&self.reader, select, sort, paging).await?.try_map(typed)
@@ -100,6 +104,13 @@ impl Store {
             .await?
             .map(rows::statement)
             .transpose()
+    }
+
+    pub async fn explanation(&self, account: &Account, statement: &Statement) -> Result<Explanation> {
+        let period = self.record::<Period>(account.id, &Period::token(statement.cycle.number)).await?;
+        let period = period
+            .ok_or_else(|| StoreError::Corrupt(format!("statement {} has no period", statement.token)))?;
+        Ok(period.explain(Pricing { terms: &account.terms, index_rates: &self.index_rates().await? }))
     }
 
     pub async fn statements(
@@ -117,7 +128,7 @@ impl Store {
             .try_map(rows::statement)
     }
 
-    /// Accounts whose due date or close has passed.
+    /// Accounts whose due date, close or sanction has come.
     pub async fn accounts_past_deadline(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = account::Entity::find().filter(account::Column::DueAt.lte(now.micros()));
         let sort = (Some(account::Column::DueAt), account::Column::Id);

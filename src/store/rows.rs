@@ -47,13 +47,14 @@ pub fn account_row(account: &Account) -> account::Model {
         last_sequence: account.last_sequence,
         last_ordinal: account.last_ordinal,
         last_event: account.last_event,
-        due_at: account.billing.next_deadline().next().micros(),
+        due_at: account.due_at().micros(),
         created_at: account.created_at.micros(),
         updated_at: account.updated_at.micros(),
         written_at: account.written_at.micros(),
         profile: to_json(&account.profile),
         terms: to_json(&account.terms),
         billing: to_json(&account.billing),
+        delinquency: to_json(&account.delinquency),
     }
 }
 
@@ -72,6 +73,7 @@ pub fn account(row: account::Model) -> Result<Account> {
         profile: from_json(&row.profile)?,
         terms: from_json(&row.terms)?,
         billing: from_json(&row.billing)?,
+        delinquency: from_json(&row.delinquency)?,
         created_at: instant(row.created_at)?,
         updated_at: instant(row.updated_at)?,
         written_at: instant(row.written_at)?,
@@ -99,6 +101,7 @@ pub fn entry_row(account: AccountId, entry: &Entry) -> entry::Model {
         created_at: entry.created_at.micros(),
         memo: entry.memo.as_str().to_owned(),
         detail: to_json(&entry.detail),
+        placement: entry.placement.as_ref().map(to_json),
     }
 }
 
@@ -122,6 +125,7 @@ pub fn entry(row: entry::Model) -> Result<Entry> {
         link,
         detail_token: parse(&row.detail_token)?,
         detail: from_json(&row.detail)?,
+        placement: row.placement.as_deref().map(from_json).transpose()?,
         requested_at: instant(row.requested_at)?,
         impact_at: instant(row.impact_at)?,
         created_at: instant(row.created_at)?,
@@ -155,6 +159,7 @@ pub fn record_row(account: AccountId, record: &Record) -> record::Model {
         token: record.token.to_string(),
         ordinal: record.ordinal,
         status: record.lifecycle().status(),
+        tag: record.lifecycle().tag(),
         due_at: record.lifecycle().due_at().map(Timestamp::micros),
         created_at: record.created_at.micros(),
         updated_at: record.updated_at.micros(),

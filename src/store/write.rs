@@ -167,6 +167,7 @@ impl Writing {
             A::Profile,
             A::Terms,
             A::Billing,
+            A::Delinquency,
         ];
         let transaction = &self.transaction;
         // First, so that a race for a token is lost before anything else is written.

@@ -1,12 +1,41 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::harness::{Account, Reply, Server, account_body, with};
+use crate::harness::{Account, Reply, Server, account_body, text, with};
 
 /// Each create, with a body and a change to it.
 fn creates(account: &Account) -> Vec<(String, Value, Value)> {
     let event = json!({ "card_token": account.card, "amount": 10 });
+    let to =
+        |resource, made: Value| account.path(&format!("/{resource}/{}/transitions", text(&made["token"])));
+    let (purchase, amount) = (account.buy("50"), || json!({ "amount": 2 }));
+    account.pay("100");
+    let refund = json!({ "amount": 1, "method": "ACH" });
+    let schedule = json!({ "frequency": "MONTHLY", "amount_category": "FIXED", "amount": 1 });
+    let status = |status| json!({ "status": status });
     vec![
+        (
+            account.path("/disputes"),
+            json!({ "ledger_entry_token": purchase["token"], "amount": 1, "category": "AUTH" }),
+            amount(),
+        ),
+        (to("disputes", account.dispute(&purchase, "3").created()), status("AH_WON"), amount()),
+        (to("payments", account.ach("1")), status("PENDING"), status("COMPLETED")),
+        (
+            to("refunds", account.post("/refunds", refund.clone()).created()),
+            status("PENDING"),
+            status("COMPLETED"),
+        ),
+        (
+            to("paymentschedules", account.post("/paymentschedules", schedule.clone()).created()),
+            status("TERMINATED"),
+            status("COMPLETED"),
+        ),
+        (account.path("/refunds"), refund, amount()),
+        (account.path("/paymentschedules"), schedule, amount()),
+        (account.path("/adjustments"), json!({ "amount": -1, "description": "Sorry" }), amount()),
+        (account.path("/rewards"), json!({ "amount": 1, "description": "Thanks" }), amount()),
+        (account.path("/fees"), json!({ "amount": 1, "type": "ACCOUNT_FEE" }), amount()),
         ("/v3/credit/accounts".to_owned(), account_body(), json!({ "credit_limit": 5 })),
         (account.path("/cards"), json!({ "user_token": "partner" }), json!({ "user_token": "other" })),
         (account.path("/payments"), json!({ "amount": 1, "method": "CASH" }), json!({ "amount": 2 })),
@@ -62,7 +91,10 @@ fn an_idempotency_key_does_the_same() {
 #[test]
 fn a_token_that_the_server_made_is_409_and_not_500() {
     let server = Server::new();
-    for (path, body, _) in creates(&Account::open(&server)) {
+    // A refund's transition answers with the refund, not with a token of its own.
+    for (path, body, _) in
+        creates(&Account::open(&server)).into_iter().filter(|(path, ..)| !path.contains("/refunds/"))
+    {
         let made = server.post(&path, body.clone()).created();
         let token = &made.get("transaction").unwrap_or(&made)["token"];
         server.post(&path, with(body, json!({ "token": token }))).refused(409, "token");

@@ -1,11 +1,14 @@
 //! Accounts: create, take over, read, list and update.
 
+use axum::Extension;
 use axum::extract::State;
-use serde::{Deserialize, Deserializer, Serialize, de};
+use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::Currency;
-use super::terms::{self, ConfigIn, ConfigOut, UsageIn, UsageOut};
+use super::config::{ConfigIn, ConfigOut};
+use super::products::{Offer, Products};
+use super::usages::{UsageIn, UsageOut};
 use crate::api::extract::{Json, Owner, Path, Writer};
 use crate::api::paging::{Listing, NEWEST_MODIFIED};
 use crate::api::query::Query;
@@ -14,17 +17,20 @@ use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountChange, AccountStatus, Fixed, Labels, NewAccount, Takeover};
 use crate::credit::command::{Action, Outcome};
 use crate::credit::interest::CycleType;
+use crate::credit::pricing::{IndexRate, Pricing};
+use crate::credit::terms::TermsChange;
 use crate::engine::{Answer, Engine};
 use crate::money::{Money, Percent};
 use crate::store::{AccountFilter, Page};
 use crate::text::{Text, Token};
+use serde::{Deserializer, de};
 
 #[derive(Deserialize)]
 pub struct AccountIn {
     token: Option<Token>,
     user_token: Token,
-    credit_limit: Money,
-    usages: Vec<UsageIn>,
+    credit_limit: Option<Money>,
+    usages: Option<Vec<UsageIn>>,
     status: Option<AccountStatus>,
     name: Option<Text>,
     description: Option<Text>,
@@ -50,6 +56,8 @@ pub struct AccountUpdateIn {
     credit_limit: Option<LimitIn>,
     usages: Option<Vec<UsageIn>>,
     apr_upper_limit: Option<Percent>,
+    #[serde(alias = "effective_date", alias = "impact_time")]
+    apr_upper_limit_effective_date: Option<Timestamp>,
     config: Option<ConfigIn>,
     user_token: Option<Token>,
     latest_statement_cycle_type: Option<CycleType>,
@@ -106,11 +114,32 @@ struct BillingCycleOut<'a> {
     updated_time: Timestamp,
 }
 
-#[derive(Clone, Copy, Default)]
-struct View {
+/// How accounts are shown, and what that needs to know of the present.
+struct Showing {
     light: bool,
-    /// Show only the fee steps in force at this instant.
-    fees_at: Option<Timestamp>,
+    only_fees_in_force: bool,
+    now: Timestamp,
+    index_rates: Vec<IndexRate>,
+}
+
+impl Showing {
+    async fn new(engine: &Engine, query: &Query) -> Result<Self, ApiError> {
+        let (light, only_fees_in_force) =
+            (query.flag("light_response")?, query.flag("effective_fee_schedule_only")?);
+        Ok(Self {
+            light,
+            only_fees_in_force,
+            now: engine.store().now().await?,
+            index_rates: engine.store().index_rates().await?,
+        })
+    }
+
+    /// As at the write, so that a retry gets the very same answer.
+    async fn written(engine: &Engine, account: &Account) -> Result<Self, ApiError> {
+        let index_rates =
+            if account.terms.has_variable_rate() { engine.store().index_rates().await? } else { Vec::new() };
+        Ok(Self { light: false, only_fees_in_force: false, now: account.written_at, index_rates })
+    }
 }
 
 impl<'de> Deserialize<'de> for LimitIn {
@@ -125,7 +154,7 @@ impl<'de> Deserialize<'de> for LimitIn {
 }
 
 impl<'a> AccountOut<'a> {
-    fn new(account: &'a Account, view: View) -> Self {
+    fn new(account: &'a Account, view: &Showing) -> Self {
         let labels = &account.profile.labels;
         Self {
             token: &account.token,
@@ -142,13 +171,16 @@ impl<'a> AccountOut<'a> {
                 credit_limit: account.credit_limit,
                 current_balance: account.balance,
                 available_credit: account.available_credit(),
-                remaining_statement_balance: account.billing.unpaid_statement_balance(),
-                remaining_min_payment_due: account.billing.unpaid_minimum(),
-                usages: UsageOut::all(&account.terms),
+                remaining_statement_balance: account.billing.period.unpaid_balance(),
+                remaining_min_payment_due: account.billing.period.unpaid_minimum(),
+                usages: UsageOut::all(
+                    Pricing { terms: &account.terms, index_rates: &view.index_rates },
+                    view.now,
+                ),
             }),
             latest_statement_cycle_type: account.billing.latest_cycle_type,
             apr_upper_limit: account.terms.apr_cap.steps().last().map(|step| step.value),
-            config: ConfigOut::new(account, view.fees_at),
+            config: ConfigOut::new(account, view.now, view.only_fees_in_force),
             activation_time: account.profile.activated_at,
             created_time: account.created_at,
             updated_time: account.updated_at,
@@ -160,16 +192,27 @@ fn account_of(answer: Answer) -> Result<Account, ApiError> {
     if let Outcome::Account(account) = answer.outcome { Ok(*account) } else { Err(ApiError::internal()) }
 }
 
-pub async fn create(writer: Writer, Json(body): Json<AccountIn>) -> Reply {
+pub async fn create(
+    State(engine): State<Engine>,
+    Extension(products): Extension<Products>,
+    writer: Writer,
+    Json(body): Json<AccountIn>,
+) -> Reply {
     let active = match body.status {
         None | Some(AccountStatus::Unactivated) => false,
         Some(AccountStatus::Active) => true,
         Some(_) => return Err(ApiError::invalid("status", "must be UNACTIVATED or ACTIVE on a new account")),
     };
-    let config = body.config.unwrap_or_default();
+    let product = body.credit_product_token.as_ref().and_then(|token| products.offer(token));
+    let offer = product.unwrap_or_default().amend(
+        body.credit_limit,
+        body.usages,
+        body.apr_upper_limit,
+        body.config,
+    )?;
     let new = NewAccount {
         user_token: body.user_token,
-        credit_limit: body.credit_limit,
+        credit_limit: offer.credit_limit.ok_or_else(|| ApiError::invalid("credit_limit", "is required"))?,
         active,
         labels: Labels {
             name: body.name,
@@ -177,12 +220,12 @@ pub async fn create(writer: Writer, Json(body): Json<AccountIn>) -> Reply {
             bundle_token: body.bundle_token,
             credit_product_token: body.credit_product_token,
             external_offer_id: body.external_offer_id,
-            card_level: config.card_level,
+            card_level: offer.card_level,
         },
-        time_zone: config.time_zone,
-        cycle_day: config.billing_cycle_day,
-        due_day: config.payment_due_day,
-        terms: terms::change(body.usages, body.apr_upper_limit, config)?,
+        time_zone: offer.time_zone,
+        cycle_day: offer.cycle_day,
+        due_day: offer.due_day,
+        terms: offer.terms,
         takeover: body.migration.map(|migration| Takeover {
             statement_balance: migration.statement_balance,
             minimum_payment_due: migration.minimum_payment_due.unwrap_or_default(),
@@ -190,46 +233,56 @@ pub async fn create(writer: Writer, Json(body): Json<AccountIn>) -> Reply {
         }),
     };
     let account = account_of(writer.execute(None, body.token, Action::Open(Box::new(new))).await?)?;
-    Ok(created(&AccountOut::new(&account, View::default())))
+    Ok(created(&AccountOut::new(&account, &Showing::written(&engine, &account).await?)))
 }
 
-pub async fn update(writer: Writer, Path([token]): Path<1>, Json(body): Json<AccountUpdateIn>) -> Reply {
-    let config = body.config.unwrap_or_default();
+pub async fn update(
+    State(engine): State<Engine>,
+    writer: Writer,
+    Path([token]): Path<1>,
+    Json(body): Json<AccountUpdateIn>,
+) -> Reply {
+    let asked = Offer::default().amend(
+        body.credit_limit.map(|LimitIn(limit)| limit),
+        body.usages,
+        body.apr_upper_limit,
+        body.config,
+    )?;
     let change = AccountChange {
-        credit_limit: body.credit_limit.map(|LimitIn(limit)| limit),
+        credit_limit: asked.credit_limit,
+        terms: TermsChange {
+            apr_cap_from: body.apr_upper_limit.and(body.apr_upper_limit_effective_date),
+            ..asked.terms
+        },
         fixed: Fixed {
             user_token: body.user_token,
-            time_zone: config.time_zone,
-            cycle_day: config.billing_cycle_day,
-            due_day: config.payment_due_day,
+            time_zone: asked.time_zone,
+            cycle_day: asked.cycle_day,
+            due_day: asked.due_day,
             cycle_type: body.latest_statement_cycle_type,
         },
-        terms: terms::change(body.usages.unwrap_or_default(), body.apr_upper_limit, config)?,
     };
     let account = account_of(writer.execute(Some(token), None, Action::Update(Box::new(change))).await?)?;
-    Ok(ok(&AccountOut::new(&account, View::default())))
+    Ok(ok(&AccountOut::new(&account, &Showing::written(&engine, &account).await?)))
 }
 
 pub async fn get(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    let fees_at =
-        if query.flag("effective_fee_schedule_only")? { Some(engine.store().now().await?) } else { None };
-    Ok(ok(&AccountOut::new(&account, View { light: query.flag("light_response")?, fees_at })))
+    Ok(ok(&AccountOut::new(&account, &Showing::new(&engine, &query).await?)))
 }
 
 pub async fn list(State(engine): State<Engine>, query: Query) -> Reply {
-    let listing = Listing::read(&query, NEWEST_MODIFIED)?;
-    let view = View { light: query.flag("light_response")?, fees_at: None };
+    let (listing, view) = (Listing::read(&query, NEWEST_MODIFIED)?, Showing::new(&engine, &query).await?);
     let filter = AccountFilter { user_token: query.one("user_token")?, card_token: query.one("card_token")? };
     // No account here is secured by a deposit.
     let page = match query.text("secured_account_token")? {
         Some(_) => Page::EMPTY,
         None => engine.store().accounts(&filter, listing.paging).await?,
     };
-    Ok(listing.reply(&page, |account| AccountOut::new(account, view)))
+    Ok(listing.reply(&page, |account| AccountOut::new(account, &view)))
 }
 
 pub async fn billing_cycle(Owner(account): Owner) -> Reply {
-    let (calendar, current) = (account.terms.calendar, account.billing.cycle);
+    let (calendar, current) = (account.terms.calendar, account.billing.period.cycle);
     let next = calendar.cycle_after(&current);
     Ok(ok(&BillingCycleOut {
         account_token: &account.token,

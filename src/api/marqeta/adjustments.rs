@@ -1,37 +1,107 @@
-//! Adjustments.
+//! Adjustments: by request, and those that a replay makes.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
 
 use super::Currency;
+use super::records;
+use super::records::Shown;
+use crate::api::extract::{Json, Path, Writer};
+use crate::api::{ApiError, Reply};
 use crate::clock::Timestamp;
-use crate::credit::adjustment::Adjustment;
+use crate::credit::adjustment::{Adjustment, AdjustmentReason, Funding};
+use crate::credit::command::Action;
+use crate::credit::entry_type::EntryType;
 use crate::credit::record::Record;
 use crate::money::Money;
 use crate::text::{Text, Token};
 
+#[derive(Deserialize)]
+pub struct AdjustmentIn {
+    token: Option<Token>,
+    amount: Money,
+    description: Text,
+    original_ledger_entry_token: Option<Token>,
+    reason: Option<AdjustmentReason>,
+    note: Option<Text>,
+    external_adjustment_id: Option<Text>,
+    source_account_type: Option<Funding>,
+    impact_time: Option<Timestamp>,
+    #[serde(rename = "currency_code")]
+    _currency: Option<Currency>,
+}
+
+#[skip_serializing_none]
 #[derive(Serialize)]
 pub struct AdjustmentOut {
-    token: Token,
-    account_token: Token,
     r#type: &'static str,
-    reason: &'static str,
     amount: Money,
     currency_code: Currency,
     description: Text,
-    created_time: Timestamp,
+    reason: AdjustmentReason,
+    original_ledger_entry_token: Option<Token>,
+    note: Option<Text>,
+    external_adjustment_id: Option<Text>,
+    source_account_type: Funding,
+    related_detail_token: Option<Token>,
+    adjustment_detail_object: Option<CorrectionOut>,
 }
 
-impl AdjustmentOut {
-    pub fn new(account_token: &Token, adjustment: &Record<Adjustment>) -> Self {
-        Self {
-            token: adjustment.token.clone(),
-            account_token: account_token.clone(),
-            r#type: "GENERAL",
-            reason: "OTHER",
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct CorrectionOut {
+    statement_token: Option<Token>,
+    statement_opening_date: Timestamp,
+    statement_closing_date: Timestamp,
+    previous_amount: Money,
+    corrected_amount: Money,
+}
+
+impl Shown for Adjustment {
+    type Out = AdjustmentOut;
+
+    fn show(adjustment: &Record<Self>, _: &Token) -> AdjustmentOut {
+        let adjustment = adjustment.body.clone();
+        AdjustmentOut {
+            r#type: match adjustment.entry_type {
+                EntryType::PurchaseAdjustment => "PURCHASE",
+                EntryType::FeeAdjustment => "FEE",
+                EntryType::InterestAdjustment => "INTEREST",
+                EntryType::RewardAdjustment => "REWARD",
+                _ => "GENERAL",
+            },
             amount: adjustment.amount,
             currency_code: Currency::Usd,
-            description: adjustment.description.clone(),
-            created_time: adjustment.created_at,
+            description: adjustment.description,
+            reason: adjustment.reason,
+            original_ledger_entry_token: adjustment.original_entry,
+            note: adjustment.note,
+            external_adjustment_id: adjustment.external_id,
+            source_account_type: adjustment.funded_by.unwrap_or_default(),
+            related_detail_token: adjustment.cause_token,
+            adjustment_detail_object: adjustment.correction.map(|correction| CorrectionOut {
+                statement_token: correction.statement_token,
+                statement_opening_date: correction.cycle.opens_at,
+                statement_closing_date: correction.cycle.closes_at,
+                previous_amount: correction.before,
+                corrected_amount: correction.after,
+            }),
         }
     }
+}
+
+pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<AdjustmentIn>) -> Reply {
+    if body.description.as_str().is_empty() {
+        return Err(ApiError::invalid("description", "must not be empty"));
+    }
+    let asked = Adjustment {
+        reason: body.reason.unwrap_or_default(),
+        original_entry: body.original_ledger_entry_token,
+        impact_at: body.impact_time,
+        note: body.note,
+        external_id: body.external_adjustment_id,
+        funded_by: body.source_account_type,
+        ..Adjustment::new(EntryType::Adjustment, body.amount, body.description)
+    };
+    records::create::<Adjustment>(writer, account, body.token, Action::Adjust(Box::new(asked))).await
 }

@@ -1,17 +1,17 @@
 //! Cards, and changes of their status.
 
-use axum::extract::State;
 use serde::{Deserialize, Serialize};
 
-use crate::api::extract::{Json, Owned, Owner, Path, Writer};
-use crate::api::paging::{Listing, NEWEST_MODIFIED};
+use super::records;
+use super::records::Shown;
+use crate::api::extract::{Json, Path, Writer};
+use crate::api::paging::NEWEST_MODIFIED;
 use crate::api::query::Query;
-use crate::api::{Reply, created, ok};
-use crate::clock::Timestamp;
+use crate::api::{ApiError, Reply, created};
+use crate::credit::account::Account;
 use crate::credit::card::{Card, CardStatus, CardTransition};
 use crate::credit::command::Action;
 use crate::credit::record::Record;
-use crate::engine::Engine;
 use crate::store::RecordFilter;
 use crate::text::Token;
 
@@ -29,62 +29,51 @@ pub struct CardTransitionIn {
 }
 
 #[derive(Serialize)]
-struct CardOut<'a> {
-    token: &'a Token,
-    account_token: &'a Token,
-    user_token: &'a Token,
+pub struct CardOut {
+    user_token: Token,
     status: CardStatus,
-    created_time: Timestamp,
-    updated_time: Timestamp,
 }
 
 #[derive(Serialize)]
-struct CardTransitionOut<'a> {
-    token: &'a Token,
-    card_token: &'a Token,
-    user_token: &'a Token,
+pub struct CardTransitionOut {
+    card_token: Token,
+    user_token: Token,
     state: CardStatus,
-    created_time: Timestamp,
 }
 
-impl<'a> CardOut<'a> {
-    fn new(account_token: &'a Token, card: &'a Record<Card>) -> Self {
-        Self {
-            token: &card.token,
-            account_token,
-            user_token: &card.user_token,
-            status: card.status,
-            created_time: card.created_at,
-            updated_time: card.updated_at,
+impl Shown for Card {
+    const SORTS: &[&str] = NEWEST_MODIFIED;
+
+    type Out = CardOut;
+
+    fn show(card: &Record<Self>, _: &Token) -> CardOut {
+        CardOut { user_token: card.user_token.clone(), status: card.status }
+    }
+
+    fn filter(query: &Query, _: &Account) -> Result<RecordFilter, ApiError> {
+        Ok(RecordFilter { statuses: query.names::<CardStatus>("status")?, ..RecordFilter::default() })
+    }
+}
+
+impl Shown for CardTransition {
+    type Out = CardTransitionOut;
+
+    fn show(transition: &Record<Self>, _: &Token) -> CardTransitionOut {
+        CardTransitionOut {
+            card_token: transition.card_token.clone(),
+            user_token: transition.user_token.clone(),
+            state: transition.to,
         }
     }
 }
 
 pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<CardIn>) -> Reply {
-    let action = Action::IssueCard { user_token: body.user_token };
-    let (account, card) = writer.record(Some(account), body.token, action).await?;
-    Ok(created(&CardOut::new(&account, &card)))
-}
-
-pub async fn get(Owned(account, card): Owned<Card>) -> Reply {
-    Ok(ok(&CardOut::new(&account.token, &card)))
-}
-
-pub async fn list(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    let listing = Listing::read(&query, NEWEST_MODIFIED)?;
-    let filter = RecordFilter { statuses: query.names::<CardStatus>("status")?, ..RecordFilter::default() };
-    let page = engine.store().records(account.id, &filter, listing.paging).await?;
-    Ok(listing.reply(&page, |card| CardOut::new(&account.token, card)))
+    records::create::<Card>(writer, account, body.token, Action::IssueCard { user_token: body.user_token })
+        .await
 }
 
 pub async fn transition(writer: Writer, Json(body): Json<CardTransitionIn>) -> Reply {
     let action = Action::TransitionCard { card_token: body.card_token, to: body.state };
-    let (_, transition) = writer.record::<CardTransition>(None, body.token, action).await?;
-    Ok(created(&CardTransitionOut {
-        token: &transition.token,
-        card_token: &transition.card_token,
-        user_token: &transition.user_token,
-        state: transition.to,
-        created_time: transition.created_at,
-    }))
+    let (account, transition) = writer.record::<CardTransition>(None, body.token, action).await?;
+    Ok(created(&records::show(&account, &transition)))
 }

@@ -1,30 +1,23 @@
-//! Journal entries: the list with its filters, and the detail object of each group.
-
-use std::ops::RangeInclusive;
+//! Journal entries with their filters, and Marqeta's older view of them, ledger entries.
 
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
+use std::ops::RangeInclusive;
 
 use super::Currency;
-use super::adjustments::AdjustmentOut;
-use super::card_events::TransactionOut;
-use super::fees::FeeOut;
-use super::payments::PaymentOut;
-use super::statements::InterestOut;
-use super::transitions::TransitionOut;
+use super::details;
+use super::details::DetailOut;
 use crate::api::extract::{Owner, Path};
 use crate::api::paging::Listing;
 use crate::api::query::Query;
 use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::credit::account::Account;
-use crate::credit::card_event::Authorization;
-use crate::credit::entry::{Detail, Entry};
+use crate::credit::entry::Detail;
 use crate::credit::entry_type::{EntryType, Group, Status};
-use crate::credit::record::{Kind, Record};
+use crate::credit::record::Kind;
 use crate::credit::refusal::Refusal;
-use crate::credit::transaction::Transaction;
 use crate::decimal::Exact;
 use crate::engine::Engine;
 use crate::money::Money;
@@ -33,14 +26,20 @@ use crate::text::{Text, Token};
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "camelCase")]
-enum Expansion {
+pub enum Expansion {
     DetailObject,
     OriginalCurrency,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum View {
+    Journal,
+    Ledger,
+}
+
 #[skip_serializing_none]
 #[derive(Serialize)]
-struct EntryOut<'a> {
+pub struct EntryOut<'a> {
     token: &'a Token,
     id: String,
     related_token: Option<&'a Token>,
@@ -60,6 +59,7 @@ struct EntryOut<'a> {
     request_time: Timestamp,
     impact_time: Timestamp,
     created_time: Timestamp,
+    dispute_token: Option<&'a Token>,
     detail_token: &'a Token,
     detail_object: Option<DetailOut>,
 }
@@ -71,23 +71,38 @@ struct OriginalCurrencyOut<'a> {
     amount: Option<Exact>,
 }
 
-#[derive(Serialize)]
-#[serde(untagged)]
-enum DetailOut {
-    Transaction(Box<TransactionOut>),
-    Interest(InterestOut),
-    Payment(PaymentOut),
-    Fee(FeeOut),
-    Adjustment(AdjustmentOut),
-    Transition(TransitionOut),
+/// The entries that a request asks for.
+pub struct Found {
+    pub listing: Listing,
+    pub page: Page<DetailedEntry>,
+    pub expand: Vec<Expansion>,
+}
+
+impl Expansion {
+    pub const ALL: &[Self] = &[Self::DetailObject, Self::OriginalCurrency];
+}
+
+impl View {
+    /// The groups that the older view lacks, each with the one that stands in for it.
+    const MERGED: [(Group, Group); 2] =
+        [(Group::Refund, Group::Purchase), (Group::Dispute, Group::Adjustment)];
+
+    fn group(self, group: Group) -> Group {
+        Self::MERGED
+            .iter()
+            .find(|(lacking, _)| self == Self::Ledger && *lacking == group)
+            .map_or(group, |(_, shown)| *shown)
+    }
 }
 
 impl<'a> EntryOut<'a> {
-    fn new(
+    pub fn new(
+        view: View,
         account_token: &'a Token,
-        DetailedEntry { entry, record }: &'a DetailedEntry,
+        detailed: &'a DetailedEntry,
         expand: &[Expansion],
     ) -> Self {
+        let DetailedEntry { entry, record, dispute_token } = detailed;
         let original_currency = match &entry.detail {
             Detail::Card(card) if expand.contains(&Expansion::OriginalCurrency) => {
                 card.original_currency.as_ref()
@@ -103,7 +118,7 @@ impl<'a> EntryOut<'a> {
             card_token: entry.card_token.as_ref(),
             user_token: &entry.user_token,
             status: entry.entry_type.status(),
-            group: entry.group,
+            group: view.group(entry.group),
             r#type: entry.entry_type,
             amount: entry.amount,
             balance_impact: entry.balance_impact,
@@ -115,39 +130,23 @@ impl<'a> EntryOut<'a> {
             request_time: entry.requested_at,
             impact_time: entry.impact_at,
             created_time: entry.created_at,
+            dispute_token: dispute_token.as_ref(),
             detail_token: &entry.detail_token,
             detail_object: expand
                 .contains(&Expansion::DetailObject)
-                .then(|| DetailOut::new(account_token, entry, record.as_ref()))
+                .then(|| details::of(account_token, entry, record.as_ref()))
                 .flatten(),
         }
     }
 }
 
-impl DetailOut {
-    fn new(account: &Token, entry: &Entry, record: Option<&Record>) -> Option<Self> {
-        Some(match &entry.detail {
-            Detail::Card(card) => {
-                let authorization = record.and_then(Record::typed::<Authorization>);
-                let transaction = Transaction::of(entry, card, authorization.as_deref())?;
-                Self::Transaction(Box::new(TransactionOut::new(account, transaction)))
-            }
-            Detail::Interest(interest) => Self::Interest(InterestOut::new(account, entry, interest)),
-            Detail::Record(Kind::Payment) => Self::Payment(PaymentOut::new(account, &record?.typed()?)),
-            Detail::Record(Kind::Fee) => Self::Fee(FeeOut::new(account, &record?.typed()?)),
-            Detail::Record(Kind::Adjustment) => {
-                Self::Adjustment(AdjustmentOut::new(account, &record?.typed()?))
-            }
-            Detail::Record(Kind::AccountTransition) => {
-                Self::Transition(TransitionOut::new(account, &record?.typed()?))
-            }
-            Detail::Record(_) => return None,
-        })
-    }
-}
-
-fn filter(query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
-    let zone = account.zone();
+pub fn filter(view: View, query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
+    let (zone, mut groups) = (account.zone(), query.list("groups")?);
+    let merged: Vec<_> = View::MERGED
+        .into_iter()
+        .filter(|(_, shown)| view == View::Ledger && groups.contains(shown))
+        .collect();
+    groups.extend(merged.into_iter().map(|(lacking, _)| lacking));
     Ok(EntryFilter {
         impact: query.span("start_date", "end_date", zone)?.within(query.span(
             "start_impact_time",
@@ -156,43 +155,73 @@ fn filter(query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
         )?),
         created: query.span("start_created_time", "end_created_time", zone)?,
         statuses: query.list("statuses")?,
-        groups: query.list("groups")?,
+        groups,
         types: query.list("types")?,
         card_tokens: query.list("card_tokens")?,
         user_tokens: query.list("user_tokens")?,
         detail_token: query.one("detail_token")?,
+        memo: query.one("description")?,
+        amount: query.one("amount")?,
         sequences: None,
     })
 }
 
-/// A page of the account's entries, or of those in one range of its sequence.
-pub async fn page(
-    engine: &Engine,
-    account: &Account,
-    query: &Query,
-    sorts: &[&str],
-    sequences: Option<RangeInclusive<i64>>,
+impl Found {
+    /// A page of the account's entries, or of those in one range of its sequence.
+    pub async fn read(
+        engine: &Engine,
+        account: &Account,
+        query: &Query,
+        view: View,
+        sequences: Option<RangeInclusive<i64>>,
+    ) -> Result<Self, ApiError> {
+        // An entry is never modified, so its last modification is its creation.
+        let sorts: &[_] = if sequences.is_some() {
+            &["lastModifiedTime", "createdTime", "impactTime"]
+        } else {
+            &["-createdTime", "impactTime"]
+        };
+        let (listing, expand) = (Listing::read(query, sorts)?, query.list("expand")?);
+        let order = if listing.sorts_by("impactTime") { EntryOrder::Impact } else { EntryOrder::Created };
+        let filter = EntryFilter { sequences, ..filter(view, query, account)? };
+        let Page { items, next } = engine.store().entries(account.id, &filter, order, listing.paging).await?;
+        let items =
+            engine.store().with_details(account, items, expand.contains(&Expansion::DetailObject)).await?;
+        Ok(Self { listing, page: Page { items, next }, expand })
+    }
+
+    pub fn reply(&self, view: View, account: &Account) -> Reply {
+        Ok(self.listing.reply(&self.page, |entry| EntryOut::new(view, &account.token, entry, &self.expand)))
+    }
+}
+
+pub async fn list_journal(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+    Found::read(&engine, &account, &query, View::Journal, None).await?.reply(View::Journal, &account)
+}
+
+pub async fn list_ledger(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+    Found::read(&engine, &account, &query, View::Ledger, None).await?.reply(View::Ledger, &account)
+}
+
+pub async fn get_journal(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Path([_, token]): Path<2>,
 ) -> Reply {
-    let listing = Listing::read(query, sorts)?;
-    let expand = query.list("expand")?;
-    let order = if listing.sorts_by("impactTime") { EntryOrder::Impact } else { EntryOrder::Created };
-    let filter = EntryFilter { sequences, ..filter(query, account)? };
-    let Page { items, next } = engine.store().entries(account.id, &filter, order, listing.paging).await?;
-    let items = if expand.contains(&Expansion::DetailObject) {
-        engine.store().with_details(account.id, items).await?
-    } else {
-        items.into_iter().map(|entry| DetailedEntry { entry, record: None }).collect()
-    };
-    Ok(listing.reply(&Page { items, next }, |entry| EntryOut::new(&account.token, entry, &expand)))
+    get(&engine, &account, View::Journal, "journal_entry_token", &token).await
 }
 
-pub async fn list(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    page(&engine, &account, &query, &["-createdTime", "impactTime"], None).await
+pub async fn get_ledger(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Path([_, token]): Path<2>,
+) -> Reply {
+    get(&engine, &account, View::Ledger, "ledger_entry_token", &token).await
 }
 
-pub async fn get(State(engine): State<Engine>, Owner(account): Owner, Path([_, token]): Path<2>) -> Reply {
-    let found = engine.store().entry(account.id, &token).await?;
-    let entry = engine.store().with_details(account.id, found.into_iter().collect()).await?.pop();
-    let entry = entry.ok_or_else(|| Refusal::not_found("journal_entry_token", Kind::Entry, &token))?;
-    Ok(ok(&EntryOut::new(&account.token, &entry, &[Expansion::DetailObject, Expansion::OriginalCurrency])))
+async fn get(engine: &Engine, account: &Account, view: View, field: &'static str, token: &Token) -> Reply {
+    let found = engine.store().entry(account.id, token).await?;
+    let entry = engine.store().with_details(account, found.into_iter().collect(), true).await?.pop();
+    let entry = entry.ok_or_else(|| Refusal::not_found(field, Kind::Entry, token))?;
+    Ok(ok(&EntryOut::new(view, &account.token, &entry, Expansion::ALL)))
 }

@@ -1,12 +1,22 @@
-//! Fees, and the way a fee's rate is written.
+//! Fees, periodic fee schedules, and the way a fee's rate is written.
 
+use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::Currency;
-use crate::api::ApiError;
+use super::records;
+use super::records::Shown;
+use crate::api::extract::{Json, Owner, Path, Writer};
+use crate::api::paging::Listing;
+use crate::api::query::Query;
+use crate::api::{ApiError, Reply};
 use crate::clock::Timestamp;
-use crate::credit::fee::{Fee, FeeRate, FeeType};
+use crate::credit::command::Action;
+use crate::credit::cycle::Cycle;
+use crate::credit::entry_type::Status;
+use crate::credit::fee;
+use crate::credit::fee::{Fee, FeeRate, FeeSubtype, FeeType, NewFee};
 use crate::credit::record::Record;
 use crate::decimal::Exact;
 use crate::money::Money;
@@ -14,35 +24,55 @@ use crate::text::{Text, Token};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
-pub enum FeeMethod {
+pub enum RateMethod {
     Flat,
     Percentage,
 }
 
 #[derive(Serialize)]
 pub struct RateOut {
-    method: FeeMethod,
+    method: RateMethod,
     value: Exact,
+}
+
+#[derive(Deserialize)]
+pub struct FeeIn {
+    token: Option<Token>,
+    r#type: FeeType,
+    subtype: Option<FeeSubtype>,
+    amount: Option<Money>,
+    description: Option<Text>,
+    #[serde(rename = "currency_code")]
+    _currency: Option<Currency>,
 }
 
 #[skip_serializing_none]
 #[derive(Serialize)]
 pub struct FeeOut {
-    token: Token,
-    account_token: Token,
     r#type: FeeType,
+    subtype: Option<FeeSubtype>,
     #[serde(flatten)]
     rate: RateOut,
     applied_to_amount: Option<Money>,
     amount: Money,
     currency_code: Currency,
     description: Text,
-    /// The journal entries document calls it this, and the OpenAPI `created_time`.
+    channel: &'static str,
+    status: Status,
+    journal_tokens: [Token; 1],
+    /// The journal entries document has this name for `created_time`.
     created: Timestamp,
-    created_time: Timestamp,
 }
 
-impl FeeMethod {
+#[derive(Serialize)]
+struct PeriodicFeeOut {
+    r#type: FeeType,
+    amount: Money,
+    effective_date: NaiveDate,
+    next_fee_impact_date: NaiveDate,
+}
+
+impl RateMethod {
     pub fn rate(self, value: Exact, field: &str) -> Result<FeeRate, ApiError> {
         match self {
             Self::Flat => value.try_into().map(FeeRate::Flat).map_err(|rule| ApiError::invalid(field, rule)),
@@ -56,25 +86,59 @@ impl FeeMethod {
 impl From<FeeRate> for RateOut {
     fn from(rate: FeeRate) -> Self {
         match rate {
-            FeeRate::Flat(amount) => Self { method: FeeMethod::Flat, value: amount.into() },
-            FeeRate::Percentage(percent) => Self { method: FeeMethod::Percentage, value: percent.into() },
+            FeeRate::Flat(amount) => Self { method: RateMethod::Flat, value: amount.into() },
+            FeeRate::Percentage(percent) => Self { method: RateMethod::Percentage, value: percent.into() },
         }
     }
 }
 
-impl FeeOut {
-    pub fn new(account_token: &Token, fee: &Record<Fee>) -> Self {
-        Self {
-            token: fee.token.clone(),
-            account_token: account_token.clone(),
+impl Shown for Fee {
+    type Out = FeeOut;
+
+    fn show(fee: &Record<Self>, _: &Token) -> FeeOut {
+        FeeOut {
             r#type: fee.fee_type,
+            subtype: fee.subtype,
             rate: fee.rate.into(),
             applied_to_amount: matches!(fee.rate, FeeRate::Percentage(_)).then_some(fee.base),
             amount: fee.amount,
             currency_code: Currency::Usd,
             description: fee.description.clone(),
+            channel: if fee.by_request { "API" } else { "SYSTEM" },
+            status: Status::Posted,
+            journal_tokens: [fee.entry_token.clone()],
             created: fee.created_at,
-            created_time: fee.created_at,
         }
     }
+}
+
+pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<FeeIn>) -> Reply {
+    let new = NewFee {
+        fee_type: body.r#type,
+        subtype: body.subtype,
+        amount: body.amount,
+        description: body.description,
+    };
+    records::create::<Fee>(writer, account, body.token, Action::ChargeFee(new)).await
+}
+
+/// Each step of an annual or monthly fee that is still to be charged.
+pub async fn periodic_schedules(Owner(account): Owner, query: Query) -> Reply {
+    let mut upcoming = Vec::new();
+    for fee_type in [FeeType::Annual, FeeType::Monthly] {
+        let Some(schedule) = account.terms.fees.get(&fee_type) else { continue };
+        for step in schedule.steps() {
+            let next = fee::next_periodic(&account, fee_type, step.from)
+                .filter(|cycle| schedule.step_at(cycle.closes_at) == Some(step));
+            let (amount, effective_date) = (step.value.on(Money::ZERO), step.from.day_in(account.zone()));
+            let scheduled = |cycle: Cycle| PeriodicFeeOut {
+                r#type: fee_type,
+                amount,
+                effective_date,
+                next_fee_impact_date: cycle.last_day,
+            };
+            upcoming.extend(next.filter(|_| amount.is_positive()).map(scheduled));
+        }
+    }
+    Ok(Listing::read(&query, &["effectiveDate"])?.reply_from_all(upcoming))
 }

@@ -1,19 +1,28 @@
-//! Payments.
+//! Payments, their transitions and their holds.
 
-use axum::extract::State;
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::Currency;
-use crate::api::extract::{Json, Owned, Owner, Path, Writer};
-use crate::api::paging::{Listing, NEWEST_MODIFIED};
+use super::records;
+use super::records::{RecordOut, Shown};
+use crate::api::extract::{Json, Path, Writer};
+use crate::api::paging::NEWEST_MODIFIED;
 use crate::api::query::Query;
-use crate::api::{Reply, created, ok};
+use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
+use crate::credit::account::Account;
+use crate::credit::balances::{BalanceType, Part, Slice};
 use crate::credit::command::Action;
-use crate::credit::payment::{NewPayment, Payment, PaymentMethod, PaymentStatus, PaymentTransition};
+use crate::credit::payment::{
+    NewPayment, Payment, PaymentMethod, PaymentStatus, PaymentTransition, ReturnDetails,
+};
+use crate::credit::record::Lifecycle;
 use crate::credit::record::Record;
-use crate::engine::Engine;
+use crate::credit::refund::{RefundDetails, RefundStatus};
 use crate::money::Money;
 use crate::store::RecordFilter;
 use crate::text::{Text, Token};
@@ -32,11 +41,18 @@ pub struct PaymentIn {
     _currency: Option<Currency>,
 }
 
+#[derive(Deserialize)]
+pub struct PaymentTransitionIn {
+    token: Option<Token>,
+    status: PaymentStatus,
+    waive_returned_payment_fee: Option<bool>,
+    refund_details: Option<RefundDetails>,
+    returned_details: Option<ReturnDetails>,
+}
+
 #[skip_serializing_none]
 #[derive(Serialize)]
 pub struct PaymentOut {
-    token: Token,
-    account_token: Token,
     method: PaymentMethod,
     status: PaymentStatus,
     state: &'static str,
@@ -45,93 +61,150 @@ pub struct PaymentOut {
     description: Text,
     metadata: Option<Text>,
     payment_source_token: Option<Token>,
+    payment_schedule_token: Option<Token>,
     hold_days: u32,
     hold_end_time: Option<Timestamp>,
     on_hold: bool,
-    transitions: Vec<PaymentTransitionOut>,
+    is_manually_released: bool,
+    allocations: Vec<BucketOut>,
+    balance_allocations: Vec<BalanceShareOut>,
+    transitions: Vec<RecordOut<PaymentTransitionOut>>,
+    waive_returned_payment_fee: Option<bool>,
+    returned_details: Option<ReturnDetails>,
+    refund_details: Option<RefundDetailsOut>,
     impact_time: Timestamp,
-    created_time: Timestamp,
-    updated_time: Timestamp,
 }
 
 #[derive(Serialize)]
-struct PaymentTransitionOut {
-    token: Token,
-    account_token: Token,
-    payment_token: Token,
-    status: PaymentStatus,
-    created_time: Timestamp,
+struct BucketOut {
+    bucket: Part,
+    amount: Money,
 }
 
-impl PaymentOut {
-    pub fn new(account_token: &Token, payment: &Record<Payment>) -> Self {
-        use PaymentStatus::*;
-        Self {
-            token: payment.token.clone(),
-            account_token: account_token.clone(),
-            method: payment.method,
+#[derive(Serialize)]
+struct BalanceShareOut {
+    balance_type: BalanceType,
+    amount: Money,
+}
+
+#[derive(Serialize)]
+struct RefundDetailsOut {
+    refund_token: Token,
+    status: RefundStatus,
+    #[serde(flatten)]
+    details: RefundDetails,
+}
+
+#[derive(Serialize)]
+pub struct PaymentTransitionOut {
+    payment_token: Token,
+    status: PaymentStatus,
+}
+
+impl Shown for Payment {
+    const SORTS: &[&str] = NEWEST_MODIFIED;
+
+    type Out = PaymentOut;
+
+    fn show(payment: &Record<Self>, account_token: &Token) -> PaymentOut {
+        let (asked, last) = (payment.asked.clone(), payment.transitions.last());
+        let (mut buckets, mut balances) = (BTreeMap::<_, Money>::new(), BTreeMap::<_, Money>::new());
+        for &(Slice(kind, _, part), amount) in &payment.allocation {
+            *buckets.entry(part).or_default() += amount;
+            *balances.entry(kind).or_default() += amount;
+        }
+        // Marqeta has no bucket for a credit balance.
+        let beyond = asked.amount - buckets.values().copied().sum();
+        if beyond.is_positive() {
+            *buckets.entry(Part::Principal).or_default() += beyond;
+        }
+        let refund = payment.refund.clone().zip(last.and_then(|it| it.refund.clone()));
+        PaymentOut {
+            method: asked.method,
             status: payment.status,
-            state: match payment.status {
-                Initiated | Pending | Processing | Submitted => "PENDING",
-                Completed => "CLEARED",
-                Cancelled | SysError | AchError | Returned | Refunded => "ERROR",
+            state: match payment.status.cmp(&PaymentStatus::Completed) {
+                Ordering::Less => "PENDING",
+                Ordering::Equal => "CLEARED",
+                Ordering::Greater => "ERROR",
             },
-            amount: payment.amount,
+            amount: asked.amount,
             currency_code: Currency::Usd,
-            description: payment.description.clone(),
-            metadata: payment.metadata.clone(),
-            payment_source_token: payment.source_token.clone(),
+            description: asked.description,
+            metadata: asked.metadata,
+            payment_source_token: asked.source_token,
+            payment_schedule_token: asked.schedule_token,
             hold_days: payment.hold_days,
             hold_end_time: payment.hold_ends_at,
-            on_hold: payment.withheld && payment.status == Completed,
-            transitions: payment
-                .transitions
-                .iter()
-                .map(|it| PaymentTransitionOut::new(account_token, it))
+            on_hold: payment.due_at().is_some(),
+            is_manually_released: payment.released_by_hand,
+            allocations: buckets.into_iter().map(|(bucket, amount)| BucketOut { bucket, amount }).collect(),
+            balance_allocations: balances
+                .into_iter()
+                .map(|(balance_type, amount)| BalanceShareOut { balance_type, amount })
                 .collect(),
+            transitions: payment.transitions.iter().map(|it| records::show(account_token, it)).collect(),
+            waive_returned_payment_fee: last.and_then(|it| it.waives_fee),
+            returned_details: last.and_then(|it| it.returned.clone()),
+            refund_details: refund.map(|((refund_token, status), details)| RefundDetailsOut {
+                refund_token,
+                status,
+                details,
+            }),
             impact_time: payment.impact_at,
-            created_time: payment.created_at,
-            updated_time: payment.updated_at,
         }
+    }
+
+    fn filter(query: &Query, account: &Account) -> Result<RecordFilter, ApiError> {
+        let created = query.span("start_date", "end_date", account.zone())?;
+        Ok(RecordFilter {
+            statuses: query.names::<PaymentStatus>("statuses")?,
+            created,
+            ..RecordFilter::default()
+        })
     }
 }
 
-impl PaymentTransitionOut {
-    fn new(account_token: &Token, transition: &Record<PaymentTransition>) -> Self {
-        Self {
-            token: transition.token.clone(),
-            account_token: account_token.clone(),
-            payment_token: transition.payment_token.clone(),
-            status: transition.status,
-            created_time: transition.created_at,
-        }
+impl Shown for PaymentTransition {
+    type Out = PaymentTransitionOut;
+
+    fn show(transition: &Record<Self>, _: &Token) -> PaymentTransitionOut {
+        PaymentTransitionOut { payment_token: transition.payment_token.clone(), status: transition.status }
     }
 }
 
 pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<PaymentIn>) -> Reply {
     let new = NewPayment {
-        amount: body.amount,
-        method: body.method,
-        description: body.description.unwrap_or_else(|| "Payment".into()),
         metadata: body.metadata,
         source_token: body.payment_source_token,
         hold_days: body.hold_days,
         impact_at: body.impact_time,
+        ..NewPayment::new(body.amount, body.method, body.description.unwrap_or_else(|| "Payment".into()))
     };
-    let (account, payment) = writer.record(Some(account), body.token, Action::Pay(Box::new(new))).await?;
-    Ok(created(&PaymentOut::new(&account, &payment)))
+    records::create::<Payment>(writer, account, body.token, Action::Pay(Box::new(new))).await
 }
 
-pub async fn get(Owned(account, payment): Owned<Payment>) -> Reply {
-    Ok(ok(&PaymentOut::new(&account.token, &payment)))
+pub async fn transition(
+    writer: Writer,
+    Path([account, payment]): Path<2>,
+    Json(body): Json<PaymentTransitionIn>,
+) -> Reply {
+    let asked = PaymentTransition {
+        waives_fee: body.waive_returned_payment_fee,
+        refund: body.refund_details.filter(|_| body.status == PaymentStatus::Refunded),
+        returned: body.returned_details.filter(|_| body.status == PaymentStatus::Returned),
+        ..PaymentTransition::new(&payment, body.status)
+    };
+    records::create::<PaymentTransition>(
+        writer,
+        account,
+        body.token,
+        Action::TransitionPayment(Box::new(asked)),
+    )
+    .await
 }
 
-pub async fn list(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    let listing = Listing::read(&query, NEWEST_MODIFIED)?;
-    let filter = RecordFilter {
-        statuses: query.names::<PaymentStatus>("statuses")?,
-        created: query.span("start_date", "end_date", account.zone())?,
-    };
-    let page = engine.store().records(account.id, &filter, listing.paging).await?;
-    Ok(listing.reply(&page, |payment| PaymentOut::new(&account.token, payment)))
+pub async fn release_hold(writer: Writer, Path([account, payment_token]): Path<2>) -> Reply {
+    let (account, payment) =
+        writer.record::<Payment>(Some(account), None, Action::ReleaseHold { payment_token }).await?;
+    Ok(ok(&records::show(&account, &payment)))
 }

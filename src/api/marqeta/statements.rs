@@ -1,33 +1,33 @@
-//! Statements, and the interest charged on them.
+//! Statements and their parts.
 
-use axum::extract::{FromRequestParts, State};
-use axum::http::request::Parts;
+use axum::extract::State;
 use serde::Serialize;
+use serde_with::skip_serializing_none;
 
-use super::Currency;
-use super::terms::{AprType, BalanceType};
+use super::entries::{EntryOut, Found, View};
 use crate::api::extract::{Owner, Path};
 use crate::api::paging::{Listing, NEWEST_CREATED};
 use crate::api::query::Query;
 use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::credit::account::Account;
-use crate::credit::entry::Entry;
-use crate::credit::interest::{CycleType, InterestDetail};
+use crate::credit::interest::CycleType;
 use crate::credit::record::Kind;
 use crate::credit::refusal::Refusal;
+use crate::credit::repayment::{AtMinimum, Estimates, Plan};
 use crate::credit::statement::Statement;
-use crate::decimal::Exact;
 use crate::engine::Engine;
-use crate::money::{Money, Percent};
+use crate::money::Money;
 use crate::store::{Span, StatementFilter};
 use crate::text::Token;
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
 
 /// The account and the statement that the path names.
-pub struct Issued(Account, Statement);
+pub struct Issued(pub Account, pub Statement);
 
 #[derive(Serialize)]
-struct StatementOut<'a> {
+pub struct StatementOut<'a> {
     token: &'a Token,
     account_token: &'a Token,
     cycle_type: CycleType,
@@ -52,22 +52,6 @@ struct StatementOut<'a> {
 }
 
 #[derive(Serialize)]
-struct ChargesOut<'a> {
-    account_token: &'a Token,
-    statement_summary_token: &'a Token,
-    data: Vec<ChargeOut>,
-}
-
-#[derive(Serialize)]
-struct ChargeOut {
-    balance_type: BalanceType,
-    apr_type: AprType,
-    apr_value: Percent,
-    balance_subject_to_interest_rate: Money,
-    amount: Money,
-}
-
-#[derive(Serialize)]
 struct YearToDateOut<'a> {
     account_token: &'a Token,
     statement_token: &'a Token,
@@ -77,21 +61,35 @@ struct YearToDateOut<'a> {
 }
 
 #[derive(Serialize)]
-pub struct InterestOut {
-    token: Token,
-    account_token: Token,
-    statement_token: Token,
-    statement_opening_date: Timestamp,
-    statement_closing_date: Timestamp,
-    statement_balance: Money,
-    average_daily_balance: Money,
-    goto_apr: Percent,
-    daily_periodic_rate: Exact,
-    days_in_billing_cycle: u32,
-    interest_amount: Money,
-    currency_code: Currency,
-    created_date: Timestamp,
-    updated_date: Timestamp,
+struct RewardsOut {
+    current_billing_cycle_reward: Money,
+    previous_billing_cycle_reward: Money,
+    created_time: Timestamp,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct PaymentInfoOut<'a> {
+    statement_summary_token: &'a Token,
+    new_statement_balance: Money,
+    minimum_payment_due: Money,
+    payment_due_date: Timestamp,
+    payment_cutoff_date: Timestamp,
+    three_year_savings: Option<Money>,
+    warnings: Vec<WarningOut>,
+    created_time: Timestamp,
+}
+
+#[skip_serializing_none]
+#[derive(Default, Serialize)]
+struct WarningOut {
+    r#type: &'static str,
+    monthly_payment: Money,
+    disclosure: Option<&'static str>,
+    pay_off_period: Option<u32>,
+    period_type: Option<&'static str>,
+    total_paid: Option<Money>,
+    interest_paid: Option<Money>,
 }
 
 impl FromRequestParts<Engine> for Issued {
@@ -110,7 +108,7 @@ impl FromRequestParts<Engine> for Issued {
 }
 
 impl<'a> StatementOut<'a> {
-    fn new(account_token: &'a Token, statement: &'a Statement) -> Self {
+    pub fn new(account_token: &'a Token, statement: &'a Statement) -> Self {
         let Statement { cycle, totals, .. } = statement;
         Self {
             token: &statement.token,
@@ -138,25 +136,30 @@ impl<'a> StatementOut<'a> {
     }
 }
 
-impl InterestOut {
-    pub fn new(account_token: &Token, entry: &Entry, detail: &InterestDetail) -> Self {
-        let InterestDetail { charge, cycle, .. } = detail;
-        Self {
-            token: entry.detail_token.clone(),
-            account_token: account_token.clone(),
-            statement_token: detail.statement_token.clone(),
-            statement_opening_date: cycle.opens_at,
-            statement_closing_date: cycle.closes_at,
-            statement_balance: detail.statement_balance,
-            average_daily_balance: charge.average_daily_balance(cycle),
-            goto_apr: charge.apr,
-            daily_periodic_rate: charge.daily_rate(),
-            days_in_billing_cycle: cycle.day_count(),
-            interest_amount: charge.amount,
-            currency_code: Currency::Usd,
-            created_date: entry.created_at,
-            updated_date: entry.created_at,
-        }
+impl WarningOut {
+    fn all(estimates: &Estimates, balance: Money) -> Vec<Self> {
+        let of_plan = |plan: Plan, years: Option<u32>| Self {
+            pay_off_period: Some(years.unwrap_or(plan.months)),
+            period_type: Some(if years.is_some() { "YEAR" } else { "MONTH" }),
+            total_paid: Some(plan.total_paid),
+            interest_paid: Some((plan.total_paid - balance).at_least_zero()),
+            ..Self::default()
+        };
+        let at_minimum = match estimates.at_minimum {
+            AtMinimum::Repaid(plan) => of_plan(plan, plan.years()),
+            AtMinimum::NeverShrinks => {
+                Self { disclosure: Some("NEGATIVE_OR_NO_AMORTIZATION"), ..Self::default() }
+            }
+            AtMinimum::NotInALifetime => {
+                Self { disclosure: Some("NO_LIFETIME_REPAYMENT"), ..Self::default() }
+            }
+        };
+        let three_years = estimates.three_years.map(|(monthly_payment, plan)| Self {
+            r#type: "3_YEAR",
+            monthly_payment,
+            ..of_plan(plan, None)
+        });
+        [Self { r#type: "MIN_PAYMENT", ..at_minimum }].into_iter().chain(three_years).collect()
     }
 }
 
@@ -185,28 +188,52 @@ pub async fn get(Issued(account, statement): Issued) -> Reply {
     Ok(ok(&StatementOut::new(&account.token, &statement)))
 }
 
-pub async fn entries(
+pub async fn journal_entries(
     State(engine): State<Engine>,
     Issued(account, statement): Issued,
     query: Query,
 ) -> Reply {
-    // An entry is never modified, so its last modification is its creation.
-    let sorts = ["lastModifiedTime", "createdTime", "impactTime"];
-    super::entries::page(&engine, &account, &query, &sorts, Some(statement.sequences())).await
+    Found::read(&engine, &account, &query, View::Journal, Some(statement.sequences()))
+        .await?
+        .reply(View::Journal, &account)
 }
 
-pub async fn interest_charges(Issued(account, statement): Issued) -> Reply {
-    let charges = statement.charges.iter().map(|charge| ChargeOut {
-        balance_type: BalanceType::Purchase,
-        apr_type: AprType::GoTo,
-        apr_value: charge.apr,
-        balance_subject_to_interest_rate: charge.average_daily_balance(&statement.cycle),
-        amount: charge.amount,
-    });
-    Ok(ok(&ChargesOut {
-        account_token: &account.token,
+/// Marqeta answers this one with a bare array.
+pub async fn ledger_entries(
+    State(engine): State<Engine>,
+    Issued(account, statement): Issued,
+    query: Query,
+) -> Reply {
+    let Found { page, expand, .. } =
+        Found::read(&engine, &account, &query, View::Ledger, Some(statement.sequences())).await?;
+    Ok(ok(&page
+        .items
+        .iter()
+        .map(|entry| EntryOut::new(View::Ledger, &account.token, entry, &expand))
+        .collect::<Vec<_>>()))
+}
+
+pub async fn payment_info(Issued(_, statement): Issued) -> Reply {
+    let estimates = Estimates::of(&statement);
+    Ok(ok(&PaymentInfoOut {
         statement_summary_token: &statement.token,
-        data: charges.collect(),
+        new_statement_balance: statement.closing_balance,
+        minimum_payment_due: statement.minimum_payment,
+        payment_due_date: statement.due_at,
+        payment_cutoff_date: statement.due_at,
+        three_year_savings: estimates.as_ref().and_then(Estimates::saving),
+        warnings: estimates
+            .map(|estimates| WarningOut::all(&estimates, statement.closing_balance))
+            .unwrap_or_default(),
+        created_time: statement.created_at,
+    }))
+}
+
+pub async fn rewards(Issued(_, statement): Issued) -> Reply {
+    Ok(ok(&RewardsOut {
+        current_billing_cycle_reward: statement.totals.rewards,
+        previous_billing_cycle_reward: statement.previous_rewards,
+        created_time: statement.created_at,
     }))
 }
 

@@ -6,16 +6,18 @@ use chrono_tz::Tz;
 
 use crate::clock::Timestamp;
 use crate::credit::account::{Labels, NewAccount};
+use crate::credit::balances::BalanceType;
 use crate::credit::card_event::CardEvent;
 use crate::credit::command::{Action, Command};
 use crate::credit::entry_type::EntryType;
 use crate::credit::fee::{FeeRate, FeeType};
 use crate::credit::payment::{NewPayment, PaymentMethod};
-use crate::credit::terms::{NewStep, Start, TermsChange};
+use crate::credit::schedule::NewStep;
+use crate::credit::terms::TermsChange;
 use crate::credit::transaction::{CardDetail, Merchant};
 use crate::decimal::Exact;
 use crate::engine::Engine;
-use crate::money::Money;
+use crate::money::{Money, Percent};
 use crate::text::Token;
 
 pub const REVOLVER: &str = "demo-revolver";
@@ -102,10 +104,6 @@ pub async fn play(engine: &Engine, start: Timestamp, end: Timestamp, zone: Tz) -
     Ok(())
 }
 
-fn from_now<T>(value: T) -> Vec<NewStep<T>> {
-    vec![NewStep { start: Start::Now, value }]
-}
-
 impl Holder {
     fn token(&self, suffix: &str) -> Result<Token> {
         Ok(format!("{}{suffix}", self.account).parse()?)
@@ -113,8 +111,8 @@ impl Holder {
 
     fn opening(&self) -> Result<[Command; 2]> {
         let (account, user_token) = (self.token("")?, self.token("-user")?);
-        let apr = Exact(rust_decimal::Decimal::new(self.apr_hundredths, 2)).try_into()?;
-        let late_fee = (FeeType::LatePayment, from_now(FeeRate::Flat(Money::from_dollars(35))));
+        let apr: Percent = Exact(rust_decimal::Decimal::new(self.apr_hundredths, 2)).try_into()?;
+        let late_fee = (FeeType::LatePayment, NewStep::from_now(FeeRate::Flat(Money::from_dollars(35))));
         let new = NewAccount {
             user_token: user_token.clone(),
             credit_limit: Money::from_dollars(12_000),
@@ -124,8 +122,8 @@ impl Holder {
             cycle_day: None,
             due_day: Some(25),
             terms: TermsChange {
-                apr: Some(from_now(apr)),
-                fees: Some([late_fee].into()),
+                aprs: [(BalanceType::Purchase, NewStep::from_now(apr.into()))].into(),
+                fees: [late_fee].into(),
                 ..TermsChange::default()
             },
             takeover: None,
@@ -174,9 +172,10 @@ impl Holder {
             return Ok(None);
         }
         let account = engine.store().account(&self.token("")?).await?.context("a demo account is missing")?;
-        let (full, minimum) = (account.billing.unpaid_statement_balance(), account.billing.unpaid_minimum());
+        let (full, minimum) =
+            (account.billing.period.unpaid_balance(), account.billing.period.unpaid_minimum());
         let part = full.fraction(1, 4).max(minimum);
-        let amount = match (self.habit, account.billing.cycle.number) {
+        let amount = match (self.habit, account.billing.period.cycle.number) {
             (Habit::PaysLate, cycle) if cycle % 4 == 0 => Money::ZERO,
             (Habit::PaysPart | Habit::PaysLate, _) | (Habit::FallsBehindAndRecovers, 4..=7) => part,
             (Habit::PaysInFull | Habit::FallsBehindAndRecovers, _) => full,

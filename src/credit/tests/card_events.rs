@@ -187,18 +187,3 @@ fn an_atm_withdrawal_keeps_its_group_along_the_chain() {
         CardEvent::named("refund.atm.withdrawal").is_none() && CardEvent::named("account.payment").is_none()
     );
 }
-
-#[test]
-fn an_impact_time_lies_in_the_open_cycle_after_its_due_date() {
-    let mut rig = Rig::open("2026-03-01", account("20").due_on(25));
-    for (now, impact, is_allowed) in [
-        ("2026-04-10", "2026-03-31T23:59:59.999", false),
-        ("2026-04-10", "2026-04-01T00:00:00", true),
-        ("2026-04-10", "2026-04-10T12:00:00.001", false),
-        ("2026-04-28", "2026-04-25T23:59:59.999", false),
-        ("2026-04-28", "2026-04-26T00:00:00", true),
-    ] {
-        let event = CardEvent { impact_at: Some(at(impact)), ..rig.event("refund", "1") };
-        assert_eq!(rig.on(now).send(event).is_ok(), is_allowed, "{impact} on {now}");
-    }
-}

@@ -1,10 +1,10 @@
-use super::rig::{Rig, account, at, from_now, number};
-use crate::credit::account::AccountChange;
+use super::rig::{Rig, account, at};
+use crate::credit::balances::Part;
 use crate::credit::card_event::CardEvent;
-use crate::credit::command::Action;
 use crate::credit::entry_type::EntryType;
+use crate::credit::fee::FeeType;
 use crate::credit::interest::CycleType;
-use crate::credit::terms::{GraceReactivation, TermsChange};
+use crate::credit::terms::GraceReactivation;
 use crate::limits::BALANCE_MAX;
 
 /// The average daily balance and the interest of the last statement.
@@ -119,10 +119,7 @@ fn a_backdated_purchase_bears_interest_from_its_impact_time() {
 #[test]
 fn a_lower_rate_splits_the_cycle_by_day() {
     let mut rig = Rig::open("2026-04-01", account("36.5").revolving("1000"));
-    let terms = TermsChange { apr: Some(from_now(number("18.25"))), ..TermsChange::default() };
-    rig.on("2026-04-11")
-        .run(Action::Update(Box::new(AccountChange { terms, ..AccountChange::default() })))
-        .unwrap();
+    rig.on("2026-04-11").update(|terms| terms.aprs = account("18.25").terms.aprs).unwrap();
     assert_eq!(rig.on("2026-05-01").amounts(EntryType::Interest), ["10.00", "10.00"]);
 }
 
@@ -133,4 +130,28 @@ fn interest_stops_at_the_largest_balance_instead_of_overflowing() {
     assert!(rig.send(rig.event("authorization.clearing", "1")).is_err());
     rig.pay("1");
     assert_eq!(rig.audit(), [""; 0]);
+}
+
+#[test]
+fn daily_compounding_matches_the_published_figure() {
+    for (is_compounded, interest) in [(true, "74.50"), (false, "73.97")] {
+        let new =
+            account("18").revolving("5000").with_terms(|terms| terms.daily_compounding = Some(is_compounded));
+        assert_eq!(charged(Rig::open("2026-04-01", new).on("2026-05-01")).1, interest);
+    }
+}
+
+#[test]
+fn billed_interest_and_fees_bear_interest_unless_the_terms_leave_them_out() {
+    // May opens with 1,000 of principal, 30 of interest and a fee of 100.
+    for (exempt, average) in
+        [(&[][..], "1130.00"), (&[Part::Fees], "1030.00"), (&[Part::Fees, Part::Interest], "1000.00")]
+    {
+        let new = account("36.5").revolving("1000").with_fee(FeeType::Annual, "100");
+        let mut rig = Rig::open(
+            "2026-04-01",
+            new.with_terms(|terms| terms.interest_exempt = Some(exempt.iter().copied().collect())),
+        );
+        assert_eq!(charged(rig.on("2026-06-01")).0, average);
+    }
 }

@@ -1,10 +1,8 @@
 use super::rig::{Rig, account, at, money, number};
-use crate::credit::account::AccountChange;
-use crate::credit::command::Action;
 use crate::credit::entry_type::EntryType;
 use crate::credit::fee::FeeType;
 use crate::credit::policy::SafeHarbor;
-use crate::credit::terms::{MinimumOverride, TermsChange};
+use crate::credit::terms::MinimumOverride;
 
 /// Owes `balance` from the statement of March 31, which is due on April 25.
 fn owing(balance: &str, late_fee: &str) -> Rig {
@@ -83,8 +81,7 @@ fn an_override_sets_the_minimum_within_its_window() {
         from: None,
         until: Some(at("2026-05-15")),
     };
-    let terms = TermsChange { minimum_override: Some(Some(minimum)), ..TermsChange::default() };
-    rig.run(Action::Update(Box::new(AccountChange { terms, ..AccountChange::default() }))).unwrap();
+    rig.update(|terms| terms.minimum_override = Some(Some(minimum))).unwrap();
     rig.pay("100");
     assert_eq!(rig.on("2026-05-01").last_statement().minimum_payment, money("90"));
     rig.pay("100");

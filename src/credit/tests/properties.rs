@@ -2,163 +2,26 @@
 
 use std::collections::BTreeMap;
 
-use chrono::{Days, NaiveDate};
-use chrono_tz::Tz;
-use proptest::prelude::*;
-use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
-
+use super::histories::{Setup, histories, play, seeded, setups};
 use super::model::{Deed, Figures, Model};
-use super::rig::{Rig, account, payment};
+use super::rig::Rig;
 use crate::clock::Timestamp;
-use crate::credit::account::{AccountStatus, NewAccount, Takeover};
-use crate::credit::card_event::{CardEvent, is_card_event};
-use crate::credit::command::Action;
+use crate::credit::account::AccountStatus;
 use crate::credit::cycle::Calendar;
+use crate::credit::dispute::Dispute;
+use crate::credit::entry::Entry;
 use crate::credit::entry_type::EntryType;
-use crate::credit::fee::FeeType;
 use crate::credit::ledger::Ledger;
-use crate::credit::payment::{NewPayment, PaymentMethod};
+use crate::credit::payment::{Payment, PaymentStatus};
+use crate::credit::period::Period;
+use crate::credit::pricing::Pricing;
+use crate::credit::record::Lifecycle;
+use crate::credit::record::Record;
 use crate::money::Money;
+use chrono::Days;
+use proptest::prelude::*;
 
-pub fn seeded() -> ProptestConfig {
-    let config = ProptestConfig::default();
-    let rng_seed = if config.rng_seed == RngSeed::Random { RngSeed::Fixed(1026) } else { config.rng_seed };
-    ProptestConfig { rng_seed, failure_persistence: None, ..config }
-}
-
-#[derive(Clone, Debug)]
-struct Setup {
-    opened: NaiveDate,
-    calendar: Calendar,
-    apr_hundredths: i64,
-    late_fee_cents: i64,
-}
-
-#[derive(Clone, Debug)]
-enum Step {
-    Wait { minutes: u32 },
-    Card { entry_type: EntryType, cents: i64, follows: Option<Index>, partial: bool, hours_ago: Option<i64> },
-    Pay { cents: i64, method: PaymentMethod, hold_days: u32 },
-    PayStatement,
-    Become(AccountStatus),
-}
-
-impl Setup {
-    fn new_account(&self) -> NewAccount {
-        let Calendar { zone, cycle_day, due_day } = self.calendar;
-        let (apr, late_fee) =
-            (Money::from_cents(self.apr_hundredths), Money::from_cents(self.late_fee_cents));
-        let new =
-            account(&apr.to_string()).with_fee(FeeType::LatePayment, &late_fee.to_string()).due_on(due_day);
-        NewAccount { time_zone: Some(zone), cycle_day: Some(cycle_day), ..new }
-    }
-
-    fn start(&self) -> Timestamp {
-        Timestamp::start_of(self.opened, self.calendar.zone)
-    }
-}
-
-fn setups() -> impl Strategy<Value = Setup> {
-    let zones = select(
-        &[Tz::America__New_York, Tz::America__Santiago, Tz::Asia__Kolkata, Tz::Australia__Lord_Howe][..],
-    );
-    (0..1100_u64, zones, 1..=28_u32, 1..=28_u32, 0..3600_i64, 0..5000_i64).prop_map(
-        |(day, zone, cycle_day, due_day, apr, fee)| Setup {
-            opened: "2026-01-01".parse::<NaiveDate>().unwrap() + Days::new(day),
-            calendar: Calendar::new(zone, cycle_day, due_day)
-                .or_else(|_| Calendar::new(zone, cycle_day, 31))
-                .unwrap(),
-            apr_hundredths: apr,
-            late_fee_cents: fee,
-        },
-    )
-}
-
-fn steps() -> impl Strategy<Value = Vec<Step>> {
-    use AccountStatus::*;
-    let cents = || prop_oneof![1..500_i64, 1..400_000_i64];
-    let card_types: Vec<_> = EntryType::ALL.iter().copied().filter(|it| is_card_event(*it)).collect();
-    let entry_type =
-        prop_oneof![select(card_types), Just(EntryType::Authorization), Just(EntryType::Clearing)];
-    let card = (
-        entry_type,
-        cents(),
-        any::<Option<Index>>(),
-        any::<bool>(),
-        proptest::option::weighted(0.2, 0..400_i64),
-    );
-    let step = prop_oneof![
-        30 => (0..30_000_u32).prop_map(|minutes| Step::Wait { minutes }),
-        60 => card.prop_map(|(entry_type, cents, follows, partial, hours_ago)| Step::Card { entry_type, cents, follows, partial, hours_ago }),
-        10 => (cents(), select(&[PaymentMethod::Cash, PaymentMethod::Check][..]), 0..9_u32)
-            .prop_map(|(cents, method, hold_days)| Step::Pay { cents, method, hold_days }),
-        8 => Just(Step::PayStatement),
-        1 => select(&[Active, Active, Suspended, Terminated, ChargeOff][..]).prop_map(Step::Become),
-    ];
-    proptest::collection::vec(step, 1..120)
-}
-
-fn action(rig: &Rig, step: &Step) -> Action {
-    match *step {
-        Step::Wait { .. } => Action::CatchUp,
-        Step::Card { entry_type, cents, follows, partial, hours_ago } => {
-            let mut event =
-                CardEvent { card_token: Some(rig.card.clone()), partial, ..CardEvent::new(entry_type) };
-            let recent: Vec<_> =
-                rig.entries().rev().filter(|entry| is_card_event(entry.entry_type)).take(4).collect();
-            event.detail.preceding =
-                follows.filter(|_| !recent.is_empty()).map(|index| index.get(&recent).token.clone());
-            event.amount = Some(Money::from_cents(cents));
-            event.impact_at =
-                hours_ago.and_then(|hours| Timestamp::from_micros(rig.now.micros() - hours * 3_600_000_000));
-            Action::CardEvent(Box::new(event))
-        }
-        Step::Pay { cents, method, hold_days } => Action::Pay(Box::new(NewPayment {
-            hold_days: Some(hold_days),
-            ..payment(Money::from_cents(cents), method)
-        })),
-        Step::PayStatement => Action::Pay(Box::new(payment(
-            rig.account().billing.unpaid_statement_balance(),
-            PaymentMethod::Cash,
-        ))),
-        Step::Become(status) => Action::Transition(status),
-    }
-}
-
-fn play(setup: &Setup, takeover_cents: Option<i64>, steps: &[Step], is_scheduled_daily: bool) -> Rig {
-    let takeover = takeover_cents.map(|cents| Takeover {
-        statement_balance: Money::from_cents(cents),
-        minimum_payment_due: Money::ZERO,
-        revolving: cents % 2 == 0,
-    });
-    let mut rig = Rig::open_at(setup.start(), NewAccount { takeover, ..setup.new_account() });
-    for step in steps {
-        if let Step::Wait { minutes } = *step {
-            let until = rig.now.plus_minutes(minutes);
-            while is_scheduled_daily && rig.now.plus_days(1) < until {
-                rig.now = rig.now.plus_days(1);
-                rig.run(Action::CatchUp).unwrap();
-            }
-            rig.now = until;
-        }
-        let before = (rig.account().clone(), rig.written.events.len());
-        if rig.run(action(&rig, step)).is_err() {
-            assert_eq!(
-                (rig.account().clone(), rig.written.events.len()),
-                before,
-                "a refusal changed something"
-            );
-        }
-    }
-    rig
-}
-
-fn histories() -> impl Strategy<Value = (Setup, Option<i64>, Vec<Step>)> {
-    (setups(), proptest::option::weighted(0.3, -50_000..900_000_i64), steps())
-}
-
-fn impact_of<'a>(entries: impl Iterator<Item = &'a crate::credit::entry::Entry>) -> Money {
+fn impact_of<'a>(entries: impl Iterator<Item = &'a Entry>) -> Money {
     entries.map(|entry| entry.balance_impact).sum()
 }
 
@@ -207,9 +70,25 @@ proptest! {
         }
         let owed = ledger.remove(&rig.account().holder_ledger()).unwrap_or_default();
         prop_assert_eq!((owed, -ledger.values().copied().sum::<Money>()), (rig.account().balance, rig.account().balance));
+        let is_interest = |entry_type| matches!(entry_type, EntryType::Interest | EntryType::InterestAdjustment);
         let net = |account| ledger.get(&account).copied().unwrap_or_default();
-        prop_assert_eq!(-net(Ledger::InterestIncome), impact_of(rig.entries().filter(|it| it.entry_type == EntryType::Interest)));
-        prop_assert_eq!(net(Ledger::CashInTransit), Money::ZERO);
+        prop_assert_eq!(-net(Ledger::InterestIncome), impact_of(rig.entries().filter(|it| is_interest(it.entry_type))));
+        let records = || rig.written.records.values();
+        let in_transit = records().filter_map(Record::typed::<Payment>).filter(|it| it.status < PaymentStatus::Completed);
+        prop_assert_eq!(net(Ledger::CashInTransit), in_transit.map(|it| it.asked.amount).sum());
+        prop_assert_eq!(net(Ledger::DisputeSuspense), records().filter_map(Record::typed::<Dispute>).map(|it| it.held()).sum());
+    }
+
+    #[test]
+    fn the_days_add_up_to_the_interest_as_issued((setup, takeover, steps) in histories()) {
+        let rig = play(&setup, takeover, &steps, false);
+        for statement in &rig.written.statements {
+            let period = rig.record::<Period>(&Period::token(statement.cycle.number));
+            let days = period.explain(Pricing { terms: &rig.account().terms, index_rates: &[] }).issued;
+            let accrued: Money = days.iter().map(|day| day.amount).sum();
+            let is_billed_as_a_fee = statement.totals.interest.is_zero() && accrued < Money::from_cents(150);
+            prop_assert!(accrued == statement.totals.interest || is_billed_as_a_fee, "{accrued} on {statement:?}");
+        }
     }
 
     #[test]
@@ -223,7 +102,7 @@ proptest! {
 
     #[test]
     fn statements_match_an_independent_model(
-        setup in setups(),
+        setup in setups().prop_map(|setup| Setup { extras: 0, ..setup }),
         deeds in proptest::collection::vec((0..25_u64, 0..1380_u32, 0..6_u8, 1..200_000_i64), 1..50),
     ) {
         let Calendar { zone, cycle_day, due_day } = setup.calendar;

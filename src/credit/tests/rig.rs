@@ -1,29 +1,38 @@
 //! One account in memory, with a clock to move and everything it has written.
 
-use std::cell::Cell;
-
-use chrono::NaiveDateTime;
+use chrono::NaiveDate;
 use chrono_tz::Tz;
-use serde::de::DeserializeOwned;
 
 use crate::clock::Timestamp;
-use crate::credit::account::{Account, AccountId, AccountStatus, Labels, NewAccount, Takeover};
+use crate::credit::account::{
+    Account, AccountChange, AccountId, AccountStatus, Labels, NewAccount, Takeover,
+};
+use crate::credit::adjustment::Adjustment;
 use crate::credit::audit::Audit;
-use crate::credit::book::{Book, Changes, Context};
+use crate::credit::balances::BalanceType;
+use crate::credit::book::{Book, Changes, Context, Halt};
 use crate::credit::card_event::CardEvent;
 use crate::credit::command::{Action, Command, Outcome};
+use crate::credit::dispute::{DisputeCategory, DisputeStatus, DisputeTransition, NewDispute};
 use crate::credit::entry::Entry;
 use crate::credit::entry_type::EntryType;
 use crate::credit::fee::{FeeRate, FeeType};
-use crate::credit::payment::{NewPayment, PaymentMethod};
+use crate::credit::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
+use crate::credit::payoff;
 use crate::credit::policy::Policy;
+use crate::credit::pricing::IndexRate;
+use crate::credit::record::{Record, Resource};
 use crate::credit::refusal::Refusal;
+use crate::credit::schedule::NewStep;
 use crate::credit::statement::Statement;
-use crate::credit::terms::{NewStep, Start, TermsChange};
+use crate::credit::terms::TermsChange;
 use crate::credit::transaction::Transaction;
-use crate::money::Money;
+use crate::money::{Money, Percent};
 use crate::settings::default_policy;
 use crate::text::Token;
+use chrono::NaiveDateTime;
+use serde::de::DeserializeOwned;
+use std::cell::Cell;
 
 pub fn number<T: DeserializeOwned>(text: &str) -> T {
     serde_json::from_str(text).unwrap()
@@ -40,10 +49,6 @@ pub fn at(local: &str) -> Timestamp {
     Timestamp::at_or_before(local.and_local_timezone(Tz::America__New_York).earliest().unwrap().to_utc())
 }
 
-pub fn from_now<T>(value: T) -> Vec<NewStep<T>> {
-    vec![NewStep { start: Start::Now, value }]
-}
-
 pub fn account(apr: &str) -> NewAccount {
     NewAccount {
         user_token: "holder".parse().unwrap(),
@@ -53,15 +58,33 @@ pub fn account(apr: &str) -> NewAccount {
         time_zone: None,
         cycle_day: None,
         due_day: None,
-        terms: TermsChange { apr: Some(from_now(number(apr))), ..TermsChange::default() },
+        terms: TermsChange::default(),
         takeover: None,
     }
+    .with_apr(BalanceType::Purchase, apr)
 }
 
 impl NewAccount {
     pub fn with_fee(mut self, fee_type: FeeType, amount: &str) -> Self {
-        self.terms.fees.get_or_insert_default().insert(fee_type, from_now(FeeRate::Flat(money(amount))));
+        let rate = amount
+            .strip_suffix('%')
+            .map_or_else(|| FeeRate::Flat(money(amount)), |it| FeeRate::Percentage(number(it)));
+        self.terms.fees.insert(fee_type, NewStep::from_now(rate));
         self
+    }
+
+    pub fn with_apr(mut self, kind: BalanceType, apr: &str) -> Self {
+        self.terms.aprs.insert(kind, NewStep::from_now(number::<Percent>(apr).into()));
+        self
+    }
+
+    pub fn with_terms(mut self, change: impl FnOnce(&mut TermsChange)) -> Self {
+        change(&mut self.terms);
+        self
+    }
+
+    pub fn limited_to(self, limit: &str) -> Self {
+        Self { credit_limit: money(limit), ..self }
     }
 
     pub fn revolving(self, balance: &str) -> Self {
@@ -79,6 +102,7 @@ pub struct Rig {
     pub book: Book,
     pub now: Timestamp,
     pub policy: Policy,
+    pub index_rates: Vec<IndexRate>,
     pub card: Token,
     pub written: Changes,
     tokens: Cell<u32>,
@@ -91,11 +115,19 @@ impl Rig {
 
     pub fn open_at(now: Timestamp, new: NewAccount) -> Self {
         let policy = default_policy();
-        let context = Context { now, policy: &policy, new_token: &|| "account".parse().unwrap() };
+        let context =
+            Context { now, policy: &policy, index_rates: &[], new_token: &|| "account".parse().unwrap() };
         let book = Book::open(AccountId(1), None, &new, &context).unwrap();
         let card: Token = "card".parse().unwrap();
-        let mut rig =
-            Self { book, now, policy, card: card.clone(), written: Changes::default(), tokens: Cell::new(0) };
+        let mut rig = Self {
+            book,
+            now,
+            policy,
+            index_rates: Vec::new(),
+            card: card.clone(),
+            written: Changes::default(),
+            tokens: Cell::new(0),
+        };
         let user_token = new.user_token.clone();
         rig.run(Action::Open(Box::new(new))).unwrap();
         rig.execute(Some(card), Action::IssueCard { user_token }).unwrap();
@@ -104,8 +136,21 @@ impl Rig {
 
     fn execute(&mut self, token: Option<Token>, action: Action) -> Result<Outcome, Refusal> {
         let new_token = || format!("t{}", self.tokens.replace(self.tokens.get() + 1)).parse().unwrap();
-        let context = Context { now: self.now, policy: &self.policy, new_token: &new_token };
-        let result = self.book.execute(&Command { account: None, token, action }, &context);
+        let context = Context {
+            now: self.now,
+            policy: &self.policy,
+            index_rates: &self.index_rates,
+            new_token: &new_token,
+        };
+        let command = Command { account: None, token, action };
+        let result = loop {
+            match self.book.execute(&command, &context) {
+                Ok(outcome) => break Ok(outcome),
+                Err(Halt::Refused(refusal)) => break Err(refusal),
+                // The book has all that exists.
+                Err(Halt::Needs(records)) => self.book.supply(records, []),
+            }
+        };
         self.written.extend(self.book.take_unsaved().unwrap_or_default());
         result
     }
@@ -164,6 +209,47 @@ impl Rig {
         self.make(Action::Pay(Box::new(payment(money(amount), PaymentMethod::Cash)))).unwrap()
     }
 
+    pub fn pay_as_of(&mut self, amount: &str, local: &str) -> Token {
+        let late = NewPayment { impact_at: Some(at(local)), ..payment(money(amount), PaymentMethod::Cash) };
+        self.make(Action::Pay(Box::new(late))).unwrap()
+    }
+
+    pub fn move_payment(&mut self, token: &Token, status: PaymentStatus) {
+        self.run(Action::TransitionPayment(Box::new(PaymentTransition::new(token, status)))).unwrap();
+    }
+
+    pub fn dispute(&mut self, clearing: &Token, amount: &str) -> Result<Token, Refusal> {
+        self.make(dispute(clearing, money(amount)))
+    }
+
+    pub fn resolve(&mut self, dispute: &Token, status: DisputeStatus, amount: Option<&str>) {
+        self.run(resolution(dispute, status, amount.map(money))).unwrap();
+    }
+
+    pub fn update(&mut self, change: impl FnOnce(&mut TermsChange)) -> Result<Outcome, Refusal> {
+        let mut update = AccountChange::default();
+        change(&mut update.terms);
+        self.run(Action::Update(Box::new(update)))
+    }
+
+    pub fn payoff(&self, day: NaiveDate) -> Money {
+        let context = Context {
+            now: self.now,
+            policy: &self.policy,
+            index_rates: &self.index_rates,
+            new_token: &Token::generate,
+        };
+        payoff::quote(self.account().clone(), day, &context).unwrap().amount
+    }
+
+    pub fn record<T: Resource>(&self, token: &Token) -> Record<T> {
+        self.written.records[&(T::KIND, token.clone())].typed().unwrap()
+    }
+
+    pub fn first_of(&self, entry_type: EntryType) -> Token {
+        self.entries().find(|entry| entry.entry_type == entry_type).unwrap().token.clone()
+    }
+
     pub fn become_(&mut self, status: AccountStatus) {
         self.run(Action::Transition(status)).unwrap();
     }
@@ -200,12 +286,35 @@ impl Rig {
         let mut audit = Audit::new(self.account().clone(), self.written.statements.clone());
         self.written.entries.iter().for_each(|posted| audit.entry(posted));
         self.written.records.values().for_each(|record| audit.record(record));
-        audit.finish()
+        audit.finish(&self.index_rates)
     }
 }
 
 pub fn payment(amount: Money, method: PaymentMethod) -> NewPayment {
     NewPayment::new(amount, method, "Payment".into())
+}
+
+pub fn dispute(clearing: &Token, amount: Money) -> Action {
+    Action::OpenDispute(Box::new(NewDispute {
+        entry_token: clearing.clone(),
+        amount,
+        category: DisputeCategory::Fraud,
+        notes: None,
+    }))
+}
+
+pub fn resolution(dispute: &Token, status: DisputeStatus, amount: Option<Money>) -> Action {
+    Action::ResolveDispute(Box::new(DisputeTransition {
+        dispute_token: dispute.clone(),
+        status,
+        amount,
+        notes: None,
+    }))
+}
+
+pub fn adjustment(entry: Option<&Token>, amount: Money) -> Action {
+    let adjustment = Adjustment::new(EntryType::Adjustment, amount, "Courtesy".into());
+    Action::Adjust(Box::new(Adjustment { original_entry: entry.cloned(), ..adjustment }))
 }
 
 impl CardEvent {

@@ -80,6 +80,23 @@ impl<'a> Account<'a> {
             .created()
     }
 
+    #[track_caller]
+    pub fn ach(&self, amount: &str) -> Value {
+        self.post("/payments", json!({ "amount": amount, "method": "ACH", "payment_source_token": "bank" }))
+            .created()
+    }
+
+    pub fn dispute(&self, entry: &Value, amount: &str) -> Reply {
+        self.post(
+            "/disputes",
+            json!({ "ledger_entry_token": entry["token"], "amount": amount, "category": "FRAUD" }),
+        )
+    }
+
+    pub fn transition(&self, resource: &str, of: &Value, status: &str) -> Reply {
+        self.post(&format!("/{resource}/{}/transitions", text(&of["token"])), json!({ "status": status }))
+    }
+
     /// The balance and the available credit.
     pub fn balances(&self) -> String {
         fields(&self.get("").ok(), "current_balance available_credit")

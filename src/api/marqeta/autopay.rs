@@ -1,0 +1,124 @@
+//! Payment schedules and their transitions.
+
+use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::Currency;
+use super::records;
+use super::records::Shown;
+use super::transitions::TransitionIn;
+use crate::api::extract::{Json, Path, Writer};
+use crate::api::paging::NEWEST_MODIFIED;
+use crate::api::query::Query;
+use crate::api::{ApiError, Reply};
+use crate::credit::account::Account;
+use crate::credit::autopay::{
+    AmountCategory, Frequency, NewSchedule, PaymentSchedule, ScheduleStatus, ScheduleTransition,
+};
+use crate::credit::command::Action;
+use crate::credit::record::Record;
+use crate::money::Money;
+use crate::store::RecordFilter;
+use crate::text::{Text, Token};
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+enum PaymentDay {
+    PaymentDueDay,
+}
+
+#[derive(Deserialize)]
+pub struct ScheduleIn {
+    token: Option<Token>,
+    frequency: Frequency,
+    amount_category: AmountCategory,
+    amount: Option<Money>,
+    next_payment_impact_date: Option<NaiveDate>,
+    description: Option<Text>,
+    payment_source_token: Option<Token>,
+    #[serde(rename = "payment_day")]
+    _payment_day: Option<PaymentDay>,
+    #[serde(rename = "currency_code")]
+    _currency: Option<Currency>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+pub struct ScheduleOut {
+    status: ScheduleStatus,
+    frequency: Frequency,
+    amount_category: AmountCategory,
+    amount: Option<Money>,
+    currency_code: Currency,
+    payment_day: Option<PaymentDay>,
+    next_payment_impact_date: Option<NaiveDate>,
+    description: Option<Text>,
+    payment_source_token: Option<Token>,
+}
+
+#[derive(Serialize)]
+pub struct ScheduleTransitionOut {
+    payment_schedule_token: Token,
+    status: ScheduleStatus,
+}
+
+impl Shown for PaymentSchedule {
+    const SORTS: &[&str] = NEWEST_MODIFIED;
+
+    type Out = ScheduleOut;
+
+    fn show(schedule: &Record<Self>, _: &Token) -> ScheduleOut {
+        let asked = schedule.asked.clone();
+        ScheduleOut {
+            status: schedule.status,
+            frequency: asked.frequency,
+            amount_category: asked.category,
+            amount: asked.amount,
+            currency_code: Currency::Usd,
+            payment_day: (asked.frequency == Frequency::Monthly).then_some(PaymentDay::PaymentDueDay),
+            next_payment_impact_date: asked.day,
+            description: asked.description,
+            payment_source_token: asked.source_token,
+        }
+    }
+
+    fn filter(query: &Query, _: &Account) -> Result<RecordFilter, ApiError> {
+        let (statuses, tags) =
+            (query.names::<ScheduleStatus>("statuses")?, query.names::<Frequency>("frequency")?);
+        Ok(RecordFilter { statuses, tags, ..RecordFilter::default() })
+    }
+}
+
+impl Shown for ScheduleTransition {
+    type Out = ScheduleTransitionOut;
+
+    fn show(transition: &Record<Self>, _: &Token) -> ScheduleTransitionOut {
+        ScheduleTransitionOut {
+            payment_schedule_token: transition.schedule_token.clone(),
+            status: transition.status,
+        }
+    }
+}
+
+pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<ScheduleIn>) -> Reply {
+    let new = NewSchedule {
+        frequency: body.frequency,
+        day: body.next_payment_impact_date.filter(|_| body.frequency == Frequency::Once),
+        category: body.amount_category,
+        amount: body.amount.filter(|_| body.amount_category == AmountCategory::Fixed),
+        description: body.description,
+        source_token: body.payment_source_token,
+    };
+    records::create::<PaymentSchedule>(writer, account, body.token, Action::SchedulePayment(Box::new(new)))
+        .await
+}
+
+pub async fn transition(
+    writer: Writer,
+    Path([account, schedule_token]): Path<2>,
+    Json(body): Json<TransitionIn<ScheduleStatus>>,
+) -> Reply {
+    let action = Action::TransitionSchedule(ScheduleTransition { schedule_token, status: body.status });
+    records::create::<ScheduleTransition>(writer, account, body.token, action).await
+}

@@ -1,0 +1,78 @@
+//! The balance at any instant, and the amount that clears it.
+
+use axum::extract::State;
+use chrono::NaiveDate;
+use serde::Serialize;
+
+use super::Currency;
+use crate::api::extract::Owner;
+use crate::api::query::Query;
+use crate::api::{Reply, ok};
+use crate::clock::Timestamp;
+use crate::credit::book::Context;
+use crate::credit::payoff;
+use crate::credit::payoff::Payoff;
+use crate::engine::Engine;
+use crate::money::Money;
+use crate::store::{EntryFilter, Span};
+use crate::text::Token;
+
+#[derive(Serialize)]
+struct BalanceOut<'a> {
+    account_token: &'a Token,
+    as_of: Timestamp,
+    known_at: Timestamp,
+    balance: Money,
+    /// The account's own name for it.
+    current_balance: Money,
+    hold: Money,
+    currency_code: Currency,
+}
+
+#[derive(Serialize)]
+struct PayoffOut<'a> {
+    account_token: &'a Token,
+    date: NaiveDate,
+    balance: Money,
+    interest_and_fees: Money,
+    amount: Money,
+    currency_code: Currency,
+}
+
+pub async fn at(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+    let now = engine.store().now().await?.max(account.written_at);
+    let as_of = query.through("as_of", account.zone())?.unwrap_or(now);
+    let known_at = query.through("known_at", account.zone())?.unwrap_or(now);
+    let through = |instant| Span { from: None, through: Some(instant) };
+    let filter = EntryFilter { impact: through(as_of), created: through(known_at), ..EntryFilter::default() };
+    let (balance, hold) = engine.store().sum_impacts(account.id, &filter).await?;
+    // A backdated clearing can release a hold before the authorization that placed it.
+    let hold = hold.at_least_zero();
+    Ok(ok(&BalanceOut {
+        account_token: &account.token,
+        as_of,
+        known_at,
+        balance,
+        current_balance: balance,
+        hold,
+        currency_code: Currency::Usd,
+    }))
+}
+
+pub async fn payoff(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+    let (now, index_rates) =
+        (engine.store().now().await?.max(account.written_at), engine.store().index_rates().await?);
+    let date = query.day("date", account.zone())?.unwrap_or(now.day_in(account.zone()));
+    let context =
+        Context { now, policy: engine.policy(), index_rates: &index_rates, new_token: &Token::generate };
+    let Payoff { balance, amount } = payoff::quote(account.clone(), date, &context)?;
+    let interest_and_fees = (amount - balance).min(amount);
+    Ok(ok(&PayoffOut {
+        account_token: &account.token,
+        date,
+        balance,
+        interest_and_fees,
+        amount,
+        currency_code: Currency::Usd,
+    }))
+}

@@ -1,0 +1,56 @@
+//! An entry's `detail_object`: the resource behind it, as that is now.
+
+use super::card_events::TransactionOut;
+use super::interest::InterestOut;
+use super::records::{self, Shown};
+use crate::credit::account::AccountTransition;
+use crate::credit::adjustment::Adjustment;
+use crate::credit::card_event::Authorization;
+use crate::credit::delinquency::DelinquencyTransition;
+use crate::credit::dispute::Dispute;
+use crate::credit::entry::{Detail, Entry};
+use crate::credit::fee::Fee;
+use crate::credit::payment::{Payment, PaymentTransition};
+use crate::credit::record::{Kind, Record};
+use crate::credit::refund::Refund;
+use crate::credit::reward::Reward;
+use crate::credit::transaction::Transaction;
+use crate::credit::transfer::BalanceTransfer;
+use crate::text::Token;
+
+/// Any of the reply types, so that a page of entries has one type.
+pub type DetailOut = Box<dyn erased_serde::Serialize + Send>;
+
+pub fn of(account_token: &Token, entry: &Entry, record: Option<&Record>) -> Option<DetailOut> {
+    match &entry.detail {
+        Detail::Card(card) => {
+            let authorization = record.and_then(Record::typed::<Authorization>);
+            Some(Box::new(TransactionOut::new(
+                account_token,
+                Transaction::of(entry, card, authorization.as_deref())?,
+            )))
+        }
+        Detail::Interest(interest) => Some(Box::new(InterestOut::new(account_token, entry, interest))),
+        Detail::Record(_) => of_record(account_token, record?),
+    }
+}
+
+pub fn of_record(account_token: &Token, record: &Record) -> Option<DetailOut> {
+    fn shown<T: Shown<Out: Send>>(account_token: &Token, record: &Record) -> Option<DetailOut> {
+        Some(Box::new(records::show(account_token, &record.typed::<T>()?)))
+    }
+    let show = match record.kind() {
+        Kind::AccountTransition => shown::<AccountTransition>,
+        Kind::Adjustment => shown::<Adjustment>,
+        Kind::BalanceTransfer => shown::<BalanceTransfer>,
+        Kind::DelinquencyTransition => shown::<DelinquencyTransition>,
+        Kind::Dispute => shown::<Dispute>,
+        Kind::Fee => shown::<Fee>,
+        Kind::Payment => shown::<Payment>,
+        Kind::PaymentTransition => shown::<PaymentTransition>,
+        Kind::Refund => shown::<Refund>,
+        Kind::Reward => shown::<Reward>,
+        _ => return None,
+    };
+    show(account_token, record)
+}

@@ -1,0 +1,110 @@
+//! Disputes and their outcomes.
+
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::records;
+use super::records::Shown;
+use crate::api::extract::{Json, Path, Writer};
+use crate::api::paging::NEWEST_MODIFIED;
+use crate::api::query::Query;
+use crate::api::{ApiError, Reply};
+use crate::clock::Timestamp;
+use crate::credit::account::Account;
+use crate::credit::command::Action;
+use crate::credit::dispute::{Dispute, DisputeCategory, DisputeStatus, DisputeTransition, NewDispute};
+use crate::credit::record::Record;
+use crate::money::Money;
+use crate::store::RecordFilter;
+use crate::text::{Note, Token};
+
+#[derive(Deserialize)]
+pub struct DisputeIn {
+    token: Option<Token>,
+    ledger_entry_token: Token,
+    amount: Money,
+    category: DisputeCategory,
+    notes: Option<Note>,
+}
+
+#[derive(Deserialize)]
+pub struct DisputeTransitionIn {
+    token: Option<Token>,
+    status: DisputeStatus,
+    amount: Option<Money>,
+    notes: Option<Note>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+pub struct DisputeOut {
+    ledger_entry_token: Token,
+    amount: Money,
+    category: DisputeCategory,
+    status: DisputeStatus,
+    notes: Option<Note>,
+    resolved_at: Option<Timestamp>,
+}
+
+impl Shown for Dispute {
+    const SORTS: &[&str] = NEWEST_MODIFIED;
+
+    type Out = DisputeOut;
+
+    fn show(dispute: &Record<Self>, _: &Token) -> DisputeOut {
+        let NewDispute { entry_token, amount, category, notes } = dispute.asked.clone();
+        DisputeOut {
+            ledger_entry_token: entry_token,
+            amount,
+            category,
+            status: dispute.status,
+            notes,
+            resolved_at: dispute.resolved_at,
+        }
+    }
+
+    fn filter(query: &Query, _: &Account) -> Result<RecordFilter, ApiError> {
+        let (statuses, tags) =
+            (query.names::<DisputeStatus>("statuses")?, query.names::<Token>("ledger_entry_tokens")?);
+        Ok(RecordFilter { statuses, tags, ..RecordFilter::default() })
+    }
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+pub struct DisputeTransitionOut {
+    dispute_token: Token,
+    status: DisputeStatus,
+    amount: Option<Money>,
+    notes: Option<Note>,
+}
+
+impl Shown for DisputeTransition {
+    type Out = DisputeTransitionOut;
+
+    fn show(transition: &Record<Self>, _: &Token) -> DisputeTransitionOut {
+        let Self { dispute_token, status, amount, notes } = transition.body.clone();
+        DisputeTransitionOut { dispute_token, status, amount, notes }
+    }
+}
+
+pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<DisputeIn>) -> Reply {
+    let new = NewDispute {
+        entry_token: body.ledger_entry_token,
+        amount: body.amount,
+        category: body.category,
+        notes: body.notes,
+    };
+    records::create::<Dispute>(writer, account, body.token, Action::OpenDispute(Box::new(new))).await
+}
+
+pub async fn transition(
+    writer: Writer,
+    Path([account, dispute_token]): Path<2>,
+    Json(body): Json<DisputeTransitionIn>,
+) -> Reply {
+    let asked =
+        DisputeTransition { dispute_token, status: body.status, amount: body.amount, notes: body.notes };
+    records::create::<DisputeTransition>(writer, account, body.token, Action::ResolveDispute(Box::new(asked)))
+        .await
+}

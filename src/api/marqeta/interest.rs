@@ -1,0 +1,158 @@
+//! A statement's interest: the charges, the days behind them, and the detail of an interest entry.
+
+use axum::extract::State;
+use chrono::NaiveDate;
+use serde::Serialize;
+
+use super::Currency;
+use super::statements::Issued;
+use super::usages::AprType;
+use crate::api::{Reply, ok};
+use crate::clock::Timestamp;
+use crate::credit::balances::BalanceType;
+use crate::credit::cycle::Cycle;
+use crate::credit::entry::Entry;
+use crate::credit::interest::{CycleType, DayLine, Grace, InterestDetail};
+use crate::decimal::Exact;
+use crate::engine::Engine;
+use crate::money::{Money, Percent};
+use crate::text::Token;
+
+#[derive(Serialize)]
+struct ChargesOut<'a> {
+    account_token: &'a Token,
+    statement_summary_token: &'a Token,
+    data: Vec<ChargeOut>,
+}
+
+#[derive(Serialize)]
+struct ChargeOut {
+    balance_type: BalanceType,
+    apr_type: AprType,
+    apr_value: Percent,
+    balance_subject_to_interest_rate: Money,
+    amount: Money,
+}
+
+/// The statement's own days at the top, and beside them the same cycle as it is known now.
+#[derive(Serialize)]
+struct DaysOut<'a> {
+    account_token: &'a Token,
+    statement_summary_token: &'a Token,
+    #[serde(flatten)]
+    issued: HistoryOut,
+    is_corrected: bool,
+    corrected: HistoryOut,
+}
+
+#[derive(Serialize)]
+struct HistoryOut {
+    cycle_type: CycleType,
+    /// What the days add up to. Under a minimum interest charge, that is billed as a fee instead.
+    interest: Money,
+    data: Vec<DayOut>,
+}
+
+#[derive(Serialize)]
+struct DayOut {
+    date: NaiveDate,
+    balance_type: BalanceType,
+    balance: Money,
+    balance_subject_to_interest_rate: Money,
+    apr_type: AprType,
+    apr_value: Percent,
+    accrual: Exact,
+    amount: Money,
+    grace: Grace,
+    reason: &'static str,
+}
+
+#[derive(Serialize)]
+pub struct InterestOut {
+    token: Token,
+    account_token: Token,
+    statement_token: Token,
+    statement_opening_date: Timestamp,
+    statement_closing_date: Timestamp,
+    statement_balance: Money,
+    balance_type: BalanceType,
+    average_daily_balance: Money,
+    goto_apr: Percent,
+    daily_periodic_rate: Exact,
+    days_in_billing_cycle: u32,
+    interest_amount: Money,
+    currency_code: Currency,
+    created_date: Timestamp,
+    updated_date: Timestamp,
+}
+
+impl InterestOut {
+    pub fn new(account_token: &Token, entry: &Entry, detail: &InterestDetail) -> Self {
+        let InterestDetail { charge, cycle, .. } = detail;
+        Self {
+            token: entry.detail_token.clone(),
+            account_token: account_token.clone(),
+            statement_token: detail.statement_token.clone(),
+            statement_opening_date: cycle.opens_at,
+            statement_closing_date: cycle.closes_at,
+            statement_balance: detail.statement_balance,
+            balance_type: charge.slice.0,
+            average_daily_balance: charge.average_daily_balance(cycle),
+            goto_apr: charge.rate.apr,
+            daily_periodic_rate: charge.daily_rate(),
+            days_in_billing_cycle: cycle.day_count(),
+            interest_amount: charge.amount,
+            currency_code: Currency::Usd,
+            created_date: entry.created_at,
+            updated_date: entry.created_at,
+        }
+    }
+}
+
+impl HistoryOut {
+    fn new(cycle: &Cycle, cycle_type: CycleType, lines: &[DayLine]) -> Self {
+        let day = |line: &DayLine| DayOut {
+            date: cycle.day(line.day),
+            balance_type: line.balance_type,
+            balance: line.owed,
+            balance_subject_to_interest_rate: line.balance,
+            apr_type: line.rate.into(),
+            apr_value: line.rate.apr,
+            accrual: line.accrual,
+            amount: line.amount,
+            grace: line.grace,
+            reason: line.grace.reason(),
+        };
+        Self {
+            cycle_type,
+            interest: lines.iter().map(|line| line.amount).sum(),
+            data: lines.iter().map(day).collect(),
+        }
+    }
+}
+
+pub async fn charges(Issued(account, statement): Issued) -> Reply {
+    let charges = statement.charges.iter().map(|charge| ChargeOut {
+        balance_type: charge.slice.0,
+        apr_type: charge.rate.into(),
+        apr_value: charge.rate.apr,
+        balance_subject_to_interest_rate: charge.average_daily_balance(&statement.cycle),
+        amount: charge.amount,
+    });
+    Ok(ok(&ChargesOut {
+        account_token: &account.token,
+        statement_summary_token: &statement.token,
+        data: charges.collect(),
+    }))
+}
+
+pub async fn days(State(engine): State<Engine>, Issued(account, statement): Issued) -> Reply {
+    let explanation = engine.store().explanation(&account, &statement).await?;
+    Ok(ok(&DaysOut {
+        account_token: &account.token,
+        statement_summary_token: &statement.token,
+        issued: HistoryOut::new(&statement.cycle, statement.cycle_type, &explanation.issued),
+        is_corrected: explanation.issued != explanation.corrected,
+        corrected: HistoryOut::new(&statement.cycle, explanation.corrected_type, &explanation.corrected),
+    }))
+}

@@ -1,0 +1,129 @@
+//! Refunds to the holder, and their transitions.
+
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::Currency;
+use super::records;
+use super::records::Shown;
+use super::transitions::TransitionIn;
+use crate::api::extract::{Json, Path, Writer};
+use crate::api::paging::NEWEST_MODIFIED;
+use crate::api::query::Query;
+use crate::api::{ApiError, Reply};
+use crate::credit::account::Account;
+use crate::credit::command::Action;
+use crate::credit::record::Record;
+use crate::credit::refund::{NewRefund, Refund, RefundDetails, RefundMethod, RefundStatus, RefundTransition};
+use crate::money::Money;
+use crate::store::RecordFilter;
+use crate::text::{Text, Token};
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+enum RefundType {
+    PaymentRefund,
+    CreditBalanceRefund,
+}
+
+#[derive(Deserialize)]
+pub struct RefundIn {
+    token: Option<Token>,
+    r#type: Option<RefundType>,
+    method: RefundMethod,
+    amount: Option<Money>,
+    description: Option<Text>,
+    payment_source_token: Option<Token>,
+    #[serde(rename = "currency_code")]
+    _currency: Option<Currency>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+pub struct RefundOut {
+    r#type: RefundType,
+    status: RefundStatus,
+    amount: Money,
+    currency_code: Currency,
+    #[serde(flatten)]
+    details: RefundDetails,
+    payment_token: Option<Token>,
+    payment_source_token: Option<Token>,
+}
+
+impl Shown for Refund {
+    const SORTS: &[&str] = NEWEST_MODIFIED;
+
+    type Out = RefundOut;
+
+    fn show(refund: &Record<Self>, _: &Token) -> RefundOut {
+        RefundOut {
+            r#type: if refund.payment_token.is_some() {
+                RefundType::PaymentRefund
+            } else {
+                RefundType::CreditBalanceRefund
+            },
+            status: refund.status,
+            amount: refund.amount,
+            currency_code: Currency::Usd,
+            details: refund.details.clone(),
+            payment_token: refund.payment_token.clone(),
+            payment_source_token: refund.source_token.clone(),
+        }
+    }
+
+    fn filter(query: &Query, account: &Account) -> Result<RecordFilter, ApiError> {
+        let created = query.span("start_date", "end_date", account.zone())?;
+        Ok(RecordFilter {
+            statuses: query.names::<RefundStatus>("statuses")?,
+            created,
+            ..RecordFilter::default()
+        })
+    }
+}
+
+impl Shown for RefundTransition {
+    type Out = Self;
+
+    fn show(transition: &Record<Self>, _: &Token) -> Self {
+        transition.body.clone()
+    }
+}
+
+pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<RefundIn>) -> Reply {
+    refund(writer, account, body, false).await
+}
+
+/// The older route, whose callers make no transitions for a check.
+pub async fn create_for_credit_balance(
+    writer: Writer,
+    Path([account]): Path<1>,
+    Json(body): Json<RefundIn>,
+) -> Reply {
+    let is_sent = body.method == RefundMethod::Check;
+    refund(writer, account, body, is_sent).await
+}
+
+async fn refund(writer: Writer, account: Token, body: RefundIn, is_sent: bool) -> Reply {
+    if body.r#type == Some(RefundType::PaymentRefund) {
+        return Err(ApiError::invalid(
+            "type",
+            "must be CREDIT_BALANCE_REFUND; to refund a payment, transition it to REFUNDED",
+        ));
+    }
+    let details = RefundDetails {
+        method: body.method,
+        description: body.description.unwrap_or_else(|| "Credit balance refund".into()),
+    };
+    let new = NewRefund { amount: body.amount, details, source_token: body.payment_source_token, is_sent };
+    records::create::<Refund>(writer, account, body.token, Action::Refund(Box::new(new))).await
+}
+
+pub async fn transition(
+    writer: Writer,
+    Path([account, refund_token]): Path<2>,
+    Json(body): Json<TransitionIn<RefundStatus>>,
+) -> Reply {
+    let action = Action::TransitionRefund(RefundTransition { refund_token, status: body.status });
+    records::create::<Refund>(writer, account, body.token, action).await
+}

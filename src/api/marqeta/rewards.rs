@@ -1,0 +1,78 @@
+//! Rewards.
+
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::Currency;
+use super::fees::RateOut;
+use super::records;
+use super::records::Shown;
+use crate::api::Reply;
+use crate::api::extract::{Json, Path, Writer};
+use crate::credit::command::Action;
+use crate::credit::record::Record;
+use crate::credit::reward::Reward;
+use crate::money::Money;
+use crate::text::{Text, Token};
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum RewardType {
+    AutoCashBack,
+    CashBack,
+}
+
+#[derive(Deserialize)]
+pub struct RewardIn {
+    token: Option<Token>,
+    amount: Money,
+    description: Text,
+    note: Option<Text>,
+    forced: Option<bool>,
+    #[serde(rename = "currency_code")]
+    _currency: Option<Currency>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+pub struct RewardOut {
+    r#type: RewardType,
+    amount: Money,
+    currency_code: Currency,
+    description: Text,
+    note: Option<Text>,
+    #[serde(flatten)]
+    rate: Option<RateOut>,
+    applied_to_amount: Option<Money>,
+}
+
+impl Shown for Reward {
+    type Out = RewardOut;
+
+    fn show(reward: &Record<Self>, _: &Token) -> RewardOut {
+        let Self { amount, description, note, basis } = reward.body.clone();
+        let (rate, applied_to_amount) = basis.unzip();
+        let r#type = if rate.is_some() { RewardType::AutoCashBack } else { RewardType::CashBack };
+        RewardOut {
+            r#type,
+            amount,
+            currency_code: Currency::Usd,
+            description,
+            note,
+            rate: rate.map(RateOut::from),
+            applied_to_amount,
+        }
+    }
+}
+
+pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<RewardIn>) -> Reply {
+    let reward =
+        Box::new(Reward { amount: body.amount, description: body.description, note: body.note, basis: None });
+    records::create::<Reward>(
+        writer,
+        account,
+        body.token,
+        Action::Reward { reward, forced: body.forced == Some(true) },
+    )
+    .await
+}

@@ -1,0 +1,50 @@
+//! Balance transfers.
+
+use serde::{Deserialize, Serialize};
+
+use super::Currency;
+use super::records;
+use super::records::Shown;
+use crate::api::Reply;
+use crate::api::extract::{Json, Path, Writer};
+use crate::credit::command::Action;
+use crate::credit::record::Record;
+use crate::credit::transfer::BalanceTransfer;
+use crate::money::Money;
+use crate::text::{Text, Token};
+
+#[derive(Deserialize)]
+pub struct TransferIn {
+    token: Option<Token>,
+    amount: Money,
+    description: Option<Text>,
+    #[serde(rename = "currency_code")]
+    _currency: Option<Currency>,
+}
+
+#[derive(Serialize)]
+pub struct TransferOut {
+    amount: Money,
+    currency_code: Currency,
+    description: Text,
+}
+
+impl Shown for BalanceTransfer {
+    type Out = TransferOut;
+
+    fn show(transfer: &Record<Self>, _: &Token) -> TransferOut {
+        TransferOut {
+            amount: transfer.amount,
+            currency_code: Currency::Usd,
+            description: transfer.description.clone(),
+        }
+    }
+}
+
+pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<TransferIn>) -> Reply {
+    let transfer = BalanceTransfer {
+        amount: body.amount,
+        description: body.description.unwrap_or_else(|| "Balance transfer".into()),
+    };
+    records::create::<BalanceTransfer>(writer, account, body.token, Action::Transfer(transfer)).await
+}

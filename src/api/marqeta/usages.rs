@@ -1,0 +1,257 @@
+//! An account's `usages`: the APRs of each balance type, and the indexes that variable ones follow.
+
+use axum::extract::State;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::fees::RateMethod;
+use crate::api::extract::Json;
+use crate::api::paging::Listing;
+use crate::api::query::Query;
+use crate::api::{ApiError, Reply, created};
+use crate::clock::Timestamp;
+use crate::credit::balances::BalanceType;
+use crate::credit::fee::FeeType;
+use crate::credit::pricing::{Apr, IndexRate, Pricing, Promotion, Rate, Usage, Variable};
+use crate::credit::schedule::{NewStep, Start, Step};
+use crate::credit::terms::TermsChange;
+use crate::decimal::Exact;
+use crate::engine::Engine;
+use crate::money::Percent;
+use crate::text::Token;
+
+const DEFAULT_INDEX: &str = "PRIME";
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum AprType {
+    GoTo,
+    Promotional,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+enum AprBasis {
+    Fixed,
+    Variable,
+}
+
+#[derive(Clone, Deserialize)]
+pub struct UsageIn {
+    r#type: BalanceType,
+    aprs: Option<Vec<AprIn>>,
+    fees: Option<Vec<UsageFeeIn>>,
+}
+
+#[derive(Clone, Deserialize)]
+struct AprIn {
+    r#type: AprType,
+    schedule: Vec<AprStepIn>,
+}
+
+#[derive(Clone, Deserialize)]
+struct AprStepIn {
+    value: Percent,
+    r#type: Option<AprBasis>,
+    margin: Option<Percent>,
+    index: Option<Token>,
+    effective_date: Option<Timestamp>,
+    end_date: Option<Timestamp>,
+    apply_next_cycle: Option<bool>,
+}
+
+#[derive(Clone, Deserialize)]
+struct UsageFeeIn {
+    r#type: FeeType,
+    method: RateMethod,
+    value: Exact,
+}
+
+#[derive(Serialize)]
+pub struct UsageOut {
+    r#type: BalanceType,
+    aprs: Vec<AprOut>,
+}
+
+#[derive(Serialize)]
+struct AprOut {
+    r#type: AprType,
+    schedule: Vec<AprStepOut>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct AprStepOut {
+    r#type: AprBasis,
+    value: Percent,
+    margin: Option<Percent>,
+    index: Option<Token>,
+    effective_date: Timestamp,
+    end_date: Option<Timestamp>,
+}
+
+#[derive(Deserialize)]
+pub struct IndexRateIn {
+    index: Option<Token>,
+    value: Percent,
+    effective_date: Option<Timestamp>,
+}
+
+#[derive(Serialize)]
+struct IndexRateOut {
+    index: Token,
+    value: Percent,
+    effective_date: Timestamp,
+    created_time: Timestamp,
+}
+
+fn index_or_default(index: Option<Token>) -> Token {
+    index.unwrap_or_else(|| DEFAULT_INDEX.parse().expect("a token"))
+}
+
+impl From<Rate> for AprType {
+    fn from(rate: Rate) -> Self {
+        if rate.promotional { Self::Promotional } else { Self::GoTo }
+    }
+}
+
+/// Adds the usages to `change`, in place of what it has for the same types.
+pub fn apply(usages: Vec<UsageIn>, change: &mut TermsChange) -> Result<(), ApiError> {
+    let mut seen = Vec::new();
+    for usage in usages {
+        let aprs = usage.aprs.unwrap_or_default();
+        let go_to_starts =
+            aprs.iter().filter(|apr| apr.r#type == AprType::GoTo).flat_map(|apr| &apr.schedule);
+        let go_to_starts: Vec<_> = go_to_starts.filter_map(|step| step.effective_date).collect();
+        for AprIn { r#type, schedule } in aprs {
+            if seen.contains(&(usage.r#type, r#type)) {
+                return Err(ApiError::invalid("usages", "may give each type of APR only once for a balance"));
+            }
+            seen.push((usage.r#type, r#type));
+            if r#type == AprType::GoTo {
+                change.aprs.insert(
+                    usage.r#type,
+                    schedule.into_iter().map(AprStepIn::go_to).collect::<Result<_, _>>()?,
+                );
+            } else {
+                let steps = schedule.into_iter().map(|step| step.promotion(&go_to_starts));
+                change.promotions.insert(usage.r#type, steps.collect::<Result<_, _>>()?);
+            }
+        }
+        for fee in usage.fees.unwrap_or_default() {
+            // Marqeta's list of fee types has none of its own for these two balances.
+            let fee_type = match (usage.r#type, fee.r#type) {
+                (BalanceType::CashAdvance, FeeType::Account) => FeeType::CashAdvance,
+                (BalanceType::BalanceTransfer, FeeType::Account) => FeeType::BalanceTransfer,
+                (_, fee_type) => fee_type,
+            };
+            change.fees.insert(fee_type, NewStep::from_now(fee.method.rate(fee.value, "usages.fees.value")?));
+        }
+    }
+    Ok(())
+}
+
+impl AprStepIn {
+    fn start(&self) -> Start {
+        match (self.effective_date, self.apply_next_cycle) {
+            (_, Some(true)) => Start::NextCycle,
+            (date, _) => date.map_or(Start::Now, Start::At),
+        }
+    }
+
+    fn go_to(self) -> Result<NewStep<Apr>, ApiError> {
+        let variable = match (self.r#type, self.margin) {
+            (Some(AprBasis::Variable), Some(margin)) => {
+                Some(Variable { index: index_or_default(self.index.clone()), margin })
+            }
+            (Some(AprBasis::Variable), None) => {
+                return Err(ApiError::invalid(
+                    "usages.aprs.schedule.margin",
+                    "is required for a VARIABLE rate",
+                ));
+            }
+            _ => None,
+        };
+        Ok(NewStep { start: self.start(), value: Apr { value: self.value, variable } })
+    }
+
+    /// Without an end of its own, a promotion ends when a GO_TO step takes effect.
+    fn promotion(self, go_to_starts: &[Timestamp]) -> Result<NewStep<Promotion>, ApiError> {
+        if self.r#type == Some(AprBasis::Variable) {
+            return Err(ApiError::invalid(
+                "usages.aprs.schedule.type",
+                "must be FIXED for a PROMOTIONAL rate",
+            ));
+        }
+        let is_later = |end: &Timestamp| self.effective_date.is_none_or(|start| start < *end);
+        let ends_at =
+            self.end_date.or_else(|| go_to_starts.iter().copied().filter(is_later).min()).filter(is_later);
+        let rule = "is required for a PROMOTIONAL rate, and must be after its effective_date";
+        let ends_at = ends_at.ok_or_else(|| ApiError::invalid("usages.aprs.schedule.end_date", rule))?;
+        Ok(NewStep { start: self.start(), value: Promotion { value: self.value, ends_at } })
+    }
+}
+
+impl UsageOut {
+    /// A variable rate shows its value at `now`.
+    pub fn all(pricing: Pricing, now: Timestamp) -> Vec<Self> {
+        let go_to = |step: &Step<Apr>| {
+            let (index, margin) = step.value.variable.clone().map(|it| (it.index, it.margin)).unzip();
+            let r#type = if index.is_some() { AprBasis::Variable } else { AprBasis::Fixed };
+            AprStepOut {
+                r#type,
+                value: pricing.value(&step.value, now, now),
+                margin,
+                index,
+                effective_date: step.from,
+                end_date: None,
+            }
+        };
+        let promotion = |step: &Step<Promotion>| {
+            let (value, end_date) = (step.value.value, Some(step.value.ends_at));
+            AprStepOut {
+                r#type: AprBasis::Fixed,
+                value,
+                margin: None,
+                index: None,
+                effective_date: step.from,
+                end_date,
+            }
+        };
+        let usage = |(kind, usage): (&BalanceType, &Usage)| {
+            let mut aprs = vec![
+                AprOut { r#type: AprType::GoTo, schedule: usage.go_to.lasting_steps().map(go_to).collect() },
+                AprOut {
+                    r#type: AprType::Promotional,
+                    schedule: usage.promotions.lasting_steps().map(promotion).collect(),
+                },
+            ];
+            aprs.retain(|apr| !apr.schedule.is_empty());
+            Self { r#type: *kind, aprs }
+        };
+        pricing.terms.usages.iter().map(usage).collect()
+    }
+}
+
+impl From<IndexRate> for IndexRateOut {
+    fn from(IndexRate { index, value, from, recorded_at }: IndexRate) -> Self {
+        Self { index, value, effective_date: from, created_time: recorded_at }
+    }
+}
+
+pub async fn record_index_rate(State(engine): State<Engine>, Json(body): Json<IndexRateIn>) -> Reply {
+    let rate =
+        engine.record_index_rate(index_or_default(body.index), body.value, body.effective_date).await?;
+    Ok(created(&IndexRateOut::from(rate)))
+}
+
+pub async fn index_rates(State(engine): State<Engine>, query: Query) -> Reply {
+    let (listing, index) = (Listing::read(&query, &["-effectiveDate"])?, query.one::<Token>("index")?);
+    let rates = engine
+        .store()
+        .index_rates()
+        .await?
+        .into_iter()
+        .filter(|rate| index.as_ref().is_none_or(|index| *index == rate.index));
+    Ok(listing.reply_from_all(rates.map(IndexRateOut::from).collect()))
+}

@@ -1,0 +1,51 @@
+//! The values of public indexes, which all variable rates share.
+
+use entity::index_rate::{Column, Entity, Model};
+use sea_orm::{ConnectionTrait, EntityTrait, QueryOrder};
+
+use super::{Result, Store, Writing, bulk, rows};
+use crate::credit::pricing::IndexRate;
+
+/// Oldest first. An index changes a few times a year, so all of them are few.
+pub(super) async fn all(connection: &impl ConnectionTrait) -> Result<Vec<IndexRate>> {
+    let rate = |row: Model| {
+        let (from, recorded_at) = (rows::instant(row.effective_at)?, rows::instant(row.recorded_at)?);
+        Ok(IndexRate {
+            index: rows::parse(&row.name)?,
+            value: rows::from_json(&row.value)?,
+            from,
+            recorded_at,
+        })
+    };
+    Entity::find()
+        .order_by_asc(Column::EffectiveAt)
+        .order_by_asc(Column::Name)
+        .all(connection)
+        .await?
+        .into_iter()
+        .map(rate)
+        .collect()
+}
+
+impl Store {
+    pub async fn index_rates(&self) -> Result<Vec<IndexRate>> {
+        all(&self.reader).await
+    }
+}
+
+impl Writing {
+    pub async fn index_rates(&self) -> Result<Vec<IndexRate>> {
+        all(&self.transaction).await
+    }
+
+    pub async fn add_index_rate(&self, rate: &IndexRate) -> Result<()> {
+        let (effective_at, recorded_at) = (rate.from.micros(), rate.recorded_at.micros());
+        let row = Model {
+            name: rate.index.to_string(),
+            effective_at,
+            value: rows::to_json(&rate.value),
+            recorded_at,
+        };
+        bulk::insert(&self.transaction, vec![row]).await
+    }
+}

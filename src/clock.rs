@@ -62,6 +62,14 @@ impl Timestamp {
         Self(self.0 + TimeDelta::days(days.into()))
     }
 
+    pub fn plus(self, duration: std::time::Duration) -> Self {
+        Self::at_or_before(self.0 + duration)
+    }
+
+    pub fn minus_days(self, days: u16) -> Self {
+        Self(self.0 - TimeDelta::days(days.into()))
+    }
+
     pub fn plus_minutes(self, minutes: u32) -> Self {
         Self(self.0 + TimeDelta::minutes(minutes.into()))
     }

@@ -7,11 +7,15 @@ mod clock;
 mod credit;
 mod decimal;
 mod engine;
+mod events;
+mod journals;
 mod keys;
+mod ledger;
 mod limits;
 mod money;
 mod settings;
 mod store;
 mod text;
+mod webhooks;
 
 pub use cli::run;

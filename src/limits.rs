@@ -57,6 +57,44 @@ pub const SWEEP_ACCOUNTS_MAX: u64 = 128;
 pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
 
+// Journals
+
+pub const BATCH_ENTRIES_MAX: usize = 10_000;
+pub const BATCH_BYTES_MAX: usize = 32 * 1024 * 1024;
+pub const DESCRIPTION_CHARS_MAX: usize = 1024;
+/// Shares in one position, or dollars in one price. Nine decimals of it still fit in 64 bits.
+pub const QUANTITY_MAX: i64 = 1_000_000_000;
+pub const SYMBOLS_PER_ACCOUNT_MAX: usize = 10_000;
+pub const JOURNAL_PAGE_ITEMS_MAX: u64 = 100_000;
+pub const LINE_PAGE_ITEMS_MAX: u64 = 1000;
+
+// Events. All of these times are real, even in a sandbox.
+
+pub const WEBHOOKS_MAX: usize = 100;
+pub const CUSTOM_HEADERS_MAX: usize = 20;
+/// As Marqeta's.
+pub const EVENTS_PER_DELIVERY_MAX: usize = 10;
+/// As Marqeta's.
+pub const DELIVERY_RETRIES_MAX: u32 = 10;
+/// Requests to one endpoint at a time. Each account always uses the same lane, which keeps its events in order.
+pub const DELIVERY_LANES: i64 = 8;
+/// Past this many waiting deliveries, an endpoint's further events stay in the outbox.
+pub const DELIVERY_BACKLOG_MAX: u64 = 1000;
+pub const DELIVERIES_PER_ROUND_MAX: usize = 100;
+pub const DELIVERY_ATTEMPTS_KEPT_MAX: usize = 50;
+pub const REPLAY_RANGES_MAX: usize = 100;
+pub const REPLY_BYTES_MAX: usize = 64 * 1024;
+pub const EVENTS_PER_READ_MAX: u64 = 1000;
+pub const EVENT_POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// How long a dead process can keep an endpoint from the others.
+pub const LEASE: Duration = Duration::from_secs(9);
+/// A lane starts no request later than this, so that a slow one does not hold up the rest for long.
+pub const DELIVERY_ROUND: Duration = Duration::from_secs(2);
+pub const SECRET_OVERLAP_HOURS_MAX: u32 = 30 * 24;
+pub const PRUNE_INTERVAL: Duration = Duration::from_secs(600);
+pub const PRUNE_ROWS_MAX: u64 = 10_000;
+pub const OPEN_STREAMS_MAX: usize = 256;
+
 // The database
 
 /// SQLite allows 32,766 and PostgreSQL 65,535.

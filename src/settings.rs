@@ -9,12 +9,14 @@ use serde::Deserialize;
 
 use crate::api::Products;
 use crate::credit::policy::Policy;
+use crate::journals::JournalPolicy;
 use crate::keys::ApiKey;
 use crate::store::Location;
+use crate::webhooks::DeliveryPolicy;
 
 const DEFAULTS: &str = include_str!("../config/default.toml");
 const PREFIX: &str = "REVOLVE_";
-const TOP_LEVEL_NAMES: [&str; 5] = ["DATABASE", "LISTEN", "API_KEY", "LOG", "CREDIT"];
+const TOP_LEVEL_NAMES: [&str; 7] = ["DATABASE", "LISTEN", "API_KEY", "LOG", "CREDIT", "JOURNALS", "WEBHOOKS"];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -24,6 +26,8 @@ pub struct Settings {
     pub api_key: Option<ApiKey>,
     pub log: String,
     pub credit: Policy,
+    pub journals: JournalPolicy,
+    pub webhooks: DeliveryPolicy,
     #[serde(default)]
     pub products: Products,
 }

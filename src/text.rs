@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_with::DeserializeFromStr;
+use uuid::Uuid;
 
 use crate::clock;
 use crate::limits::{NOTE_CHARS_MAX, TEXT_CHARS_MAX, TOKEN_CHARS_MAX};
@@ -20,11 +21,17 @@ pub struct TokenError;
 
 impl Token {
     pub fn generate() -> Self {
-        Self(clock::time_ordered_uuid().to_string().into())
+        clock::time_ordered_uuid().into()
     }
 
     pub fn as_str(&self) -> &str {
         &self.0
+    }
+}
+
+impl From<Uuid> for Token {
+    fn from(uuid: Uuid) -> Self {
+        Self((&*uuid.hyphenated().encode_lower(&mut Uuid::encode_buffer())).into())
     }
 }
 
@@ -43,7 +50,7 @@ impl fmt::Display for Token {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Limited<const CHARS_MAX: usize>(String);
 

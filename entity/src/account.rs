@@ -15,7 +15,6 @@ pub struct Model {
     pub hold: i64,
     pub last_sequence: i64,
     pub last_ordinal: i64,
-    pub last_event: i64,
     pub due_at: i64,
     pub created_at: i64,
     pub updated_at: i64,

@@ -14,6 +14,8 @@ pub struct Model {
     pub debit: String,
     pub credit: String,
     pub amount: i64,
+    pub journal: String,
+    pub commit_number: i64,
     pub booked_at: i64,
 }
 

@@ -4,6 +4,7 @@ CREATE TABLE installation (
     id {int} PRIMARY KEY CHECK (id = 1),
     -- NULL in a live database.
     sandbox_clock {int},
+    -- Credit and cash accounts are numbered together.
     last_account_id {int} NOT NULL
 ) {table};
 
@@ -32,7 +33,6 @@ CREATE TABLE accounts (
     hold {int} NOT NULL CHECK (hold >= 0),
     last_sequence {int} NOT NULL,
     last_ordinal {int} NOT NULL,
-    last_event {int} NOT NULL,
     due_at {int} NOT NULL,
     created_at {int} NOT NULL,
     updated_at {int} NOT NULL,
@@ -75,6 +75,7 @@ CREATE INDEX entries_by_impact ON entries (account_id, impact_at, sequence);
 CREATE INDEX entries_by_group ON entries (account_id, entry_group, created_at, sequence);
 CREATE INDEX entries_by_detail ON entries (account_id, detail_token, created_at, sequence);
 
+-- The general ledger. A sequence number is that of an entry, or in a cash account, of a line.
 CREATE TABLE movements (
     account_id {int} NOT NULL,
     sequence {int} NOT NULL,
@@ -82,6 +83,9 @@ CREATE TABLE movements (
     debit {token} NOT NULL,
     credit {token} NOT NULL CHECK (credit <> debit),
     amount {int} NOT NULL CHECK (amount > 0),
+    journal {token} NOT NULL,
+    -- Orders the lines of a ledger account across all accounts.
+    commit_number {int} NOT NULL,
     booked_at {int} NOT NULL,
     PRIMARY KEY (account_id, sequence, leg)
 ) {narrow};
@@ -126,11 +130,83 @@ CREATE TABLE tokens (
     PRIMARY KEY (kind, token)
 ) {table};
 
-CREATE TABLE outbox (
+CREATE TABLE cash_accounts (
+    id {int} PRIMARY KEY,
+    cash {int} NOT NULL CHECK (cash >= 0),
+    body TEXT NOT NULL
+) {table};
+
+-- Every change to a cash account's cash (in cents) or to one of its positions (in billionths of a share).
+CREATE TABLE lines (
     account_id {int} NOT NULL,
     sequence {int} NOT NULL,
+    source {token} NOT NULL,
+    token {token} NOT NULL,
+    symbol {token},
+    change {int} NOT NULL,
+    description TEXT NOT NULL,
+    PRIMARY KEY (account_id, sequence)
+) {table};
+
+CREATE TABLE journals (
+    token {token} PRIMARY KEY,
+    -- The position in the outbox of its first event, which is the order of creation.
+    number {int} NOT NULL,
+    entry_type {token} NOT NULL,
+    status {token} NOT NULL,
+    from_id {int} NOT NULL,
+    to_id {int} NOT NULL,
+    due_at {int},
+    created_at {int} NOT NULL,
+    body TEXT NOT NULL
+) {table};
+CREATE INDEX journals_by_number ON journals (number);
+CREATE INDEX journals_by_sender ON journals (from_id, number);
+CREATE INDEX journals_by_recipient ON journals (to_id, number);
+CREATE INDEX journals_by_status ON journals (status, number);
+CREATE INDEX journals_by_due ON journals (due_at, number) WHERE due_at IS NOT NULL;
+
+CREATE TABLE prices (
+    symbol {token} PRIMARY KEY,
+    -- In billionths of a dollar.
+    price {int} NOT NULL
+) {table};
+
+-- A commit locks this row last and holds it to its end, so that positions become visible in order and without gaps.
+CREATE TABLE log_head (
+    id {int} PRIMARY KEY CHECK (id = 1),
+    last_commit {int} NOT NULL,
+    last_position {int} NOT NULL
+) {table};
+INSERT INTO log_head VALUES (1, 0, 0);
+
+CREATE TABLE outbox (
+    position {int} PRIMARY KEY,
+    account_id {int} NOT NULL,
     kind {token} NOT NULL,
     token {token} NOT NULL,
+    -- For a journal: the status it left, and the one it reached.
+    status_change TEXT,
     created_at {int} NOT NULL,
-    PRIMARY KEY (account_id, sequence)
-) {narrow};
+    -- Real time, even in a sandbox.
+    logged_at {int} NOT NULL
+) {table};
+CREATE INDEX outbox_of_journals ON outbox (position) WHERE status_change IS NOT NULL;
+
+CREATE TABLE webhooks (
+    id {int} PRIMARY KEY,
+    token {token} NOT NULL,
+    body TEXT NOT NULL
+) {table};
+CREATE UNIQUE INDEX webhooks_by_token ON webhooks (token);
+
+CREATE TABLE deliveries (
+    webhook_id {int} NOT NULL,
+    number {int} NOT NULL,
+    status {token} NOT NULL,
+    -- Real time, even in a sandbox.
+    updated_at {int} NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (webhook_id, number)
+) {table};
+CREATE INDEX deliveries_by_status ON deliveries (webhook_id, status, number);

@@ -11,8 +11,9 @@ use crate::credit::account::Account;
 use crate::credit::command::{Action, Command, Outcome};
 use crate::credit::record::{Kind, Record, Resource};
 use crate::credit::refusal::Refusal;
-use crate::engine::{self, Answer, Engine};
-use crate::limits::{BODY_BYTES_MAX, TEXT_CHARS_MAX};
+use crate::engine::{self, Answer, Engine, Order};
+use crate::journals::command::{JournalCommand, JournalOutcome};
+use crate::limits::{BATCH_BYTES_MAX, BODY_BYTES_MAX, TEXT_CHARS_MAX};
 use crate::text::{Text, Token};
 
 /// A JSON object, whatever the content type says.
@@ -24,9 +25,10 @@ impl<T: DeserializeOwned> FromRequest<Engine> for Json<T> {
     async fn from_request(request: Request, engine: &Engine) -> Result<Self, ApiError> {
         let bytes =
             Bytes::from_request(request, engine).await.map_err(|rejection| match rejection.status() {
-                status @ StatusCode::PAYLOAD_TOO_LARGE => {
-                    ApiError::new(status, format!("body: must be at most {BODY_BYTES_MAX} bytes"))
-                }
+                status @ StatusCode::PAYLOAD_TOO_LARGE => ApiError::new(
+                    status,
+                    format!("body: must be at most {BODY_BYTES_MAX} bytes, or {BATCH_BYTES_MAX} for a batch"),
+                ),
                 _ => ApiError::invalid("body", "did not arrive whole"),
             })?;
         parse(&bytes).map(Self)
@@ -113,7 +115,7 @@ impl<T: Resource + Send> FromRequestParts<Engine> for Owned<T> {
 /// The write path, with the request's `Idempotency-Key`.
 pub struct Writer {
     engine: Engine,
-    idempotency_key: Option<Text>,
+    pub idempotency_key: Option<Text>,
 }
 
 impl FromRequestParts<Engine> for Writer {
@@ -138,20 +140,34 @@ impl FromRequestParts<Engine> for Writer {
 }
 
 impl Writer {
+    async fn submit(self, order: Order) -> Result<Answer, ApiError> {
+        Ok(self.engine.execute(engine::Request { order, idempotency_key: self.idempotency_key }).await?)
+    }
+
+    /// Gives the account's token too.
     pub async fn execute(
         self,
         account: Option<Token>,
         token: Option<Token>,
         action: Action,
-    ) -> Result<Answer, ApiError> {
-        let request = engine::Request {
-            command: Command { account, token, action },
-            idempotency_key: self.idempotency_key,
+    ) -> Result<(Token, Outcome), ApiError> {
+        let Answer::Card(account, outcome) =
+            self.submit(Order::Card(Command { account, token, action })).await?
+        else {
+            return Err(ApiError::internal());
         };
-        Ok(self.engine.execute(request).await?)
+        Ok((account, outcome))
     }
 
-    /// For an action that answers with a record. Gives the account's token too.
+    pub async fn journal(self, command: JournalCommand) -> Result<JournalOutcome, ApiError> {
+        if let Answer::Journal(outcome) = self.submit(Order::Journal(command)).await? {
+            Ok(outcome)
+        } else {
+            Err(ApiError::internal())
+        }
+    }
+
+    /// For an action that answers with a record.
     pub async fn record<T: Resource>(
         self,
         account: Option<Token>,
@@ -159,7 +175,7 @@ impl Writer {
         action: Action,
     ) -> Result<(Token, Record<T>), ApiError> {
         match self.execute(account, token, action).await? {
-            Answer { account_token, outcome: Outcome::Record(record) } => {
+            (account_token, Outcome::Record(record)) => {
                 Ok((account_token, record.typed().ok_or_else(ApiError::internal)?))
             }
             _ => Err(ApiError::internal()),

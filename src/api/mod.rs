@@ -1,13 +1,19 @@
 //! The HTTP interface: wire types and thin handlers. Writes go to the engine and reads to the store.
 
+mod alpaca;
 mod auth;
 mod error;
 mod extract;
+mod feed;
 mod fields;
+mod jack_henry;
 mod marqeta;
 mod paging;
+mod payloads;
 mod query;
 mod sandbox;
+mod stream;
+mod webull;
 
 use std::sync::Arc;
 
@@ -15,26 +21,41 @@ use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use axum::{Router, middleware};
+use axum::{Extension, Router, middleware};
 use serde::Serialize;
+use tokio::sync::watch;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::normalize_path::NormalizePath;
 use tower_http::trace::TraceLayer;
 
 use self::error::ApiError;
 pub use self::marqeta::Products;
+pub use self::payloads::Payloads;
+use self::stream::Streams;
 use crate::engine::Engine;
+use crate::events::Events;
 use crate::keys::Keyring;
 use crate::limits::BODY_BYTES_MAX;
 
 type Reply = Result<Response, ApiError>;
 
-pub fn service(engine: Engine, keys: Keyring, products: Products) -> NormalizePath<Router> {
-    let mut keyed = marqeta::routes(products).layer(middleware::from_fn(fields::pick));
+/// Open streams end when the sender of `running` is dropped.
+pub fn service(
+    engine: Engine,
+    events: Events,
+    keys: Keyring,
+    products: Products,
+    running: watch::Receiver<()>,
+) -> NormalizePath<Router> {
+    let mut keyed =
+        marqeta::routes(products).layer(middleware::from_fn(fields::pick)).route("/events", get(feed::read));
     if engine.store().is_sandbox() {
         keyed = keyed.merge(sandbox::routes());
     }
     let router = with_optional_version(keyed)
+        .merge(alpaca::routes())
+        .merge(webull::routes())
+        .merge(jack_henry::routes())
         .fallback(async || ApiError::new(StatusCode::NOT_FOUND, "there is no such route"))
         .method_not_allowed_fallback(async || {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "the route lacks this method")
@@ -43,6 +64,9 @@ pub fn service(engine: Engine, keys: Keyring, products: Products) -> NormalizePa
         .merge(with_optional_version(Router::new().route("/health", get(health))))
         .layer(DefaultBodyLimit::max(BODY_BYTES_MAX))
         .layer(CatchPanicLayer::custom(|_| ApiError::internal().into_response()))
+        .layer(middleware::from_fn(error::in_dialect))
+        .layer(Extension(events))
+        .layer(Extension(Streams::new(running)))
         .layer(TraceLayer::new_for_http())
         .with_state(engine);
     NormalizePath::trim_trailing_slash(router)

@@ -14,7 +14,7 @@ use clap::{Args, Parser};
 use tracing_subscriber::EnvFilter;
 
 use crate::clock::Timestamp;
-use crate::engine::Engine;
+use crate::engine::{Engine, Policies};
 use crate::limits::CLOCK_YEARS;
 use crate::settings::Settings;
 use crate::store::{Opening, Store};
@@ -124,7 +124,10 @@ async fn with_engine<T>(
     opening: Opening,
     work: impl AsyncFnOnce(&Engine) -> Result<T>,
 ) -> Result<T> {
-    let engine = Engine::start(open(settings, opening).await?, settings.credit.clone());
+    let engine = Engine::start(
+        open(settings, opening).await?,
+        Policies { credit: settings.credit.clone(), journals: settings.journals.clone() },
+    );
     let result = work(&engine).await;
     engine.stop().await?;
     result

@@ -9,11 +9,12 @@ use axum::ServiceExt;
 use axum::extract::Request;
 use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
-use tokio::sync::oneshot;
+use tokio::sync::watch;
 
 use crate::api;
 use crate::clock::Timestamp;
 use crate::engine::Engine;
+use crate::events::Events;
 use crate::keys::{ApiKey, Keyring};
 use crate::limits::SHUTDOWN_TIMEOUT;
 use crate::settings::Settings;
@@ -50,11 +51,13 @@ pub async fn serve(
     on_ready: impl FnOnce(),
 ) -> Result<ExitCode> {
     let store = engine.store();
-    let service = api::service(
-        engine.clone(),
+    let (events, keys) = (
+        Events::new(store.clone(), settings.webhooks, &api::Payloads)?,
         Keyring::new(store.api_keys().await?, settings.api_key.as_ref()),
-        settings.products.clone(),
     );
+    let (stop, mut running) = watch::channel(());
+    let service =
+        api::service(engine.clone(), events.clone(), keys, settings.products.clone(), running.clone());
     let signal = stop_signal()?;
     let mode =
         if store.is_sandbox() { format!("a sandbox at {}", store.now().await?) } else { "live".to_owned() };
@@ -62,13 +65,14 @@ pub async fn serve(
     println!("Listening on http://{}", listener.local_addr()?);
     on_ready();
 
-    let (stop, stopped) = oneshot::channel::<()>();
     let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
     let server = axum::serve(listener, ServiceExt::<Request>::into_make_service(service));
-    let mut server = pin!(server.with_graceful_shutdown(async { drop(stopped.await) }).into_future());
+    let mut server =
+        pin!(server.with_graceful_shutdown(async move { drop(running.changed().await) }).into_future());
     tokio::select! {
         result = &mut server => result?,
         () = engine.run_scheduler() => {}
+        () = events.run() => {}
         () = signal => {}
     }
     tracing::info!("stopping");
@@ -76,6 +80,7 @@ pub async fn serve(
     if tokio::time::timeout(SHUTDOWN_TIMEOUT, server).await.is_err() {
         tracing::warn!("stopping with connections still open");
     }
+    events.resign().await?;
     Ok(ExitCode::SUCCESS)
 }
 

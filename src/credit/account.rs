@@ -18,7 +18,6 @@ use super::entry_type::EntryType;
 use super::event::EventKind;
 use super::fee::FeeHistory;
 use super::interest::CycleType;
-use super::ledger::Ledger;
 use super::period::{Due, Period, Standing};
 use super::record::{Kind, Lifecycle, Record};
 use super::refusal::{Refusal, within};
@@ -27,13 +26,11 @@ use super::schedule::Moment;
 use super::statement::Totals;
 use super::terms::{Terms, TermsChange};
 use crate::clock::Timestamp;
+pub use crate::ledger::AccountId;
+use crate::ledger::{Ledger, LedgerId};
 use crate::limits::{AMOUNT_MAX, CREDIT_LIMIT_MAX};
 use crate::money::Money;
 use crate::text::{Text, Token};
-
-/// The key that an account's rows start with. Ids rise in the order that accounts were opened.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct AccountId(pub i64);
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Account {
@@ -48,7 +45,6 @@ pub struct Account {
     pub hold: Money,
     pub last_sequence: i64,
     pub last_ordinal: i64,
-    pub last_event: i64,
     // Shared, since every command works on a copy of the account and few change these.
     pub profile: Arc<Profile>,
     pub terms: Arc<Terms>,
@@ -193,7 +189,6 @@ impl Account {
             hold: Money::ZERO,
             last_sequence: 0,
             last_ordinal: 0,
-            last_event: 0,
             profile: Arc::new(Profile {
                 labels: new.labels.clone(),
                 began_at: cycle.opens_at,
@@ -227,6 +222,15 @@ impl Account {
     pub fn due_at(&self) -> Timestamp {
         let deadline = self.billing.next_deadline().next();
         self.delinquency.sanction.map_or(deadline, |(at, _)| at.min(deadline))
+    }
+
+    /// The UUID by which the other APIs know it.
+    pub fn ledger_id(&self) -> Token {
+        if uuid::Uuid::try_parse(self.token.as_str()).is_ok() {
+            self.token.clone()
+        } else {
+            LedgerId::Card(self.id).token()
+        }
     }
 
     pub fn zone(&self) -> Tz {

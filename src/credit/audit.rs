@@ -8,11 +8,11 @@ use super::account::{Account, AccountStatus};
 use super::activity::{Activity, CycleDay, Placement};
 use super::book::Posted;
 use super::entry_type::EntryType;
-use super::ledger::Ledger;
 use super::period::{Derived, Period};
 use super::pricing::{IndexRate, Pricing};
 use super::record::Record;
 use super::statement::{Statement, Totals};
+use crate::ledger::Ledger;
 use crate::money::Money;
 
 /// After one bad entry every later running balance differs too, and the first few say it all.

@@ -8,7 +8,6 @@ use super::draft::Draft;
 pub use super::draft::Halt;
 use super::entry::Entry;
 use super::event::Event;
-use super::ledger::Movement;
 use super::policy::Policy;
 use super::pricing::IndexRate;
 use super::record::{Kind, Record};
@@ -16,6 +15,7 @@ use super::refusal::Refusal;
 use super::statement::Statement;
 use super::{autopay, billing, card_event, delinquency, payment};
 use crate::clock::Timestamp;
+use crate::ledger::Movement;
 use crate::limits::{BALANCE_MAX, ENTRIES_PER_ACCOUNT_MAX};
 use crate::text::Token;
 

@@ -276,9 +276,6 @@ impl<'a> Draft<'a> {
     }
 
     pub fn announce(&mut self, kind: EventKind, token: &Token) {
-        self.account.last_event += 1;
-        let event =
-            Event { sequence: self.account.last_event, kind, token: token.clone(), created_at: self.now };
-        self.changes.events.push(event);
+        self.changes.events.push(Event { kind, token: token.clone(), created_at: self.now });
     }
 }

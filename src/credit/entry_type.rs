@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString};
 
 use super::balances::BalanceType;
-use super::ledger::{Ledger, Movement};
+use crate::ledger::{Ledger, Movement};
 use crate::money::Money;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, Display, EnumString)]

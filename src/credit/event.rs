@@ -1,11 +1,14 @@
 //! What the outbox announces. An event names a stored thing and carries no copy of it.
 
-use strum::Display;
+use serde::{Deserialize, Serialize};
+use strum::{Display, EnumString};
 
+use super::record::Kind;
 use crate::clock::Timestamp;
 use crate::text::Token;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Display)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Display, EnumString)]
+#[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum EventKind {
     JournalEntry,
@@ -22,9 +25,21 @@ pub enum EventKind {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Event {
-    /// The order within the account, from 1 and without gaps.
-    pub sequence: i64,
     pub kind: EventKind,
     pub token: Token,
     pub created_at: Timestamp,
+}
+
+impl EventKind {
+    /// The kind of thing that its token names.
+    pub fn names(self) -> Kind {
+        match self {
+            Self::JournalEntry | Self::Cleared | Self::Failed => Kind::Entry,
+            Self::Declined => Kind::Decline,
+            Self::Statement => Kind::Statement,
+            Self::AccountTransition => Kind::AccountTransition,
+            Self::PaymentTransition => Kind::PaymentTransition,
+            Self::DelinquencyTransition => Kind::DelinquencyTransition,
+        }
+    }
 }

@@ -25,7 +25,6 @@ pub mod entry_type;
 pub mod event;
 pub mod fee;
 pub mod interest;
-pub mod ledger;
 pub mod minimum;
 pub mod payment;
 pub mod payoff;

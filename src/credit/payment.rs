@@ -31,6 +31,8 @@ pub struct NewPayment {
     pub metadata: Option<Text>,
     pub source_token: Option<Token>,
     pub schedule_token: Option<Token>,
+    /// The cash journal that made it, and that alone can take it back.
+    pub journal_token: Option<Token>,
     pub hold_days: Option<u32>,
     pub impact_at: Option<Timestamp>,
 }
@@ -88,6 +90,7 @@ pub enum PaymentStatus {
 pub struct PaymentTransition {
     pub payment_token: Token,
     pub status: PaymentStatus,
+    pub journal_token: Option<Token>,
     pub waives_fee: Option<bool>,
     pub refund: Option<RefundDetails>,
     pub returned: Option<ReturnDetails>,
@@ -108,6 +111,7 @@ impl NewPayment {
             metadata: None,
             source_token: None,
             schedule_token: None,
+            journal_token: None,
             hold_days: None,
             impact_at: None,
         }
@@ -122,7 +126,14 @@ impl Payment {
 
 impl PaymentTransition {
     pub fn new(payment_token: &Token, status: PaymentStatus) -> Self {
-        Self { payment_token: payment_token.clone(), status, waives_fee: None, refund: None, returned: None }
+        Self {
+            payment_token: payment_token.clone(),
+            status,
+            journal_token: None,
+            waives_fee: None,
+            refund: None,
+            returned: None,
+        }
     }
 }
 
@@ -226,6 +237,15 @@ pub fn transition(
     if !payment.status.may_become(asked.status) {
         return Err(Refusal::illegal_move(Kind::Payment, payment.status, asked.status).into());
     }
+    if let Some(journal) =
+        payment.asked.journal_token.as_ref().filter(|journal| asked.journal_token.as_ref() != Some(journal))
+    {
+        return Err(Refusal::conflict(
+            "payment_token",
+            format!("names a payment made by journal {journal}; reverse the journal instead"),
+        )
+        .into());
+    }
     match asked.status {
         PaymentStatus::Initiated
         | PaymentStatus::Pending
@@ -276,10 +296,7 @@ fn complete(draft: &mut Draft, payment: &mut Record<Payment>, at: Timestamp) {
     let entry = post(draft, payment, entry_type, at, Counts::Never);
     payment.withheld = payment.hold_days > 0;
     payment.hold_ends_at = payment.withheld.then(|| at.plus_days(payment.hold_days));
-    // A payment that completes as it is received was never pending for anyone to see.
-    if payment.status != PaymentStatus::Completed {
-        draft.announce(EventKind::Cleared, &entry.next_link().root);
-    }
+    draft.announce(EventKind::Cleared, &entry.next_link().root);
 }
 
 /// As if it had never been made (12 CFR 1026.54(b)). Says whether that brought a late fee.

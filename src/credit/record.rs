@@ -74,8 +74,10 @@ macro_rules! resources {
         #[strum(serialize_all = "snake_case")]
         pub enum Kind {
             Account,
+            CashAccount,
             Entry,
             Statement,
+            Webhook,
             $($kind,)*
         }
 

@@ -1,159 +1,165 @@
 //! One group commit's working set: loaded once, changed by each command in turn, saved once.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::btree_map;
+
+use super::{Answer, Failure, Job, Order, Policies, idempotency};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::{Answer, Job, idempotency};
 use crate::clock::Timestamp;
-use crate::credit::account::AccountId;
 use crate::credit::book::{Book, Context, Halt, RecordKey};
-use crate::credit::command::{Action, Command, Outcome, Reference};
-use crate::credit::policy::Policy;
+use crate::credit::command::{Action, Command, Outcome};
+use crate::credit::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
 use crate::credit::pricing::IndexRate;
-use crate::credit::record::Kind;
 use crate::credit::refusal::Refusal;
-use crate::store::{Claim, ClaimKey, FirstAnswer, Located, StoreError, Writing};
+use crate::journals::JournalPolicy;
+use crate::journals::command::JournalCommand;
+use crate::journals::desk::{CardPayment, Desk, DeskContext};
+use crate::ledger::AccountId;
+use crate::store::{Claim, ClaimKey, Commit, FirstAnswer, Located, StoreError, Writing};
 use crate::text::Token;
 
 pub struct Batch {
-    now: Timestamp,
-    index_rates: Arc<[IndexRate]>,
-    located: HashMap<RecordKey, Located>,
-    books: BTreeMap<AccountId, Book>,
-    claims: HashMap<ClaimKey, Claim>,
-    new_claims: Vec<(ClaimKey, Claim)>,
-    next_account_id: i64,
+    pub(super) now: Timestamp,
+    pub(super) is_sandbox: bool,
+    pub(super) index_rates: Arc<[IndexRate]>,
+    pub(super) located: HashMap<RecordKey, Located>,
+    pub(super) books: BTreeMap<AccountId, Book>,
+    pub(super) desk: Desk,
+    pub(super) claims: HashMap<ClaimKey, Claim>,
+    pub(super) new_claims: Vec<(ClaimKey, FirstAnswer)>,
+    pub(super) next_account_id: AccountId,
 }
 
-fn key(reference: &Reference) -> RecordKey {
-    (reference.kind, reference.token.clone())
+pub enum Stop {
+    Refused(Failure),
+    /// Load these, and decide the command again.
+    Needs(AccountId, Vec<RecordKey>),
+}
+
+impl<T: Into<Failure>> From<T> for Stop {
+    fn from(refusal: T) -> Self {
+        Self::Refused(refusal.into())
+    }
+}
+
+fn execute(book: &mut Book, command: &Command, context: &Context) -> Result<Outcome, Stop> {
+    book.execute(command, context).map_err(|halt| match halt {
+        Halt::Refused(refusal) => refusal.into(),
+        Halt::Needs(records) => Stop::Needs(book.account().id, records),
+    })
 }
 
 impl Batch {
-    pub async fn load(writing: &Writing, jobs: &[Job]) -> Result<Self, StoreError> {
-        let commands = || jobs.iter().map(|job| &job.request.command);
-        let named: BTreeSet<_> = commands().flat_map(Command::references).map(|it| key(&it)).collect();
-        let located = writing.locate(&named).await?;
-
-        let ids: BTreeSet<_> = located.values().map(|located| located.account).collect();
-        let accounts = writing.lock_accounts(&ids).await?;
-        let openings =
-            commands().filter(|command| matches!(command.action, Action::Open(_))).map(|_| 1).sum();
-        let next_account_id = if openings > 0 { writing.reserve_account_ids(openings).await? } else { 0 };
-
-        // Read under the locks: whoever held them last may have moved the clock or served the same request.
-        let now = writing.now().await?;
-        let claims = writing.claims(jobs.iter().flat_map(|job| idempotency::keys(&job.request))).await?;
-        let is_indexed = accounts.iter().any(|account| account.terms.has_variable_rate())
-            || commands().any(|command| matches!(command.action, Action::Open(_) | Action::Update(_)));
-        let index_rates = if is_indexed { writing.index_rates().await?.into() } else { Arc::default() };
-        let books = accounts.into_iter().map(|account| (account.id, Book::new(account))).collect();
-        let mut batch =
-            Self { now, index_rates, located, books, claims, new_claims: Vec::new(), next_account_id };
-        batch.fill_books(writing, &ids).await?;
-        Ok(batch)
-    }
-
-    /// Loads the entries and records that were named, the records that those entries lean on, and what is due.
-    async fn fill_books(&mut self, writing: &Writing, ids: &BTreeSet<AccountId>) -> Result<(), StoreError> {
-        let (mut entries, mut records) = (BTreeSet::new(), BTreeSet::new());
-        for ((kind, token), Located { account, position }) in &self.located {
-            match (kind, position) {
-                (Kind::Account, _) => false,
-                (Kind::Entry, Some(sequence)) => entries.insert((*account, *sequence)),
-                (Kind::Entry, None) => records.insert((*account, (Kind::Decline, token.clone()))),
-                (kind, _) => records.insert((*account, (*kind, token.clone()))),
-            };
-        }
-        for (account, entry) in writing.entries(&entries).await? {
-            let card = entry.card_token.as_ref().map(|token| (Kind::Card, token));
-            records.extend(
-                card.into_iter()
-                    .chain(entry.record_key())
-                    .map(|(kind, token)| (account, (kind, token.clone()))),
-            );
-            self.books.entry(account).and_modify(|book| book.add_entry(entry));
-        }
-        let due = writing.due_records(ids, self.now).await?;
-        for (account, record) in writing.records(&records).await?.into_iter().chain(due) {
-            self.books.entry(account).and_modify(|book| book.add_record(record));
-        }
-        Ok(())
-    }
-
-    /// Loads what a rule has asked for, which only the rare command that reaches into the past does.
-    pub async fn supply(
-        &mut self,
-        writing: &Writing,
-        job: &Job,
-        needed: Vec<RecordKey>,
-    ) -> Result<(), StoreError> {
-        let book =
-            self.book(&job.request.command).expect("only a command that found its account asks for more");
-        let keys = needed.iter().map(|key| (book.account().id, key.clone())).collect();
-        book.supply(needed, writing.records(&keys).await?.into_iter().map(|(_, record)| record));
-        Ok(())
-    }
-
-    pub fn decide(&mut self, job: &Job, policy: &Policy) -> Result<Answer, Halt> {
+    pub fn decide(&mut self, job: &Job, policies: &Policies) -> Result<Answer, Stop> {
         let index_rates = Arc::clone(&self.index_rates);
-        let context =
-            Context { now: self.now, policy, index_rates: &index_rates, new_token: &Token::generate };
-        let (request, command) = (&job.request, &job.request.command);
-        let (account, outcome) =
-            match idempotency::earlier(&self.claims, request, job.fingerprint.as_deref())? {
-                Some((claim, first)) => (claim.account, first.outcome.clone()),
-                None => self.execute(command, &context)?,
-            };
-        if let Some(fingerprint) = &job.fingerprint {
-            for key in idempotency::keys(request) {
-                if !self.claims.contains_key(&key) {
-                    let first = FirstAnswer { fingerprint: fingerprint.clone(), outcome: outcome.clone() };
-                    let claim = Claim { account, first: Some(first) };
-                    self.claims.insert(key.clone(), claim.clone());
-                    self.new_claims.push((key, claim));
-                }
+        let context = Context {
+            now: self.now,
+            policy: &policies.credit,
+            index_rates: &index_rates,
+            new_token: &Token::generate,
+        };
+        let answer = match (
+            idempotency::earlier(&self.claims, &job.request, job.fingerprint.as_deref())?,
+            &job.request.order,
+        ) {
+            (Some(earlier), _) => earlier,
+            (None, Order::Card(command)) => self.decide_card(command, &context)?,
+            (None, Order::Journal(command)) => self.decide_journal(command, &policies.journals, &context)?,
+        };
+        for key in idempotency::keys(&job.request) {
+            if let Some(fingerprint) = job.fingerprint.clone().filter(|_| !self.claims.contains_key(&key)) {
+                let first = FirstAnswer { fingerprint, answer: answer.clone() };
+                self.claims.insert(key.clone(), Some(first.clone()));
+                self.new_claims.push((key, first));
             }
         }
-        let account_token = match &outcome {
-            Outcome::Account(account) => account.token.clone(),
-            _ => self.book(command)?.account().token.clone(),
-        };
-        Ok(Answer { account_token, outcome })
+        Ok(answer)
     }
 
-    fn execute(&mut self, command: &Command, context: &Context) -> Result<(AccountId, Outcome), Halt> {
-        let (account, outcome) = if let Action::Open(new) = &command.action {
-            let id = AccountId(self.next_account_id);
+    fn decide_card(&mut self, command: &Command, context: &Context) -> Result<Answer, Stop> {
+        let (id, outcome) = if let Action::Open(new) = &command.action {
+            let id = self.next_account_id;
             let mut book = Book::open(id, command.token.clone(), new, context)?;
-            let outcome = book.execute(command, context)?;
-            self.next_account_id += 1;
+            let outcome = execute(&mut book, command, context)?;
+            self.next_account_id.0 += 1;
             self.books.insert(id, book);
             (id, outcome)
         } else {
             let book = self.book(command)?;
-            (book.account().id, book.execute(command, context)?)
+            (book.account().id, execute(book, command, context)?)
         };
         // A later command of this batch can know only the tokens that callers chose.
         if let Some((kind, token)) = command.claim() {
-            self.located.insert((kind, token.clone()), Located { account, position: None });
+            self.located.insert((kind, token.clone()), Located { account: id, position: None });
         }
-        Ok((account, outcome))
+        Ok(Answer::Card(self.books[&id].account().token.clone(), outcome))
+    }
+
+    /// The card payments are made on copies, so that a refusal of any leaves everything as it was.
+    fn decide_journal(
+        &mut self,
+        command: &JournalCommand,
+        policy: &JournalPolicy,
+        context: &Context,
+    ) -> Result<Answer, Stop> {
+        let Self { now, is_sandbox, next_account_id, .. } = *self;
+        let (outcome, changes) = self.desk.decide(
+            command,
+            &DeskContext { now, policy, is_sandbox, next_account_id, new_token: context.new_token },
+        )?;
+        let mut paid = BTreeMap::new();
+        for payment in &changes.card_payments {
+            let command = card_command(payment);
+            let book = self.book(&command)?;
+            let book = match paid.entry(book.account().id) {
+                btree_map::Entry::Occupied(copy) => copy.into_mut(),
+                btree_map::Entry::Vacant(slot) => slot.insert(book.clone()),
+            };
+            execute(book, &command, context)?;
+        }
+        self.books.extend(paid);
+        self.next_account_id.0 += i64::from(!changes.opened.is_empty());
+        self.desk.keep(changes);
+        Ok(Answer::Journal(outcome))
     }
 
     fn book(&mut self, command: &Command) -> Result<&mut Book, Refusal> {
         let subject = command.subject()?;
         self.located
-            .get(&key(&subject))
+            .get(&(subject.kind, subject.token.clone()))
             .and_then(|located| self.books.get_mut(&located.account))
             .ok_or_else(|| Refusal::not_found(subject.field, subject.kind, subject.token))
     }
 
     pub async fn save(mut self, writing: &Writing) -> Result<(), StoreError> {
-        let changed = self
+        let books = self
             .books
             .values_mut()
-            .filter_map(|book| book.take_unsaved().map(|changes| (book.account(), changes)));
-        writing.save(&changed.collect::<Vec<_>>(), &self.new_claims).await
+            .filter_map(|book| book.take_unsaved().map(|changes| (book.account(), changes)))
+            .collect();
+        writing
+            .save(&Commit { now: self.now, books, desk: &self.desk.unsaved, claims: &self.new_claims })
+            .await
+    }
+}
+
+fn card_command(CardPayment { journal, leg, amount, is_reversal }: &CardPayment) -> Command {
+    let journal_token = Some(journal.clone());
+    if *is_reversal {
+        let refund = PaymentTransition {
+            journal_token,
+            ..PaymentTransition::new(&leg.payment, PaymentStatus::Refunded)
+        };
+        Command::on(&leg.account, Action::TransitionPayment(Box::new(refund)))
+    } else {
+        let payment = NewPayment {
+            journal_token,
+            ..NewPayment::new(*amount, PaymentMethod::Debit, "Payment from a cash account".into())
+        };
+        Command {
+            token: Some(leg.payment.clone()),
+            ..Command::on(&leg.account, Action::Pay(Box::new(payment)))
+        }
     }
 }

@@ -10,21 +10,26 @@
 //! - A caller that stops waiting does not cancel its command.
 
 mod batch;
-mod idempotency;
+pub mod idempotency;
+mod loading;
 mod scheduler;
 mod writer;
 
 use std::sync::Arc;
 
+use serde::Serialize;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::clock::Timestamp;
-use crate::credit::command::{Command, Outcome};
+use crate::credit::command::Command;
 use crate::credit::policy::Policy;
 use crate::credit::pricing::IndexRate;
 use crate::credit::refusal::Refusal;
+use crate::journals::command::JournalCommand;
+use crate::journals::{JournalPolicy, JournalRefusal};
 use crate::limits::QUEUE_COMMANDS_MAX;
 use crate::money::Percent;
+pub use crate::store::Answer;
 use crate::store::{Store, StoreError};
 use crate::text::{Text, Token};
 
@@ -34,24 +39,33 @@ pub struct Engine {
     /// The writer holds the other end until it has finished.
     stopping: watch::Sender<bool>,
     store: Store,
-    policy: Arc<Policy>,
+    policies: Arc<Policies>,
 }
 
 pub struct Request {
-    pub command: Command,
+    pub order: Order,
     pub idempotency_key: Option<Text>,
 }
 
-/// What a command did, and on which account.
-pub struct Answer {
-    pub account_token: Token,
-    pub outcome: Outcome,
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Order {
+    Card(Command),
+    Journal(JournalCommand),
+}
+
+/// The settings that the rules read.
+pub struct Policies {
+    pub credit: Policy,
+    pub journals: JournalPolicy,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Failure {
     #[error(transparent)]
     Refused(#[from] Refusal),
+    #[error(transparent)]
+    JournalRefused(#[from] JournalRefusal),
     #[error("the server has too much work waiting; nothing was changed")]
     Overloaded,
     #[error("the database is unavailable; nothing was changed")]
@@ -76,7 +90,13 @@ pub struct Pending(oneshot::Receiver<Result<Answer, Failure>>);
 
 impl From<Command> for Request {
     fn from(command: Command) -> Self {
-        Self { command, idempotency_key: None }
+        Self { order: Order::Card(command), idempotency_key: None }
+    }
+}
+
+impl From<JournalCommand> for Request {
+    fn from(command: JournalCommand) -> Self {
+        Self { order: Order::Journal(command), idempotency_key: None }
     }
 }
 
@@ -102,12 +122,12 @@ impl Pending {
 }
 
 impl Engine {
-    pub fn start(store: Store, policy: Policy) -> Self {
+    pub fn start(store: Store, policies: Policies) -> Self {
         let (queue, jobs) = mpsc::channel(QUEUE_COMMANDS_MAX);
         let (stopping, stop) = watch::channel(false);
-        let policy = Arc::new(policy);
-        tokio::spawn(writer::run(jobs, stop, store.clone(), Arc::clone(&policy)));
-        Self { queue, stopping, store, policy }
+        let policies = Arc::new(policies);
+        tokio::spawn(writer::run(jobs, stop, store.clone(), Arc::clone(&policies)));
+        Self { queue, stopping, store, policies }
     }
 
     /// Commits what is queued, refuses anything more, and closes the database.
@@ -121,8 +141,8 @@ impl Engine {
         &self.store
     }
 
-    pub fn policy(&self) -> &Policy {
-        &self.policy
+    pub fn policies(&self) -> &Policies {
+        &self.policies
     }
 
     /// For clients, who are told at once when the queue is full.

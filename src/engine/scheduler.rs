@@ -6,10 +6,11 @@ use std::collections::BTreeMap;
 
 use tokio::time::{self, MissedTickBehavior};
 
-use super::{Engine, Failure};
+use super::{Answer, Engine, Failure, Request};
 use crate::clock::Timestamp;
 use crate::credit::command::{Action, Command, Outcome};
 use crate::credit::refusal::{Refusal, within};
+use crate::journals::command::{Decision, JournalCommand};
 use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, SWEEP_ACCOUNTS_MAX, SWEEP_INTERVAL};
 use crate::store::{Page, Paging, StoreError};
 use crate::text::Token;
@@ -18,7 +19,8 @@ use crate::text::Token;
 pub struct Sweep {
     pub statements: usize,
     pub entries: usize,
-    /// Accounts that could not be brought up to date, and why.
+    pub journals: usize,
+    /// Accounts and journals that could not be brought up to date, and why.
     pub failed: BTreeMap<Token, String>,
 }
 
@@ -44,12 +46,20 @@ impl Engine {
     pub async fn sweep(&self) -> Result<Sweep, Failure> {
         let (store, mut sweep) = (&self.store, Sweep::default());
         let now = store.now().await?;
-        self.catch_up_all(&mut sweep, |paging| store.accounts_past_deadline(now, paging)).await?;
-        self.catch_up_all(&mut sweep, |paging| store.accounts_with_due_records(now, paging)).await?;
+        let catch_up = |account: &Token| Command::on(account, Action::CatchUp).into();
+        let settle = |journal: &Token| JournalCommand::Decide(journal.clone(), Decision::Settle).into();
+        self.run_all(&mut sweep, |paging| store.accounts_past_deadline(now, paging), catch_up).await?;
+        self.run_all(&mut sweep, |paging| store.accounts_with_due_records(now, paging), catch_up).await?;
+        self.run_all(&mut sweep, |paging| store.due_journals(now, paging), settle).await?;
         Ok(sweep)
     }
 
-    async fn catch_up_all<F>(&self, sweep: &mut Sweep, due: impl Fn(Paging) -> F) -> Result<(), Failure>
+    async fn run_all<F>(
+        &self,
+        sweep: &mut Sweep,
+        due: impl Fn(Paging) -> F,
+        request: impl Fn(&Token) -> Request,
+    ) -> Result<(), Failure>
     where
         F: Future<Output = Result<Page<Token>, StoreError>>,
     {
@@ -58,16 +68,18 @@ impl Engine {
             let page = due(paging).await?;
             let mut queued = Vec::new();
             for account in page.items {
-                queued.push((self.enqueue(Command::on(&account, Action::CatchUp).into()).await?, account));
+                queued.push((self.enqueue(request(&account)).await?, account));
             }
             for (pending, account) in queued {
-                match pending.answer().await.map(|answer| answer.outcome) {
-                    Ok(Outcome::CaughtUp { statements, entries }) => {
+                match pending.answer().await {
+                    Ok(Answer::Card(_, Outcome::CaughtUp { statements, entries })) => {
                         sweep.statements += statements;
                         sweep.entries += entries;
                     }
-                    Ok(_) => unreachable!("a catch-up answers with what it did"),
-                    Err(failure @ (Failure::Internal(_) | Failure::Refused(_))) => {
+                    Ok(_) => sweep.journals += 1,
+                    Err(
+                        failure @ (Failure::Internal(_) | Failure::Refused(_) | Failure::JournalRefused(_)),
+                    ) => {
                         sweep.failed.insert(account, failure.to_string());
                     }
                     Err(outage) => return Err(outage),

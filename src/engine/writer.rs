@@ -5,15 +5,12 @@ use std::sync::Arc;
 
 use tokio::sync::{mpsc, watch};
 
-use super::batch::Batch;
-use super::{Answer, Failure, Job};
-use crate::credit::book::Halt;
-use crate::credit::policy::Policy;
-use crate::credit::refusal::Refusal;
+use super::batch::{Batch, Stop};
+use super::{Answer, Failure, Job, Policies};
 use crate::limits::{COMMIT_ATTEMPTS_MAX, COMMIT_COMMANDS_MAX};
 use crate::store::{Store, StoreError};
 
-type Decisions = Vec<Result<Answer, Refusal>>;
+type Decisions = Vec<Result<Answer, Failure>>;
 
 enum Setback {
     /// Rolled back, so it is safe to try again.
@@ -33,7 +30,7 @@ pub async fn run(
     mut queue: mpsc::Receiver<Job>,
     mut stop: watch::Receiver<bool>,
     store: Store,
-    policy: Arc<Policy>,
+    policies: Arc<Policies>,
 ) {
     loop {
         let mut jobs = Vec::new();
@@ -41,22 +38,20 @@ pub async fn run(
         tokio::select! {
             count = queue.recv_many(&mut jobs, COMMIT_COMMANDS_MAX) => match count {
                 0 => return,
-                _ => serve(jobs, &store, &policy).await,
+                _ => serve(jobs, &store, &policies).await,
             },
             _ = stop.changed(), if is_open => queue.close(),
         }
     }
 }
 
-async fn serve(jobs: Vec<Job>, store: &Store, policy: &Policy) {
+async fn serve(jobs: Vec<Job>, store: &Store, policies: &Policies) {
     // A stack, so that the halves of a split group keep their order.
     let mut groups = vec![jobs];
     while let Some(mut jobs) = groups.pop() {
-        match commit(&jobs, store, policy).await {
+        match commit(&jobs, store, policies).await {
             Ok(decisions) => {
-                jobs.into_iter()
-                    .zip(decisions)
-                    .for_each(|(job, decision)| reply(job, decision.map_err(Failure::from)));
+                jobs.into_iter().zip(decisions).for_each(|(job, decision)| reply(job, decision));
             }
             // Halving finds the command at fault, and lets the others through.
             Err(Failure::Internal(_)) if jobs.len() > 1 => {
@@ -72,10 +67,10 @@ fn reply(job: Job, result: Result<Answer, Failure>) {
     job.reply.send(result).ok();
 }
 
-async fn commit(jobs: &[Job], store: &Store, policy: &Policy) -> Result<Decisions, Failure> {
+async fn commit(jobs: &[Job], store: &Store, policies: &Policies) -> Result<Decisions, Failure> {
     let mut attempts = 1;
     loop {
-        return match attempt(jobs, store, policy).await {
+        return match attempt(jobs, store, policies).await {
             Ok(decisions) => Ok(decisions),
             Err(Setback::Store(error)) if error.is_lost_race() && attempts < COMMIT_ATTEMPTS_MAX => {
                 attempts += 1;
@@ -91,18 +86,18 @@ async fn commit(jobs: &[Job], store: &Store, policy: &Policy) -> Result<Decision
     }
 }
 
-async fn attempt(jobs: &[Job], store: &Store, policy: &Policy) -> Result<Decisions, Setback> {
+async fn attempt(jobs: &[Job], store: &Store, policies: &Policies) -> Result<Decisions, Setback> {
     let writing = store.begin().await?;
-    let mut batch = Batch::load(&writing, jobs).await?;
+    let mut batch = Batch::load(&writing, jobs, store.is_sandbox()).await?;
     let mut decisions = Vec::with_capacity(jobs.len());
     while let Some(job) = jobs.get(decisions.len()) {
         // After a panic the batch is dropped unsaved, so nothing half-done can be seen.
-        match panic::catch_unwind(AssertUnwindSafe(|| batch.decide(job, policy)))
+        match panic::catch_unwind(AssertUnwindSafe(|| batch.decide(job, policies)))
             .map_err(|_| Setback::Panic)?
         {
             Ok(answer) => decisions.push(Ok(answer)),
-            Err(Halt::Refused(refusal)) => decisions.push(Err(refusal)),
-            Err(Halt::Needs(records)) => batch.supply(&writing, job, records).await?,
+            Err(Stop::Refused(refusal)) => decisions.push(Err(refusal)),
+            Err(Stop::Needs(account, records)) => batch.supply(&writing, account, records).await?,
         }
     }
     batch.save(&writing).await?;

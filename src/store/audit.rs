@@ -2,17 +2,21 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use entity::{account, entry, movement, record, statement};
+use entity::{account, cash_account, entry, journal, line, movement, record, statement};
+use sea_orm::sea_query::ExprTrait;
 use sea_orm::{ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder};
 
 use super::page::{self, Paging};
-use super::{Result, Store, StoreError, connect, index_rates, rows};
+use super::{Result, Store, StoreError, connect, index_rates, journals, rows};
 use crate::credit::audit::Audit;
 use crate::credit::book::Posted;
-use crate::credit::ledger::{Ledger, Movement};
 use crate::credit::pricing::IndexRate;
+use crate::journals::account::{CashAccount, CashAudit, Source};
+use crate::journals::journal::{Journal, JournalStatus};
+use crate::ledger::{Ledger, Movement};
 use crate::limits::VERIFY_ROWS_MAX;
 use crate::money::Money;
+use crate::text::Token;
 
 #[derive(Default)]
 pub struct Verification {
@@ -43,6 +47,7 @@ impl Store {
             }
             next = accounts.next.map(|position| paging.after(position));
         }
+        verification.audit_cash(&connect::begin_snapshot(&self.reader).await?, &mut report).await?;
         Ok(verification)
     }
 }
@@ -71,7 +76,8 @@ impl Verification {
         while let Some(paging) = next {
             let select = entry::Entity::find().filter(entry::Column::AccountId.eq(id));
             let entries = page::fetch(snapshot, select, (None, entry::Column::Sequence), paging).await?;
-            let mut movements = self.movements(snapshot, &entries.items).await?;
+            let mut movements =
+                self.movements(snapshot, id, entries.items.iter().map(|row| row.sequence)).await?;
             for row in entries.items {
                 self.entries += 1;
                 let movements = movements.remove(&row.sequence).unwrap_or_default();
@@ -93,17 +99,95 @@ impl Verification {
         }
     }
 
-    /// The movements of these entries, by sequence number.
+    /// In one snapshot, since what left one account must have reached another.
+    async fn audit_cash(
+        &mut self,
+        snapshot: &DatabaseTransaction,
+        report: &mut impl FnMut(&str, &str),
+    ) -> Result<()> {
+        let (mut in_flight, mut next) = (BTreeMap::new(), Some(Paging::first(VERIFY_ROWS_MAX)));
+        while let Some(paging) = next {
+            let accounts =
+                page::fetch(snapshot, cash_account::Entity::find(), (None, cash_account::Column::Id), paging)
+                    .await?;
+            for row in accounts.items {
+                match self.audit_holdings(snapshot, &row, &mut in_flight).await {
+                    Ok((token, differences)) => {
+                        differences.iter().for_each(|difference| report(token.as_str(), difference))
+                    }
+                    Err(error @ StoreError::Corrupt(_)) => report(&row.id.to_string(), &error.to_string()),
+                    Err(error) => return Err(error),
+                }
+            }
+            next = accounts.next.map(|position| paging.after(position));
+        }
+        for (symbol, units) in in_flight.into_iter().filter(|(_, units)| *units != 0) {
+            report(
+                &Ledger::JournalClearing.to_string(),
+                &format!(
+                    "journals of {} do not balance, by {units} units",
+                    symbol.as_deref().unwrap_or("cash")
+                ),
+            );
+        }
+        Ok(())
+    }
+
+    async fn audit_holdings(
+        &mut self,
+        snapshot: &DatabaseTransaction,
+        row: &cash_account::Model,
+        in_flight: &mut BTreeMap<Option<String>, i128>,
+    ) -> Result<(Token, Vec<String>)> {
+        let account: CashAccount = rows::from_json(&row.body)?;
+        if account.cash.total != row.cash {
+            return Ok((
+                account.token,
+                vec![format!("its cash is stored as both {} and {} cents", row.cash, account.cash.total)],
+            ));
+        }
+        let (mut audit, mut next) = (CashAudit::new(&account), Some(Paging::first(VERIFY_ROWS_MAX)));
+        self.accounts += 1;
+        while let Some(paging) = next {
+            let lines = page::fetch(
+                snapshot,
+                line::Entity::find().filter(line::Column::AccountId.eq(row.id)),
+                (None, line::Column::Sequence),
+                paging,
+            )
+            .await?;
+            let movements =
+                self.movements(snapshot, row.id, lines.items.iter().map(|row| row.sequence)).await?;
+            for row in lines.items {
+                let (symbol, line) = (row.symbol.clone(), journals::line(row)?);
+                *in_flight.entry(symbol).or_default() +=
+                    if line.source == Source::Transfer { line.change.into() } else { 0 };
+                audit.line(&line, movements.get(&line.sequence).map_or(&[], Vec::as_slice));
+                self.entries += 1;
+            }
+            next = lines.next.map(|position| paging.after(position));
+        }
+        let pending = journal::Column::FromId
+            .eq(row.id)
+            .and(journal::Column::Status.eq(JournalStatus::Pending.to_string()));
+        for row in journal::Entity::find().filter(pending).all(snapshot).await? {
+            audit.pending(&rows::from_json::<Journal>(&row.body)?.asked.asset);
+        }
+        Ok((account.token.clone(), audit.finish(&account)))
+    }
+
+    /// An account's movements from the first of these sequence numbers to the last.
     async fn movements(
         &mut self,
         snapshot: &DatabaseTransaction,
-        entries: &[entry::Model],
+        account: i64,
+        sequences: impl Iterator<Item = i64> + Clone,
     ) -> Result<HashMap<i64, Vec<Movement>>> {
         let mut movements = HashMap::<_, Vec<_>>::new();
-        let Some((first, last)) = entries.first().zip(entries.last()) else { return Ok(movements) };
+        let Some((first, last)) = sequences.clone().min().zip(sequences.max()) else { return Ok(movements) };
         let stored = movement::Entity::find()
-            .filter(movement::Column::AccountId.eq(first.account_id))
-            .filter(movement::Column::Sequence.between(first.sequence, last.sequence))
+            .filter(movement::Column::AccountId.eq(account))
+            .filter(movement::Column::Sequence.between(first, last))
             .order_by_asc(movement::Column::Sequence)
             .order_by_asc(movement::Column::Leg)
             .all(snapshot)

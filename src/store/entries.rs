@@ -65,31 +65,40 @@ impl Store {
             .try_map(rows::entry)
     }
 
-    /// One statement, however many entries. Records are read only if `expand` is set.
+    /// Records are read only if `expand` is set.
     pub async fn with_details(
         &self,
         account: &Account,
         entries: Vec<Entry>,
         expand: bool,
     ) -> Result<Vec<DetailedEntry>> {
-        let record_key =
-            |entry: &Entry| entry.record_key().filter(|_| expand).map(|(kind, token)| (kind, token.clone()));
-        let amendments_key = |entry: &Entry| {
-            (account.profile.has_disputes && dispute::is_disputable(entry.entry_type))
-                .then(|| (Kind::Amendments, entry.token.clone()))
+        self.detail(entries.into_iter().map(|entry| (account, entry)).collect(), expand).await
+    }
+
+    /// One statement, however many entries and accounts.
+    pub(super) async fn detail(
+        &self,
+        entries: Vec<(&Account, Entry)>,
+        expand: bool,
+    ) -> Result<Vec<DetailedEntry>> {
+        let keys = |account: &Account, entry: &Entry| {
+            let may_be_disputed = account.profile.has_disputes && dispute::is_disputable(entry.entry_type);
+            let keys = [
+                entry.record_key().filter(|_| expand),
+                may_be_disputed.then_some((Kind::Amendments, &entry.token)),
+            ];
+            keys.map(|key| key.map(|(kind, token)| (account.id, (kind, token.clone()))))
         };
-        let keys = entries.iter().flat_map(|entry| [record_key(entry), amendments_key(entry)]).flatten();
-        let records = write::find_records(&self.reader, &keys.map(|key| (account.id, key)).collect()).await?;
-        let records: HashMap<_, _> = records.into_iter().map(|(_, record)| (record.key(), record)).collect();
-        let detailed = |entry: Entry| {
-            let amendments = amendments_key(&entry).and_then(|key| records.get(&key)?.typed::<Amendments>());
+        let wanted = entries.iter().flat_map(|(account, entry)| keys(account, entry)).flatten().collect();
+        let records = write::find_records(&self.reader, &wanted).await?;
+        let records: HashMap<_, _> =
+            records.into_iter().map(|(account, record)| ((account, record.key()), record)).collect();
+        let detailed = |(account, entry): (&Account, Entry)| {
+            let [record, amendments] = keys(account, &entry).map(|key| records.get(&key?));
             let own_dispute = (entry.group == Group::Dispute).then(|| entry.detail_token.clone());
-            let dispute_token = own_dispute.or_else(|| amendments?.body.latest_dispute);
-            DetailedEntry {
-                record: record_key(&entry).and_then(|key| records.get(&key).cloned()),
-                dispute_token,
-                entry,
-            }
+            let dispute_token =
+                own_dispute.or_else(|| amendments?.typed::<Amendments>()?.body.latest_dispute);
+            DetailedEntry { record: record.cloned(), dispute_token, entry }
         };
         Ok(entries.into_iter().map(detailed).collect())
     }

@@ -4,23 +4,34 @@
 
 mod audit;
 mod bulk;
+mod claims;
 mod connect;
 mod entries;
 mod index_rates;
 mod installation;
+mod journals;
+mod line_items;
+mod outbox;
 mod page;
 mod read;
 mod rows;
+mod subjects;
+mod webhooks;
 mod write;
 
 use sea_orm::{DatabaseConnection, DbErr, RuntimeErr};
 
 pub use self::audit::Verification;
+pub use self::claims::{Answer, Claim, ClaimKey, FirstAnswer};
 pub use self::connect::{Location, Opening};
 pub use self::entries::{DetailedEntry, EntryFilter, EntryOrder};
+pub use self::journals::JournalFilter;
+pub use self::line_items::{LedgerAccount, LineFilter, LineItem};
+pub use self::outbox::EventFilter;
 pub use self::page::{Page, Paging, Position, Span, Start};
 pub use self::read::{AccountFilter, RecordFilter, StatementFilter};
-pub use self::write::{Claim, ClaimKey, FirstAnswer, Located, Writing};
+pub use self::subjects::Subjects;
+pub use self::write::{Commit, Located, Writing};
 
 #[derive(Clone)]
 pub struct Store {

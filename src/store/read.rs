@@ -1,6 +1,6 @@
 //! Reading accounts, their records and statements, and what is due.
 
-use entity::{account, record, statement, token};
+use entity::{account, journal, record, statement, token};
 use sea_orm::sea_query::Query;
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 
@@ -13,6 +13,7 @@ use crate::credit::period::{Explanation, Period};
 use crate::credit::pricing::Pricing;
 use crate::credit::record::{Kind, Record, Resource};
 use crate::credit::statement::Statement;
+use crate::ledger::LedgerId;
 use crate::text::Token;
 
 #[derive(Default)]
@@ -59,6 +60,18 @@ impl Store {
             .await?
             .map(rows::account)
             .transpose()
+    }
+
+    pub async fn account_by_id(&self, id: AccountId) -> Result<Option<Account>> {
+        account::Entity::find_by_id(id.0).one(&self.reader).await?.map(rows::account).transpose()
+    }
+
+    /// By its token, or by the UUID that the other APIs know it by.
+    pub async fn account_by_any_name(&self, name: &Token) -> Result<Option<Account>> {
+        match (self.account(name).await?, LedgerId::parse(name)) {
+            (None, Some(LedgerId::Card(id))) => self.account_by_id(id).await,
+            (found, _) => Ok(found),
+        }
     }
 
     pub async fn accounts(&self, filter: &AccountFilter, paging: Paging) -> Result<Page<Account>> {
@@ -171,6 +184,7 @@ impl Store {
         let times = [
             self.first_after::<account::Entity>(account::Column::DueAt, now).await?,
             self.first_after::<record::Entity>(record::Column::DueAt, now).await?,
+            self.first_after::<journal::Entity>(journal::Column::DueAt, now).await?,
         ];
         times.into_iter().flatten().min().map(rows::instant).transpose()
     }
@@ -187,7 +201,10 @@ impl Store {
         kind: Kind,
         token: &Token,
     ) -> Result<Option<i64>> {
-        let row = token::Entity::find_by_id((kind.to_string(), token.to_string())).one(&self.reader).await?;
-        Ok(row.filter(|row| row.account_id == account.0).and_then(|row| row.position))
+        Ok(self
+            .owner(kind, token)
+            .await?
+            .filter(|located| located.account == account)
+            .and_then(|located| located.position))
     }
 }

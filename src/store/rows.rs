@@ -3,19 +3,17 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
-use entity::{account, entry, movement, outbox, record, statement};
+use entity::{account, entry, movement, record, statement};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Result, StoreError};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
-use crate::credit::book::Posted;
 use crate::credit::entry::{Entry, Link};
-use crate::credit::event::Event;
-use crate::credit::ledger::Movement;
 use crate::credit::record::Record;
 use crate::credit::statement::Statement;
+use crate::ledger::Movement;
 use crate::money::Money;
 
 pub fn instant(micros: i64) -> Result<Timestamp> {
@@ -46,7 +44,6 @@ pub fn account_row(account: &Account) -> account::Model {
         hold: account.hold.cents(),
         last_sequence: account.last_sequence,
         last_ordinal: account.last_ordinal,
-        last_event: account.last_event,
         due_at: account.due_at().micros(),
         created_at: account.created_at.micros(),
         updated_at: account.updated_at.micros(),
@@ -69,7 +66,6 @@ pub fn account(row: account::Model) -> Result<Account> {
         hold: Money::from_cents(row.hold),
         last_sequence: row.last_sequence,
         last_ordinal: row.last_ordinal,
-        last_event: row.last_event,
         profile: from_json(&row.profile)?,
         terms: from_json(&row.terms)?,
         billing: from_json(&row.billing)?,
@@ -132,15 +128,23 @@ pub fn entry(row: entry::Model) -> Result<Entry> {
     })
 }
 
-pub fn movement_rows(account: AccountId, posted: &Posted) -> impl Iterator<Item = movement::Model> {
-    (1..).zip(&posted.movements).map(move |(leg, movement)| movement::Model {
+/// Without their commit's number, which is not known yet.
+pub fn movement_rows(
+    (account, sequence): (AccountId, i64),
+    journal: &str,
+    booked_at: Timestamp,
+    movements: &[Movement],
+) -> impl Iterator<Item = movement::Model> {
+    (1..).zip(movements).map(move |(leg, movement)| movement::Model {
         account_id: account.0,
-        sequence: posted.entry.sequence,
+        sequence,
         leg,
         debit: movement.debit.to_string(),
         credit: movement.credit.to_string(),
         amount: movement.amount.cents(),
-        booked_at: posted.entry.created_at.micros(),
+        journal: journal.to_owned(),
+        commit_number: 0,
+        booked_at: booked_at.micros(),
     })
 }
 
@@ -190,14 +194,4 @@ pub fn statement_row(account: AccountId, statement: &Statement) -> statement::Mo
 
 pub fn statement(row: statement::Model) -> Result<Statement> {
     from_json(&row.body)
-}
-
-pub fn outbox_row(account: AccountId, event: &Event) -> outbox::Model {
-    outbox::Model {
-        account_id: account.0,
-        sequence: event.sequence,
-        kind: event.kind.to_string(),
-        token: event.token.to_string(),
-        created_at: event.created_at.micros(),
-    }
 }

@@ -1,22 +1,22 @@
 //! The statements of a group commit: find, lock, load and save, each for many accounts at once.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 
-use entity::{account, entry, record, token};
+use entity::{account, entry, movement, record, token};
 use sea_orm::{
     ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
 };
 
-use super::{Result, Store, bulk, connect, installation, rows};
+use super::{ClaimKey, FirstAnswer, Result, Store, bulk, claims, connect, installation, rows};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
-use crate::credit::book::{Changes, RecordKey};
-use crate::credit::command::Outcome;
+use crate::credit::book::{Changes, Posted, RecordKey};
 use crate::credit::entry::Entry;
-use crate::credit::record::{Kind, Record};
-use crate::text::{Text, Token};
-
-const IDEMPOTENCY_KEY: &str = "idempotency_key";
+use crate::credit::record::Record;
+use crate::journals::desk::DeskChanges;
+use crate::limits::SQL_PARAMETERS_MAX;
+use crate::text::Token;
+use crate::webhooks::logged::{Logged, Subject};
 
 /// A write transaction. Dropping it rolls it back.
 pub struct Writing {
@@ -32,33 +32,12 @@ pub struct Located {
     pub position: Option<i64>,
 }
 
-/// A name by which a caller can repeat a request safely.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum ClaimKey {
-    Token(Kind, Token),
-    Header(Text),
-}
-
-#[derive(Clone)]
-pub struct Claim {
-    pub account: AccountId,
-    /// `None` where the engine generated the token, so that no request can be a repeat.
-    pub first: Option<FirstAnswer>,
-}
-
-#[derive(Clone)]
-pub struct FirstAnswer {
-    pub fingerprint: String,
-    pub outcome: Outcome,
-}
-
-impl ClaimKey {
-    fn columns(&self) -> (String, String) {
-        match self {
-            Self::Token(kind, token) => (kind.to_string(), token.to_string()),
-            Self::Header(key) => (IDEMPOTENCY_KEY.to_owned(), key.as_str().to_owned()),
-        }
-    }
+/// All that one group commit writes.
+pub struct Commit<'a> {
+    pub now: Timestamp,
+    pub books: Vec<(&'a Account, Changes)>,
+    pub desk: &'a DeskChanges,
+    pub claims: &'a [(ClaimKey, FirstAnswer)],
 }
 
 impl Store {
@@ -73,45 +52,31 @@ impl Writing {
     }
 
     pub async fn locate(&self, tokens: &BTreeSet<RecordKey>) -> Result<HashMap<RecordKey, Located>> {
-        let keys = tokens.iter().map(|(kind, token)| [kind.to_string().into(), token.as_str().into()]);
-        let found = bulk::find::<token::Entity, _>(&self.transaction, keys).await?;
-        let located =
-            |row: &token::Model| Located { account: AccountId(row.account_id), position: row.position };
-        found
-            .iter()
-            .map(|row| Ok(((rows::parse(&row.kind)?, rows::parse(&row.token)?), located(row))))
-            .collect()
+        locate(&self.transaction, tokens).await
+    }
+
+    pub async fn lock_accounts(&self, ids: &BTreeSet<AccountId>) -> Result<Vec<Account>> {
+        self.lock::<account::Entity>(account::Column::Id, ids).await?.into_iter().map(rows::account).collect()
     }
 
     /// In id order, so that two commits cannot deadlock. On SQLite the transaction holds the one lock there is.
-    pub async fn lock_accounts(&self, ids: &BTreeSet<AccountId>) -> Result<Vec<Account>> {
-        if ids.is_empty() {
-            return Ok(Vec::new());
+    pub(super) async fn lock<E: EntityTrait>(
+        &self,
+        id: E::Column,
+        ids: &BTreeSet<AccountId>,
+    ) -> Result<Vec<E::Model>> {
+        let (ids, mut locked): (Vec<_>, _) = (ids.iter().map(|id| id.0).collect(), Vec::new());
+        for ids in ids.chunks(SQL_PARAMETERS_MAX) {
+            locked.extend(
+                E::find()
+                    .filter(id.is_in(ids.iter().copied()))
+                    .order_by_asc(id)
+                    .lock_exclusive()
+                    .all(&self.transaction)
+                    .await?,
+            );
         }
-        let locked = account::Entity::find()
-            .filter(account::Column::Id.is_in(ids.iter().map(|id| id.0)))
-            .order_by_asc(account::Column::Id)
-            .lock_exclusive()
-            .all(&self.transaction)
-            .await?;
-        locked.into_iter().map(rows::account).collect()
-    }
-
-    pub async fn claims(&self, keys: impl Iterator<Item = ClaimKey>) -> Result<HashMap<ClaimKey, Claim>> {
-        let mut keys: HashMap<_, _> = keys.map(|key| (key.columns(), key)).collect();
-        let wanted: Vec<_> = keys.keys().map(|(kind, token)| [kind.into(), token.into()]).collect();
-        let mut claims = HashMap::new();
-        for row in bulk::find::<token::Entity, _>(&self.transaction, wanted).await? {
-            let first = match row.fingerprint.zip(row.answer) {
-                Some((fingerprint, answer)) => {
-                    Some(FirstAnswer { fingerprint, outcome: rows::from_json(&answer)? })
-                }
-                None => None,
-            };
-            let claim = Claim { account: AccountId(row.account_id), first };
-            claims.extend(keys.remove(&(row.kind, row.token)).map(|key| (key, claim)));
-        }
-        Ok(claims)
+        Ok(locked)
     }
 
     pub async fn entries(&self, keys: &BTreeSet<(AccountId, i64)>) -> Result<Vec<(AccountId, Entry)>> {
@@ -129,55 +94,67 @@ impl Writing {
         ids: &BTreeSet<AccountId>,
         now: Timestamp,
     ) -> Result<Vec<(AccountId, Record)>> {
-        if ids.is_empty() {
-            return Ok(Vec::new());
+        let (ids, mut due): (Vec<_>, _) = (ids.iter().map(|id| id.0).collect(), Vec::new());
+        for ids in ids.chunks(SQL_PARAMETERS_MAX) {
+            let of_accounts =
+                record::Entity::find().filter(record::Column::AccountId.is_in(ids.iter().copied()));
+            due.extend(
+                of_accounts.filter(record::Column::DueAt.lte(now.micros())).all(&self.transaction).await?,
+            );
         }
-        let due = record::Entity::find()
-            .filter(record::Column::AccountId.is_in(ids.iter().map(|id| id.0)))
-            .filter(record::Column::DueAt.lte(now.micros()))
-            .all(&self.transaction)
-            .await?;
         owned_records(due)
     }
 
-    pub async fn save(&self, books: &[(&Account, Changes)], claims: &[(ClaimKey, Claim)]) -> Result<()> {
-        use {account::Column as A, record::Column as R};
-        let (mut accounts, mut entries, mut movements) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut records, mut statements, mut events) = (Vec::new(), Vec::new(), Vec::new());
-        for (account, changes) in books {
-            let id = account.id;
-            accounts.push(rows::account_row(account));
-            entries.extend(changes.entries.iter().map(|posted| rows::entry_row(id, &posted.entry)));
-            movements.extend(changes.entries.iter().flat_map(|posted| rows::movement_rows(id, posted)));
-            records.extend(changes.records.values().map(|record| rows::record_row(id, record)));
-            statements.extend(changes.statements.iter().map(|statement| rows::statement_row(id, statement)));
-            events.extend(changes.events.iter().map(|event| rows::outbox_row(id, event)));
-        }
-        let account_columns = [
-            A::Status,
-            A::CreditLimit,
-            A::Balance,
-            A::Hold,
-            A::LastSequence,
-            A::LastOrdinal,
-            A::LastEvent,
-            A::DueAt,
-            A::UpdatedAt,
-            A::WrittenAt,
-            A::Profile,
-            A::Terms,
-            A::Billing,
-            A::Delinquency,
-        ];
-        let transaction = &self.transaction;
+    pub async fn save(&self, commit: &Commit<'_>) -> Result<()> {
         // First, so that a race for a token is lost before anything else is written.
-        bulk::insert(transaction, token_rows(books, claims)).await?;
-        bulk::upsert(transaction, accounts, &account_columns).await?;
-        bulk::insert(transaction, entries).await?;
-        bulk::insert(transaction, movements).await?;
-        bulk::upsert(transaction, records, &[R::Status, R::DueAt, R::UpdatedAt, R::Body]).await?;
-        bulk::insert(transaction, statements).await?;
-        bulk::insert(transaction, events).await
+        bulk::insert(&self.transaction, claims::token_rows(commit)).await?;
+        self.save_books(&commit.books).await?;
+        self.save_holdings(commit.desk).await?;
+
+        // Last, since other processes wait from here to the commit.
+        let (mut events, mut movements) = (commit.events(), commit.movements());
+        if events.is_empty() && movements.is_empty() {
+            return Ok(());
+        }
+        let number = self.log(&mut events).await?;
+        movements.iter_mut().for_each(|row| row.commit_number = number);
+        bulk::insert(&self.transaction, movements).await?;
+        self.save_journals(commit.desk, &events).await
+    }
+
+    async fn save_books(&self, books: &[(&Account, Changes)]) -> Result<()> {
+        use account::Column::*;
+        let (mut accounts, mut entries, mut records, mut statements) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (account, changes) in books {
+            accounts.push(rows::account_row(account));
+            entries.extend(changes.entries.iter().map(|posted| rows::entry_row(account.id, &posted.entry)));
+            records.extend(changes.records.values().map(|record| rows::record_row(account.id, record)));
+            statements.extend(
+                changes.statements.iter().map(|statement| rows::statement_row(account.id, statement)),
+            );
+        }
+        let of_account = [
+            Status,
+            CreditLimit,
+            Balance,
+            Hold,
+            LastSequence,
+            LastOrdinal,
+            DueAt,
+            UpdatedAt,
+            WrittenAt,
+            Profile,
+            Terms,
+            Billing,
+            Delinquency,
+        ];
+        let of_record =
+            [record::Column::Status, record::Column::DueAt, record::Column::UpdatedAt, record::Column::Body];
+        bulk::upsert(&self.transaction, accounts, &of_account).await?;
+        bulk::insert(&self.transaction, entries).await?;
+        bulk::upsert(&self.transaction, records, &of_record).await?;
+        bulk::insert(&self.transaction, statements).await
     }
 
     pub async fn commit(self) -> Result<()> {
@@ -199,27 +176,59 @@ fn owned_records(found: Vec<record::Model>) -> Result<Vec<(AccountId, Record)>> 
     found.into_iter().map(|row| Ok((AccountId(row.account_id), rows::record(row)?))).collect()
 }
 
-/// In key order, so that two commits that race for the same tokens cannot deadlock.
-fn token_rows(books: &[(&Account, Changes)], claims: &[(ClaimKey, Claim)]) -> Vec<token::Model> {
-    let blank = |(kind, token): (String, String), account: AccountId, position| token::Model {
-        kind,
-        token,
-        account_id: account.0,
-        position,
-        fingerprint: None,
-        answer: None,
-    };
-    let mut tokens = BTreeMap::new();
-    for (account, changes) in books {
-        for (kind, token, position) in changes.new_tokens() {
-            let key = (kind.to_string(), token.to_string());
-            tokens.insert(key.clone(), blank(key, account.id, position));
+pub(super) async fn locate(
+    connection: &impl ConnectionTrait,
+    tokens: &BTreeSet<RecordKey>,
+) -> Result<HashMap<RecordKey, Located>> {
+    let keys = tokens.iter().map(|(kind, token)| [kind.to_string().into(), token.as_str().into()]);
+    let found = bulk::find::<token::Entity, _>(connection, keys).await?;
+    let located = |row: &token::Model| Located { account: AccountId(row.account_id), position: row.position };
+    found.iter().map(|row| Ok(((rows::parse(&row.kind)?, rows::parse(&row.token)?), located(row)))).collect()
+}
+
+impl Commit<'_> {
+    fn events(&self) -> Vec<Logged> {
+        let logged = |account, subject, token: &Token, created_at| Logged {
+            position: 0,
+            account,
+            subject,
+            token: token.clone(),
+            created_at,
+        };
+        let of_cards = self.books.iter().flat_map(|(account, changes)| {
+            changes
+                .events
+                .iter()
+                .map(|it| logged(account.id, Subject::Card(it.kind), &it.token, it.created_at))
+        });
+        let journals = &self.desk.changed.journals;
+        let of_journals = self.desk.events.iter().map(|(token, change)| {
+            logged(journals[token].from_id, Subject::Journal(*change), token, self.now)
+        });
+        of_cards.chain(of_journals).collect()
+    }
+
+    fn movements(&self) -> Vec<movement::Model> {
+        let mut movements = Vec::new();
+        for (account, changes) in &self.books {
+            for Posted { entry, movements: moved } in &changes.entries {
+                let journal = entry.group.to_string().to_ascii_lowercase();
+                movements.extend(rows::movement_rows(
+                    (account.id, entry.sequence),
+                    &journal,
+                    entry.created_at,
+                    moved,
+                ));
+            }
         }
+        for line in &self.desk.lines {
+            movements.extend(rows::movement_rows(
+                (line.account, line.sequence),
+                &line.source.to_string(),
+                self.now,
+                line.movement().as_slice(),
+            ));
+        }
+        movements
     }
-    for (key, claim) in claims {
-        let row = tokens.entry(key.columns()).or_insert_with(|| blank(key.columns(), claim.account, None));
-        row.fingerprint = claim.first.as_ref().map(|first| first.fingerprint.clone());
-        row.answer = claim.first.as_ref().map(|first| rows::to_json(&first.outcome));
-    }
-    tokens.into_values().collect()
 }

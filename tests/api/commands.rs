@@ -81,8 +81,14 @@ fn close_catches_up_after_downtime_and_changes_nothing_the_second_time() {
     let database = stopped.crash();
     let_time_pass(&database, "2026-07-10T00:00:00Z");
 
-    assert_eq!(database.run("close", &[]), (0, "Statements issued: 4. Entries posted: 7.\n".to_owned()));
-    assert_eq!(database.run("close", &[]), (0, "Statements issued: 0. Entries posted: 0.\n".to_owned()));
+    assert_eq!(
+        database.run("close", &[]),
+        (0, "Statements issued: 4. Entries posted: 7. Journals settled: 0.\n".to_owned())
+    );
+    assert_eq!(
+        database.run("close", &[]),
+        (0, "Statements issued: 0. Entries posted: 0. Journals settled: 0.\n".to_owned())
+    );
     assert_eq!(figures(&Server::on(&database)), figures(&running));
 }
 

@@ -1,34 +1,13 @@
 //! Two servers on one database. On PostgreSQL, only row locks and unique keys keep them apart.
 
-use std::sync::Barrier;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
 
 use reqwest::Method;
 use serde_json::json;
 
-use crate::harness::{Account, Reply, Server, account_body, column, eventually, with};
-
-const RACERS: usize = 24;
-
-fn race<T: Send>(racer: impl Fn(usize) -> T + Sync) -> Vec<T> {
-    let (start, racer) = (&Barrier::new(RACERS), &racer);
-    thread::scope(|scope| {
-        let run = |index| {
-            scope.spawn(move || {
-                start.wait();
-                racer(index)
-            })
-        };
-        (0..RACERS).map(run).collect::<Vec<_>>().into_iter().map(|thread| thread.join().unwrap()).collect()
-    })
-}
-
-fn two_servers() -> [Server; 2] {
-    let first = Server::new();
-    let second = Server::on(&first.database);
-    [first, second]
-}
+use crate::harness::{
+    Account, RACERS, Reply, Server, account_body, column, eventually, race, two_servers, with,
+};
 
 fn count(replies: &[Reply], status: u16) -> usize {
     replies.iter().filter(|reply| reply.status == status).count()

@@ -19,7 +19,7 @@ use crate::credit::command::{Action, Outcome};
 use crate::credit::interest::CycleType;
 use crate::credit::pricing::{IndexRate, Pricing};
 use crate::credit::terms::TermsChange;
-use crate::engine::{Answer, Engine};
+use crate::engine::Engine;
 use crate::money::{Money, Percent};
 use crate::store::{AccountFilter, Page};
 use crate::text::{Text, Token};
@@ -70,6 +70,7 @@ struct LimitIn(Money);
 #[derive(Serialize)]
 struct AccountOut<'a> {
     token: &'a Token,
+    ledger_account_id: Token,
     user_token: &'a Token,
     r#type: &'static str,
     status: AccountStatus,
@@ -158,6 +159,7 @@ impl<'a> AccountOut<'a> {
         let labels = &account.profile.labels;
         Self {
             token: &account.token,
+            ledger_account_id: account.ledger_id(),
             user_token: &account.user_token,
             r#type: "CONSUMER",
             status: account.status,
@@ -188,8 +190,8 @@ impl<'a> AccountOut<'a> {
     }
 }
 
-fn account_of(answer: Answer) -> Result<Account, ApiError> {
-    if let Outcome::Account(account) = answer.outcome { Ok(*account) } else { Err(ApiError::internal()) }
+fn account_of((_, outcome): (Token, Outcome)) -> Result<Account, ApiError> {
+    if let Outcome::Account(account) = outcome { Ok(*account) } else { Err(ApiError::internal()) }
 }
 
 pub async fn create(

@@ -63,8 +63,12 @@ pub async fn payoff(State(engine): State<Engine>, Owner(account): Owner, query: 
     let (now, index_rates) =
         (engine.store().now().await?.max(account.written_at), engine.store().index_rates().await?);
     let date = query.day("date", account.zone())?.unwrap_or(now.day_in(account.zone()));
-    let context =
-        Context { now, policy: engine.policy(), index_rates: &index_rates, new_token: &Token::generate };
+    let context = Context {
+        now,
+        policy: &engine.policies().credit,
+        index_rates: &index_rates,
+        new_token: &Token::generate,
+    };
     let Payoff { balance, amount } = payoff::quote(account.clone(), date, &context)?;
     let interest_and_fees = (amount - balance).min(amount);
     Ok(ok(&PayoffOut {

@@ -159,7 +159,7 @@ pub async fn create(writer: Writer, EventName(named): EventName, Json(body): Jso
         },
         ..named
     };
-    let answer = writer.execute(None, body.token, Action::CardEvent(Box::new(event))).await?;
-    let Outcome::Transaction(transaction) = answer.outcome else { return Err(ApiError::internal()) };
-    Ok(created(&CardEventOut { transaction: TransactionOut::new(&answer.account_token, *transaction) }))
+    let (account, outcome) = writer.execute(None, body.token, Action::CardEvent(Box::new(event))).await?;
+    let Outcome::Transaction(transaction) = outcome else { return Err(ApiError::internal()) };
+    Ok(created(&CardEventOut { transaction: TransactionOut::new(&account, *transaction) }))
 }

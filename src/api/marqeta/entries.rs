@@ -87,7 +87,7 @@ impl View {
     const MERGED: [(Group, Group); 2] =
         [(Group::Refund, Group::Purchase), (Group::Dispute, Group::Adjustment)];
 
-    fn group(self, group: Group) -> Group {
+    pub fn group(self, group: Group) -> Group {
         Self::MERGED
             .iter()
             .find(|(lacking, _)| self == Self::Ledger && *lacking == group)

@@ -11,6 +11,7 @@ mod delinquency;
 mod details;
 mod disputes;
 mod entries;
+mod events;
 mod fees;
 mod interest;
 mod payments;
@@ -22,11 +23,13 @@ mod statements;
 mod transfers;
 mod transitions;
 mod usages;
+mod webhooks;
 
 use axum::routing::{get, post};
 use axum::{Extension, Router};
 use serde::{Deserialize, Serialize};
 
+pub use self::events::event;
 pub use self::products::Products;
 use crate::credit::account::AccountTransition;
 use crate::credit::adjustment::Adjustment;
@@ -51,7 +54,8 @@ pub fn routes(products: Products) -> Router<Engine> {
     let credit = Router::new()
         .route("/accounts", get(accounts::list).post(accounts::create).layer(Extension(products)))
         .nest("/accounts/{account_token}", account_routes())
-        .route("/indexrates", get(usages::index_rates).post(usages::record_index_rate));
+        .route("/indexrates", get(usages::index_rates).post(usages::record_index_rate))
+        .merge(webhooks::routes());
     // Marqeta's documents put `/credit` before these routes, and its OpenAPI does not.
     credit
         .clone()

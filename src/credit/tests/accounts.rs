@@ -4,8 +4,8 @@ use crate::credit::command::Action;
 use crate::credit::entry_type::EntryType;
 use crate::credit::fee::FeeType;
 use crate::credit::interest::CycleType;
-use crate::credit::ledger::Ledger;
 use crate::credit::payment::{NewPayment, PaymentMethod};
+use crate::ledger::Ledger;
 use crate::money::Money;
 
 #[test]

@@ -156,8 +156,9 @@ proptest! {
         // A periodic fee is a new charge on a later statement, whatever was paid.
         let [_, mut rig] = twins(&Setup { extras: setup.extras & 0x7f, ..setup.clone() }, &timeline);
         let day = rig.now.day_in(setup.calendar.zone) + Days::new(days_ahead);
+        rig.run(Action::CatchUp).unwrap();
+        rig.buy(&((-rig.account().balance).at_least_zero() + Money::from_dollars(1)).to_string());
         let quote = rig.payoff(day);
-        prop_assume!(quote.is_positive());
         rig.now = Timestamp::end_of(day, setup.calendar.zone);
         rig.pay(&quote.to_string());
         let paid_after = rig.written.statements.len();

@@ -1,11 +1,17 @@
 mod account;
+mod books;
 mod database;
+mod racing;
+mod receiver;
 mod server;
 
 use serde_json::Value;
 
 pub use self::account::{Account, account_body};
+pub use self::books::Books;
 pub use self::database::Database;
+pub use self::racing::{RACERS, race, two_servers};
+pub use self::receiver::{Received, Receiver, SECRET};
 pub use self::server::{KEY, Reply, Server};
 
 /// A string, or a number exactly as it was written.

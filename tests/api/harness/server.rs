@@ -46,7 +46,14 @@ impl Server {
 
     /// On a database as it is, or live on a new one.
     pub fn on(database: &Database) -> Self {
-        Self::spawn(database, database.command("serve").env("REVOLVE_API_KEY", KEY))
+        Self::on_with(database, &[])
+    }
+
+    pub fn on_with(database: &Database, variables: &[(&str, &str)]) -> Self {
+        Self::spawn(
+            database,
+            database.command("serve").env("REVOLVE_API_KEY", KEY).envs(variables.iter().copied()),
+        )
     }
 
     pub fn spawn(database: &Database, command: &mut Command) -> Self {
@@ -54,8 +61,15 @@ impl Server {
         command.args(["--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).stderr(log);
         let mut process = command.spawn().unwrap();
         let output = BufReader::new(process.stdout.take().unwrap()).lines();
-        let client =
-            Client::builder().no_proxy().timeout(std::time::Duration::from_secs(120)).build().unwrap();
+        // The tests speak no TLS, but the client wants to be told how it would.
+        #[allow(deprecated, reason = "it is the provider that the product links")]
+        rustls::crypto::ring::default_provider().install_default().ok();
+        let client = Client::builder()
+            .no_proxy()
+            .tls_certs_only([])
+            .timeout(std::time::Duration::from_secs(120))
+            .build()
+            .unwrap();
         let mut server = Self {
             database: database.clone(),
             url: String::new(),
@@ -110,6 +124,17 @@ impl Server {
 
     pub fn put(&self, path: &str, body: Value) -> Reply {
         Reply::of(self.request(Method::PUT, path).body(body.to_string()))
+    }
+
+    /// The data of each server-sent event, as it comes.
+    pub fn stream(&self, path: &str, last_event_id: &str) -> impl Iterator<Item = Value> + use<> {
+        let request = self
+            .request(Method::GET, path)
+            .header("Accept", "text/event-stream")
+            .header("Last-Event-ID", last_event_id);
+        let lines =
+            BufReader::new(request.send().unwrap().error_for_status().unwrap()).lines().map(Result::unwrap);
+        lines.filter_map(|line| Some(serde_json::from_str(line.strip_prefix("data: ")?).unwrap()))
     }
 
     /// A bare date is 17:00 UTC, around noon in New York.
@@ -172,7 +197,7 @@ impl Reply {
     }
 
     #[track_caller]
-    fn expect(self, status: u16) -> Value {
+    pub fn expect(self, status: u16) -> Value {
         assert_eq!(self.status, status, "{}", self.body);
         self.body
     }

@@ -1,0 +1,14 @@
+//! The one row that numbers commits and events.
+
+use sea_orm::entity::prelude::*;
+
+#[derive(Clone, Debug, PartialEq, Eq, DeriveEntityModel)]
+#[sea_orm(table_name = "log_head")]
+pub struct Model {
+    #[sea_orm(primary_key, auto_increment = false)]
+    pub id: i64,
+    pub last_commit: i64,
+    pub last_position: i64,
+}
+
+crate::plain_table!();

@@ -1,0 +1,187 @@
+//! Accounts of cash and securities.
+
+use axum::extract::State;
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use serde_with::skip_serializing_none;
+
+use super::{asset, plain};
+use crate::api::extract::{Json, Path, Writer};
+use crate::api::{ApiError, Reply, ok};
+use crate::clock::Timestamp;
+use crate::decimal::Exact;
+use crate::engine::Engine;
+use crate::journals::JournalRefusal;
+use crate::journals::account::Owner;
+use crate::journals::account::{CashAccount, Holding};
+use crate::journals::command::{JournalCommand, JournalOutcome};
+use crate::journals::quantity::{Quantity, Symbol};
+use crate::money::Money;
+use crate::text::{Text, Token};
+
+#[derive(Deserialize)]
+pub struct CustomerIn {
+    identity: Option<IdentityIn>,
+    contact: Option<ContactIn>,
+    #[serde(alias = "enterprise_user_id")]
+    user_token: Option<Token>,
+}
+
+#[derive(Deserialize)]
+struct IdentityIn {
+    given_name: Option<Text>,
+    family_name: Option<Text>,
+}
+
+#[derive(Deserialize)]
+struct ContactIn {
+    email_address: Option<Text>,
+}
+
+#[derive(Deserialize)]
+pub struct FirmIn {
+    name: Text,
+}
+
+#[derive(Deserialize)]
+pub struct DepositIn {
+    amount: Option<Money>,
+    symbol: Option<Symbol>,
+    qty: Option<Quantity>,
+    price: Option<Quantity>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct AccountOut {
+    id: Token,
+    account_number: String,
+    name: Option<Text>,
+    user_token: Option<Token>,
+    status: &'static str,
+    currency: &'static str,
+    last_equity: String,
+    created_at: Timestamp,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct BalancesOut {
+    /// That of a deposit.
+    id: Option<Token>,
+    cash: String,
+    cash_available: String,
+    positions: Vec<serde_json::Value>,
+}
+
+/// Its equity is its cash, and its shares at their last known prices.
+async fn show(engine: &Engine, account: CashAccount) -> Reply {
+    let prices = engine.store().prices(account.positions.keys()).await?;
+    let worth = |(symbol, price): (&Symbol, &Quantity)| {
+        Exact::from(Quantity(account.holding(Some(symbol)).total)).0 * Exact::from(*price).0
+    };
+    let equity =
+        Exact::from(Money::from_cents(account.cash.total)).0 + prices.iter().map(worth).sum::<Decimal>();
+    Ok(ok(&AccountOut {
+        id: account.token,
+        account_number: format!("{:09}", account.id.0),
+        name: account.owner.name,
+        user_token: account.owner.user_token,
+        status: if account.is_closed { "ACCOUNT_CLOSED" } else { "ACTIVE" },
+        currency: "USD",
+        last_equity: plain(Exact(
+            equity.round_dp_with_strategy(2, rust_decimal::RoundingStrategy::MidpointAwayFromZero),
+        )),
+        created_at: account.created_at,
+    }))
+}
+
+fn show_balances(account: &CashAccount, deposit: Option<Token>) -> Reply {
+    let position =
+        |(symbol, held): (&Symbol, &Holding)| json!({ "symbol": symbol, "qty": plain(Quantity(held.total)) });
+    let [cash, cash_available] =
+        [account.cash.total, account.cash.available()].map(|cents| plain(Money::from_cents(cents)));
+    Ok(ok(&BalancesOut {
+        id: deposit,
+        cash,
+        cash_available,
+        positions: account.positions.iter().map(position).collect(),
+    }))
+}
+
+async fn change(engine: &Engine, writer: Writer, command: JournalCommand) -> Reply {
+    match writer.journal(command).await? {
+        JournalOutcome::Account(account) => show(engine, *account).await,
+        JournalOutcome::Deposit { id, account } => show_balances(&account, Some(id)),
+        JournalOutcome::Journals(_) => Err(ApiError::internal()),
+    }
+}
+
+async fn find(engine: &Engine, token: Token) -> Result<CashAccount, ApiError> {
+    Ok(engine.store().cash_account(&token).await?.ok_or(JournalRefusal::NotFound("account_id", token))?)
+}
+
+pub async fn open_customer(
+    State(engine): State<Engine>,
+    writer: Writer,
+    Json(body): Json<CustomerIn>,
+) -> Reply {
+    let names: Vec<_> = body
+        .identity
+        .iter()
+        .flat_map(|it| [&it.given_name, &it.family_name])
+        .flatten()
+        .map(Text::as_str)
+        .collect();
+    let name = (!names.is_empty())
+        .then(|| names.join(" ").try_into())
+        .transpose()
+        .map_err(|rule| ApiError::invalid("identity", rule))?;
+    let owner = Owner {
+        is_firm: false,
+        name,
+        email: body.contact.and_then(|contact| contact.email_address),
+        user_token: body.user_token,
+    };
+    change(&engine, writer, JournalCommand::OpenAccount(owner)).await
+}
+
+pub async fn open_firm(State(engine): State<Engine>, writer: Writer, Json(body): Json<FirmIn>) -> Reply {
+    change(
+        &engine,
+        writer,
+        JournalCommand::OpenAccount(Owner {
+            is_firm: true,
+            name: Some(body.name),
+            email: None,
+            user_token: None,
+        }),
+    )
+    .await
+}
+
+pub async fn close(State(engine): State<Engine>, writer: Writer, Path([account]): Path<1>) -> Reply {
+    change(&engine, writer, JournalCommand::CloseAccount(account)).await
+}
+
+pub async fn deposit(
+    State(engine): State<Engine>,
+    writer: Writer,
+    Path([account]): Path<1>,
+    Json(body): Json<DepositIn>,
+) -> Reply {
+    let asset = asset(body.amount, body.symbol, body.qty)?;
+    if asset.symbol().is_some() != body.price.is_some() {
+        return Err(ApiError::invalid("price", "is required for securities, and only for them"));
+    }
+    change(&engine, writer, JournalCommand::Deposit { account, asset, price: body.price }).await
+}
+
+pub async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
+    show(&engine, find(&engine, token).await?).await
+}
+
+pub async fn balances(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
+    show_balances(&find(&engine, token).await?, None)
+}

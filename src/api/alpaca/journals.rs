@@ -1,0 +1,267 @@
+//! Journals: single, in batches, listed and decided.
+
+use std::str::FromStr;
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::IntoResponse;
+use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::{asset, plain};
+use crate::api::extract::{Json, Path, Writer};
+use crate::api::query::Query;
+use crate::api::{ApiError, Reply, ok};
+use crate::clock::Timestamp;
+use crate::credit::record::Kind;
+use crate::engine::Engine;
+use crate::journals::JournalRefusal;
+use crate::journals::account::Asset;
+use crate::journals::command::{Decision, JournalCommand, JournalOutcome};
+use crate::journals::journal::{
+    Description, Journal, JournalStatus, JournalType, MARKET_ZONE, NewJournal, Transmitter,
+};
+use crate::journals::quantity::{Quantity, Symbol};
+use crate::ledger::AccountId;
+use crate::ledger::LedgerId;
+use crate::limits::{BATCH_ENTRIES_MAX, JOURNAL_PAGE_ITEMS_MAX};
+use crate::money::Money;
+use crate::store::{JournalFilter, Paging};
+use crate::text::{Text, Token};
+
+const KEY_CHARS_MAX: usize = 128;
+
+#[derive(Deserialize)]
+enum Dollars {
+    #[serde(rename = "USD", alias = "usd")]
+    Usd,
+}
+
+/// A journal, a batch or an entry of one: Alpaca uses the same names in all three.
+#[derive(Deserialize)]
+pub struct JournalIn {
+    entry_type: Option<JournalType>,
+    from_account: Option<Token>,
+    to_account: Option<Token>,
+    amount: Option<Money>,
+    symbol: Option<Symbol>,
+    qty: Option<Quantity>,
+    price: Option<Quantity>,
+    description: Option<Description>,
+    transmitter_name: Option<Text>,
+    transmitter_account_number: Option<Text>,
+    transmitter_address: Option<Text>,
+    transmitter_financial_institution: Option<Text>,
+    transmitter_timestamp: Option<Timestamp>,
+    #[serde(rename = "currency")]
+    _currency: Option<Dollars>,
+}
+
+#[derive(Deserialize)]
+pub struct BatchIn {
+    entry_type: JournalType,
+    from_account: Option<Token>,
+    to_account: Option<Token>,
+    description: Option<Description>,
+    entries: Vec<JournalIn>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct JournalOut<'a> {
+    id: &'a Token,
+    entry_type: JournalType,
+    from_account: &'a Token,
+    to_account: &'a Token,
+    status: JournalStatus,
+    net_amount: Option<String>,
+    currency: &'static str,
+    symbol: Option<&'a Symbol>,
+    qty: Option<String>,
+    price: Option<String>,
+    description: &'a str,
+    settle_date: Option<NaiveDate>,
+    system_date: Option<NaiveDate>,
+    #[serde(flatten)]
+    transmitter: &'a Transmitter,
+    created_at: Timestamp,
+    error_message: Option<&'static str>,
+}
+
+impl JournalIn {
+    fn journal(self, entry_type: Option<JournalType>) -> Result<NewJournal, ApiError> {
+        let (asset, required) = (asset(self.amount, self.symbol, self.qty)?, |field| {
+            move || ApiError::invalid(field, "is required")
+        });
+        if asset.symbol().is_some() != (entry_type.ok_or_else(required("entry_type"))? == JournalType::Jnls) {
+            return Err(ApiError::invalid(
+                "entry_type",
+                "must be JNLC with an amount, or JNLS with a symbol and qty",
+            ));
+        }
+        Ok(NewJournal {
+            from: self.from_account.ok_or_else(required("from_account"))?,
+            to: self.to_account.ok_or_else(required("to_account"))?,
+            price: asset.symbol().and(self.price),
+            asset,
+            description: self.description,
+            transmitter: Transmitter {
+                transmitter_name: self.transmitter_name,
+                transmitter_account_number: self.transmitter_account_number,
+                transmitter_address: self.transmitter_address,
+                transmitter_financial_institution: self.transmitter_financial_institution,
+                transmitter_timestamp: self.transmitter_timestamp,
+            },
+            client_request: None,
+        })
+    }
+}
+
+impl<'a> From<&'a Journal> for JournalOut<'a> {
+    fn from(journal: &'a Journal) -> Self {
+        let asked = &journal.asked;
+        let (net_amount, qty) = match asked.asset {
+            Asset::Cash(amount) => (Some(plain(amount)), None),
+            Asset::Shares(_, quantity) => (None, Some(plain(quantity))),
+        };
+        Self {
+            id: &journal.token,
+            entry_type: journal.journal_type(),
+            from_account: &asked.from,
+            to_account: &asked.to,
+            status: journal.status,
+            net_amount,
+            currency: "USD",
+            symbol: asked.asset.symbol(),
+            qty,
+            price: asked.price.map(plain),
+            description: asked.description.as_ref().map_or("", Description::as_str),
+            settle_date: journal.executed_on,
+            system_date: journal.executed_on,
+            transmitter: &asked.transmitter,
+            created_at: journal.created_at,
+            error_message: None,
+        }
+    }
+}
+
+/// A credit account's token for its `ledger_account_id`, and any other name as it is.
+pub async fn recipient(engine: &Engine, name: Token) -> Result<Token, ApiError> {
+    if LedgerId::parse(&name).is_none() {
+        return Ok(name);
+    }
+    Ok(engine.store().account_by_any_name(&name).await?.map_or(name, |account| account.token))
+}
+
+pub async fn made(writer: Writer, command: JournalCommand) -> Result<Vec<Journal>, ApiError> {
+    if writer.idempotency_key.as_ref().is_some_and(|key| key.as_str().len() > KEY_CHARS_MAX) {
+        return Err(ApiError::invalid(
+            "Idempotency-Key",
+            format!("must be at most {KEY_CHARS_MAX} characters"),
+        ));
+    }
+    if let JournalOutcome::Journals(journals) = writer.journal(command).await? {
+        Ok(journals)
+    } else {
+        Err(ApiError::internal())
+    }
+}
+
+fn only(journals: &[Journal]) -> Reply {
+    Ok(ok(&JournalOut::from(journals.first().ok_or_else(ApiError::internal)?)))
+}
+
+pub async fn create(State(engine): State<Engine>, writer: Writer, Json(body): Json<JournalIn>) -> Reply {
+    let entry_type = body.entry_type;
+    let new = body.journal(entry_type)?;
+    only(
+        &made(
+            writer,
+            JournalCommand::Create(vec![NewJournal { to: recipient(&engine, new.to.clone()).await?, ..new }]),
+        )
+        .await?,
+    )
+}
+
+/// One to many, or many to one: the account that the batch names stands in each entry.
+pub async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch): Json<BatchIn>) -> Reply {
+    if !(1..=BATCH_ENTRIES_MAX).contains(&batch.entries.len()) {
+        return Err(ApiError::invalid("entries", format!("must have 1 to {BATCH_ENTRIES_MAX} items")));
+    } else if batch.entry_type != JournalType::Jnlc {
+        return Err(ApiError::invalid("entry_type", "must be JNLC in a batch"));
+    } else if batch.from_account.is_some() == batch.to_account.is_some() {
+        return Err(ApiError::invalid(
+            "from_account",
+            "is required in a batch, and to_account in a reverse batch, but not both",
+        ));
+    }
+    let mut journals = Vec::new();
+    for (index, entry) in batch.entries.into_iter().enumerate() {
+        let (from_account, to_account) = (
+            batch.from_account.clone().or(entry.from_account),
+            batch.to_account.clone().or(entry.to_account),
+        );
+        let entry = JournalIn {
+            from_account,
+            to_account,
+            description: entry.description.or_else(|| batch.description.clone()),
+            ..entry
+        };
+        let new = entry
+            .journal(Some(batch.entry_type))
+            .map_err(|error| ApiError::new(StatusCode::BAD_REQUEST, format!("entries[{index}].{error}")))?;
+        journals.push(NewJournal { to: recipient(&engine, new.to.clone()).await?, ..new });
+    }
+    let journals = made(writer, JournalCommand::Create(journals)).await?;
+    Ok(ok(&journals
+        .iter()
+        .map(|journal| JournalOut { error_message: Some(""), ..journal.into() })
+        .collect::<Vec<_>>()))
+}
+
+pub async fn decide(writer: Writer, Path([journal]): Path<1>, decision: Decision) -> Reply {
+    only(&made(writer, JournalCommand::Decide(journal, decision)).await?)
+}
+
+pub async fn cancel(writer: Writer, path: Path<1>) -> Reply {
+    decide(writer, path, Decision::Cancel).await.map(|_| StatusCode::NO_CONTENT.into_response())
+}
+
+pub async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
+    only(&[engine.store().journal(&token).await?.ok_or(JournalRefusal::NotFound("journal_id", token))?])
+}
+
+pub async fn list(State(engine): State<Engine>, query: Query) -> Reply {
+    let filter = JournalFilter {
+        created: query.span("after", "before", MARKET_ZONE)?,
+        status: any_case(
+            &query,
+            "status",
+            "queued, sent_to_clearing, pending, executed, rejected, canceled, refused or deleted",
+        )?,
+        journal_type: any_case(&query, "entry_type", "JNLC or JNLS")?,
+        from: party(&engine, &query, "from_account").await?,
+        to: party(&engine, &query, "to_account").await?,
+    };
+    let count = query.number("limit", 1..=JOURNAL_PAGE_ITEMS_MAX)?.unwrap_or(JOURNAL_PAGE_ITEMS_MAX);
+    let page = engine.store().journals(&filter, Paging { descending: true, ..Paging::first(count) }).await?;
+    Ok(ok(&page.items.iter().map(JournalOut::from).collect::<Vec<_>>()))
+}
+
+fn any_case<T: FromStr>(query: &Query, name: &str, allowed: &str) -> Result<Option<T>, ApiError> {
+    // alpaca-py can send an enum as `JournalStatus.EXECUTED`.
+    let value = query.text(name)?.and_then(|text| text.rsplit('.').next());
+    value
+        .map(|text| text.parse().map_err(|_| ApiError::invalid(name, format!("must be {allowed}"))))
+        .transpose()
+}
+
+/// An account that does not exist gets an id that none has, and so matches nothing.
+async fn party(engine: &Engine, query: &Query, name: &str) -> Result<Option<AccountId>, ApiError> {
+    let Some(token) = query.one::<Token>(name)? else { return Ok(None) };
+    Ok(Some(match engine.store().owner(Kind::CashAccount, &token).await? {
+        Some(located) => located.account,
+        None => engine.store().account_by_any_name(&token).await?.map_or(AccountId(0), |account| account.id),
+    }))
+}

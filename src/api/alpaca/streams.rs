@@ -1,0 +1,95 @@
+//! The streams of journal status events. Version 1 has integer ids, and version 2 ULIDs.
+
+use axum::Extension;
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::response::sse;
+use serde_json::{Value, json};
+use ulid::Ulid;
+
+use crate::api::query::Query;
+use crate::api::stream::Streams;
+use crate::api::stream::{self, Source};
+use crate::api::{ApiError, Reply};
+use crate::engine::Engine;
+use crate::journals::journal::{MARKET_ZONE, StatusChange};
+use crate::limits::EVENTS_PER_READ_MAX;
+use crate::store::{EventFilter, Store};
+use crate::webhooks::logged::{Logged, Subject};
+
+struct Statuses<const VERSION: u8> {
+    store: Store,
+    filter: EventFilter,
+    position: i64,
+    until_id: Option<i64>,
+}
+
+/// An event's ULID is its time and its position, so either kind of id gives the position.
+fn position(field: &str, id: &str) -> Result<i64, ApiError> {
+    let of_ulid = || Ulid::from_string(id).ok()?.random().try_into().ok();
+    of_ulid()
+        .or_else(|| id.parse().ok())
+        .filter(|position| *position >= 0)
+        .ok_or_else(|| ApiError::invalid(field, "must be an event's id"))
+}
+
+pub async fn follow<const VERSION: u8>(
+    State(engine): State<Engine>,
+    Extension(streams): Extension<Streams>,
+    headers: HeaderMap,
+    query: Query,
+) -> Reply {
+    let id = |names: [&str; 2]| {
+        query.text(names[0])?.or(query.text(names[1])?).map(|id| position(names[0], id)).transpose()
+    };
+    let resumed = stream::last_event_id(&headers).map(|id| position("Last-Event-ID", id)).transpose()?;
+    let (since_id, until_id) = (resumed.or(id(["since_id", "since_ulid"])?), id(["until_id", "until_ulid"])?);
+    let (store, created) = (engine.store().clone(), query.span("since", "until", MARKET_ZONE)?);
+    let is_live = since_id.or(until_id).is_none() && created.from.or(created.through).is_none();
+    let position = if is_live { store.head().await? } else { since_id.unwrap_or(0) };
+    streams.follow(Statuses::<VERSION> {
+        store,
+        filter: EventFilter { only_journals: true, created, account: None },
+        position,
+        until_id,
+    })
+}
+
+impl<const VERSION: u8> Source for Statuses<VERSION> {
+    async fn read(&mut self) -> Result<Option<Vec<sse::Event>>, ApiError> {
+        // The time first: whatever was committed before it is at or before the head read after it.
+        let now = self.store.now().await?;
+        let head = self.store.head().await?.min(self.until_id.unwrap_or(i64::MAX));
+        if head <= self.position {
+            let is_over = self.until_id.is_some_and(|last| last <= self.position)
+                || self.filter.created.through.is_some_and(|last| last <= now);
+            return Ok((!is_over).then(Vec::new));
+        }
+        let events;
+        (events, self.position) =
+            self.store.events((self.position, head), self.filter, EVENTS_PER_READ_MAX).await?;
+        let journals = self.store.subjects(&events).await?.journals;
+        let show = |event: &Logged| {
+            let Subject::Journal(StatusChange(from, to)) = event.subject else { return None };
+            let ulid = Ulid::from_parts(
+                (event.created_at.micros() / 1000).unsigned_abs(),
+                event.position.unsigned_abs().into(),
+            )
+            .to_string();
+            let (id, event_id) = if VERSION == 1 {
+                (event.position.to_string(), Value::from(event.position))
+            } else {
+                (ulid.clone(), ulid.clone().into())
+            };
+            let mut data = json!({
+                "at": event.created_at, "entry_type": journals.get(&event.token)?.journal_type(), "event_id": event_id, "journal_id": event.token,
+                "status_from": from.map(|from| from.to_string()).unwrap_or_default(), "status_to": to,
+            });
+            if VERSION == 1 {
+                data["event_ulid"] = ulid.into();
+            }
+            Some(sse::Event::default().data(data.to_string()).id(id))
+        };
+        Ok(Some(events.iter().filter_map(show).collect()))
+    }
+}

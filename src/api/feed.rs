@@ -1,0 +1,150 @@
+//! `GET /events`: the webhooks' events, for consumers who would rather pull.
+
+use axum::http::{HeaderMap, header};
+use axum::response::sse;
+use serde_json::value::RawValue;
+use std::collections::BTreeSet;
+
+use axum::Extension;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::Serialize;
+
+use super::payloads;
+use super::query::Query;
+use super::stream::Streams;
+use super::stream::{self, Source};
+use super::{ApiError, Reply, ok};
+use crate::clock::Timestamp;
+use crate::credit::record::Kind;
+use crate::credit::refusal::Refusal;
+use crate::engine::Engine;
+use crate::limits::{EVENTS_PER_READ_MAX, PAGE_ITEMS_MAX};
+use crate::store::{EventFilter, Store, StoreError};
+use crate::text::Token;
+use crate::webhooks::logged::{Logged, Topic};
+
+#[derive(Serialize)]
+struct FeedOut {
+    count: usize,
+    is_more: bool,
+    next_cursor: String,
+    data: Vec<EventOut>,
+}
+
+#[derive(Serialize)]
+struct EventOut {
+    id: String,
+    r#type: Topic,
+    created_time: Timestamp,
+    data: Box<RawValue>,
+}
+
+struct Feed {
+    store: Store,
+    topics: BTreeSet<Topic>,
+    filter: EventFilter,
+    position: i64,
+}
+
+pub async fn read(
+    State(engine): State<Engine>,
+    Extension(streams): Extension<Streams>,
+    headers: HeaderMap,
+    query: Query,
+) -> Reply {
+    let mut feed = Feed::new(engine.store(), &query, stream::last_event_id(&headers)).await?;
+    if headers
+        .get(header::ACCEPT)
+        .and_then(|it| it.to_str().ok())
+        .is_some_and(|accept| accept.contains("text/event-stream"))
+    {
+        return streams.follow(feed);
+    }
+    let (data, is_more) =
+        feed.page(query.number("count", 1..=EVENTS_PER_READ_MAX)?.unwrap_or(PAGE_ITEMS_MAX)).await?;
+    Ok(ok(&FeedOut { count: data.len(), is_more, next_cursor: feed.position.to_string(), data }))
+}
+
+impl Feed {
+    async fn new(store: &Store, query: &Query, resumed_at: Option<&str>) -> Result<Self, ApiError> {
+        let patterns: Vec<String> = query.list("events")?;
+        let patterns = if patterns.is_empty() { vec!["*".to_owned()] } else { patterns };
+        let topics = patterns.iter().map(|it| Topic::matching(it)).collect::<Option<Vec<_>>>();
+        let topics = topics
+            .ok_or_else(|| ApiError::invalid("events", format!("must be * or among {}", Topic::names())))?;
+        let account = match query.one::<Token>("account_token")? {
+            Some(token) => Some(
+                store
+                    .owner(Kind::Account, &token)
+                    .await?
+                    .ok_or_else(|| Refusal::not_found("account_token", Kind::Account, &token))?
+                    .account,
+            ),
+            None => None,
+        };
+        let head = store.head().await?;
+        let position =
+            match resumed_at.or(query.text("cursor")?) {
+                None => store.pruned_through().await?,
+                Some("now") => head,
+                Some(text) => text.parse().ok().filter(|it| (0..=head).contains(it)).ok_or_else(|| {
+                    ApiError::invalid("cursor", "must be an event's id, a next_cursor, or now")
+                })?,
+            };
+        let feed = Self {
+            store: store.clone(),
+            topics: topics.into_iter().flatten().collect(),
+            filter: EventFilter { account, ..EventFilter::default() },
+            position,
+        };
+        feed.check_nothing_was_pruned().await.map(|()| feed)
+    }
+
+    async fn check_nothing_was_pruned(&self) -> Result<(), ApiError> {
+        if self.position < self.store.pruned_through().await? {
+            return Err(ApiError::new(
+                StatusCode::GONE,
+                "cursor: events after it have been pruned; leave it out to start at the oldest",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Looks at up to `count` events, and gives those of its topics.
+    async fn page(&mut self, count: u64) -> Result<(Vec<EventOut>, bool), ApiError> {
+        let head = self.store.head().await?;
+        if head <= self.position {
+            return Ok((Vec::new(), false));
+        }
+        let (mut events, reached) = self.store.events((self.position, head), self.filter, count).await?;
+        self.check_nothing_was_pruned().await?;
+        self.position = reached;
+        // An entry comes once: as a ledger entry only if journal entries were not asked for.
+        let topic =
+            |event: &Logged| event.subject.topics().iter().copied().find(|topic| self.topics.contains(topic));
+        events.retain(|event| topic(event).is_some());
+        let subjects = self.store.subjects(&events).await?;
+        let shown = events.iter().filter_map(|event| Some((event, topic(event)?))).map(|(event, r#type)| {
+            Ok(EventOut {
+                id: event.position.to_string(),
+                r#type,
+                created_time: event.created_at,
+                data: payloads::payload(&subjects, r#type, event)?,
+            })
+        });
+        Ok((shown.collect::<Result<_, StoreError>>()?, reached < head))
+    }
+}
+
+impl Source for Feed {
+    async fn read(&mut self) -> Result<Option<Vec<sse::Event>>, ApiError> {
+        let (events, _) = self.page(EVENTS_PER_READ_MAX).await?;
+        Ok(Some(
+            events
+                .iter()
+                .map(|event| sse::Event::default().id(&event.id).data(payloads::raw(event).get()))
+                .collect(),
+        ))
+    }
+}

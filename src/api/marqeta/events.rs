@@ -1,0 +1,163 @@
+//! Marqeta's credit events, and the routes that send one again.
+
+use axum::response::IntoResponse;
+use serde_json::value::RawValue;
+use std::collections::BTreeMap;
+
+use axum::Extension;
+use axum::extract::State;
+use serde::Serialize;
+use serde_with::skip_serializing_none;
+
+use super::Currency;
+use super::card_events::TransactionOut;
+use super::details;
+use super::details::DetailOut;
+use super::entries::{EntryOut, Expansion, View};
+use super::statements::StatementOut;
+use crate::api::extract::Path;
+use crate::api::payloads::raw;
+use crate::api::{ApiError, Reply};
+use crate::credit::entry_type::{EntryType, Group};
+use crate::credit::event::EventKind;
+use crate::credit::refusal::Refusal;
+use crate::credit::transaction::Transaction;
+use crate::engine::Engine;
+use crate::events::Events;
+use crate::money::Money;
+use crate::store::{DetailedEntry, Subjects};
+use crate::text::{Text, Token};
+use crate::webhooks::logged::{Logged, Subject, Topic};
+
+/// What became of a card event or payment, where that is no entry. Its own identity and times are blank.
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct NoticeOut<'a> {
+    #[serde(flatten)]
+    blank: BTreeMap<&'static str, &'static str>,
+    status: &'static str,
+    /// The pending entry, or for a decline, the transaction that it followed.
+    related_token: Option<&'a Token>,
+    account_token: &'a Token,
+    card_token: Option<&'a Token>,
+    user_token: &'a Token,
+    group: Group,
+    r#type: EntryType,
+    amount: Money,
+    currency_code: Currency,
+    memo: Option<&'a Text>,
+    detail_token: &'a Token,
+    detail_object: Option<DetailOut>,
+}
+
+/// `None` if what the event names is missing.
+pub fn event(subjects: &Subjects, topic: Topic, kind: EventKind, logged: &Logged) -> Option<Box<RawValue>> {
+    let account_token = &subjects.accounts.get(&logged.account)?.token;
+    let view = if topic == Topic::CreditLedgerEntries { View::Ledger } else { View::Journal };
+    let blank = ["token", "id", "request_time", "impact_time", "created_time"]
+        .into_iter()
+        .map(|field| (field, ""))
+        .collect();
+    let record = subjects.records.get(&(kind.names(), logged.token.clone()));
+    Some(match kind {
+        EventKind::JournalEntry => {
+            raw(&EntryOut::new(view, account_token, subjects.entries.get(&logged.token)?, Expansion::ALL))
+        }
+        EventKind::Cleared | EventKind::Failed => {
+            let DetailedEntry { entry, record, .. } = subjects.entries.get(&logged.token)?;
+            raw(&NoticeOut {
+                blank,
+                status: if kind == EventKind::Cleared { "CLEARED" } else { "ERROR" },
+                related_token: Some(&entry.token),
+                account_token,
+                card_token: entry.card_token.as_ref(),
+                user_token: &entry.user_token,
+                group: view.group(entry.group),
+                r#type: entry.entry_type,
+                amount: entry.amount,
+                currency_code: Currency::Usd,
+                memo: Some(&entry.memo),
+                detail_token: &entry.detail_token,
+                detail_object: details::of(account_token, entry, record.as_ref()),
+            })
+        }
+        EventKind::Declined => {
+            let declined = record?.typed::<Transaction>()?;
+            raw(&NoticeOut {
+                blank,
+                status: "DECLINED",
+                related_token: declined.detail.preceding.as_ref(),
+                account_token,
+                card_token: Some(&declined.card_token),
+                user_token: &declined.user_token,
+                group: declined.entry_type.usual_group(),
+                r#type: declined.entry_type,
+                amount: declined.amount,
+                currency_code: Currency::Usd,
+                memo: declined.detail.merchant.as_ref().and_then(|merchant| merchant.name.as_ref()),
+                detail_token: &declined.token,
+                detail_object: Some(Box::new(TransactionOut::new(account_token, declined.body.clone()))),
+            })
+        }
+        EventKind::Statement => {
+            raw(&StatementOut::new(account_token, subjects.statements.get(&logged.token)?))
+        }
+        EventKind::AccountTransition | EventKind::PaymentTransition | EventKind::DelinquencyTransition => {
+            raw(&details::of_record(account_token, record?)?)
+        }
+    })
+}
+
+pub async fn resend(
+    State(engine): State<Engine>,
+    Extension(events): Extension<Events>,
+    Path([event_type, token]): Path<2>,
+) -> Reply {
+    resend_to(&engine, &events, None, &event_type, token).await
+}
+
+pub async fn resend_to_one(
+    State(engine): State<Engine>,
+    Extension(events): Extension<Events>,
+    Path([webhook, event_type, token]): Path<3>,
+) -> Reply {
+    resend_to(&engine, &events, Some(&webhook), &event_type, token).await
+}
+
+async fn resend_to(
+    engine: &Engine,
+    events: &Events,
+    only: Option<&Token>,
+    event_type: &Token,
+    token: Token,
+) -> Reply {
+    const ALLOWED: &str = "must be journalentry, ledgerentry, transaction, accountstatement, accounttransition, paymenttransition or delinquencytransition";
+    let (topic, kind) = match event_type.as_str() {
+        "journalentry" | "transaction" => (Topic::CreditJournalEntries, EventKind::JournalEntry),
+        "ledgerentry" => (Topic::CreditLedgerEntries, EventKind::JournalEntry),
+        "accountstatement" => (Topic::CreditAccountStatements, EventKind::Statement),
+        "accounttransition" => (Topic::CreditAccountTransitions, EventKind::AccountTransition),
+        "paymenttransition" => (Topic::CreditPaymentTransitions, EventKind::PaymentTransition),
+        "delinquencytransition" => (Topic::CreditDelinquencyTransitions, EventKind::DelinquencyTransition),
+        _ => return Err(ApiError::invalid("event_type", ALLOWED)),
+    };
+    let located = engine
+        .store()
+        .owner(kind.names(), &token)
+        .await?
+        .ok_or_else(|| Refusal::not_found("resource_token", kind.names(), &token))?;
+    let kind = if kind == EventKind::JournalEntry && located.position.is_none() {
+        EventKind::Declined
+    } else {
+        kind
+    };
+    let event = Logged {
+        position: 0,
+        account: located.account,
+        subject: Subject::Card(kind),
+        token,
+        created_at: engine.store().now().await?,
+    };
+    Ok(([(axum::http::header::CONTENT_TYPE, "application/json")], events.resend(only, topic, event).await?)
+        .into_response())
+}

@@ -1,0 +1,345 @@
+//! Webhook endpoints, their delivery log, replays and secret rotation.
+
+use axum::http::{HeaderName, HeaderValue};
+use axum::routing::{get, post, put};
+use serde_json::value::RawValue;
+use std::collections::BTreeMap;
+use url::Url;
+
+use axum::extract::State;
+use axum::{Extension, Router};
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::events::{resend, resend_to_one};
+use crate::api::extract::{Json, Path, Writer};
+use crate::api::paging::{Listing, NEWEST_CREATED};
+use crate::api::query::Query;
+use crate::api::{ApiError, Reply, created, ok};
+use crate::clock::Timestamp;
+use crate::credit::refusal::Refusal;
+use crate::credit::refusal::within;
+use crate::engine::Engine;
+use crate::events::{Events, Replaying};
+use crate::limits::{CUSTOM_HEADERS_MAX, FILTER_VALUES_MAX, NOTE_CHARS_MAX, SECRET_OVERLAP_HOURS_MAX};
+use crate::store::Span;
+use crate::text::{Text, Token};
+use crate::webhooks::delivery::{Attempt, DeliveryStatus};
+use crate::webhooks::endpoint::{Algorithm, Endpoint, Secret, Webhook};
+use crate::webhooks::logged::Topic;
+
+/// Marqeta's schema fixes the length of a masked value.
+const MASK: &str = "************";
+const NAME_CHARS: (usize, usize) = (1, 64);
+const SECRET_CHARS: (usize, usize) = (20, 50);
+const OVERLAP_HOURS_DEFAULT: u32 = 24;
+const RESERVED_HEADERS: [&str; 9] = [
+    "authorization",
+    "connection",
+    "content-",
+    "host",
+    "te",
+    "transfer-encoding",
+    "upgrade",
+    "webhook-",
+    "x-marqeta-signature",
+];
+
+#[derive(Deserialize)]
+struct WebhookIn {
+    token: Option<Token>,
+    name: Option<Text>,
+    active: Option<bool>,
+    events: Option<Vec<String>>,
+    config: Option<TargetIn>,
+}
+
+#[derive(Default, Deserialize)]
+struct TargetIn {
+    url: Option<Text>,
+    basic_auth_username: Option<Secret>,
+    basic_auth_password: Option<Secret>,
+    secret: Option<Secret>,
+    signature_algorithm: Option<Algorithm>,
+    custom_header: Option<BTreeMap<String, String>>,
+    use_mtls: Option<bool>,
+}
+
+#[derive(Deserialize)]
+struct HeadersIn {
+    custom_header: BTreeMap<String, String>,
+}
+
+#[derive(Deserialize)]
+struct RotationIn {
+    secret: Secret,
+    overlap_hours: Option<u32>,
+}
+
+#[derive(Deserialize)]
+struct ReplayIn {
+    start_time: Option<Timestamp>,
+    end_time: Option<Timestamp>,
+}
+
+#[derive(Serialize)]
+struct WebhookOut {
+    token: Token,
+    name: Text,
+    active: bool,
+    events: Vec<String>,
+    config: TargetOut,
+    created_time: Timestamp,
+    last_modified_time: Timestamp,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct TargetOut {
+    url: Url,
+    basic_auth_username: Option<&'static str>,
+    basic_auth_password: Option<&'static str>,
+    secret: Option<&'static str>,
+    previous_secret_expiry_time: Option<Timestamp>,
+    signature_algorithm: Algorithm,
+    custom_header: BTreeMap<String, String>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct DeliveryOut<'a> {
+    token: &'a Token,
+    status: DeliveryStatus,
+    event_type: Topic,
+    resource_tokens: Vec<&'a Token>,
+    attempts: &'a [Attempt],
+    next_attempt_time: Option<Timestamp>,
+    created_time: Timestamp,
+}
+
+pub fn routes() -> Router<Engine> {
+    Router::new()
+        .route("/webhooks", get(list).post(create))
+        .route("/webhooks/{token}", get(read).put(update))
+        .route("/webhooks/customheaders/{token}", put(set_headers))
+        .route("/webhooks/{token}/deliveries", get(deliveries))
+        .route("/webhooks/{token}/ping", post(ping))
+        .route("/webhooks/{token}/replay", post(replay))
+        .route("/webhooks/{token}/rotatesecret", post(rotate_secret))
+        .route("/webhooks/{event_type}/{resource_token}", post(resend))
+        .route("/webhooks/{token}/{event_type}/{event_token}", post(resend_to_one))
+}
+
+fn sized(field: &'static str, text: &Text, (least, most): (usize, usize)) -> Result<(), Refusal> {
+    let fits = (least..=most).contains(&text.as_str().chars().count());
+    fits.then_some(()).ok_or_else(|| Refusal::invalid(field, format!("must be {least} to {most} characters")))
+}
+
+/// One that is left out, or sent back masked, stays as it was.
+fn secret(
+    field: &'static str,
+    given: Option<Secret>,
+    old: Option<&Secret>,
+    chars: (usize, usize),
+) -> Result<Option<Secret>, Refusal> {
+    match given.filter(|given| old.is_none() || given.0.as_str() != MASK) {
+        Some(given) => sized(field, &given.0, chars).map(|()| Some(given)),
+        None => Ok(old.cloned()),
+    }
+}
+
+fn checked_headers(headers: BTreeMap<String, String>) -> Result<BTreeMap<String, String>, Refusal> {
+    let is_reserved = |name: &str| {
+        RESERVED_HEADERS.iter().any(|it| name == *it || (it.contains('-') && name.starts_with(it)))
+    };
+    for (name, value) in &headers {
+        let is_valid = HeaderName::try_from(name).is_ok_and(|name| !is_reserved(name.as_str()))
+            && HeaderValue::try_from(value).is_ok();
+        if !is_valid || name.len().max(value.len()) > NOTE_CHARS_MAX || headers.len() > CUSTOM_HEADERS_MAX {
+            let rule = format!(
+                "may have {CUSTOM_HEADERS_MAX} valid HTTP headers of up to {NOTE_CHARS_MAX} characters, and none that Revolve sets itself"
+            );
+            return Err(Refusal::invalid("custom_header", rule));
+        }
+    }
+    Ok(headers)
+}
+
+impl WebhookIn {
+    fn endpoint(self, old: Option<&Endpoint>) -> Result<Endpoint, Refusal> {
+        let (config, required) =
+            (self.config.unwrap_or_default(), |field| move || Refusal::invalid(field, "is required"));
+        let name = self.name.or(old.map(|old| old.name.clone())).ok_or_else(required("name"))?;
+        sized("name", &name, NAME_CHARS)?;
+        let events = self.events.or(old.map(|old| old.events.clone())).ok_or_else(required("events"))?;
+        if !(1..=FILTER_VALUES_MAX).contains(&events.len())
+            || events.iter().any(|pattern| Topic::matching(pattern).is_none())
+        {
+            return Err(Refusal::invalid("events", format!("must be * or among {}", Topic::names())));
+        }
+        if config.use_mtls == Some(true) {
+            return Err(Refusal::invalid(
+                "config.use_mtls",
+                "must be false, since mutual TLS is not offered",
+            ));
+        }
+        let url = config.url.map(|url| {
+            url.as_str()
+                .parse()
+                .map_err(|error| Refusal::invalid("config.url", format!("must be a URL: {error}")))
+        });
+        let (old_username, old_password) =
+            old.and_then(|old| old.credentials.as_ref()).map(|(name, password)| (name, password)).unzip();
+        let username = secret(
+            "config.basic_auth_username",
+            config.basic_auth_username,
+            old_username,
+            (1, SECRET_CHARS.1),
+        )?;
+        let password =
+            secret("config.basic_auth_password", config.basic_auth_password, old_password, SECRET_CHARS)?;
+        if username.is_some() != password.is_some() {
+            return Err(Refusal::invalid(
+                "config.basic_auth_username",
+                "and config.basic_auth_password go together",
+            ));
+        }
+        Ok(Endpoint {
+            name,
+            active: self.active.or(old.map(|old| old.active)).unwrap_or(true),
+            events,
+            url: url.transpose()?.or(old.map(|old| old.url.clone())).ok_or_else(required("config.url"))?,
+            credentials: username.zip(password),
+            secret: secret(
+                "config.secret",
+                config.secret,
+                old.and_then(|old| old.secret.as_ref()),
+                SECRET_CHARS,
+            )?,
+            algorithm: config.signature_algorithm.or(old.map(|old| old.algorithm)).unwrap_or_default(),
+            headers: checked_headers(
+                config.custom_header.or(old.map(|old| old.headers.clone())).unwrap_or_default(),
+            )?,
+        })
+    }
+}
+
+impl From<Webhook> for WebhookOut {
+    fn from(Webhook { token, endpoint, old_secret, created_at, updated_at, .. }: Webhook) -> Self {
+        let credentials = endpoint.credentials.map(|_| MASK);
+        let config = TargetOut {
+            url: endpoint.url,
+            basic_auth_username: credentials,
+            basic_auth_password: credentials,
+            secret: endpoint.secret.map(|_| MASK),
+            previous_secret_expiry_time: old_secret.map(|(_, until)| until),
+            signature_algorithm: endpoint.algorithm,
+            custom_header: endpoint.headers,
+        };
+        Self {
+            token,
+            name: endpoint.name,
+            active: endpoint.active,
+            events: endpoint.events,
+            config,
+            created_time: created_at,
+            last_modified_time: updated_at,
+        }
+    }
+}
+
+async fn create(Extension(events): Extension<Events>, writer: Writer, Json(body): Json<WebhookIn>) -> Reply {
+    Ok(created(&WebhookOut::from(
+        events.create(body.token.clone(), writer.idempotency_key, body.endpoint(None)?).await?,
+    )))
+}
+
+async fn read(Extension(events): Extension<Events>, Path([token]): Path<1>) -> Reply {
+    Ok(ok(&WebhookOut::from(events.webhook(&token).await?)))
+}
+
+async fn list(State(engine): State<Engine>, query: Query) -> Reply {
+    let (listing, only_active) = (
+        Listing::read(&query, &["-createdTime", "lastModifiedTime", "name", "token"])?,
+        query.flag("active")?,
+    );
+    let mut webhooks = engine.store().webhooks().await?;
+    webhooks.retain(|webhook| webhook.endpoint.active || !only_active);
+    webhooks.sort_by_key(|it| match () {
+        () if listing.sorts_by("lastModifiedTime") => it.updated_at.to_string(),
+        () if listing.sorts_by("name") => it.endpoint.name.as_str().to_owned(),
+        () if listing.sorts_by("token") => it.token.to_string(),
+        () => String::new(),
+    });
+    Ok(listing.reply_from_all(webhooks.into_iter().map(WebhookOut::from).collect()))
+}
+
+async fn update(
+    Extension(events): Extension<Events>,
+    Path([token]): Path<1>,
+    Json(body): Json<WebhookIn>,
+) -> Reply {
+    Ok(ok(&WebhookOut::from(events.update(&token, |old| body.endpoint(Some(old))).await?)))
+}
+
+async fn set_headers(
+    Extension(events): Extension<Events>,
+    Path([token]): Path<1>,
+    Json(body): Json<HeadersIn>,
+) -> Reply {
+    let headers = checked_headers(body.custom_header)?;
+    Ok(ok(&WebhookOut::from(events.update(&token, |old| Ok(Endpoint { headers, ..old.clone() })).await?)))
+}
+
+async fn rotate_secret(
+    Extension(events): Extension<Events>,
+    Path([token]): Path<1>,
+    Json(body): Json<RotationIn>,
+) -> Reply {
+    sized("secret", &body.secret.0, SECRET_CHARS)?;
+    let hours = within(
+        "overlap_hours",
+        body.overlap_hours.unwrap_or(OVERLAP_HOURS_DEFAULT),
+        0,
+        SECRET_OVERLAP_HOURS_MAX,
+    )?;
+    Ok(ok(&WebhookOut::from(events.rotate_secret(&token, body.secret, hours).await?)))
+}
+
+async fn ping(Extension(events): Extension<Events>, Path([token]): Path<1>) -> Reply {
+    Ok(ok(&serde_json::from_str::<&RawValue>(events.ping(&token).await?).map_err(|_| ApiError::internal())?))
+}
+
+async fn replay(
+    Extension(events): Extension<Events>,
+    Path([token]): Path<1>,
+    Json(body): Json<ReplayIn>,
+) -> Reply {
+    let replaying = match (body.start_time, body.end_time) {
+        (None, None) => Replaying::Failed,
+        (from, through) => Replaying::Between(Span { from, through }),
+    };
+    Ok(ok(&serde_json::json!({ "count": events.replay(&token, replaying).await? })))
+}
+
+async fn deliveries(
+    State(engine): State<Engine>,
+    Extension(events): Extension<Events>,
+    Path([token]): Path<1>,
+    query: Query,
+) -> Reply {
+    let listing = Listing::read(&query, NEWEST_CREATED)?;
+    let page = engine
+        .store()
+        .deliveries(&events.webhook(&token).await?, &query.list("statuses")?, listing.paging)
+        .await?;
+    Ok(listing.reply(&page, |delivery| DeliveryOut {
+        token: &delivery.token,
+        status: delivery.status,
+        event_type: delivery.topic,
+        resource_tokens: delivery.events.iter().map(|event| &event.token).collect(),
+        attempts: &delivery.attempts,
+        next_attempt_time: delivery.next_try_at,
+        created_time: delivery.created_at,
+    }))
+}

@@ -1,0 +1,172 @@
+//! Any account as ledger lines: one side of each movement, with a running balance.
+
+use entity::{entry, line, movement};
+use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Order, SelectStatement, WindowStatement};
+use sea_orm::{ColumnTrait, Condition, ConnectionTrait, EntityTrait, FromQueryResult, QuerySelect, Value};
+use std::collections::{BTreeMap, HashMap};
+
+use super::{Result, bulk, rows};
+use super::{Span, Store, StoreError};
+use crate::clock::Timestamp;
+use crate::ledger::AccountId;
+use crate::ledger::{Ledger, Movement};
+use crate::money::Money;
+use crate::text::Token;
+use entity::movement::Column;
+
+const RECORDED_ORDER: [Column; 4] = [Column::CommitNumber, Column::AccountId, Column::Sequence, Column::Leg];
+
+/// A ledger account, or one holder's part of it.
+#[derive(Clone, Copy)]
+pub struct LedgerAccount {
+    pub ledger: Ledger,
+    pub holder: Option<AccountId>,
+}
+
+#[derive(Default)]
+pub struct LineFilter {
+    pub booked: Span,
+    pub least: Option<Money>,
+    pub most: Option<Money>,
+    pub is_debit: Option<bool>,
+    pub journal: Option<Token>,
+    /// One movement: its account, sequence number and leg.
+    pub movement: Option<(AccountId, i64, u8)>,
+}
+
+pub struct LineItem {
+    pub account: AccountId,
+    pub sequence: i64,
+    pub leg: u8,
+    pub is_debit: bool,
+    pub amount: Money,
+    /// On the account's normal side.
+    pub running_balance: Money,
+    pub journal: String,
+    pub description: String,
+    pub booked_at: Timestamp,
+}
+
+/// The account's lines with their running balances, which are summed before the filter applies.
+fn lines(account: LedgerAccount, filter: &LineFilter) -> SelectStatement {
+    let name = account.ledger.to_string();
+    let signed = Expr::case(Column::Debit.eq(&name), Expr::col(Column::Amount))
+        .finally(Expr::val(0).sub(Expr::col(Column::Amount)));
+    let mut window = WindowStatement::new();
+    for column in RECORDED_ORDER {
+        window.order_by(column, Order::Asc);
+    }
+    let own = Condition::all()
+        .add(Column::Debit.eq(&name).or(Column::Credit.eq(&name)))
+        .add_option(account.holder.map(|id| Column::AccountId.eq(id.0)));
+    let summed = SelectStatement::new()
+        .column(Asterisk)
+        .expr_window_as(Expr::Case(Box::new(signed)).sum(), window, "net")
+        .from(movement::Entity)
+        .cond_where(own)
+        .take();
+    let wanted = Condition::all()
+        .add(filter.booked.on(Column::BookedAt))
+        .add_option(filter.least.map(|least| Column::Amount.gte(least.cents())))
+        .add_option(filter.most.map(|most| Column::Amount.lte(most.cents())))
+        .add_option(
+            filter
+                .is_debit
+                .map(|is_debit| if is_debit { Column::Debit.eq(&name) } else { Column::Credit.eq(&name) }),
+        )
+        .add_option(
+            filter.journal.as_ref().map(|journal| Column::Journal.eq(journal.as_str().to_ascii_lowercase())),
+        )
+        .add_option(filter.movement.map(|(id, sequence, leg)| {
+            Column::AccountId.eq(id.0).and(Column::Sequence.eq(sequence)).and(Column::Leg.eq(i64::from(leg)))
+        }));
+    SelectStatement::new().from_subquery(summed, movement::Entity).cond_where(wanted).take()
+}
+
+impl Store {
+    pub async fn movement(&self, account: AccountId, sequence: i64, leg: u8) -> Result<Option<Movement>> {
+        movement::Entity::find_by_id((account.0, sequence, i64::from(leg)))
+            .one(&self.reader)
+            .await?
+            .as_ref()
+            .map(rows::movement)
+            .transpose()
+    }
+
+    /// A page of lines, newest first, and how many match in all.
+    pub async fn line_items(
+        &self,
+        account: LedgerAccount,
+        filter: &LineFilter,
+        offset: u64,
+        count: u64,
+    ) -> Result<(Vec<LineItem>, i64)> {
+        let mut page = lines(account, filter);
+        page.column(Asterisk).expr_as(Expr::col("net").cast_as("BIGINT"), "running").expr_window_as(
+            Expr::col(Asterisk).count(),
+            WindowStatement::new(),
+            "total",
+        );
+        let found = self
+            .reader
+            .query_all(
+                page.order_by_columns(RECORDED_ORDER.map(|it| (it, Order::Desc))).limit(count).offset(offset),
+            )
+            .await?;
+        let total = match found.first() {
+            Some(row) => row.try_get("", "total")?,
+            None => self
+                .reader
+                .query_one(lines(account, filter).expr(Expr::col(Asterisk).count()))
+                .await?
+                .map_or(Ok(0), |row| row.try_get_by_index(0))?,
+        };
+        let found = found
+            .iter()
+            .map(|row| Ok((movement::Model::from_query_result(row, "")?, row.try_get("", "running")?)));
+        let found: Vec<(movement::Model, i64)> = found.collect::<Result<_>>()?;
+
+        let keys: Vec<[Value; 2]> =
+            found.iter().map(|(row, _)| [row.account_id.into(), row.sequence.into()]).collect();
+        let memos = bulk::find::<entry::Entity, _>(&self.reader, keys.clone())
+            .await?
+            .into_iter()
+            .map(|it| ((it.account_id, it.sequence), it.memo));
+        let notes = bulk::find::<line::Entity, _>(&self.reader, keys)
+            .await?
+            .into_iter()
+            .map(|it| ((it.account_id, it.sequence), it.description));
+        let descriptions: HashMap<_, _> = memos.chain(notes).collect();
+        let item = |(row, net): (movement::Model, i64)| {
+            Ok(LineItem {
+                account: AccountId(row.account_id),
+                sequence: row.sequence,
+                leg: row.leg.try_into().map_err(|_| StoreError::Corrupt(format!("leg {}", row.leg)))?,
+                is_debit: rows::movement(&row)?.debit == account.ledger,
+                amount: Money::from_cents(row.amount),
+                running_balance: Money::from_cents(if account.ledger.is_debit_normal() { net } else { -net }),
+                description: descriptions.get(&(row.account_id, row.sequence)).cloned().unwrap_or_default(),
+                journal: row.journal,
+                booked_at: rows::instant(row.booked_at)?,
+            })
+        };
+        Ok((found.into_iter().map(item).collect::<Result<_>>()?, total))
+    }
+
+    /// The debits and the credits of every ledger account, from one statement and so from one moment.
+    pub async fn trial_balance(&self) -> Result<BTreeMap<Ledger, (Money, Money)>> {
+        let sums = movement::Entity::find()
+            .select_only()
+            .columns([Column::Debit, Column::Credit])
+            .expr(Column::Amount.sum().cast_as("BIGINT"));
+        let sums: Vec<(String, String, i64)> =
+            sums.group_by(Column::Debit).group_by(Column::Credit).into_tuple().all(&self.reader).await?;
+        let mut balance: BTreeMap<_, (Money, Money)> =
+            Ledger::all().map(|ledger| (ledger, Default::default())).collect();
+        for (debit, credit, cents) in sums {
+            balance.entry(rows::parse(&debit)?).or_default().0 += Money::from_cents(cents);
+            balance.entry(rows::parse(&credit)?).or_default().1 += Money::from_cents(cents);
+        }
+        Ok(balance)
+    }
+}

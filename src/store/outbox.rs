@@ -1,0 +1,156 @@
+//! The outbox: one log of all events, numbered in the order of their commits.
+
+use entity::log_head;
+use entity::outbox::{Column, Entity, Model};
+use sea_orm::sea_query::{Expr, ExprTrait};
+use sea_orm::{ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
+
+use super::{Result, Span, Store, StoreError, Writing, bulk, rows};
+use crate::clock::{self, Timestamp};
+use crate::ledger::AccountId;
+use crate::limits::PRUNE_ROWS_MAX;
+use crate::webhooks::logged::{Logged, Subject};
+
+const JOURNAL_KIND: &str = "journal_status";
+
+#[derive(Clone, Copy, Default)]
+pub struct EventFilter {
+    pub account: Option<AccountId>,
+    pub only_journals: bool,
+    pub created: Span,
+}
+
+async fn head(connection: &impl ConnectionTrait) -> Result<i64> {
+    Ok(log_head::Entity::find().one(connection).await?.ok_or(StoreError::Missing)?.last_position)
+}
+
+/// The first `count` that match after one position and through another, and the position that the search reached.
+async fn read(
+    connection: &impl ConnectionTrait,
+    (after, through): (i64, i64),
+    filter: EventFilter,
+    count: u64,
+) -> Result<(Vec<Logged>, i64)> {
+    let condition = Condition::all()
+        .add(Column::Position.gt(after))
+        .add(Column::Position.lte(through))
+        .add(filter.created.on(Column::CreatedAt))
+        .add_option(filter.account.map(|account| Column::AccountId.eq(account.0)))
+        .add_option(filter.only_journals.then(|| Column::StatusChange.is_not_null()));
+    let found =
+        Entity::find().filter(condition).order_by_asc(Column::Position).limit(count).all(connection).await?;
+    let reached = found
+        .last()
+        .filter(|_| found.len() as u64 == count)
+        .map_or(Ord::max(through, after), |last| last.position);
+    let logged = |row: Model| {
+        let subject = match row.status_change {
+            Some(change) => Subject::Journal(rows::from_json(&change)?),
+            None => Subject::Card(rows::parse(&row.kind)?),
+        };
+        Ok(Logged {
+            position: row.position,
+            account: AccountId(row.account_id),
+            subject,
+            token: rows::parse(&row.token)?,
+            created_at: rows::instant(row.created_at)?,
+        })
+    };
+    Ok((found.into_iter().map(logged).collect::<Result<_>>()?, reached))
+}
+
+impl Store {
+    pub async fn head(&self) -> Result<i64> {
+        head(&self.reader).await
+    }
+
+    pub async fn events(
+        &self,
+        range: (i64, i64),
+        filter: EventFilter,
+        count: u64,
+    ) -> Result<(Vec<Logged>, i64)> {
+        read(&self.reader, range, filter, count).await
+    }
+
+    /// The position before the oldest event that is still kept.
+    pub async fn pruned_through(&self) -> Result<i64> {
+        let head = self.head().await?;
+        Ok(Entity::find()
+            .order_by_asc(Column::Position)
+            .one(&self.reader)
+            .await?
+            .map_or(head, |oldest| oldest.position - 1))
+    }
+
+    /// The positions around the events of a time span, as in a replay range.
+    pub async fn positions_within(&self, created: Span) -> Result<Option<(i64, i64)>> {
+        let select = Entity::find()
+            .filter(created.on(Column::CreatedAt))
+            .select_only()
+            .expr(Column::Position.min())
+            .expr(Column::Position.max());
+        let ends: Option<(Option<i64>, Option<i64>)> = select.into_tuple().one(&self.reader).await?;
+        Ok(ends.and_then(|(first, last)| Some((first? - 1, last?))))
+    }
+}
+
+impl Writing {
+    pub async fn head(&self) -> Result<i64> {
+        head(&self.transaction).await
+    }
+
+    pub async fn events(&self, range: (i64, i64), count: u64) -> Result<(Vec<Logged>, i64)> {
+        read(&self.transaction, range, EventFilter::default(), count).await
+    }
+
+    /// Numbers the events and writes them. Gives the commit's own number. The lock that this takes is what lets
+    /// a reader remember one position: a sequence's values would not become visible in order.
+    pub(super) async fn log(&self, events: &mut [Logged]) -> Result<i64> {
+        use log_head::Column::{LastCommit, LastPosition};
+        let count = i64::try_from(events.len()).expect("a commit's events fit in memory");
+        let update = log_head::Entity::update_many()
+            .col_expr(LastCommit, Expr::col(LastCommit).add(1))
+            .col_expr(LastPosition, Expr::col(LastPosition).add(count));
+        let head = update.exec_with_returning(&self.transaction).await?.pop().ok_or(StoreError::Missing)?;
+        let logged_at = clock::system_now().micros();
+        let row = |(position, event): (i64, &mut Logged)| {
+            event.position = position;
+            let (kind, status_change) = match event.subject {
+                Subject::Card(kind) => (kind.to_string(), None),
+                Subject::Journal(change) => (JOURNAL_KIND.to_owned(), Some(rows::to_json(&change))),
+            };
+            Model {
+                position,
+                account_id: event.account.0,
+                kind,
+                token: event.token.to_string(),
+                status_change,
+                created_at: event.created_at.micros(),
+                logged_at,
+            }
+        };
+        bulk::insert(&self.transaction, (head.last_position - count + 1..).zip(events).map(row).collect())
+            .await?;
+        Ok(head.last_commit)
+    }
+
+    /// Removes the oldest events, up to the first that is recent or still needed. Gives how many.
+    pub async fn prune_events(&self, before: Timestamp, needed_after: Option<i64>) -> Result<u64> {
+        let oldest = Entity::find()
+            .order_by_asc(Column::Position)
+            .limit(PRUNE_ROWS_MAX)
+            .select_only()
+            .columns([Column::Position, Column::LoggedAt]);
+        let oldest: Vec<(i64, i64)> = oldest.into_tuple().all(&self.transaction).await?;
+        let is_spent = |(position, logged_at): &&(i64, i64)| {
+            *logged_at < before.micros() && needed_after.is_none_or(|after| *position <= after)
+        };
+        let Some((last, _)) = oldest.iter().take_while(is_spent).last() else { return Ok(0) };
+        Ok(Entity::delete_many()
+            .filter(Column::Position.lte(*last))
+            .exec(&self.transaction)
+            .await?
+            .rows_affected)
+    }
+}

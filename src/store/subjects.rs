@@ -1,0 +1,81 @@
+//! Loading the things that events name, for many events at once.
+
+use entity::{account, entry, statement};
+use sea_orm::Value;
+use std::collections::{BTreeSet, HashMap};
+
+use super::{DetailedEntry, Located, Store};
+use super::{Result, bulk, journals, rows, write};
+use crate::credit::account::Account;
+use crate::credit::book::RecordKey;
+use crate::credit::record::{Kind, Record};
+use crate::credit::statement::Statement;
+use crate::journals::journal::Journal;
+use crate::ledger::AccountId;
+use crate::text::Token;
+use crate::webhooks::logged::{Logged, Subject};
+
+#[derive(Default)]
+pub struct Subjects {
+    pub accounts: HashMap<AccountId, Account>,
+    pub entries: HashMap<Token, DetailedEntry>,
+    pub statements: HashMap<Token, Statement>,
+    /// Transitions and declines.
+    pub records: HashMap<RecordKey, Record>,
+    pub journals: HashMap<Token, Journal>,
+}
+
+impl Store {
+    /// The account that a token belongs to.
+    pub async fn owner(&self, kind: Kind, token: &Token) -> Result<Option<Located>> {
+        Ok(write::locate(&self.reader, &[(kind, token.clone())].into()).await?.into_values().next())
+    }
+
+    pub async fn subjects(&self, events: &[Logged]) -> Result<Subjects> {
+        let (mut ids, mut positioned, mut records, mut journals) =
+            (BTreeSet::new(), BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+        for Logged { account, subject, token, .. } in events {
+            let Subject::Card(event) = subject else {
+                journals.insert(token.clone());
+                continue;
+            };
+            ids.insert(*account);
+            match event.names() {
+                kind @ (Kind::Entry | Kind::Statement) => positioned.insert((kind, token.clone())),
+                kind => records.insert((*account, (kind, token.clone()))),
+            };
+        }
+        let located = write::locate(&self.reader, &positioned).await?;
+        let keys = |wanted: Kind| {
+            let places = located.iter().filter(move |((kind, _), _)| *kind == wanted);
+            places
+                .filter_map(|(_, place)| Some([Value::from(place.account.0), place.position?.into()]))
+                .collect::<Vec<_>>()
+        };
+
+        let mut subjects = Subjects::default();
+        for row in bulk::find::<account::Entity, _>(&self.reader, ids.iter().map(|id| [id.0.into()])).await? {
+            subjects.accounts.insert(AccountId(row.id), rows::account(row)?);
+        }
+        let mut entries = Vec::new();
+        for row in bulk::find::<entry::Entity, _>(&self.reader, keys(Kind::Entry)).await? {
+            entries.extend(subjects.accounts.get(&AccountId(row.account_id)).zip(Some(rows::entry(row)?)));
+        }
+        subjects.entries =
+            self.detail(entries, true).await?.into_iter().map(|it| (it.entry.token.clone(), it)).collect();
+        for row in bulk::find::<statement::Entity, _>(&self.reader, keys(Kind::Statement)).await? {
+            subjects.statements.insert(rows::parse(&row.token)?, rows::statement(row)?);
+        }
+        subjects.records = write::find_records(&self.reader, &records)
+            .await?
+            .into_iter()
+            .map(|(_, it)| (it.key(), it))
+            .collect();
+        subjects.journals = journals::find(&self.reader, &journals)
+            .await?
+            .into_iter()
+            .map(|it| (it.token.clone(), it))
+            .collect();
+        Ok(subjects)
+    }
+}

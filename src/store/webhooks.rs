@@ -1,0 +1,125 @@
+//! Webhooks and their deliveries.
+
+use entity::{delivery, webhook};
+use sea_orm::sea_query::Query;
+use sea_orm::{ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
+
+use super::entries::any_of;
+use super::{Page, Paging, Result, Store, Writing, bulk, page, rows};
+use crate::clock::Timestamp;
+use crate::limits::PRUNE_ROWS_MAX;
+use crate::text::Token;
+use crate::webhooks::delivery::{Delivery, DeliveryStatus};
+use crate::webhooks::endpoint::Webhook;
+
+/// Oldest first. `limits` keeps them few.
+async fn all(connection: &impl ConnectionTrait) -> Result<Vec<Webhook>> {
+    webhook::Entity::find()
+        .order_by_asc(webhook::Column::Id)
+        .all(connection)
+        .await?
+        .iter()
+        .map(|row| rows::from_json(&row.body))
+        .collect()
+}
+
+async fn deliveries(
+    connection: &impl ConnectionTrait,
+    webhook: &Webhook,
+    statuses: &[DeliveryStatus],
+    paging: Paging,
+) -> Result<Page<Delivery>> {
+    let condition = Condition::all()
+        .add(delivery::Column::WebhookId.eq(webhook.id))
+        .add_option(any_of(delivery::Column::Status, statuses));
+    let found = page::fetch(
+        connection,
+        delivery::Entity::find().filter(condition),
+        (None, delivery::Column::Number),
+        paging,
+    )
+    .await?;
+    found.try_map(|row| rows::from_json(&row.body))
+}
+
+impl Store {
+    pub async fn webhooks(&self) -> Result<Vec<Webhook>> {
+        all(&self.reader).await
+    }
+
+    pub async fn deliveries(
+        &self,
+        webhook: &Webhook,
+        statuses: &[DeliveryStatus],
+        paging: Paging,
+    ) -> Result<Page<Delivery>> {
+        deliveries(&self.reader, webhook, statuses, paging).await
+    }
+}
+
+impl Writing {
+    pub async fn webhooks(&self) -> Result<Vec<Webhook>> {
+        all(&self.transaction).await
+    }
+
+    /// The lock covers its deliveries too.
+    pub async fn lock_webhook(&self, token: &Token) -> Result<Option<Webhook>> {
+        let locked = webhook::Entity::find()
+            .filter(webhook::Column::Token.eq(token.as_str()))
+            .lock_exclusive()
+            .one(&self.transaction)
+            .await?;
+        locked.map(|row| rows::from_json(&row.body)).transpose()
+    }
+
+    pub async fn save_webhook(&self, webhook: &Webhook) -> Result<()> {
+        let row =
+            webhook::Model { id: webhook.id, token: webhook.token.to_string(), body: rows::to_json(webhook) };
+        bulk::upsert(&self.transaction, vec![row], &[webhook::Column::Body]).await
+    }
+
+    pub async fn deliveries(
+        &self,
+        webhook: &Webhook,
+        status: DeliveryStatus,
+        paging: Paging,
+    ) -> Result<Page<Delivery>> {
+        deliveries(&self.transaction, webhook, &[status], paging).await
+    }
+
+    pub async fn save_deliveries(
+        &self,
+        webhook: &Webhook,
+        deliveries: &[Delivery],
+        now: Timestamp,
+    ) -> Result<()> {
+        use delivery::Column::{Body, Status, UpdatedAt};
+        let row = |it: &Delivery| delivery::Model {
+            webhook_id: webhook.id,
+            number: it.number,
+            status: it.status.to_string(),
+            updated_at: now.micros(),
+            body: rows::to_json(it),
+        };
+        bulk::upsert(&self.transaction, deliveries.iter().map(row).collect(), &[Status, UpdatedAt, Body])
+            .await
+    }
+
+    /// Removes those of its oldest deliveries that were finished before a time. Gives how many.
+    pub async fn prune_deliveries(&self, webhook: &Webhook, before: Timestamp) -> Result<u64> {
+        use delivery::Column::{Number, Status, UpdatedAt, WebhookId};
+        let oldest = Query::select()
+            .column(Number)
+            .from(delivery::Entity)
+            .and_where(WebhookId.eq(webhook.id))
+            .order_by(Number, sea_orm::Order::Asc)
+            .limit(PRUNE_ROWS_MAX)
+            .take();
+        let spent = Condition::all()
+            .add(WebhookId.eq(webhook.id))
+            .add(Number.in_subquery(oldest))
+            .add(Status.ne(DeliveryStatus::Pending.to_string()))
+            .add(UpdatedAt.lt(before.micros()));
+        Ok(delivery::Entity::delete_many().filter(spent).exec(&self.transaction).await?.rows_affected)
+    }
+}

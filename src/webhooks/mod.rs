@@ -1,0 +1,22 @@
+//! Webhooks as pure values and rules: endpoints, deliveries, signatures, and where a request may go.
+//! `events` does the sending.
+
+pub mod delivery;
+pub mod endpoint;
+pub mod guard;
+pub mod logged;
+pub mod signing;
+
+use std::num::{NonZeroU16, NonZeroU32};
+
+use serde::Deserialize;
+
+/// `config/default.toml` explains each.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DeliveryPolicy {
+    pub allow_private_targets: bool,
+    pub timeout_ms: NonZeroU32,
+    pub first_retry_ms: NonZeroU32,
+    pub retention_days: NonZeroU16,
+}

@@ -1,0 +1,56 @@
+//! Marqeta's signature, and that of the Standard Webhooks specification.
+
+use super::endpoint::{Algorithm, Secret};
+use crate::clock::Timestamp;
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
+use hmac::{Hmac, KeyInit, Mac};
+use sha1::Sha1;
+use sha2::Sha256;
+
+fn mac<M: Mac + KeyInit>(Secret(secret): &Secret, parts: &[&str]) -> Vec<u8> {
+    let mac = M::new_from_slice(secret.as_str().as_bytes()).expect("HMAC takes a key of any length");
+    parts.iter().fold(mac, M::chain_update).finalize().into_bytes().to_vec()
+}
+
+/// During a rotation, receivers that know only the old secret and those that know only the new both succeed.
+pub fn headers(
+    secrets: &[&Secret],
+    algorithm: Algorithm,
+    id: &str,
+    now: Timestamp,
+    body: &str,
+) -> Vec<(&'static str, String)> {
+    let seconds = (now.micros() / 1_000_000).to_string();
+    let standard = secrets.iter().map(|secret| {
+        format!("v1,{}", STANDARD.encode(mac::<Hmac<Sha256>>(secret, &[id, ".", &seconds, ".", body])))
+    });
+    let marqeta = secrets.iter().map(|secret| match algorithm {
+        Algorithm::Sha1 => hex::encode(mac::<Hmac<Sha1>>(secret, &[body])),
+        Algorithm::Sha256 => hex::encode(mac::<Hmac<Sha256>>(secret, &[body])),
+    });
+    let mut headers = vec![("webhook-id", id.to_owned()), ("webhook-timestamp", seconds.clone())];
+    headers
+        .extend((!secrets.is_empty()).then(|| ("webhook-signature", standard.collect::<Vec<_>>().join(" "))));
+    headers.extend(["x-marqeta-signature", "x-marqeta-signature-next"].into_iter().zip(marqeta));
+    headers
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Test case 2 of RFC 2202 and of RFC 4231.
+    #[test]
+    fn marqetas_signature_is_the_hex_hmac_of_the_body() {
+        for (algorithm, expected) in [
+            (Algorithm::Sha1, "effcdf6ae5eb2fa2d27416d5f184df9c259a7c79"),
+            (Algorithm::Sha256, "5bdcc146bf60754e6a042426089575c75a003f089d2739839dec58b964ec3843"),
+        ] {
+            let now = "2026-03-01T00:00:00Z".parse().unwrap();
+            let headers =
+                headers(&[&Secret("Jefe".into())], algorithm, "id", now, "what do ya want for nothing?");
+            assert_eq!(headers.last(), Some(&("x-marqeta-signature", expected.to_owned())));
+        }
+    }
+}

@@ -78,6 +78,11 @@ impl Timestamp {
         Self(self.0 + Months::new(months))
     }
 
+    /// In `zone`, by a `strftime` pattern.
+    pub fn format_in(self, zone: Tz, pattern: &str) -> String {
+        self.0.with_timezone(&zone).format(pattern).to_string()
+    }
+
     pub fn day_in(self, zone: Tz) -> NaiveDate {
         self.0.with_timezone(&zone).date_naive()
     }

@@ -8,6 +8,7 @@ mod credit;
 mod decimal;
 mod engine;
 mod events;
+mod files;
 mod journals;
 mod keys;
 mod ledger;

@@ -68,6 +68,18 @@ pub const SYMBOLS_PER_ACCOUNT_MAX: usize = 10_000;
 pub const JOURNAL_PAGE_ITEMS_MAX: u64 = 100_000;
 pub const LINE_PAGE_ITEMS_MAX: u64 = 1000;
 
+// Files
+
+pub const ROW_BYTES_MAX: usize = 1024 * 1024;
+/// Titles and notes above a header.
+pub const PREAMBLE_ROWS_MAX: usize = 100;
+pub const IMPORT_ROWS_IN_FLIGHT_MAX: usize = 2048;
+pub const IMPORT_ACCOUNTS_CACHED_MAX: usize = 100_000;
+pub const EXPORT_ROWS_PER_READ_MAX: u64 = 1000;
+/// A PDF is built in memory. This is about a thousand pages.
+pub const PDF_ENTRIES_MAX: usize = 50_000;
+pub const SIGNED_URL_LIFETIME: Duration = Duration::from_secs(3600);
+
 // Events. All of these times are real, even in a sandbox.
 
 pub const WEBHOOKS_MAX: usize = 100;

@@ -46,6 +46,15 @@ impl Money {
         self.0 > 0
     }
 
+    /// For people: `-$1,234.50`.
+    pub fn in_dollars(self) -> String {
+        let mut digits = self.abs().to_string();
+        for end in (1..digits.len() - ".00".len()).rev().skip(2).step_by(3) {
+            digits.insert(end, ',');
+        }
+        format!("{}${digits}", if self.0 < 0 { "-" } else { "" })
+    }
+
     pub fn abs(self) -> Self {
         self.max(-self)
     }
@@ -209,6 +218,12 @@ mod tests {
     fn money_is_written_with_two_decimals() {
         let amounts = [0, 5, -5, 1200].map(Money::from_cents);
         assert_eq!(serde_json::to_string(&amounts).unwrap(), "[0.00,0.05,-0.05,12.00]");
+    }
+
+    #[test]
+    fn dollars_are_grouped_in_thousands() {
+        let written = [5, 99_999, -100_000, 123_456_789].map(|cents| Money::from_cents(cents).in_dollars());
+        assert_eq!(written, ["$0.05", "$999.99", "-$1,000.00", "$1,234,567.89"]);
     }
 
     #[test]

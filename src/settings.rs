@@ -9,6 +9,7 @@ use serde::Deserialize;
 
 use crate::api::Products;
 use crate::credit::policy::Policy;
+use crate::files::Issuer;
 use crate::journals::JournalPolicy;
 use crate::keys::ApiKey;
 use crate::store::Location;
@@ -16,15 +17,18 @@ use crate::webhooks::DeliveryPolicy;
 
 const DEFAULTS: &str = include_str!("../config/default.toml");
 const PREFIX: &str = "REVOLVE_";
-const TOP_LEVEL_NAMES: [&str; 7] = ["DATABASE", "LISTEN", "API_KEY", "LOG", "CREDIT", "JOURNALS", "WEBHOOKS"];
+const TOP_LEVEL_NAMES: [&str; 9] =
+    ["DATABASE", "LISTEN", "API_KEY", "LOG", "PUBLIC_URL", "ISSUER", "CREDIT", "JOURNALS", "WEBHOOKS"];
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
     pub database: Location,
     pub listen: String,
     pub api_key: Option<ApiKey>,
     pub log: String,
+    pub public_url: Option<url::Url>,
+    pub issuer: Issuer,
     pub credit: Policy,
     pub journals: JournalPolicy,
     pub webhooks: DeliveryPolicy,

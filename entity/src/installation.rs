@@ -9,6 +9,7 @@ pub struct Model {
     pub id: i64,
     pub sandbox_clock: Option<i64>,
     pub last_account_id: i64,
+    pub signing_secret: String,
 }
 
 crate::plain_table!();

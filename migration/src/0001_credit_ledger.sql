@@ -5,7 +5,9 @@ CREATE TABLE installation (
     -- NULL in a live database.
     sandbox_clock {int},
     -- Credit and cash accounts are numbered together.
-    last_account_id {int} NOT NULL
+    last_account_id {int} NOT NULL,
+    -- Signs the addresses of statement files.
+    signing_secret TEXT NOT NULL
 ) {table};
 
 CREATE TABLE api_keys (
@@ -99,6 +101,7 @@ CREATE TABLE statements (
     body TEXT NOT NULL,
     PRIMARY KEY (account_id, cycle)
 ) {table};
+CREATE INDEX statements_by_close ON statements (closes_at, account_id);
 
 CREATE TABLE records (
     account_id {int} NOT NULL,

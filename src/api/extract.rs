@@ -1,6 +1,7 @@
 //! What handlers take from a request. Each refusal names the field at fault.
 
 use axum::body::Bytes;
+use axum::extract::rejection::BytesRejection;
 use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
@@ -23,19 +24,21 @@ impl<T: DeserializeOwned> FromRequest<Engine> for Json<T> {
     type Rejection = ApiError;
 
     async fn from_request(request: Request, engine: &Engine) -> Result<Self, ApiError> {
-        let bytes =
-            Bytes::from_request(request, engine).await.map_err(|rejection| match rejection.status() {
-                status @ StatusCode::PAYLOAD_TOO_LARGE => ApiError::new(
-                    status,
-                    format!("body: must be at most {BODY_BYTES_MAX} bytes, or {BATCH_BYTES_MAX} for a batch"),
-                ),
-                _ => ApiError::invalid("body", "did not arrive whole"),
-            })?;
-        parse(&bytes).map(Self)
+        parse(&Bytes::from_request(request, engine).await.map_err(unread)?).map(Self)
     }
 }
 
-fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ApiError> {
+pub fn unread(rejection: BytesRejection) -> ApiError {
+    match rejection.status() {
+        status @ StatusCode::PAYLOAD_TOO_LARGE => ApiError::new(
+            status,
+            format!("body: must be at most {BODY_BYTES_MAX} bytes, or {BATCH_BYTES_MAX} for a batch"),
+        ),
+        _ => ApiError::invalid("body", "did not arrive whole"),
+    }
+}
+
+pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ApiError> {
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
     // serde would also fill a struct from an array, by position.
     if !bytes.trim_ascii_start().starts_with(b"{") {

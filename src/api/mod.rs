@@ -26,16 +26,16 @@ use serde::Serialize;
 use tokio::sync::watch;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::normalize_path::NormalizePath;
-use tower_http::trace::TraceLayer;
 
 use self::error::ApiError;
-pub use self::marqeta::Products;
+pub use self::marqeta::{Products, opening};
 pub use self::payloads::Payloads;
 use self::stream::Streams;
 use crate::engine::Engine;
 use crate::events::Events;
 use crate::keys::Keyring;
 use crate::limits::BODY_BYTES_MAX;
+use crate::settings::Settings;
 
 type Reply = Result<Response, ApiError>;
 
@@ -44,11 +44,11 @@ pub fn service(
     engine: Engine,
     events: Events,
     keys: Keyring,
-    products: Products,
+    settings: Settings,
     running: watch::Receiver<()>,
 ) -> NormalizePath<Router> {
     let mut keyed =
-        marqeta::routes(products).layer(middleware::from_fn(fields::pick)).route("/events", get(feed::read));
+        marqeta::routes().layer(middleware::from_fn(fields::pick)).route("/events", get(feed::read));
     if engine.store().is_sandbox() {
         keyed = keyed.merge(sandbox::routes());
     }
@@ -61,13 +61,17 @@ pub fn service(
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "the route lacks this method")
         })
         .layer(middleware::from_fn_with_state(Arc::new(keys), auth::require_key))
-        .merge(with_optional_version(Router::new().route("/health", get(health))))
+        .merge(with_optional_version(
+            Router::new()
+                .route("/health", get(health))
+                .route("/statementfiles/{token}", get(marqeta::download)),
+        ))
         .layer(DefaultBodyLimit::max(BODY_BYTES_MAX))
         .layer(CatchPanicLayer::custom(|_| ApiError::internal().into_response()))
         .layer(middleware::from_fn(error::in_dialect))
         .layer(Extension(events))
+        .layer(Extension(Arc::new(settings)))
         .layer(Extension(Streams::new(running)))
-        .layer(TraceLayer::new_for_http())
         .with_state(engine);
     NormalizePath::trim_trailing_slash(router)
 }

@@ -97,7 +97,7 @@ impl Listing {
     }
 
     /// For a short list that is held whole, in ascending order.
-    pub fn reply_from_all<T: Serialize>(&self, mut all: Vec<T>) -> Response {
+    pub fn page_of<T>(&self, mut all: Vec<T>) -> Page<T> {
         if self.paging.descending {
             all.reverse();
         }
@@ -105,7 +105,11 @@ impl Listing {
         let items =
             std::iter::from_fn(|| rest.next_if(|(index, _)| *index < self.start_index + self.paging.count));
         let items = items.map(|(_, item)| item).collect();
-        self.reply(&Page { items, next: rest.peek().map(|_| Position(0, 0)) }, |item| item)
+        Page { items, next: rest.peek().map(|_| Position(0, 0)) }
+    }
+
+    pub fn reply_from_all<T: Serialize>(&self, all: Vec<T>) -> Response {
+        self.reply(&self.page_of(all), |item| item)
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod close;
 mod demo;
+mod export;
+mod import;
 mod serve;
 mod verify;
 
@@ -44,7 +46,27 @@ enum Cli {
         network: Network,
     },
     /// Do everything that is due, then exit
-    Close(Common),
+    Close {
+        #[command(flatten)]
+        common: Common,
+        /// Print the summary as JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Post card events and payments, or open accounts, from a file; exit 1 if a row is rejected
+    Import {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        import: import::Import,
+    },
+    /// Write entries, statements or the general ledger
+    Export {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        export: export::Export,
+    },
     /// Rebuild every balance from the journal; exit 1 on a difference
     Verify(Common),
 }
@@ -82,7 +104,9 @@ async fn dispatch(cli: Cli) -> Result<ExitCode> {
         Cli::Demo { common, network } => {
             demo::run(start(&common, &network)?, common.database.is_some()).await
         }
-        Cli::Close(common) => close::run(start(&common, &Network::default())?).await,
+        Cli::Close { common, json } => close::run(start(&common, &Network::default())?, json).await,
+        Cli::Import { common, import } => import::run(start(&common, &Network::default())?, import).await,
+        Cli::Export { common, export } => export::run(start(&common, &Network::default())?, export).await,
         Cli::Verify(common) => verify::run(start(&common, &Network::default())?).await,
     }
 }

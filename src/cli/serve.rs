@@ -56,8 +56,7 @@ pub async fn serve(
         Keyring::new(store.api_keys().await?, settings.api_key.as_ref()),
     );
     let (stop, mut running) = watch::channel(());
-    let service =
-        api::service(engine.clone(), events.clone(), keys, settings.products.clone(), running.clone());
+    let service = api::service(engine.clone(), events.clone(), keys, settings.clone(), running.clone());
     let signal = stop_signal()?;
     let mode =
         if store.is_sandbox() { format!("a sandbox at {}", store.now().await?) } else { "live".to_owned() };

@@ -40,6 +40,16 @@ pub struct Balances {
 /// What a credit took from each slice.
 pub type Allocation = Vec<(Slice, Money)>;
 
+impl BalanceType {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Purchase => "Purchases",
+            Self::CashAdvance => "Cash advances",
+            Self::BalanceTransfer => "Balance transfers",
+        }
+    }
+}
+
 impl Balances {
     pub fn total(&self) -> Money {
         self.owed.iter().map(|(_, amount)| *amount).sum::<Money>() - self.surplus

@@ -154,6 +154,9 @@ fn issue(draft: &mut Draft, token: Token, closing: &Closing, formula: Formula, d
         formula,
         minimum_payment: closing.next.minimum(),
         due_at,
+        late_fee: Penalty::at(draft, FeeType::LatePayment, due_at).map(|fee| {
+            fee.amount(closing.next.minimum(), cycle.number + 1, closing.next.last_late_fee_cycle)
+        }),
         credit_limit: account.credit_limit,
         available_credit: account.available_credit(),
         year_to_date: billing.year_to_date.including(cycle.last_day.year(), &totals),

@@ -148,7 +148,7 @@ pub fn record(draft: &mut Draft, token: Option<Token>, event: &CardEvent) -> Res
     let role =
         Role::of(event.entry_type).ok_or_else(|| Refusal::invalid("type", "must be a card event type"))?;
     let impact_at = replay::checked_time(draft, "impact_time", event.impact_at)?;
-    let place = place(draft, event, role, impact_at)?;
+    let place = place(draft, event, card(draft, event)?, role, impact_at)?;
     let amount = checked_amount(event, role, &place)?;
     let token = token.unwrap_or_else(|| draft.new_token());
     let Some(reason) = decline_reason(draft, event, amount, &place.origin.card_token) else {
@@ -227,9 +227,22 @@ impl CardEvent {
     }
 }
 
-fn place(draft: &Draft, event: &CardEvent, role: Role, impact_at: Timestamp) -> Result<Place, Refusal> {
-    let card =
-        event.card_token.as_ref().map(|token| draft.require::<Card>("card_token", token)).transpose()?;
+/// An event that names only its account is made with the account's first card.
+fn card(draft: &Draft, event: &CardEvent) -> Result<Option<Record<Card>>, Halt> {
+    match (&event.card_token, &draft.account.profile.first_card) {
+        (Some(named), _) => Ok(Some(draft.require("card_token", named)?)),
+        (None, Some(first)) if event.detail.preceding.is_none() => draft.fetch(first),
+        (None, _) => Ok(None),
+    }
+}
+
+fn place(
+    draft: &Draft,
+    event: &CardEvent,
+    card: Option<Record<Card>>,
+    role: Role,
+    impact_at: Timestamp,
+) -> Result<Place, Refusal> {
     let fresh = |card_token: &Token, user_token: &Token, merchant: Option<Merchant>, link| Origin {
         group: if event.at_atm { Group::CashAdvance } else { event.entry_type.usual_group() },
         card_token: card_token.clone(),

@@ -61,6 +61,11 @@ impl Link {
 }
 
 impl Entry {
+    /// Eight digits, unique in its account.
+    pub fn id(&self) -> String {
+        format!("{:08}", self.sequence)
+    }
+
     /// The link of an entry that follows this one.
     pub fn next_link(&self) -> Link {
         let root = self.link.as_ref().map_or(&self.token, |link| &link.root);

@@ -34,6 +34,8 @@ pub struct Statement {
     pub formula: Formula,
     pub minimum_payment: Money,
     pub due_at: Timestamp,
+    /// What missing that date would cost.
+    pub late_fee: Option<Money>,
     pub credit_limit: Money,
     pub available_credit: Money,
     pub year_to_date: YearToDate,

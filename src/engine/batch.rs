@@ -2,7 +2,7 @@
 
 use std::collections::btree_map;
 
-use super::{Answer, Failure, Job, Order, Policies, idempotency};
+use super::{Answer, Decided, Failure, Job, Order, Policies, idempotency};
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
@@ -51,7 +51,7 @@ fn execute(book: &mut Book, command: &Command, context: &Context) -> Result<Outc
 }
 
 impl Batch {
-    pub fn decide(&mut self, job: &Job, policies: &Policies) -> Result<Answer, Stop> {
+    pub fn decide(&mut self, job: &Job, policies: &Policies) -> Result<Decided, Stop> {
         let index_rates = Arc::clone(&self.index_rates);
         let context = Context {
             now: self.now,
@@ -59,10 +59,9 @@ impl Batch {
             index_rates: &index_rates,
             new_token: &Token::generate,
         };
-        let answer = match (
-            idempotency::earlier(&self.claims, &job.request, job.fingerprint.as_deref())?,
-            &job.request.order,
-        ) {
+        let earlier = idempotency::earlier(&self.claims, &job.request, job.fingerprint.as_deref())?;
+        let is_repeat = earlier.is_some();
+        let answer = match (earlier, &job.request.order) {
             (Some(earlier), _) => earlier,
             (None, Order::Card(command)) => self.decide_card(command, &context)?,
             (None, Order::Journal(command)) => self.decide_journal(command, &policies.journals, &context)?,
@@ -74,7 +73,7 @@ impl Batch {
                 self.new_claims.push((key, first));
             }
         }
-        Ok(answer)
+        Ok(Decided { answer, is_repeat })
     }
 
     fn decide_card(&mut self, command: &Command, context: &Context) -> Result<Answer, Stop> {

@@ -54,7 +54,14 @@ pub enum Order {
     Journal(JournalCommand),
 }
 
+pub struct Decided {
+    pub answer: Answer,
+    /// The same request had been made before, and nothing was done now.
+    pub is_repeat: bool,
+}
+
 /// The settings that the rules read.
+#[derive(Clone)]
 pub struct Policies {
     pub credit: Policy,
     pub journals: JournalPolicy,
@@ -82,11 +89,11 @@ pub enum Failure {
 struct Job {
     request: Request,
     fingerprint: Option<String>,
-    reply: oneshot::Sender<Result<Answer, Failure>>,
+    reply: oneshot::Sender<Result<Decided, Failure>>,
 }
 
 /// A queued command.
-pub struct Pending(oneshot::Receiver<Result<Answer, Failure>>);
+pub struct Pending(oneshot::Receiver<Result<Decided, Failure>>);
 
 impl From<Command> for Request {
     fn from(command: Command) -> Self {
@@ -117,6 +124,10 @@ impl Job {
 
 impl Pending {
     pub async fn answer(self) -> Result<Answer, Failure> {
+        Ok(self.decided().await?.answer)
+    }
+
+    pub async fn decided(self) -> Result<Decided, Failure> {
         self.0.await.unwrap_or(Err(Failure::Unconfirmed))
     }
 }

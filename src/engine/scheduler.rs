@@ -15,8 +15,9 @@ use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, SWEEP_ACCOUNTS_MAX, SWEE
 use crate::store::{Page, Paging, StoreError};
 use crate::text::Token;
 
-#[derive(Default)]
+#[derive(Default, serde::Serialize)]
 pub struct Sweep {
+    pub accounts: usize,
     pub statements: usize,
     pub entries: usize,
     pub journals: usize,
@@ -32,7 +33,7 @@ impl Engine {
         loop {
             ticks.tick().await;
             // A failure has been logged, and the next sweep tries again.
-            let Ok(sweep) = self.sweep().await else { continue };
+            let Ok(sweep) = self.sweep(&|_| {}).await else { continue };
             for (account, reason) in &sweep.failed {
                 tracing::error!(%account, "cannot do what is due: {reason}");
             }
@@ -43,14 +44,16 @@ impl Engine {
     }
 
     /// Does everything that is due now.
-    pub async fn sweep(&self) -> Result<Sweep, Failure> {
+    pub async fn sweep(&self, progress: &(impl Fn(&Sweep) + Sync)) -> Result<Sweep, Failure> {
         let (store, mut sweep) = (&self.store, Sweep::default());
         let now = store.now().await?;
         let catch_up = |account: &Token| Command::on(account, Action::CatchUp).into();
         let settle = |journal: &Token| JournalCommand::Decide(journal.clone(), Decision::Settle).into();
-        self.run_all(&mut sweep, |paging| store.accounts_past_deadline(now, paging), catch_up).await?;
-        self.run_all(&mut sweep, |paging| store.accounts_with_due_records(now, paging), catch_up).await?;
-        self.run_all(&mut sweep, |paging| store.due_journals(now, paging), settle).await?;
+        self.run_all(&mut sweep, |paging| store.accounts_past_deadline(now, paging), catch_up, progress)
+            .await?;
+        self.run_all(&mut sweep, |paging| store.accounts_with_due_records(now, paging), catch_up, progress)
+            .await?;
+        self.run_all(&mut sweep, |paging| store.due_journals(now, paging), settle, progress).await?;
         Ok(sweep)
     }
 
@@ -59,6 +62,7 @@ impl Engine {
         sweep: &mut Sweep,
         due: impl Fn(Paging) -> F,
         request: impl Fn(&Token) -> Request,
+        progress: &impl Fn(&Sweep),
     ) -> Result<(), Failure>
     where
         F: Future<Output = Result<Page<Token>, StoreError>>,
@@ -73,6 +77,7 @@ impl Engine {
             for (pending, account) in queued {
                 match pending.answer().await {
                     Ok(Answer::Card(_, Outcome::CaughtUp { statements, entries })) => {
+                        sweep.accounts += 1;
                         sweep.statements += statements;
                         sweep.entries += entries;
                     }
@@ -85,6 +90,7 @@ impl Engine {
                     Err(outage) => return Err(outage),
                 }
             }
+            progress(sweep);
             next = page.next.map(|position| paging.after(position));
         }
         Ok(())
@@ -100,7 +106,7 @@ impl Engine {
             );
         }
         loop {
-            let sweep = self.sweep().await?;
+            let sweep = self.sweep(&|_| {}).await?;
             if now == to {
                 return match sweep.failed.first_key_value() {
                     Some((account, reason)) => Err(Failure::Internal(format!("account {account}: {reason}"))),

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use tokio::sync::{mpsc, watch};
 
 use super::batch::{Batch, Stop};
-use super::{Answer, Failure, Job, Policies};
+use super::{Decided, Failure, Job, Policies};
 use crate::limits::{COMMIT_ATTEMPTS_MAX, COMMIT_COMMANDS_MAX};
 use crate::store::{Store, StoreError};
 
-type Decisions = Vec<Result<Answer, Failure>>;
+type Decisions = Vec<Result<Decided, Failure>>;
 
 enum Setback {
     /// Rolled back, so it is safe to try again.
@@ -62,7 +62,7 @@ async fn serve(jobs: Vec<Job>, store: &Store, policies: &Policies) {
     }
 }
 
-fn reply(job: Job, result: Result<Answer, Failure>) {
+fn reply(job: Job, result: Result<Decided, Failure>) {
     // The caller may have gone; its retry will get the stored answer.
     job.reply.send(result).ok();
 }

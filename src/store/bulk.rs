@@ -16,11 +16,24 @@ pub async fn insert<M>(connection: &impl ConnectionTrait, rows: Vec<M>) -> Resul
 where
     M: ModelTrait + IntoActiveModel<ActiveOf<M>>,
 {
-    upsert(connection, rows, &[]).await
+    write(connection, rows, None).await
 }
 
-/// Where a row's key exists already, overwrites its `changed` columns. With none, that is an error.
+/// Where a row's key exists already, overwrites its `changed` columns.
 pub async fn upsert<M>(connection: &impl ConnectionTrait, rows: Vec<M>, changed: &[ColumnOf<M>]) -> Result<()>
+where
+    M: ModelTrait + IntoActiveModel<ActiveOf<M>>,
+{
+    let on_conflict =
+        OnConflict::columns(key_columns::<M::Entity>()).update_columns(changed.iter().copied()).to_owned();
+    write(connection, rows, Some(on_conflict)).await
+}
+
+async fn write<M>(
+    connection: &impl ConnectionTrait,
+    rows: Vec<M>,
+    on_conflict: Option<OnConflict>,
+) -> Result<()>
 where
     M: ModelTrait + IntoActiveModel<ActiveOf<M>>,
 {
@@ -28,14 +41,21 @@ where
     let mut rows = rows.into_iter();
     while rows.len() > 0 {
         let mut insert = M::Entity::insert_many(rows.by_ref().take(per_statement).map(M::into_active_model));
-        if !changed.is_empty() {
-            let key = key_columns::<M::Entity>();
-            insert = insert
-                .on_conflict(OnConflict::columns(key).update_columns(changed.iter().copied()).to_owned());
+        if let Some(on_conflict) = on_conflict.clone() {
+            insert = insert.on_conflict(on_conflict);
         }
         insert.exec_without_returning(connection).await?;
     }
     Ok(())
+}
+
+/// Leaves alone the rows whose keys exist.
+pub async fn insert_missing<M>(connection: &impl ConnectionTrait, rows: Vec<M>) -> Result<()>
+where
+    M: ModelTrait + IntoActiveModel<ActiveOf<M>>,
+{
+    write(connection, rows, Some(OnConflict::columns(key_columns::<M::Entity>()).do_nothing().to_owned()))
+        .await
 }
 
 /// The rows with these primary keys, in no order.

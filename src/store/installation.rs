@@ -21,8 +21,16 @@ pub(super) async fn establish(connection: &impl ConnectionTrait, opening: Openin
         (None, Opening::OrCreateLive) => None,
         (None, Opening::OrCreateSandbox(now)) => Some(now.micros()),
     };
-    bulk::insert(connection, vec![installation::Model { id: ROW, sandbox_clock, last_account_id: 0 }])
-        .await?;
+    bulk::insert(
+        connection,
+        vec![installation::Model {
+            id: ROW,
+            sandbox_clock,
+            last_account_id: 0,
+            signing_secret: uuid::Uuid::new_v4().simple().to_string(),
+        }],
+    )
+    .await?;
     Ok(sandbox_clock.is_some())
 }
 
@@ -41,6 +49,14 @@ impl Store {
 
     pub async fn now(&self) -> Result<Timestamp> {
         now(&self.reader, self.sandbox).await
+    }
+
+    pub async fn signing_secret(&self) -> Result<String> {
+        Ok(installation::Entity::find_by_id(ROW)
+            .one(&self.reader)
+            .await?
+            .ok_or(StoreError::Missing)?
+            .signing_secret)
     }
 
     /// Each key's id and the hash of its secret.

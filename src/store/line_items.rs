@@ -12,7 +12,10 @@ use crate::ledger::AccountId;
 use crate::ledger::{Ledger, Movement};
 use crate::money::Money;
 use crate::text::Token;
+use chrono::NaiveDate;
+use chrono_tz::Tz;
 use entity::movement::Column;
+use sea_orm::QueryFilter;
 
 const RECORDED_ORDER: [Column; 4] = [Column::CommitNumber, Column::AccountId, Column::Sequence, Column::Leg];
 
@@ -153,20 +156,54 @@ impl Store {
         Ok((found.into_iter().map(item).collect::<Result<_>>()?, total))
     }
 
-    /// The debits and the credits of every ledger account, from one statement and so from one moment.
-    pub async fn trial_balance(&self) -> Result<BTreeMap<Ledger, (Money, Money)>> {
+    /// From one statement, and so from one moment.
+    pub async fn trial_balance(&self) -> Result<TrialBalance> {
         let sums = movement::Entity::find()
             .select_only()
             .columns([Column::Debit, Column::Credit])
             .expr(Column::Amount.sum().cast_as("BIGINT"));
         let sums: Vec<(String, String, i64)> =
             sums.group_by(Column::Debit).group_by(Column::Credit).into_tuple().all(&self.reader).await?;
-        let mut balance: BTreeMap<_, (Money, Money)> =
-            Ledger::all().map(|ledger| (ledger, Default::default())).collect();
-        for (debit, credit, cents) in sums {
-            balance.entry(rows::parse(&debit)?).or_default().0 += Money::from_cents(cents);
-            balance.entry(rows::parse(&credit)?).or_default().1 += Money::from_cents(cents);
-        }
+        let mut balance = Ledger::all().map(|ledger| (ledger, Default::default())).collect();
+        sums.into_iter().try_for_each(|(debit, credit, cents)| add(&mut balance, &debit, &credit, cents))?;
         Ok(balance)
     }
+
+    /// What was booked on each day in `zone`.
+    pub async fn ledger_by_day(&self, booked: Span, zone: Tz) -> Result<BTreeMap<NaiveDate, TrialBalance>> {
+        // Every zone's midnight falls on a quarter of an hour, so the database need not know of zones.
+        const QUARTER_HOUR_MICROS: i64 = 15 * 60 * 1_000_000;
+        let quarter = || Expr::col(Column::BookedAt).div(Expr::Constant(QUARTER_HOUR_MICROS.into()));
+        let sums = movement::Entity::find()
+            .filter(booked.on(Column::BookedAt))
+            .select_only()
+            .expr(quarter())
+            .columns([Column::Debit, Column::Credit]);
+        let sums = sums
+            .expr(Column::Amount.sum().cast_as("BIGINT"))
+            .group_by(quarter())
+            .group_by(Column::Debit)
+            .group_by(Column::Credit);
+        let mut days = BTreeMap::new();
+        for (quarter, debit, credit, cents) in
+            sums.into_tuple::<(i64, String, String, i64)>().all(&self.reader).await?
+        {
+            add(
+                days.entry(rows::instant(quarter * QUARTER_HOUR_MICROS)?.day_in(zone)).or_default(),
+                &debit,
+                &credit,
+                cents,
+            )?;
+        }
+        Ok(days)
+    }
+}
+
+/// The debits and the credits of each ledger account.
+pub type TrialBalance = BTreeMap<Ledger, (Money, Money)>;
+
+fn add(balance: &mut TrialBalance, debit: &str, credit: &str, cents: i64) -> Result<()> {
+    balance.entry(rows::parse(debit)?).or_default().0 += Money::from_cents(cents);
+    balance.entry(rows::parse(credit)?).or_default().1 += Money::from_cents(cents);
+    Ok(())
 }

@@ -14,6 +14,7 @@ mod line_items;
 mod outbox;
 mod page;
 mod read;
+mod rehearsal;
 mod rows;
 mod subjects;
 mod webhooks;

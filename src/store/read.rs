@@ -141,6 +141,30 @@ impl Store {
             .try_map(rows::statement)
     }
 
+    /// Of all accounts, by the time of the close.
+    pub async fn statements_closed(
+        &self,
+        closing: Span,
+        paging: Paging,
+    ) -> Result<Page<(AccountId, Statement)>> {
+        let select = statement::Entity::find().filter(closing.on(statement::Column::ClosesAt));
+        let found = page::fetch(
+            &self.reader,
+            select,
+            (Some(statement::Column::ClosesAt), statement::Column::AccountId),
+            paging,
+        )
+        .await?;
+        found.try_map(|row| Ok((AccountId(row.account_id), rows::statement(row)?)))
+    }
+
+    /// In the order of opening, which no update changes.
+    pub async fn all_accounts(&self, paging: Paging) -> Result<Page<Account>> {
+        page::fetch(&self.reader, account::Entity::find(), (None, account::Column::Id), paging)
+            .await?
+            .try_map(rows::account)
+    }
+
     /// Accounts whose due date, close or sanction has come.
     pub async fn accounts_past_deadline(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = account::Entity::find().filter(account::Column::DueAt.lte(now.micros()));

@@ -1,5 +1,7 @@
 //! Accounts: create, take over, read, list and update.
 
+use std::sync::Arc;
+
 use axum::Extension;
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
@@ -9,18 +11,20 @@ use super::Currency;
 use super::config::{ConfigIn, ConfigOut};
 use super::products::{Offer, Products};
 use super::usages::{UsageIn, UsageOut};
-use crate::api::extract::{Json, Owner, Path, Writer};
+use crate::api::extract::{self, Json, Owner, Path, Writer};
 use crate::api::paging::{Listing, NEWEST_MODIFIED};
 use crate::api::query::Query;
 use crate::api::{ApiError, Reply, created, ok};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountChange, AccountStatus, Fixed, Labels, NewAccount, Takeover};
+use crate::credit::command::Command;
 use crate::credit::command::{Action, Outcome};
 use crate::credit::interest::CycleType;
 use crate::credit::pricing::{IndexRate, Pricing};
 use crate::credit::terms::TermsChange;
 use crate::engine::Engine;
 use crate::money::{Money, Percent};
+use crate::settings::Settings;
 use crate::store::{AccountFilter, Page};
 use crate::text::{Text, Token};
 use serde::{Deserializer, de};
@@ -194,12 +198,7 @@ fn account_of((_, outcome): (Token, Outcome)) -> Result<Account, ApiError> {
     if let Outcome::Account(account) = outcome { Ok(*account) } else { Err(ApiError::internal()) }
 }
 
-pub async fn create(
-    State(engine): State<Engine>,
-    Extension(products): Extension<Products>,
-    writer: Writer,
-    Json(body): Json<AccountIn>,
-) -> Reply {
+fn new_account(body: AccountIn, products: &Products) -> Result<Action, ApiError> {
     let active = match body.status {
         None | Some(AccountStatus::Unactivated) => false,
         Some(AccountStatus::Active) => true,
@@ -234,7 +233,25 @@ pub async fn create(
             revolving: migration.revolving.unwrap_or_default(),
         }),
     };
-    let account = account_of(writer.execute(None, body.token, Action::Open(Box::new(new))).await?)?;
+    Ok(Action::Open(Box::new(new)))
+}
+
+/// The command for a request's body, for an import.
+pub fn opening(body: &serde_json::Value, products: &Products) -> Result<Command, String> {
+    let command = |body: AccountIn| {
+        Ok(Command { account: None, token: body.token.clone(), action: new_account(body, products)? })
+    };
+    extract::parse(body.to_string().as_bytes()).and_then(command).map_err(|error| error.to_string())
+}
+
+pub async fn create(
+    State(engine): State<Engine>,
+    Extension(settings): Extension<Arc<Settings>>,
+    writer: Writer,
+    Json(body): Json<AccountIn>,
+) -> Reply {
+    let account =
+        account_of(writer.execute(None, body.token.clone(), new_account(body, &settings.products)?).await?)?;
     Ok(created(&AccountOut::new(&account, &Showing::written(&engine, &account).await?)))
 }
 

@@ -111,7 +111,7 @@ impl<'a> EntryOut<'a> {
         };
         Self {
             token: &entry.token,
-            id: format!("{:08}", entry.sequence),
+            id: entry.id(),
             related_token: entry.link.as_ref().map(|link| &link.related),
             root_token: entry.link.as_ref().map(|link| &link.root),
             account_token,

@@ -13,6 +13,7 @@ mod disputes;
 mod entries;
 mod events;
 mod fees;
+mod files;
 mod interest;
 mod payments;
 mod products;
@@ -25,11 +26,14 @@ mod transitions;
 mod usages;
 mod webhooks;
 
+use axum::Router;
+use axum::extract::DefaultBodyLimit;
 use axum::routing::{get, post};
-use axum::{Extension, Router};
 use serde::{Deserialize, Serialize};
 
+pub use self::accounts::opening;
 pub use self::events::event;
+pub use self::files::download;
 pub use self::products::Products;
 use crate::credit::account::AccountTransition;
 use crate::credit::adjustment::Adjustment;
@@ -42,6 +46,7 @@ use crate::credit::payment::Payment;
 use crate::credit::refund::{Refund, RefundTransition};
 use crate::credit::transfer::BalanceTransfer;
 use crate::engine::Engine;
+use crate::limits::BATCH_BYTES_MAX;
 
 /// The only currency that an account is kept in.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -50,9 +55,9 @@ enum Currency {
     Usd,
 }
 
-pub fn routes(products: Products) -> Router<Engine> {
+pub fn routes() -> Router<Engine> {
     let credit = Router::new()
-        .route("/accounts", get(accounts::list).post(accounts::create).layer(Extension(products)))
+        .route("/accounts", get(accounts::list).post(accounts::create))
         .nest("/accounts/{account_token}", account_routes())
         .route("/indexrates", get(usages::index_rates).post(usages::record_index_rate))
         .merge(webhooks::routes());
@@ -60,6 +65,7 @@ pub fn routes(products: Products) -> Router<Engine> {
     credit
         .clone()
         .nest("/credit", credit)
+        .route("/cardtransactions/batch", post(files::import).layer(DefaultBodyLimit::max(BATCH_BYTES_MAX)))
         .route("/cardtransactions/{type}", post(card_events::create))
         .route("/simulations/cardtransactions/{type}", post(card_events::create))
         .route("/cardtransitions", post(cards::transition))
@@ -69,6 +75,7 @@ fn account_routes() -> Router<Engine> {
     use records::{get as one, get_child, list, list_children};
     let statement = Router::new()
         .route("/", get(statements::get))
+        .route("/files", get(files::of_statement))
         .route("/interestcharges", get(interest::charges))
         .route("/interestcharges/days", get(interest::days))
         .route("/journalentries", get(statements::journal_entries))
@@ -127,5 +134,6 @@ fn account_routes() -> Router<Engine> {
         )
         .route("/rewards", post(rewards::create))
         .route("/statements", get(statements::list))
+        .route("/statements/files", get(files::list))
         .nest("/statements/{statement_summary_token}", statement)
 }

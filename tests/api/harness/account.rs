@@ -34,7 +34,7 @@ impl<'a> Account<'a> {
     }
 
     pub fn path(&self, rest: &str) -> String {
-        format!("/v3/credit/accounts/{}{rest}", self.token)
+        format!("/v3/credit/accounts/{}{rest}", self.token.replace('/', "%2F"))
     }
 
     pub fn get(&self, rest: &str) -> Reply {

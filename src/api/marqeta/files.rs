@@ -1,0 +1,215 @@
+//! Statement files, and rows of events in bulk.
+
+use axum::body::Bytes;
+use axum::extract::rejection::BytesRejection;
+use axum::http::{HeaderMap, header};
+use axum::response::IntoResponse;
+use hmac::{Hmac, KeyInit, Mac};
+use sha2::{Digest, Sha256};
+use std::sync::Arc;
+
+use axum::Extension;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::Serialize;
+use serde_with::skip_serializing_none;
+
+use super::statements::Issued;
+use crate::api::extract::{Owner, Path, Writer};
+use crate::api::paging::{Listing, NEWEST_CREATED};
+use crate::api::query::Query;
+use crate::api::{ApiError, Reply, ok};
+use crate::clock;
+use crate::clock::Timestamp;
+use crate::credit::account::Account;
+use crate::credit::record::Kind;
+use crate::credit::statement::Statement;
+use crate::engine::Engine;
+use crate::files::import::rows::json_row;
+use crate::files::import::spelling::DecimalMark;
+use crate::files::import::{EVENT_COLUMNS, Importer, Report, Spelling, Summary, Verdict};
+use crate::files::pdf;
+use crate::limits::{BATCH_ENTRIES_MAX, SIGNED_URL_LIFETIME};
+use crate::settings::Settings;
+use crate::store::{Page, StatementFilter};
+use crate::text::Token;
+
+#[derive(Serialize)]
+struct FileOut<'a> {
+    token: &'a Token,
+    r#type: &'static str,
+    account_token: &'a Token,
+    statement_summary_token: &'a Token,
+    opening_date: Timestamp,
+    closing_date: Timestamp,
+    signed_url: String,
+}
+
+#[derive(Serialize)]
+struct BatchOut {
+    #[serde(flatten)]
+    summary: Summary,
+    data: Vec<RowOut>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize)]
+struct RowOut {
+    line: u64,
+    token: Option<Token>,
+    status: &'static str,
+    error_message: Option<String>,
+}
+
+fn signature(secret: &str, statement: &Token, expires: u64) -> Hmac<Sha256> {
+    Hmac::new_from_slice(secret.as_bytes())
+        .expect("HMAC takes a key of any length")
+        .chain_update(format!("{expires}.{statement}"))
+}
+
+fn seconds(instant: Timestamp) -> u64 {
+    (instant.micros() / 1_000_000).unsigned_abs()
+}
+
+async fn show(
+    engine: &Engine,
+    settings: &Settings,
+    headers: &HeaderMap,
+    account: &Account,
+    listing: Listing,
+    page: Page<Statement>,
+) -> Reply {
+    let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or(&settings.listen);
+    let base = settings
+        .public_url
+        .as_ref()
+        .map_or_else(|| format!("http://{host}"), |url| url.as_str().trim_end_matches('/').to_owned());
+    let (secret, expires) =
+        (engine.store().signing_secret().await?, seconds(clock::system_now().plus(SIGNED_URL_LIFETIME)));
+    Ok(listing.reply(&page, |Statement { token, cycle, .. }| FileOut {
+        token,
+        r#type: "STATEMENT_PDF",
+        account_token: &account.token,
+        statement_summary_token: token,
+        opening_date: cycle.opens_at,
+        closing_date: cycle.closes_at,
+        signed_url: format!(
+            "{base}/v3/statementfiles/{token}?expires={expires}&signature={}",
+            hex::encode(signature(&secret, token, expires).finalize().into_bytes())
+        ),
+    }))
+}
+
+pub async fn list(
+    State(engine): State<Engine>,
+    Extension(settings): Extension<Arc<Settings>>,
+    headers: HeaderMap,
+    Owner(account): Owner,
+    query: Query,
+) -> Reply {
+    let (listing, closing) =
+        (Listing::read(&query, NEWEST_CREATED)?, query.span("start_date", "end_date", account.zone())?);
+    let page = engine
+        .store()
+        .statements(account.id, &StatementFilter { closing, ..StatementFilter::default() }, listing.paging)
+        .await?;
+    show(&engine, &settings, &headers, &account, listing, page).await
+}
+
+pub async fn of_statement(
+    State(engine): State<Engine>,
+    Extension(settings): Extension<Arc<Settings>>,
+    headers: HeaderMap,
+    Issued(account, statement): Issued,
+    query: Query,
+) -> Reply {
+    let listing = Listing::read(&query, NEWEST_CREATED)?;
+    let page = listing.page_of(vec![statement]);
+    show(&engine, &settings, &headers, &account, listing, page).await
+}
+
+/// The signature stands in for the API key, so that the address can be handed to a cardholder.
+pub async fn download(
+    State(engine): State<Engine>,
+    Extension(settings): Extension<Arc<Settings>>,
+    Path([token]): Path<1>,
+    query: Query,
+) -> Reply {
+    let (store, expires) = (engine.store(), query.number("expires", 0..=u64::MAX)?.unwrap_or(0));
+    let offered = hex::decode(query.text("signature")?.unwrap_or_default()).unwrap_or_default();
+    if signature(&store.signing_secret().await?, &token, expires).verify_slice(&offered).is_err()
+        || expires < seconds(clock::system_now())
+    {
+        return Err(ApiError::new(
+            StatusCode::FORBIDDEN,
+            "signature: is wrong or has expired; list the statement's files again",
+        ));
+    }
+    let located = store.owner(Kind::Statement, &token).await?.ok_or_else(ApiError::internal)?;
+    let (account, statement) = store
+        .account_by_id(located.account)
+        .await?
+        .zip(store.statement(located.account, &token).await?)
+        .ok_or_else(ApiError::internal)?;
+    let disposition = format!("inline; filename=\"statement-{}.pdf\"", statement.cycle.last_day);
+    let document =
+        pdf::statement(store, &settings.issuer, account, statement).await.map_err(|error| match error
+            .downcast::<pdf::TooLong>(
+        ) {
+            Ok(too_long) => ApiError::new(StatusCode::CONFLICT, too_long.to_string()),
+            Err(error) => {
+                tracing::error!("{error:#}");
+                ApiError::internal()
+            }
+        })?;
+    Ok((
+        [
+            (header::CONTENT_TYPE, "application/pdf"),
+            (header::CONTENT_DISPOSITION, &disposition),
+            (header::CACHE_CONTROL, "private, no-store"),
+        ],
+        document,
+    )
+        .into_response())
+}
+
+/// Rows without a token are idempotent only under an `Idempotency-Key`, which they take their tokens from.
+pub async fn import(
+    State(engine): State<Engine>,
+    writer: Writer,
+    body: Result<Bytes, BytesRejection>,
+) -> Reply {
+    let body = body.map_err(crate::api::extract::unread)?;
+    let text = str::from_utf8(&body)
+        .map_err(|_| ApiError::invalid("body", "must be JSON Lines in UTF-8"))?
+        .trim_start_matches('\u{feff}');
+    if !(1..=BATCH_ENTRIES_MAX).contains(&text.lines().filter(|line| !line.trim().is_empty()).count()) {
+        return Err(ApiError::invalid("body", format!("must have 1 to {BATCH_ENTRIES_MAX} lines")));
+    }
+    let digest = Sha256::digest(
+        writer.idempotency_key.map_or_else(|| Token::generate().to_string(), |key| key.as_str().to_owned()),
+    );
+    let spelling = Spelling { usual_decimal: Some(DecimalMark::Point), ..Spelling::default() };
+    let (mut importer, mut reports) =
+        (Importer::new(&engine, None, None, spelling, digest.into()), Vec::new());
+    for row in
+        (1..).zip(text.lines()).filter_map(|(line, text)| json_row(line, text.to_owned(), EVENT_COLUMNS))
+    {
+        reports.extend(importer.add(row).await?);
+    }
+    reports.extend(importer.finish().await?);
+    let mut summary = Summary::default();
+    let shown = reports.into_iter().inspect(|report| summary.count(&report.verdict)).map(
+        |Report { line, token, verdict, .. }| {
+            let (status, error_message) = match verdict {
+                Verdict::Posted => ("POSTED", None),
+                Verdict::Repeated => ("ALREADY_IMPORTED", None),
+                Verdict::Declined => ("DECLINED", None),
+                Verdict::Rejected(reason) => ("REJECTED", Some(reason)),
+            };
+            RowOut { line, token, status, error_message }
+        },
+    );
+    let data = shown.collect();
+    Ok(ok(&BatchOut { summary, data }))
+}

@@ -1,0 +1,181 @@
+//! `revolve import`.
+
+use std::fs::File;
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use encoding_rs::{Encoding, WINDOWS_1252};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::api;
+use crate::engine::Engine;
+use crate::files::import::rejects::Rejects;
+use crate::files::import::rows::Rows;
+use crate::files::import::spelling::{DateOrder, DecimalMark};
+use crate::files::import::{
+    ACCOUNT_COLUMNS, EVENT_COLUMNS, Importer, OpenAccount, Report, Spelling, Summary, Verdict, decode,
+};
+use crate::settings::Settings;
+use crate::store::{Location, Opening, Store};
+
+#[derive(Args)]
+#[group(skip)]
+pub struct Import {
+    /// CSV with a header, or JSON Lines. Standard input if left out or `-`
+    file: Option<PathBuf>,
+    /// The rows are accounts to open or take over
+    #[arg(long)]
+    accounts: bool,
+    /// Decide every row, but change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Where rejected rows go [default: beside the file, as NAME.rejects.csv or .jsonl]
+    #[arg(long, value_name = "FILE")]
+    rejects: Option<PathBuf>,
+    /// How to read 1,234 and 1.234
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<DecimalMark>,
+    /// How to read 03/04/2026
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
+    /// For a file that is neither Unicode nor Windows-1252, such as windows-1250 or shift_jis
+    #[arg(long, value_name = "NAME", value_parser = |name: &str| Encoding::for_label_no_replacement(name.as_bytes()).ok_or("is not a known encoding"))]
+    encoding: Option<&'static Encoding>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub async fn run(settings: Settings, import: Import) -> Result<ExitCode> {
+    let opening = if import.accounts && !import.dry_run { Opening::OrCreateLive } else { Opening::Existing };
+    let file = import.open()?;
+    super::with_engine(&settings, opening, async |engine| {
+        if !import.dry_run {
+            return import.read(file, &settings, engine, None).await;
+        }
+        let folder = tempfile::tempdir()?;
+        let scratch = Engine::start(
+            engine.store().scratch(&Location::Sqlite(folder.path().join("dry-run.db"))).await?,
+            engine.policies().clone(),
+        );
+        let result = import.read(file, &settings, &scratch, Some(engine.store())).await;
+        scratch.stop().await?;
+        result
+    })
+    .await
+    .with_context(|| {
+        format!("cannot import {}", import.path().map_or("standard input".into(), Path::to_string_lossy))
+    })
+}
+
+impl Import {
+    fn path(&self) -> Option<&Path> {
+        self.file.as_deref().filter(|path| *path != Path::new("-"))
+    }
+
+    /// The input is read twice, so what comes from a pipe is kept in a temporary file.
+    fn open(&self) -> Result<File> {
+        let mut pipe: Box<dyn io::Read> = match self
+            .path()
+            .map(|path| File::open(path).with_context(|| format!("cannot read {}", path.display())))
+            .transpose()?
+        {
+            Some(file) if file.metadata()?.is_file() => return Ok(file),
+            Some(pipe) => Box::new(pipe),
+            None => Box::new(io::stdin()),
+        };
+        let mut kept = tempfile::tempfile()?;
+        io::copy(&mut pipe, &mut kept)?;
+        kept.rewind()?;
+        Ok(kept)
+    }
+
+    async fn read(
+        &self,
+        mut file: File,
+        settings: &Settings,
+        engine: &Engine,
+        real: Option<&Store>,
+    ) -> Result<ExitCode> {
+        let survey = decode::survey(&mut file, self.encoding)?;
+        let bar = ProgressBar::new(survey.bytes)
+            .with_style(ProgressStyle::with_template("{wide_bar} {percent}% ({eta} left)")?);
+        let rows = Rows::new(
+            decode::decoded(bar.wrap_read(file), survey.encoding),
+            if self.accounts { ACCOUNT_COLUMNS } else { EVENT_COLUMNS },
+        )?;
+        let say = |message: String| bar.suspend(|| eprintln!("{message}"));
+        if survey.encoding == WINDOWS_1252 && self.encoding.is_none() {
+            say("The file is not Unicode, so it is read as Windows-1252. --encoding names another."
+                .to_owned());
+        }
+        rows.header
+            .iter()
+            .flat_map(|header| header.ignored())
+            .for_each(|name| say(format!("The column {name:?} is not known, and is ignored.")));
+
+        let extension = if rows.header.is_some() { "rejects.csv" } else { "rejects.jsonl" };
+        let beside =
+            (!self.dry_run).then(|| self.path().unwrap_or(Path::new("stdin")).with_extension(extension));
+        let mut rejects = self.rejects.clone().or(beside).map(|path| Rejects::new(path, rows.header.clone()));
+        anyhow::ensure!(
+            rejects.as_ref().is_none_or(|it| Some(&*it.path) != self.path()),
+            "--rejects must not name the file that is being read"
+        );
+        let mut summary = Summary::default();
+        let mut note = |Report { line, raw, token, verdict }| {
+            summary.count(&verdict);
+            match verdict {
+                Verdict::Rejected(reason) => {
+                    say(format!("line {line}, column {reason}").replacen("column row: ", "", 1));
+                    rejects.iter_mut().try_for_each(|rejects| rejects.add(&raw, token.as_ref(), &reason))?;
+                }
+                Verdict::Declined => say(format!("line {line}: declined")),
+                Verdict::Posted | Verdict::Repeated => {}
+            }
+            anyhow::Ok(())
+        };
+
+        // Where commas separate cells or JSON's rules hold, 1,234 is a thousand and more.
+        let usual_decimal =
+            rows.header.as_ref().is_none_or(|header| header.delimiter == b',').then_some(DecimalMark::Point);
+        let spelling = Spelling { decimal: self.decimal, usual_decimal, date_order: self.date_order };
+        let open: OpenAccount = &|body| api::opening(body, &settings.products);
+        let mut importer =
+            Importer::new(engine, real, self.accounts.then_some(open), spelling, survey.digest);
+        let mut unreadable = Ok(());
+        for row in rows {
+            match row {
+                Ok(row) => importer.add(row).await?.into_iter().try_for_each(&mut note)?,
+                Err(error) => {
+                    unreadable = Err(error);
+                    break;
+                }
+            }
+        }
+        importer.finish().await?.into_iter().try_for_each(&mut note)?;
+        bar.finish_and_clear();
+        self.print(&summary, rejects.as_ref().map(|rejects| &*rejects.path))?;
+        rejects.map(Rejects::finish).transpose()?;
+        unreadable.map(|()| super::exit_code(summary.rejected == 0))
+    }
+
+    fn print(&self, summary: &Summary, rejects: Option<&Path>) -> Result<()> {
+        let Summary { posted, already_imported, declined, rejected } = summary;
+        if self.json {
+            println!("{}", serde_json::to_string(summary)?);
+            return Ok(());
+        }
+        let verb = if self.dry_run { "Dry run, so nothing was changed. Would post" } else { "Posted" };
+        println!(
+            "{verb}: {posted}. Already imported: {already_imported}. Declined: {declined}. Rejected: {rejected}."
+        );
+        if let Some(path) = rejects.filter(|_| *rejected > 0) {
+            println!("The rejected rows are in {}, which can be mended and imported.", path.display());
+        }
+        Ok(())
+    }
+}

@@ -1,33 +1,88 @@
-//! API keys. Only a hash of each secret is kept.
+//! API keys and their roles. Only a hash of each secret is kept.
 
 use std::fmt;
+use std::sync::Arc;
 
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
+use strum::{Display, EnumString};
 use subtle::ConstantTimeEq;
 use uuid::Uuid;
+
+use crate::clock::{self, Timestamp};
+use crate::text::Token;
 
 /// It has no `Debug`, so that it cannot reach a log by accident.
 #[derive(Clone, Deserialize)]
 #[serde(try_from = "String")]
 pub struct ApiKey {
-    pub id: String,
+    pub id: Token,
     secret: String,
 }
 
-/// The keys that a server accepts: each an id and the hash of its secret.
-#[derive(Default)]
-pub struct Keyring(Vec<(String, String)>);
+/// Each may do all that those before it may.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Display, EnumString, clap::ValueEnum)]
+#[strum(serialize_all = "lowercase")]
+pub enum Role {
+    Read,
+    Write,
+    Admin,
+}
+
+#[derive(Clone)]
+pub struct StoredKey {
+    pub id: Token,
+    pub role: Role,
+    pub secret_hash: String,
+    pub created_at: Timestamp,
+    pub revoked_at: Option<Timestamp>,
+}
+
+/// Who is asking for a write, and how.
+#[derive(Clone)]
+pub struct Caller {
+    pub key_id: Token,
+    /// The method and the path.
+    pub request: Arc<str>,
+}
+
+tokio::task_local! {
+    // Beside the call and not in it, like a tracing span, so that no handler can forget to pass it on.
+    static CALLER: Option<Caller>;
+}
+
+impl Caller {
+    /// `None` for the scheduler and the command line.
+    pub fn current() -> Option<Self> {
+        CALLER.try_with(Clone::clone).ok().flatten()
+    }
+
+    pub fn during<F: Future>(caller: Option<Self>, work: F) -> impl Future<Output = F::Output> {
+        CALLER.scope(caller, work)
+    }
+}
 
 impl ApiKey {
-    pub fn generate(id: &str) -> Self {
-        Self { id: id.to_owned(), secret: Uuid::new_v4().simple().to_string() }
+    pub fn generate(id: Token) -> Self {
+        Self { id, secret: Uuid::new_v4().simple().to_string() }
+    }
+
+    pub fn stored(&self, role: Role) -> StoredKey {
+        let (id, secret_hash) = (self.id.clone(), self.secret_hash());
+        StoredKey { id, role, secret_hash, created_at: clock::system_now(), revoked_at: None }
+    }
+
+    /// The key that this one proves to be.
+    pub fn among<'a>(&self, keys: &'a [StoredKey]) -> Option<&'a StoredKey> {
+        let offered = self.secret_hash();
+        let is_proved = |key: &StoredKey| key.secret_hash.as_bytes().ct_eq(offered.as_bytes()).into();
+        keys.iter().find(|key| key.id == self.id && is_proved(key))
     }
 
     /// A fast hash is enough, since only generated secrets are stored and they have 122 random bits.
-    pub fn secret_hash(&self) -> String {
+    fn secret_hash(&self) -> String {
         STANDARD_NO_PAD.encode(Sha256::digest(&self.secret))
     }
 }
@@ -36,25 +91,15 @@ impl TryFrom<String> for ApiKey {
     type Error = &'static str;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
-        let parts = text.split_once(':').filter(|(id, secret)| !id.is_empty() && !secret.is_empty());
-        let (id, secret) = parts.ok_or("an API key must have the form id:secret")?;
-        Ok(Self { id: id.to_owned(), secret: secret.to_owned() })
+        let parts = text.split_once(':').filter(|(_, secret)| !secret.is_empty());
+        let key =
+            parts.and_then(|(id, secret)| Some(Self { id: id.parse().ok()?, secret: secret.to_owned() }));
+        key.ok_or("an API key must have the form id:secret, with an id of at most 36 characters")
     }
 }
 
 impl fmt::Display for ApiKey {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         write!(formatter, "{}:{}", self.id, self.secret)
-    }
-}
-
-impl Keyring {
-    pub fn new(stored: Vec<(String, String)>, configured: Option<&ApiKey>) -> Self {
-        Self(stored.into_iter().chain(configured.map(|key| (key.id.clone(), key.secret_hash()))).collect())
-    }
-
-    pub fn accepts(&self, key: &ApiKey) -> bool {
-        let offered = key.secret_hash();
-        self.0.iter().any(|(id, hash)| *id == key.id && hash.as_bytes().ct_eq(offered.as_bytes()).into())
     }
 }

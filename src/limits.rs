@@ -49,11 +49,20 @@ pub const CLOCK_YEARS: std::ops::RangeInclusive<i32> = 1971..=2098;
 
 // The write path
 
-pub const QUEUE_COMMANDS_MAX: usize = 4096;
+/// In one commit of a server. Eight times as many may wait.
 pub const COMMIT_COMMANDS_MAX: usize = 512;
+/// In one commit of a batch job that has the database to itself.
+pub const BULK_COMMIT_COMMANDS_MAX: usize = 8192;
+pub const QUEUE_COMMITS_MAX: usize = 8;
 pub const COMMIT_ATTEMPTS_MAX: u32 = 5;
+pub const ACCOUNTS_REMEMBERED_MAX: usize = 16_384;
+pub const CARDS_REMEMBERED_MAX: usize = 8;
+pub const TOKENS_REMEMBERED_MAX: usize = 50_000;
+/// For this long after a client or another process has written, batch work takes small steps.
+pub const COMPANY_LASTS: Duration = Duration::from_secs(1);
 /// How many accounts the scheduler queues at once, which is all that a request can wait behind.
-pub const SWEEP_ACCOUNTS_MAX: u64 = 128;
+pub const SWEEP_ACCOUNTS_MAX: u64 = 256;
+pub const SWEEP_ACCOUNTS_IN_COMPANY_MAX: u64 = 16;
 pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
 
@@ -73,7 +82,8 @@ pub const LINE_PAGE_ITEMS_MAX: u64 = 1000;
 pub const ROW_BYTES_MAX: usize = 1024 * 1024;
 /// Titles and notes above a header.
 pub const PREAMBLE_ROWS_MAX: usize = 100;
-pub const IMPORT_ROWS_IN_FLIGHT_MAX: usize = 2048;
+/// How many rows an import prepares before it queues them.
+pub const IMPORT_ROWS_PER_STEP_MAX: usize = 512;
 pub const IMPORT_ACCOUNTS_CACHED_MAX: usize = 100_000;
 pub const EXPORT_ROWS_PER_READ_MAX: u64 = 1000;
 /// A PDF is built in memory. This is about a thousand pages.
@@ -109,9 +119,22 @@ pub const OPEN_STREAMS_MAX: usize = 256;
 
 // The database
 
-/// SQLite allows 32,766 and PostgreSQL 65,535.
-pub const SQL_PARAMETERS_MAX: usize = 30_000;
+/// SQLite allows a statement 32,766 parameters.
+pub const SQLITE_ROWS_PER_STATEMENT_MAX: usize = 256;
+pub const POSTGRES_ROWS_PER_STATEMENT_MAX: usize = 2048;
+pub const STATEMENTS_CACHED_MAX: usize = 256;
+pub const SQLITE_WRITER_CACHE_KIB: u32 = 32 * 1024;
+pub const SQLITE_READER_CACHE_KIB: u32 = 2 * 1024;
+pub const SQLITE_LOG_PAGES_MAX: u32 = 65_536;
+pub const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
+/// A connection that has been idle for longer is tested before it is used.
+pub const CONNECTION_TRUSTED_FOR: Duration = Duration::from_millis(250);
 pub const READ_CONNECTIONS_MAX: u32 = 8;
 pub const CONNECTION_TIMEOUT: Duration = Duration::from_secs(10);
 pub const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 pub const VERIFY_ROWS_MAX: u64 = 2000;
+
+// Access
+
+/// How old a server's copy of the stored keys may be. `revolve keys` waits this long after a change.
+pub const KEYS_TRUSTED_FOR: Duration = Duration::from_millis(250);

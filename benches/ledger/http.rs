@@ -10,7 +10,6 @@ use tokio::net::TcpStream;
 use tokio::task::{JoinSet, LocalSet};
 
 pub const KEY: &str = "bench:a-secret-for-benchmarks";
-const LONGEST_RUN: Duration = Duration::from_secs(600);
 const MOST_REQUESTS: u64 = 5_000_000;
 
 pub struct Request {
@@ -21,12 +20,12 @@ pub struct Request {
 
 pub struct Connection(BufReader<TcpStream>);
 
-/// Ends at whichever bound comes first.
 #[derive(Clone, Copy)]
 pub struct Load {
     connections: usize,
     duration: Duration,
-    requests: u64,
+    /// Requests a second. Without it, each connection sends as soon as it has a reply.
+    rate: Option<u32>,
 }
 
 pub struct Measured {
@@ -64,11 +63,11 @@ impl Connection {
 
 impl Load {
     pub fn during(duration: Duration, connections: usize) -> Self {
-        Self { connections, duration, requests: MOST_REQUESTS }
+        Self { connections, duration, rate: None }
     }
 
-    pub fn exactly(requests: u64, connections: usize) -> Self {
-        Self { connections, duration: LONGEST_RUN, requests }
+    pub fn at(self, rate: u32) -> Self {
+        Self { rate: Some(rate), ..self }
     }
 
     /// `request` is given the request's number.
@@ -83,8 +82,15 @@ impl Load {
             let (request, sent) = (Rc::clone(&request), Rc::clone(&sent));
             let client = async move {
                 let mut latencies = Vec::new();
-                while start.elapsed() < self.duration && sent.get() < self.requests {
-                    let (number, sent_at) = (sent.replace(sent.get() + 1), Instant::now());
+                while start.elapsed() < self.duration && sent.get() < MOST_REQUESTS {
+                    let number = sent.replace(sent.get() + 1);
+                    // Timed from when it was due, so that a stall counts against every request that it held up.
+                    let sent_at = self
+                        .rate
+                        .map_or_else(Instant::now, |rate| start + Duration::from_secs(number) / rate);
+                    if self.rate.is_some() {
+                        tokio::time::sleep_until(sent_at.into()).await;
+                    }
                     connection.send(&request(number)).await?;
                     latencies.push(sent_at.elapsed());
                 }
@@ -101,7 +107,11 @@ impl Load {
 
 impl Measured {
     pub fn per_second(&self) -> u128 {
-        self.latencies.len() as u128 * 1_000_000 / self.elapsed.as_micros()
+        crate::per_second(self.count(), self.elapsed)
+    }
+
+    pub fn count(&self) -> u64 {
+        self.latencies.len() as u64
     }
 
     pub fn percentile(&self, percent: usize) -> Duration {

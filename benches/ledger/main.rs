@@ -1,47 +1,81 @@
-//! Durable postings over HTTP, against the release binary on loopback. `docs/performance.md` has the method.
+//! The release binary beside `pgbench`, on loopback. `docs/performance.md` has the method.
+//!
+//! Arguments pick databases (`sqlite`, `postgres`) and cases (see [`Case`]); without any, all run but `long-import`.
 
+mod batch;
+mod deliveries;
 mod http;
+mod postings;
 mod target;
+mod yardstick;
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use strum::{EnumIter, EnumString, IntoEnumIterator};
 
-use self::http::Load;
-use self::target::{Target, posting};
+use self::target::Engine;
+use self::yardstick::Yardstick;
 
 const ACCOUNTS: u64 = 10_000;
+const CONNECTIONS: usize = 256;
 const RUN: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Copy, PartialEq, EnumIter, EnumString)]
+#[strum(serialize_all = "kebab-case")]
+enum Case {
+    Postings,
+    Deliveries,
+    TwoServers,
+    Import,
+    Close,
+    Age,
+    LongImport,
+}
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
-    for target in Target::all().await? {
-        let server = target.serve()?;
-        server.open_accounts(ACCOUNTS).await?;
-        println!("\n{}: clearings, each with an idempotency token", target.name);
-        let mut alone = None;
-        for (run, (name, connections, accounts)) in [
-            ("1 connection", 1, ACCOUNTS),
-            ("256 connections", 256, ACCOUNTS),
-            ("256 connections, one account", 256, 1),
-        ]
-        .into_iter()
-        .enumerate()
-        {
-            let request = move |number| {
-                posting("authorization.clearing", &format!("{run}-{number}"), fastrand::u64(..accounts))
-            };
-            let result = Load::during(RUN, connections).run(&server.address, request).await?;
-            let alone = *alone.get_or_insert(result.per_second());
-            let times = rust_decimal::Decimal::new((100 * result.per_second() / alone).try_into()?, 2);
-            println!(
-                "  {name:<30} {:>7} a second {times:>7} times   p99 {:.1?}",
-                result.per_second(),
-                result.percentile(99)
-            );
+    let server =
+        std::env::var("REVOLVE_TEST_POSTGRES").context("run this as `.ci/with-postgres cargo bench`")?;
+    let (mut engines, mut cases) = (Vec::new(), Vec::new());
+    for word in std::env::args().skip(1).filter(|word| word != "--bench") {
+        match word.parse::<Engine>() {
+            Ok(engine) => engines.push(engine),
+            Err(_) => cases.push(word.parse::<Case>().with_context(|| format!("there is no case {word}"))?),
         }
-        drop(server);
-        target.run("verify")?;
+    }
+    if cases.is_empty() {
+        cases.extend(Case::iter().filter(|case| *case != Case::LongImport));
+    }
+    let yardstick = Yardstick::measure(&server).await?;
+    for engine in Engine::iter().filter(|engine| engines.is_empty() || engines.contains(engine)) {
+        println!("\n{engine:?}");
+        let new = async || engine.new_database(&server).await;
+        for case in &cases {
+            match case {
+                Case::Postings => postings::one_server(&new().await?, &yardstick).await?,
+                Case::Deliveries => deliveries::keep_up(&new().await?).await?,
+                Case::TwoServers if engine == Engine::Sqlite => {}
+                Case::TwoServers => postings::two_servers(&new().await?, &yardstick).await?,
+                Case::Import => batch::import_and_grow([&new().await?, &new().await?], &yardstick).await?,
+                Case::Close => batch::close(&new().await?, &yardstick).await?,
+                Case::Age => batch::close_with_age(&new().await?).await?,
+                Case::LongImport => batch::long_import([&new().await?, &new().await?], &yardstick).await?,
+            }
+        }
     }
     Ok(())
+}
+
+fn report(name: &str, figures: &str) {
+    println!("  {name:<52} {figures}");
+}
+
+fn ratio(part: u128, whole: u128) -> String {
+    let hundredths = 100 * part / whole.max(1);
+    format!("{}.{:02}", hundredths / 100, hundredths % 100)
+}
+
+fn per_second(count: u64, elapsed: Duration) -> u128 {
+    u128::from(count) * 1_000_000 / elapsed.as_micros()
 }

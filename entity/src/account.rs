@@ -23,6 +23,8 @@ pub struct Model {
     pub terms: String,
     pub billing: String,
     pub delinquency: String,
+    pub last_hash: Vec<u8>,
+    pub stamp: i64,
 }
 
 crate::plain_table!();

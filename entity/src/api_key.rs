@@ -7,8 +7,10 @@ use sea_orm::entity::prelude::*;
 pub struct Model {
     #[sea_orm(primary_key, auto_increment = false)]
     pub id: String,
+    pub role: String,
     pub secret_hash: String,
     pub created_at: i64,
+    pub revoked_at: Option<i64>,
 }
 
 crate::plain_table!();

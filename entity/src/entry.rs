@@ -27,6 +27,12 @@ pub struct Model {
     pub memo: String,
     pub detail: String,
     pub placement: Option<String>,
+    pub created_by: Option<String>,
+    pub debit: Option<String>,
+    pub credit: Option<String>,
+    pub moved: Option<i64>,
+    pub commit_number: i64,
+    pub hash: Vec<u8>,
 }
 
 crate::plain_table!();

@@ -17,6 +17,7 @@ pub mod record;
 pub mod statement;
 pub mod token;
 pub mod webhook;
+pub mod write;
 
 /// No table has relations or hooks: the store names its joins, and the engine holds the logic.
 macro_rules! plain_table {

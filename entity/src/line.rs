@@ -14,6 +14,7 @@ pub struct Model {
     pub symbol: Option<String>,
     pub change: i64,
     pub description: String,
+    pub hash: Vec<u8>,
 }
 
 crate::plain_table!();

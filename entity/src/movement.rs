@@ -1,4 +1,4 @@
-//! A debit and its credit. Rows are only ever added.
+//! A debit and its credit: a view of `entries` and `other_movements`.
 
 use sea_orm::entity::prelude::*;
 

@@ -12,8 +12,21 @@ CREATE TABLE installation (
 
 CREATE TABLE api_keys (
     id {token} PRIMARY KEY,
+    role TEXT NOT NULL,
     secret_hash TEXT NOT NULL,
-    created_at {int} NOT NULL
+    created_at {int} NOT NULL,
+    revoked_at {int}
+) {table};
+
+-- Which key made each write. A card event that posts is not listed, since its entry says so. Times are real.
+CREATE TABLE writes (
+    created_at {int} NOT NULL,
+    id {int} NOT NULL,
+    key_id {token} NOT NULL,
+    request TEXT NOT NULL,
+    -- What it made or changed, if that has a token.
+    token {token},
+    PRIMARY KEY (created_at, id)
 ) {table};
 
 CREATE TABLE index_rates (
@@ -42,8 +55,12 @@ CREATE TABLE accounts (
     profile TEXT NOT NULL,
     terms TEXT NOT NULL,
     billing TEXT NOT NULL,
-    delinquency TEXT NOT NULL
-) {table};
+    delinquency TEXT NOT NULL,
+    -- The hash of its last entry.
+    last_hash {bytes} NOT NULL,
+    -- Random, and new at each write, so that a process can tell whether what it remembers is still true.
+    stamp {int} NOT NULL
+) {busy};
 CREATE INDEX accounts_by_due ON accounts (due_at, id);
 CREATE INDEX accounts_by_update ON accounts (updated_at, id);
 CREATE INDEX accounts_by_user ON accounts (user_token, updated_at, id);
@@ -70,27 +87,44 @@ CREATE TABLE entries (
     detail TEXT NOT NULL,
     -- The cycle and day on which it counts for interest, and how.
     placement TEXT,
+    -- The id of the API key. NULL for the scheduler and the command line.
+    created_by {token},
+    -- Its first movement in the general ledger, which for most entries is the only one.
+    debit {token},
+    credit {token} CHECK (credit <> debit),
+    moved {int} CHECK (moved > 0),
+    -- Orders the lines of a ledger account across all accounts.
+    commit_number {int} NOT NULL,
+    -- SHA-256 of the hash before it and this row.
+    hash {bytes} NOT NULL,
     PRIMARY KEY (account_id, sequence)
 ) {table};
-CREATE INDEX entries_by_creation ON entries (account_id, created_at, sequence);
 CREATE INDEX entries_by_impact ON entries (account_id, impact_at, sequence);
-CREATE INDEX entries_by_group ON entries (account_id, entry_group, created_at, sequence);
-CREATE INDEX entries_by_detail ON entries (account_id, detail_token, created_at, sequence);
+-- These two leave out purchases, which are most entries and are found as quickly without them.
+CREATE INDEX entries_by_group ON entries (account_id, entry_group, sequence) WHERE entry_group <> 'PURCHASE';
+CREATE INDEX entries_by_detail ON entries (account_id, detail_token) WHERE detail_token <> token;
 
--- The general ledger. A sequence number is that of an entry, or in a cash account, of a line.
-CREATE TABLE movements (
+-- Movements of cash accounts, and those of an entry after its first.
+CREATE TABLE other_movements (
     account_id {int} NOT NULL,
+    -- That of an entry, or in a cash account, of a line.
     sequence {int} NOT NULL,
     leg {int} NOT NULL,
     debit {token} NOT NULL,
     credit {token} NOT NULL CHECK (credit <> debit),
     amount {int} NOT NULL CHECK (amount > 0),
     journal {token} NOT NULL,
-    -- Orders the lines of a ledger account across all accounts.
     commit_number {int} NOT NULL,
     booked_at {int} NOT NULL,
     PRIMARY KEY (account_id, sequence, leg)
 ) {narrow};
+
+-- The general ledger.
+CREATE VIEW movements AS
+SELECT account_id, sequence, CAST(1 AS {int}) AS leg, debit, credit, moved AS amount, lower(entry_group) AS journal,
+    commit_number, created_at AS booked_at
+FROM entries WHERE moved IS NOT NULL
+UNION ALL SELECT * FROM other_movements;
 
 CREATE TABLE statements (
     account_id {int} NOT NULL,
@@ -127,11 +161,11 @@ CREATE TABLE tokens (
     account_id {int} NOT NULL,
     -- An entry's sequence number, or a statement's cycle.
     position {int},
-    -- Where the caller chose the token: a hash of the request, and its answer.
+    -- Where the caller chose the token: a hash of the request, and its answer unless the entry gives that.
     fingerprint TEXT,
     answer TEXT,
     PRIMARY KEY (kind, token)
-) {table};
+) {narrow};
 
 CREATE TABLE cash_accounts (
     id {int} PRIMARY KEY,
@@ -148,6 +182,8 @@ CREATE TABLE lines (
     symbol {token},
     change {int} NOT NULL,
     description TEXT NOT NULL,
+    -- As in an entry.
+    hash {bytes} NOT NULL,
     PRIMARY KEY (account_id, sequence)
 ) {table};
 

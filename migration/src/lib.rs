@@ -33,11 +33,21 @@ impl MigrationTrait for Script {
             DbBackend::Sqlite => [
                 ("{int}", "INTEGER"),
                 ("{token}", "TEXT"),
+                ("{bytes}", "BLOB"),
                 ("{table}", "STRICT"),
+                ("{busy}", "STRICT"),
                 ("{narrow}", "STRICT, WITHOUT ROWID"),
             ],
-            // Tokens compare as bytes, whatever the database's locale.
-            _ => [("{int}", "BIGINT"), ("{token}", "TEXT COLLATE \"C\""), ("{table}", ""), ("{narrow}", "")],
+            // Tokens compare as bytes, whatever the database's locale. A busy table's rows are rewritten often,
+            // which is cheapest when they are not compressed and their page has room for the new version.
+            _ => [
+                ("{int}", "BIGINT"),
+                ("{token}", "TEXT COLLATE \"C\""),
+                ("{bytes}", "BYTEA"),
+                ("{table}", ""),
+                ("{busy}", "WITH (fillfactor = 40, toast_tuple_target = 8160)"),
+                ("{narrow}", ""),
+            ],
         };
         let sql = words.iter().fold(self.sql.to_owned(), |sql, (word, text)| sql.replace(word, text));
         manager.get_connection().execute_unprepared(&sql).await.map(drop)

@@ -9,15 +9,17 @@ use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 
 use super::{ApiError, Reply};
-use crate::keys::{ApiKey, Keyring};
+use crate::engine::Keyring;
+use crate::keys::{ApiKey, Caller};
 
 pub async fn require_key(State(keys): State<Arc<Keyring>>, request: Request, next: Next) -> Reply {
-    if offered_key(request.headers()).is_some_and(|key| keys.accepts(&key)) {
-        Ok(next.run(request).await)
-    } else {
-        let message = "Authorization: send a valid API key, as HTTP Basic or as `Bearer id:secret`";
-        Err(ApiError::new(StatusCode::UNAUTHORIZED, message))
-    }
+    let message = "Authorization: send a valid API key, as HTTP Basic or as `Bearer id:secret`";
+    let unknown = || ApiError::new(StatusCode::UNAUTHORIZED, message);
+    let key = offered_key(request.headers()).ok_or_else(unknown)?;
+    keys.role_of(&key).await?.ok_or_else(unknown)?;
+    let caller =
+        Caller { key_id: key.id, request: format!("{} {}", request.method(), request.uri().path()).into() };
+    Ok(Caller::during(Some(caller), next.run(request)).await)
 }
 
 fn offered_key(headers: &HeaderMap) -> Option<ApiKey> {

@@ -31,9 +31,8 @@ use self::error::ApiError;
 pub use self::marqeta::{Products, opening};
 pub use self::payloads::Payloads;
 use self::stream::Streams;
-use crate::engine::Engine;
+use crate::engine::{Engine, Keyring};
 use crate::events::Events;
-use crate::keys::Keyring;
 use crate::limits::BODY_BYTES_MAX;
 use crate::settings::Settings;
 

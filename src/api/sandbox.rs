@@ -9,6 +9,7 @@ use super::extract::Json;
 use super::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::engine::Engine;
+use crate::keys::Caller;
 
 #[derive(Serialize, Deserialize)]
 struct Clock {
@@ -25,7 +26,8 @@ async fn read(State(engine): State<Engine>) -> Reply {
 
 async fn advance(State(engine): State<Engine>, Json(clock): Json<Clock>) -> Reply {
     // A task of its own, so that the jump finishes even if the client hangs up.
-    let jump = tokio::spawn(async move { engine.advance_clock(clock.now).await });
+    let jump =
+        tokio::spawn(Caller::during(Caller::current(), async move { engine.advance_clock(clock.now).await }));
     jump.await.map_err(|_| ApiError::internal())??;
     Ok(ok(&clock))
 }

@@ -5,13 +5,14 @@ use std::process::ExitCode;
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::engine::Workload;
 use crate::settings::Settings;
 use crate::store::Opening;
 
 pub async fn run(settings: Settings, as_json: bool) -> Result<ExitCode> {
     let bar = ProgressBar::new_spinner()
         .with_style(ProgressStyle::with_template("{spinner} {human_pos} accounts ({per_sec})")?);
-    let sweep = super::with_engine(&settings, Opening::Existing, async |engine| {
+    let sweep = super::with_engine(&settings, Opening::Existing, Workload::Bulk, async |engine| {
         Ok(engine.sweep(&|so_far| bar.set_position(so_far.accounts as u64)).await?)
     })
     .await?;

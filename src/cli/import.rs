@@ -11,7 +11,7 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::api;
-use crate::engine::Engine;
+use crate::engine::{Engine, Workload};
 use crate::files::import::rejects::Rejects;
 use crate::files::import::rows::Rows;
 use crate::files::import::spelling::{DateOrder, DecimalMark};
@@ -52,7 +52,7 @@ pub struct Import {
 pub async fn run(settings: Settings, import: Import) -> Result<ExitCode> {
     let opening = if import.accounts && !import.dry_run { Opening::OrCreateLive } else { Opening::Existing };
     let file = import.open()?;
-    super::with_engine(&settings, opening, async |engine| {
+    super::with_engine(&settings, opening, Workload::Bulk, async |engine| {
         if !import.dry_run {
             return import.read(file, &settings, engine, None).await;
         }
@@ -60,6 +60,7 @@ pub async fn run(settings: Settings, import: Import) -> Result<ExitCode> {
         let scratch = Engine::start(
             engine.store().scratch(&Location::Sqlite(folder.path().join("dry-run.db"))).await?,
             engine.policies().clone(),
+            Workload::Bulk,
         );
         let result = import.read(file, &settings, &scratch, Some(engine.store())).await;
         scratch.stop().await?;

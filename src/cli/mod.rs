@@ -16,7 +16,7 @@ use clap::{Args, Parser};
 use tracing_subscriber::EnvFilter;
 
 use crate::clock::Timestamp;
-use crate::engine::{Engine, Policies};
+use crate::engine::{Engine, Policies, Workload};
 use crate::limits::CLOCK_YEARS;
 use crate::settings::Settings;
 use crate::store::{Opening, Store};
@@ -146,11 +146,13 @@ async fn open(settings: &Settings, opening: Opening) -> Result<Store> {
 async fn with_engine<T>(
     settings: &Settings,
     opening: Opening,
+    workload: Workload,
     work: impl AsyncFnOnce(&Engine) -> Result<T>,
 ) -> Result<T> {
     let engine = Engine::start(
         open(settings, opening).await?,
         Policies { credit: settings.credit.clone(), journals: settings.journals.clone() },
+        workload,
     );
     let result = work(&engine).await;
     engine.stop().await?;

@@ -13,9 +13,9 @@ use tokio::sync::watch;
 
 use crate::api;
 use crate::clock::Timestamp;
-use crate::engine::Engine;
+use crate::engine::{Engine, Keyring, Workload};
 use crate::events::Events;
-use crate::keys::{ApiKey, Keyring};
+use crate::keys::Role;
 use crate::limits::SHUTDOWN_TIMEOUT;
 use crate::settings::Settings;
 use crate::store::Opening;
@@ -24,12 +24,11 @@ pub async fn run(settings: Settings, clock: Option<Timestamp>) -> Result<ExitCod
     // Before the database, so that a taken port does not leave a new one behind.
     let listener = bind(&settings).await?;
     let opening = clock.map_or(Opening::OrCreateLive, Opening::OrCreateSandbox);
-    super::with_engine(&settings, opening, async |engine| {
-        if settings.api_key.is_none() {
-            let key = ApiKey::generate("admin");
-            if engine.add_first_api_key(&key.id, &key.secret_hash()).await? {
-                println!("API key, shown only this once: {key}");
-            }
+    super::with_engine(&settings, opening, Workload::Requests, async |engine| {
+        if settings.api_key.is_none()
+            && let Some(key) = engine.create_api_key("admin".parse()?, Role::Admin, true).await?
+        {
+            println!("API key, shown only this once: {key}");
         }
         serve(listener, engine, &settings, || {}).await
     })
@@ -53,7 +52,7 @@ pub async fn serve(
     let store = engine.store();
     let (events, keys) = (
         Events::new(store.clone(), settings.webhooks, &api::Payloads)?,
-        Keyring::new(store.api_keys().await?, settings.api_key.as_ref()),
+        Keyring::new(store.clone(), settings.api_key.as_ref()),
     );
     let (stop, mut running) = watch::channel(());
     let service = api::service(engine.clone(), events.clone(), keys, settings.clone(), running.clone());

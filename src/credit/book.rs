@@ -16,7 +16,7 @@ use super::statement::Statement;
 use super::{autopay, billing, card_event, delinquency, payment};
 use crate::clock::Timestamp;
 use crate::ledger::Movement;
-use crate::limits::{BALANCE_MAX, ENTRIES_PER_ACCOUNT_MAX};
+use crate::limits::{BALANCE_MAX, CARDS_REMEMBERED_MAX, ENTRIES_PER_ACCOUNT_MAX};
 use crate::text::Token;
 
 pub type RecordKey = (Kind, Token);
@@ -28,6 +28,8 @@ pub struct Context<'a> {
     pub policy: &'a Policy,
     pub index_rates: &'a [IndexRate],
     pub new_token: &'a dyn Fn() -> Token,
+    /// The id of the API key that is asking.
+    pub author: Option<&'a Token>,
 }
 
 #[derive(Clone, Debug)]
@@ -132,8 +134,15 @@ impl Book {
         self.absent.extend(needed.into_iter().filter(|key| !self.records.contains_key(key)));
     }
 
-    pub(super) fn knows(&self, key: &RecordKey) -> bool {
+    pub fn knows(&self, key: &RecordKey) -> bool {
         self.records.contains_key(key) || self.absent.contains(key)
+    }
+
+    /// Keeps only what the next posting is sure to need.
+    pub fn with_only_cards(self) -> Self {
+        let cards =
+            self.records.into_iter().filter(|((kind, _), _)| *kind == Kind::Card).take(CARDS_REMEMBERED_MAX);
+        Self { records: cards.collect(), ..Self::new(self.account) }
     }
 
     pub(super) fn into_account(self) -> Account {
@@ -181,7 +190,7 @@ impl Book {
 
     /// Keeps every appointment up to now, in time order, each as if it had been kept on time.
     pub(super) fn catch_up(&mut self, context: &Context) -> Outcome {
-        let (mut statements, mut entries) = (0, 0);
+        let (context, mut statements, mut entries) = (&Context { author: None, ..*context }, 0, 0);
         loop {
             let Some((at, appointment)) = self.next_appointment(self.now(context)) else {
                 return Outcome::CaughtUp { statements, entries };

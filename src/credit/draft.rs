@@ -243,6 +243,7 @@ impl<'a> Draft<'a> {
             requested_at: posting.requested_at,
             impact_at: posting.impact_at,
             created_at: self.now,
+            created_by: self.context.author.cloned(),
         };
         account.billing.totals.record(entry.group, balance_impact);
         let movements = entry_type.movements(amount, balance_impact, account.holder_ledger());

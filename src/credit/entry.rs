@@ -35,6 +35,8 @@ pub struct Entry {
     pub impact_at: Timestamp,
     /// When it was learned.
     pub created_at: Timestamp,
+    /// The id of the API key whose request made it.
+    pub created_by: Option<Token>,
 }
 
 /// An entry's place in a chain: the entry before it, and the first.

@@ -1,11 +1,10 @@
 //! One group commit's working set: loaded once, changed by each command in turn, saved once.
 
-use std::collections::btree_map;
-
-use super::{Answer, Decided, Failure, Job, Order, Policies, idempotency};
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, btree_map};
 use std::sync::Arc;
 
+use super::memory::Memory;
+use super::{Answer, Decided, Failure, Job, Order, Policies, idempotency};
 use crate::clock::Timestamp;
 use crate::credit::book::{Book, Context, Halt, RecordKey};
 use crate::credit::command::{Action, Command, Outcome};
@@ -15,8 +14,9 @@ use crate::credit::refusal::Refusal;
 use crate::journals::JournalPolicy;
 use crate::journals::command::JournalCommand;
 use crate::journals::desk::{CardPayment, Desk, DeskContext};
+use crate::keys::Caller;
 use crate::ledger::AccountId;
-use crate::store::{Claim, ClaimKey, Commit, FirstAnswer, Located, StoreError, Writing};
+use crate::store::{Claim, ClaimKey, Commit, FirstAnswer, Located, Saved, StoreError, Writing};
 use crate::text::Token;
 
 pub struct Batch {
@@ -25,9 +25,11 @@ pub struct Batch {
     pub(super) index_rates: Arc<[IndexRate]>,
     pub(super) located: HashMap<RecordKey, Located>,
     pub(super) books: BTreeMap<AccountId, Book>,
+    pub(super) saved: HashMap<AccountId, Saved>,
     pub(super) desk: Desk,
     pub(super) claims: HashMap<ClaimKey, Claim>,
     pub(super) new_claims: Vec<(ClaimKey, FirstAnswer)>,
+    pub(super) writes: Vec<(Caller, Option<Token>)>,
     pub(super) next_account_id: AccountId,
 }
 
@@ -58,6 +60,7 @@ impl Batch {
             policy: &policies.credit,
             index_rates: &index_rates,
             new_token: &Token::generate,
+            author: job.caller.as_ref().map(|caller| &caller.key_id),
         };
         let earlier = idempotency::earlier(&self.claims, &job.request, job.fingerprint.as_deref())?;
         let is_repeat = earlier.is_some();
@@ -72,6 +75,9 @@ impl Batch {
                 self.claims.insert(key.clone(), Some(first.clone()));
                 self.new_claims.push((key, first));
             }
+        }
+        if let Some(caller) = job.caller.as_ref().filter(|_| !is_repeat && !answer.is_entry()) {
+            self.writes.push((caller.clone(), answer.token().cloned()));
         }
         Ok(Decided { answer, is_repeat })
     }
@@ -131,15 +137,24 @@ impl Batch {
             .ok_or_else(|| Refusal::not_found(subject.field, subject.kind, subject.token))
     }
 
-    pub async fn save(mut self, writing: &Writing) -> Result<(), StoreError> {
+    /// Gives the commit's number, if it has one.
+    pub async fn save(&mut self, writing: &Writing) -> Result<Option<i64>, StoreError> {
         let books = self
             .books
             .values_mut()
             .filter_map(|book| book.take_unsaved().map(|changes| (book.account(), changes)))
             .collect();
-        writing
-            .save(&Commit { now: self.now, books, desk: &self.desk.unsaved, claims: &self.new_claims })
-            .await
+        let (now, desk, claims, writes) = (self.now, &self.desk.unsaved, &self.new_claims, &self.writes);
+        writing.save(&Commit { now, books, desk, claims, writes }, &mut self.saved).await
+    }
+
+    /// Once it is committed.
+    pub fn put_back(mut self, memory: &mut Memory) {
+        for (id, book) in self.books {
+            if let Some(saved) = self.saved.remove(&id) {
+                memory.put_back(book, saved);
+            }
+        }
     }
 }
 

@@ -24,7 +24,8 @@ pub fn keys(request: &Request) -> impl Iterator<Item = ClaimKey> {
 pub fn fingerprint(request: &Request) -> Option<String> {
     keys(request).next()?;
     let command = serde_json::to_vec(&request.order).expect("commands have text keys and no fallible fields");
-    Some(STANDARD_NO_PAD.encode(Sha256::digest(command)))
+    // It is compared only with the one under the same key, so half the hash is plenty.
+    Some(STANDARD_NO_PAD.encode(&Sha256::digest(command)[..16]))
 }
 
 /// The answer to the same request made earlier, or a refusal if another request has used one of its keys.

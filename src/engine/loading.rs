@@ -2,11 +2,12 @@
 //!
 //! Locks are taken in one order: credit accounts, cash accounts, the installation, and last the outbox.
 
-use super::batch::Batch;
-use super::{Job, Order, idempotency};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
+use super::batch::Batch;
+use super::memory::Memory;
+use super::{Job, Order, idempotency};
 use crate::credit::book::{Book, RecordKey};
 use crate::credit::command::{Action, Command};
 use crate::credit::record::Kind;
@@ -17,7 +18,12 @@ use crate::ledger::AccountId;
 use crate::store::{Located, StoreError, Writing};
 
 impl Batch {
-    pub async fn load(writing: &Writing, jobs: &[Job], is_sandbox: bool) -> Result<Self, StoreError> {
+    pub async fn load(
+        writing: &Writing,
+        memory: &mut Memory,
+        jobs: &[Job],
+        is_sandbox: bool,
+    ) -> Result<Self, StoreError> {
         let (mut cards, mut cash) = (Vec::new(), Vec::new());
         for job in jobs {
             match &job.request.order {
@@ -27,8 +33,8 @@ impl Batch {
         }
         let journal_tokens: BTreeSet<_> =
             cash.iter().filter_map(|command| command.journal().cloned()).collect();
-        let located =
-            writing.locate(&named(&cards, &cash, &writing.journals(&journal_tokens).await?)).await?;
+        let named = named(&cards, &cash, &writing.journals(&journal_tokens).await?);
+        let located = memory.locate(writing, named).await?;
         let ids = |is_cash| {
             located
                 .iter()
@@ -37,7 +43,12 @@ impl Batch {
                 .collect()
         };
         let card_ids: BTreeSet<_> = ids(false);
-        let accounts = writing.lock_accounts(&card_ids).await?;
+        let (mut books, mut saved) = (BTreeMap::new(), HashMap::with_capacity(card_ids.len()));
+        for (book, row) in memory.take(writing, &card_ids).await? {
+            saved.insert(book.account().id, row);
+            books.insert(book.account().id, book);
+        }
+        let accounts = || books.values().map(Book::account);
         let cash_accounts = writing.lock_cash_accounts(&ids(true)).await?;
         let openings = cards.iter().filter(|it| matches!(it.action, Action::Open(_))).map(|_| 1).sum::<i64>()
             + cash.iter().filter(|it| matches!(it, JournalCommand::OpenAccount(_))).map(|_| 1).sum::<i64>();
@@ -47,7 +58,7 @@ impl Batch {
         // Read under the locks: whoever held them last may have moved the clock or served the same request.
         let now = writing.now().await?;
         let claims = writing.claims(jobs.iter().flat_map(|job| idempotency::keys(&job.request))).await?;
-        let is_indexed = accounts.iter().any(|account| account.terms.has_variable_rate())
+        let is_indexed = accounts().any(|account| account.terms.has_variable_rate())
             || cards.iter().any(|command| matches!(command.action, Action::Open(_) | Action::Update(_)));
         let index_rates = if is_indexed { writing.index_rates().await?.into() } else { Arc::default() };
         let symbols = cash
@@ -65,18 +76,18 @@ impl Batch {
                 .collect(),
             prices: writing.prices(&symbols).await?,
         };
-        let payable = accounts
-            .iter()
+        let payable = accounts()
             .filter(|_| !cash.is_empty())
             .map(|account| (account.token.clone(), (account.id, account.ledger_id())));
         let desk = Desk { loaded, cards: payable.collect(), ..Desk::default() };
-        let books = accounts.into_iter().map(|account| (account.id, Book::new(account))).collect();
         let mut batch = Self {
             now,
             is_sandbox,
             index_rates,
             located,
             books,
+            saved,
+            writes: Vec::new(),
             desk,
             claims,
             new_claims: Vec::new(),
@@ -89,11 +100,12 @@ impl Batch {
     /// Loads the entries and records that were named, the records that those entries lean on, and what is due.
     async fn fill_books(&mut self, writing: &Writing, ids: &BTreeSet<AccountId>) -> Result<(), StoreError> {
         let (mut entries, mut records) = (BTreeSet::new(), BTreeSet::new());
-        for ((kind, token), Located { account, position }) in &self.located {
+        for (key @ (kind, token), Located { account, position }) in &self.located {
             match (kind, position) {
                 (Kind::Account | Kind::CashAccount, _) => false,
                 (Kind::Entry, Some(sequence)) => entries.insert((*account, *sequence)),
                 (Kind::Entry, None) => records.insert((*account, (Kind::Decline, token.clone()))),
+                (Kind::Card, _) if self.books.get(account).is_some_and(|book| book.knows(key)) => false,
                 (kind, _) => records.insert((*account, (*kind, token.clone()))),
             };
         }
@@ -136,8 +148,8 @@ impl Batch {
     }
 }
 
-fn named(cards: &[&Command], cash: &[&JournalCommand], journals: &[Journal]) -> BTreeSet<RecordKey> {
-    let mut named: BTreeSet<_> =
+fn named(cards: &[&Command], cash: &[&JournalCommand], journals: &[Journal]) -> Vec<RecordKey> {
+    let mut named: Vec<_> =
         cards.iter().flat_map(|command| command.references()).map(|it| (it.kind, it.token.clone())).collect();
     let parties = journals
         .iter()

@@ -11,7 +11,10 @@
 
 mod batch;
 pub mod idempotency;
+mod keyring;
 mod loading;
+mod memory;
+mod pace;
 mod scheduler;
 mod writer;
 
@@ -20,6 +23,9 @@ use std::sync::Arc;
 use serde::Serialize;
 use tokio::sync::{mpsc, oneshot, watch};
 
+pub use self::keyring::Keyring;
+use self::pace::Pace;
+pub use self::pace::Workload;
 use crate::clock::Timestamp;
 use crate::credit::command::Command;
 use crate::credit::policy::Policy;
@@ -27,7 +33,8 @@ use crate::credit::pricing::IndexRate;
 use crate::credit::refusal::Refusal;
 use crate::journals::command::JournalCommand;
 use crate::journals::{JournalPolicy, JournalRefusal};
-use crate::limits::QUEUE_COMMANDS_MAX;
+use crate::keys::Caller;
+use crate::limits::QUEUE_COMMITS_MAX;
 use crate::money::Percent;
 pub use crate::store::Answer;
 use crate::store::{Store, StoreError};
@@ -40,6 +47,7 @@ pub struct Engine {
     stopping: watch::Sender<bool>,
     store: Store,
     policies: Arc<Policies>,
+    pace: Arc<Pace>,
 }
 
 pub struct Request {
@@ -89,6 +97,7 @@ pub enum Failure {
 struct Job {
     request: Request,
     fingerprint: Option<String>,
+    caller: Option<Caller>,
     reply: oneshot::Sender<Result<Decided, Failure>>,
 }
 
@@ -118,7 +127,8 @@ impl Job {
     fn new(request: Request) -> (Self, Pending) {
         let (reply, pending) = oneshot::channel();
         // Hashed here, on the caller's time and not the writer's.
-        (Self { fingerprint: idempotency::fingerprint(&request), request, reply }, Pending(pending))
+        let fingerprint = idempotency::fingerprint(&request);
+        (Self { request, fingerprint, caller: Caller::current(), reply }, Pending(pending))
     }
 }
 
@@ -133,12 +143,19 @@ impl Pending {
 }
 
 impl Engine {
-    pub fn start(store: Store, policies: Policies) -> Self {
-        let (queue, jobs) = mpsc::channel(QUEUE_COMMANDS_MAX);
+    pub fn start(store: Store, policies: Policies, workload: Workload) -> Self {
+        let (policies, pace) = (Arc::new(policies), Arc::new(Pace::new(workload)));
+        let (queue, jobs) = mpsc::channel(QUEUE_COMMITS_MAX * pace.commit_size());
         let (stopping, stop) = watch::channel(false);
-        let policies = Arc::new(policies);
-        tokio::spawn(writer::run(jobs, stop, store.clone(), Arc::clone(&policies)));
-        Self { queue, stopping, store, policies }
+        tokio::spawn(
+            writer::Writer::new(store.clone(), Arc::clone(&policies), Arc::clone(&pace)).run(jobs, stop),
+        );
+        Self { queue, stopping, store, policies, pace }
+    }
+
+    /// Batch work that keeps twice this many commands queued never leaves the writer idle.
+    pub fn commit_size(&self) -> usize {
+        self.pace.commit_size()
     }
 
     /// Commits what is queued, refuses anything more, and closes the database.
@@ -159,6 +176,7 @@ impl Engine {
     /// For clients, who are told at once when the queue is full.
     pub async fn execute(&self, request: Request) -> Result<Answer, Failure> {
         let (job, pending) = Job::new(request);
+        self.pace.note_company();
         self.queue.try_send(job).map_err(|error| match error {
             mpsc::error::TrySendError::Full(_) => Failure::Overloaded,
             mpsc::error::TrySendError::Closed(_) => Failure::Unavailable,
@@ -188,15 +206,8 @@ impl Engine {
             return Ok(same.clone());
         }
         writing.add_index_rate(&rate).await?;
+        writing.record_caller(Some(&rate.index)).await?;
         writing.commit().await?;
         Ok(rate)
-    }
-
-    /// Whether the key was stored, which it is only in a database that has none.
-    pub async fn add_first_api_key(&self, id: &str, secret_hash: &str) -> Result<bool, StoreError> {
-        let writing = self.store.begin().await?;
-        let added = writing.add_first_api_key(id, secret_hash).await?;
-        writing.commit().await?;
-        Ok(added)
     }
 }

@@ -4,14 +4,14 @@
 
 use std::collections::BTreeMap;
 
-use tokio::time::{self, MissedTickBehavior};
+use tokio::time::{self, Instant, MissedTickBehavior};
 
 use super::{Answer, Engine, Failure, Request};
 use crate::clock::Timestamp;
 use crate::credit::command::{Action, Command, Outcome};
 use crate::credit::refusal::{Refusal, within};
 use crate::journals::command::{Decision, JournalCommand};
-use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, SWEEP_ACCOUNTS_MAX, SWEEP_INTERVAL};
+use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, SWEEP_INTERVAL};
 use crate::store::{Page, Paging, StoreError};
 use crate::text::Token;
 
@@ -67,9 +67,9 @@ impl Engine {
     where
         F: Future<Output = Result<Page<Token>, StoreError>>,
     {
-        let mut next = Some(Paging::first(SWEEP_ACCOUNTS_MAX));
+        let mut next = Some(Paging::first(self.pace.sweep_size()));
         while let Some(paging) = next {
-            let page = due(paging).await?;
+            let (start, page) = (Instant::now(), due(paging).await?);
             let mut queued = Vec::new();
             for account in page.items {
                 queued.push((self.enqueue(request(&account)).await?, account));
@@ -91,7 +91,11 @@ impl Engine {
                 }
             }
             progress(sweep);
-            next = page.next.map(|position| paging.after(position));
+            next = page.next.map(|position| Paging::first(self.pace.sweep_size()).after(position));
+            // Leaves at least half of the writer's time to others.
+            if next.is_some() && self.pace.has_company() {
+                time::sleep(start.elapsed()).await;
+            }
         }
         Ok(())
     }
@@ -116,6 +120,9 @@ impl Engine {
             now = self.store.next_due(now).await?.map_or(to, |due| due.min(to));
             let writing = self.store.begin().await?;
             writing.advance_sandbox_clock(now).await?;
+            if now == to {
+                writing.record_caller(None).await?;
+            }
             writing.commit().await?;
         }
     }

@@ -82,9 +82,7 @@ impl Events {
             created_at: now,
             updated_at: now,
         };
-        writing.save_webhook(&webhook).await?;
-        writing.commit().await?;
-        Ok(webhook)
+        save(writing, webhook).await
     }
 
     pub async fn update(
@@ -194,6 +192,7 @@ impl Events {
 
 async fn save(writing: Writing, webhook: Webhook) -> Result<Webhook, Failure> {
     writing.save_webhook(&webhook).await?;
+    writing.record_caller(Some(&webhook.token)).await?;
     writing.commit().await?;
     Ok(webhook)
 }

@@ -40,6 +40,16 @@ pub enum JournalOutcome {
     Journals(Vec<Journal>),
 }
 
+impl JournalOutcome {
+    pub fn token(&self) -> Option<&Token> {
+        match self {
+            Self::Account(account) => Some(&account.token),
+            Self::Deposit { id, .. } => Some(id),
+            Self::Journals(journals) => journals.first().map(|journal| &journal.token),
+        }
+    }
+}
+
 impl JournalCommand {
     /// The accounts that it names itself. A journal that it names leads to two more.
     pub fn accounts(&self) -> Vec<&Token> {

@@ -1,16 +1,19 @@
 //! Feeds every account's rows to an [`Audit`], and adds up the general ledger on the way.
 
 use std::collections::{BTreeMap, HashMap};
+use std::ops::RangeInclusive;
 
-use entity::{account, cash_account, entry, journal, line, movement, record, statement};
-use sea_orm::sea_query::ExprTrait;
-use sea_orm::{ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder};
+use entity::{account, cash_account, entry, journal, line, movement, record, statement, token};
+use sea_orm::sea_query::{Expr, ExprTrait};
+use sea_orm::{ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 
+use super::chain::{self, Break, Walk};
 use super::page::{self, Paging};
 use super::{Result, Store, StoreError, connect, index_rates, journals, rows};
 use crate::credit::audit::Audit;
 use crate::credit::book::Posted;
 use crate::credit::pricing::IndexRate;
+use crate::credit::record::Kind;
 use crate::journals::account::{CashAccount, CashAudit, Source};
 use crate::journals::journal::{Journal, JournalStatus};
 use crate::ledger::{Ledger, Movement};
@@ -39,17 +42,45 @@ impl Store {
             let index_rates = index_rates::all(&snapshot).await?;
             for row in accounts.items {
                 let token = row.token.clone();
-                match verification.audit(&snapshot, row, &index_rates).await {
-                    Ok(differences) => differences.iter().for_each(|difference| report(&token, difference)),
-                    Err(error @ StoreError::Corrupt(_)) => report(&token, &error.to_string()),
+                let mut report = |difference: &str| report(&token, difference);
+                match verification.audit(&snapshot, row, &index_rates, &mut report).await {
+                    Ok(differences) => differences.iter().for_each(|difference| report(difference)),
+                    Err(error @ StoreError::Corrupt(_)) => report(&error.to_string()),
                     Err(error) => return Err(error),
                 }
             }
             next = accounts.next.map(|position| paging.after(position));
         }
+        let has_no_account = Expr::cust("NOT EXISTS (SELECT 1 FROM accounts WHERE id = account_id)");
+        let strays = entry::Entity::find().filter(has_no_account);
+        for row in strays.limit(VERIFY_ROWS_MAX).all(&self.reader).await? {
+            report(&row.account_id.to_string(), &format!("entry {}: its account does not exist", row.token));
+        }
         verification.audit_cash(&connect::begin_snapshot(&self.reader).await?, &mut report).await?;
         Ok(verification)
     }
+}
+
+/// By their tokens, if the directory still has them. It has no index for this, which only damage makes matter.
+async fn name_removed(
+    snapshot: &DatabaseTransaction,
+    account: i64,
+    sequences: RangeInclusive<i64>,
+    report: &mut impl FnMut(&str),
+) -> Result<()> {
+    if sequences.is_empty() {
+        return Ok(());
+    }
+    let (first, last) = sequences.into_inner();
+    let of_entries =
+        token::Column::Kind.eq(Kind::Entry.to_string()).and(token::Column::AccountId.eq(account));
+    let removed = token::Entity::find().filter(of_entries.and(token::Column::Position.between(first, last)));
+    let removed = removed.limit(VERIFY_ROWS_MAX).all(snapshot).await?;
+    removed.iter().for_each(|row| report(&format!("entry {}: was removed", row.token)));
+    if removed.len() as u64 <= last.abs_diff(first) {
+        report(&format!("the entries with ids {first:08} to {last:08} were removed"));
+    }
+    Ok(())
 }
 
 impl Verification {
@@ -58,8 +89,10 @@ impl Verification {
         snapshot: &DatabaseTransaction,
         row: account::Model,
         index_rates: &[IndexRate],
+        report: &mut impl FnMut(&str),
     ) -> Result<Vec<String>> {
-        let id = row.id;
+        let (id, last_sequence, last_hash, mut walk) =
+            (row.id, row.last_sequence, row.last_hash.clone(), Walk::default());
         let statements = statement::Entity::find()
             .filter(statement::Column::AccountId.eq(id))
             .order_by_asc(statement::Column::Cycle)
@@ -80,11 +113,26 @@ impl Verification {
                 self.movements(snapshot, id, entries.items.iter().map(|row| row.sequence)).await?;
             for row in entries.items {
                 self.entries += 1;
+                match walk.step(row.sequence, &row.hash, |previous| chain::of_entry(previous, &row)) {
+                    _ if row.sequence > last_sequence => {
+                        report(&format!("entry {}: was inserted", row.token))
+                    }
+                    Some(Break::Gap(first)) => {
+                        name_removed(snapshot, id, first..=row.sequence - 1, report).await?
+                    }
+                    Some(Break::Altered) => report(&format!("entry {}: was edited or inserted", row.token)),
+                    None if row.sequence == last_sequence && row.hash != last_hash => {
+                        report(&format!("entry {}: was replaced", row.token))
+                    }
+                    None => {}
+                }
                 let movements = movements.remove(&row.sequence).unwrap_or_default();
                 audit.entry(&Posted { entry: rows::entry(row)?, movements });
             }
             next = entries.next.map(|position| paging.after(position));
         }
+
+        name_removed(snapshot, id, walk.next_sequence()..=last_sequence, report).await?;
 
         let mut records = record::Entity::find()
             .filter(record::Column::AccountId.eq(id))
@@ -147,6 +195,7 @@ impl Verification {
             ));
         }
         let (mut audit, mut next) = (CashAudit::new(&account), Some(Paging::first(VERIFY_ROWS_MAX)));
+        let (mut walk, mut differences) = (Walk::default(), Vec::new());
         self.accounts += 1;
         while let Some(paging) = next {
             let lines = page::fetch(
@@ -159,6 +208,13 @@ impl Verification {
             let movements =
                 self.movements(snapshot, row.id, lines.items.iter().map(|row| row.sequence)).await?;
             for row in lines.items {
+                let fault = walk.step(row.sequence, &row.hash, |previous| chain::of_line(previous, &row));
+                differences.extend(fault.map(|fault| match fault {
+                    Break::Gap(first) => format!("the lines {first} to {} were removed", row.sequence - 1),
+                    Break::Altered => {
+                        format!("line {} of {}: was edited or inserted", row.sequence, row.token)
+                    }
+                }));
                 let (symbol, line) = (row.symbol.clone(), journals::line(row)?);
                 *in_flight.entry(symbol).or_default() +=
                     if line.source == Source::Transfer { line.change.into() } else { 0 };
@@ -173,7 +229,8 @@ impl Verification {
         for row in journal::Entity::find().filter(pending).all(snapshot).await? {
             audit.pending(&rows::from_json::<Journal>(&row.body)?.asked.asset);
         }
-        Ok((account.token.clone(), audit.finish(&account)))
+        differences.extend(audit.finish(&account));
+        Ok((account.token, differences))
     }
 
     /// An account's movements from the first of these sequence numbers to the last.

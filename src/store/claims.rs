@@ -1,14 +1,16 @@
 //! The directory of tokens and idempotency keys.
 
-use entity::token;
 use std::collections::{BTreeMap, HashMap};
 
+use entity::{entry, token};
+use sea_orm::ConnectionTrait;
 use serde::{Deserialize, Serialize};
 
-use super::{Commit, Store, Writing};
-use super::{Result, bulk, rows};
+use super::{Commit, Result, Store, Writing, bulk, read, rows};
 use crate::credit::command::Outcome;
+use crate::credit::entry::Detail;
 use crate::credit::record::Kind;
+use crate::credit::transaction::{Transaction, TransactionState};
 use crate::journals::command::JournalOutcome;
 use crate::ledger::AccountId;
 use crate::text::{Text, Token};
@@ -40,6 +42,23 @@ pub enum Answer {
     Journal(JournalOutcome),
 }
 
+impl Answer {
+    /// A card event that was not declined.
+    pub fn is_entry(&self) -> bool {
+        matches!(self, Self::Card(_, Outcome::Transaction(it)) if !matches!(it.state, TransactionState::Declined(_)))
+    }
+
+    /// Of what was made or changed. For a batch of journals, of the first.
+    pub fn token(&self) -> Option<&Token> {
+        match self {
+            Self::Card(_, Outcome::Record(record)) => Some(&record.token),
+            Self::Card(_, Outcome::Transaction(transaction)) => Some(&transaction.token),
+            Self::Card(account, _) => Some(account),
+            Self::Journal(outcome) => outcome.token(),
+        }
+    }
+}
+
 impl ClaimKey {
     fn columns(&self) -> (String, String) {
         match self {
@@ -52,22 +71,45 @@ impl ClaimKey {
 }
 
 async fn find(
-    connection: &impl sea_orm::ConnectionTrait,
+    connection: &impl ConnectionTrait,
     keys: impl Iterator<Item = ClaimKey>,
 ) -> Result<HashMap<ClaimKey, Claim>> {
     let mut keys: HashMap<_, _> = keys.map(|key| (key.columns(), key)).collect();
     let wanted: Vec<_> = keys.keys().map(|(kind, token)| [kind.into(), token.into()]).collect();
-    let mut claims = HashMap::new();
-    for row in bulk::find::<token::Entity, _>(connection, wanted).await? {
-        let first = match row.fingerprint.zip(row.answer) {
-            Some((fingerprint, answer)) => {
-                Some(FirstAnswer { fingerprint, answer: rows::from_json(&answer)? })
-            }
-            None => None,
+    let found = bulk::find::<token::Entity, _>(connection, wanted).await?;
+    let (mut of_entries, mut claims) = (answers_of_entries(connection, &found).await?, HashMap::new());
+    for row in found {
+        let answer = match &row.answer {
+            Some(answer) => Some(rows::from_json(answer)?),
+            None => row.position.and_then(|sequence| of_entries.remove(&(row.account_id, sequence))),
         };
+        let first =
+            row.fingerprint.zip(answer).map(|(fingerprint, answer)| FirstAnswer { fingerprint, answer });
         claims.extend(keys.remove(&(row.kind, row.token)).map(|key| (key, first)));
     }
     Ok(claims)
+}
+
+/// The answers that were not stored, because a posted card entry says the same for ever.
+async fn answers_of_entries(
+    connection: &impl ConnectionTrait,
+    claims: &[token::Model],
+) -> Result<HashMap<(i64, i64), Answer>> {
+    let unanswered = claims.iter().filter(|row| row.fingerprint.is_some() && row.answer.is_none());
+    let keys: Vec<_> =
+        unanswered.filter_map(|row| Some([row.account_id.into(), row.position?.into()])).collect();
+    let entries = bulk::find::<entry::Entity, _>(connection, keys).await?;
+    let accounts =
+        read::account_tokens(connection, entries.iter().map(|row| row.account_id).collect()).await?;
+    let mut answers = HashMap::new();
+    for row in entries {
+        let (key, entry) = ((row.account_id, row.sequence), rows::entry(row)?);
+        if let (Detail::Card(detail), Some(account)) = (&entry.detail, accounts.get(&AccountId(key.0))) {
+            let answer = |it| Answer::Card(account.clone(), Outcome::Transaction(Box::new(it)));
+            answers.extend(Transaction::of(&entry, detail, None).map(|it| (key, answer(it))));
+        }
+    }
+    Ok(answers)
 }
 
 impl Store {
@@ -113,7 +155,9 @@ pub(super) fn token_rows(commit: &Commit) -> Vec<token::Model> {
     for (key, first) in commit.claims {
         // A key that is not a token belongs to no account.
         let row = tokens.entry(key.columns()).or_insert_with(|| blank(key.columns(), AccountId(0), None));
-        (row.fingerprint, row.answer) = (Some(first.fingerprint.clone()), Some(rows::to_json(&first.answer)));
+        let is_posted = matches!(&first.answer, Answer::Card(_, Outcome::Transaction(it)) if it.state == TransactionState::Completion);
+        row.fingerprint = Some(first.fingerprint.clone());
+        row.answer = (!is_posted || row.position.is_none()).then(|| rows::to_json(&first.answer));
     }
     tokens.into_values().collect()
 }

@@ -1,7 +1,7 @@
 //! Opening a database: connections, durability settings and migrations.
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use migration::{Migrator, MigratorTrait};
 use sea_orm::{
@@ -9,11 +9,14 @@ use sea_orm::{
     IsolationLevel, SqliteTransactionMode, TransactionOptions, TransactionTrait,
 };
 use serde::Deserialize;
-use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 
+use super::sqlite::{self, Turnstile};
 use super::{Result, Store, StoreError, installation};
 use crate::clock::Timestamp;
-use crate::limits::{CONNECTION_TIMEOUT, LOCK_TIMEOUT, READ_CONNECTIONS_MAX};
+use crate::limits::{
+    CONNECTION_TIMEOUT, CONNECTION_TRUSTED_FOR, LOCK_TIMEOUT, READ_CONNECTIONS_MAX, SQLITE_READER_CACHE_KIB,
+    SQLITE_WRITER_CACHE_KIB, STATEMENTS_CACHED_MAX,
+};
 
 /// Any constant would do: processes that start together queue on it to migrate.
 const MIGRATION_LOCK: i64 = 0x0052_6576_6f6c_7665;
@@ -67,12 +70,17 @@ impl Store {
         if matches!((location, opening), (Location::Sqlite(path), Opening::Existing) if !path.exists()) {
             return Err(StoreError::Missing);
         }
-        let writer = connect(location, 1).await?;
+        let writer = connect(location, 1, SQLITE_WRITER_CACHE_KIB).await?;
         let transaction = begin_write(&writer).await?;
         migrate(&transaction).await?;
         let sandbox = installation::establish(&transaction, opening).await?;
         transaction.commit().await?;
-        Ok(Self { reader: connect(location, READ_CONNECTIONS_MAX).await?, writer, sandbox })
+        let turnstile = match location {
+            Location::Sqlite(path) => Some(Turnstile::beside(path)?),
+            Location::Postgres(_) => None,
+        };
+        let reader = connect(location, READ_CONNECTIONS_MAX, SQLITE_READER_CACHE_KIB).await?;
+        Ok(Self { reader, writer, turnstile, sandbox })
     }
 
     pub async fn ping(&self) -> Result<()> {
@@ -86,27 +94,13 @@ impl Store {
     }
 }
 
-async fn connect(location: &Location, connections: u32) -> Result<DatabaseConnection> {
+async fn connect(location: &Location, connections: u32, cache_kib: u32) -> Result<DatabaseConnection> {
     let mut options = match location {
-        Location::Sqlite(path) => sqlite_options(path),
+        Location::Sqlite(path) => sqlite::options(path, cache_kib),
         Location::Postgres(url) => postgres_options(url)?,
     };
     options.max_connections(connections).acquire_timeout(CONNECTION_TIMEOUT).sqlx_logging(false);
     Ok(Database::connect(options).await?)
-}
-
-fn sqlite_options(path: &Path) -> ConnectOptions {
-    // The path is set apart from the URL, where `?` and `%` would mean something else.
-    let (mut options, path) = (ConnectOptions::new("sqlite:revolve.db"), path.to_owned());
-    options.test_before_acquire(false).map_sqlx_sqlite_opts(move |sqlite| {
-        sqlite
-            .filename(&path)
-            .create_if_missing(true)
-            .journal_mode(SqliteJournalMode::Wal)
-            .synchronous(SqliteSynchronous::Full)
-            .busy_timeout(LOCK_TIMEOUT)
-    });
-    options
 }
 
 fn postgres_options(url: &str) -> Result<ConnectOptions> {
@@ -114,7 +108,14 @@ fn postgres_options(url: &str) -> Result<ConnectOptions> {
     url.parse::<sqlx::postgres::PgConnectOptions>()
         .map_err(|error| sea_orm::DbErr::Custom(format!("the URL cannot be read: {error}")))?;
     let mut options = ConnectOptions::new(url);
-    options.map_sqlx_postgres_opts(|postgres| postgres.options([("lock_timeout", LOCK_TIMEOUT.as_millis())]));
+    options.test_before_acquire_if_idle_for(CONNECTION_TRUSTED_FOR).map_sqlx_postgres_opts(|postgres| {
+        postgres
+            .statement_cache_capacity(STATEMENTS_CACHED_MAX)
+            .options([("lock_timeout", LOCK_TIMEOUT.as_millis())])
+            // A plan outlives the size of the table that it was made for, so it must use the index even on a
+            // small one. The cost that this puts on an unavoidable scan would then set off the compiler.
+            .options([("enable_seqscan", "off"), ("jit", "off")])
+    });
     Ok(options)
 }
 

@@ -5,10 +5,13 @@ use std::ops::RangeInclusive;
 
 use entity::entry::{Column, Entity};
 use sea_orm::sea_query::{Expr, ExprTrait};
-use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, Select};
+use sea_orm::{
+    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QuerySelect, Select, Statement,
+};
 
 use super::page::{self, Page, Paging, Sort, Span};
-use super::{Result, Store, rows, write};
+use super::{Result, Store, StoreError, rows, write};
+use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
 use crate::credit::adjustment::Amendments;
 use crate::credit::dispute;
@@ -60,7 +63,7 @@ impl Store {
         order: EntryOrder,
         paging: Paging,
     ) -> Result<Page<Entry>> {
-        page::fetch(&self.reader, select(account, filter), sort(filter, order), paging)
+        page::fetch(&self.reader, self.select(account, filter).await?, order.sort(), paging)
             .await?
             .try_map(rows::entry)
     }
@@ -107,7 +110,9 @@ impl Store {
     pub async fn sum_impacts(&self, account: AccountId, filter: &EntryFilter) -> Result<(Money, Money)> {
         // PostgreSQL's sum is of a wider type.
         let sum = |column: Column| column.sum().cast_as("BIGINT");
-        let query = select(account, filter)
+        let query = self
+            .select(account, filter)
+            .await?
             .select_only()
             .expr(sum(Column::BalanceImpact))
             .expr(sum(Column::HoldImpact));
@@ -115,16 +120,56 @@ impl Store {
         let (balance, hold) = sums.unwrap_or_default();
         Ok((Money::from_cents(balance.unwrap_or(0)), Money::from_cents(hold.unwrap_or(0))))
     }
+
+    /// Two filters have no index of their own, and are first turned into sequence numbers.
+    pub(super) async fn select(&self, account: AccountId, filter: &EntryFilter) -> Result<Select<Entity>> {
+        let mut select = select(account, filter);
+        if let Some(from) = filter.created.from {
+            select = select.filter(Column::Sequence.gte(self.first_created_from(account, from).await?));
+        }
+        if let Some(through) = filter.created.through {
+            select =
+                select.filter(Column::Sequence.lt(self.first_created_from(account, through.next()).await?));
+        }
+        if let Some(token) = &filter.detail_token {
+            let others = about(account, token).select_only().column(Column::Sequence);
+            let mut sequences: Vec<i64> = others.into_tuple().all(&self.reader).await?;
+            sequences.extend(self.position(account, Kind::Entry, token).await?);
+            select = select.filter(Column::Sequence.is_in(sequences));
+        }
+        Ok(select)
+    }
+
+    /// A binary search, since creation times never go back within an account.
+    async fn first_created_from(&self, account: AccountId, instant: Timestamp) -> Result<i64> {
+        const SEARCH: &str = "
+            WITH RECURSIVE search (low, high) AS (
+                SELECT CAST(1 AS BIGINT), last_sequence + 1 FROM accounts WHERE id = $1
+                UNION ALL
+                SELECT CASE WHEN created_at < $2 THEN sequence + 1 ELSE low END,
+                    CASE WHEN created_at < $2 THEN high ELSE sequence END
+                FROM search CROSS JOIN entries WHERE low < high AND account_id = $1 AND sequence = (low + high) / 2
+            )
+            SELECT MAX(low) FROM search";
+        let values = [account.0.into(), instant.micros().into()];
+        let search = Statement::from_sql_and_values(self.reader.get_database_backend(), SEARCH, values);
+        Ok(self.reader.query_one_raw(search).await?.ok_or(StoreError::Missing)?.try_get_by_index(0)?)
+    }
 }
 
-fn sort(filter: &EntryFilter, order: EntryOrder) -> Sort<Entity> {
-    let by = match order {
-        // Creation times never go back, so a range of the primary key is in that order already.
-        EntryOrder::Created if filter.sequences.is_some() => None,
-        EntryOrder::Created => Some(Column::CreatedAt),
-        EntryOrder::Impact => Some(Column::ImpactAt),
-    };
-    (by, Column::Sequence)
+impl EntryOrder {
+    pub(super) fn sort(self) -> Sort<Entity> {
+        // Creation times never go back, so the primary key is in that order already.
+        (matches!(self, Self::Impact).then_some(Column::ImpactAt), Column::Sequence)
+    }
+}
+
+/// The entries with this detail token, apart from a card entry, which is its own detail.
+pub(super) fn about(account: AccountId, detail: &Token) -> Select<Entity> {
+    Entity::find()
+        .filter(Column::AccountId.eq(account.0))
+        .filter(Column::DetailToken.eq(detail.as_str()))
+        .filter(Expr::cust("detail_token <> token"))
 }
 
 fn select(account: AccountId, filter: &EntryFilter) -> Select<Entity> {
@@ -132,8 +177,14 @@ fn select(account: AccountId, filter: &EntryFilter) -> Select<Entity> {
         EntryType::ALL.iter().filter(|it| filter.statuses.contains(&it.status())).collect();
     // A type implies its groups, which are indexed.
     let implied_groups: BTreeSet<_> = filter.types.iter().flat_map(|it| it.groups()).collect();
+    let implied_groups = Vec::from_iter(implied_groups);
+    let lacks_purchases = [&filter.groups, &implied_groups]
+        .iter()
+        .any(|groups| !groups.is_empty() && !groups.contains(&Group::Purchase));
     let condition = Condition::all()
         .add(Column::AccountId.eq(account.0))
+        // Word for word, or the partial index is not used.
+        .add_option(lacks_purchases.then(|| Expr::cust("entry_group <> 'PURCHASE'")))
         .add_option(any_of(Column::EntryGroup, &filter.groups))
         .add_option(any_of(Column::EntryGroup, implied_groups))
         .add_option(any_of(Column::EntryType, &filter.types))
@@ -146,73 +197,10 @@ fn select(account: AccountId, filter: &EntryFilter) -> Select<Entity> {
         .add_option(
             filter.sequences.as_ref().map(|range| Column::Sequence.between(*range.start(), *range.end())),
         );
-    Entity::find()
-        .filter(condition)
-        .filter(filter.impact.on(Column::ImpactAt))
-        .filter(filter.created.on(Column::CreatedAt))
+    Entity::find().filter(condition).filter(filter.impact.on(Column::ImpactAt))
 }
 
 pub(super) fn any_of(column: impl ColumnTrait, values: impl IntoIterator<Item: ToString>) -> Option<Expr> {
     let values: Vec<String> = values.into_iter().map(|value| value.to_string()).collect();
     (!values.is_empty()).then(|| column.is_in(values))
-}
-
-#[cfg(test)]
-mod tests {
-    use sea_orm::{ConnectionTrait, DbBackend, QueryTrait};
-
-    use super::*;
-    use crate::store::{Location, Opening, Position};
-
-    async fn plan(store: &Store, filter: &EntryFilter, order: EntryOrder) -> String {
-        let paging = Paging { descending: true, ..Paging::first(25) }.after(Position(5, 5));
-        let mut statement =
-            page::query(select(AccountId(1), filter), sort(filter, order), paging).build(DbBackend::Sqlite);
-        statement.sql.insert_str(0, "EXPLAIN QUERY PLAN ");
-        let steps = store.reader.query_all_raw(statement).await.unwrap();
-        steps.iter().map(|step| step.try_get::<String>("", "detail").unwrap()).collect::<Vec<_>>().join("; ")
-    }
-
-    #[tokio::test]
-    async fn pages_are_read_from_an_index_in_order() {
-        let folder = tempfile::tempdir().unwrap();
-        let store = Store::open(&Location::Sqlite(folder.path().join("plans.db")), Opening::OrCreateLive)
-            .await
-            .unwrap();
-        let since = Span { from: Some("2026-01-01T00:00:00Z".parse().unwrap()), through: None };
-        let token: Token = "a-token".parse().unwrap();
-        let all = EntryFilter::default;
-        for (filter, order, index) in [
-            (all(), EntryOrder::Created, "entries_by_creation"),
-            (all(), EntryOrder::Impact, "entries_by_impact"),
-            (EntryFilter { created: since, ..all() }, EntryOrder::Created, "entries_by_creation"),
-            (EntryFilter { impact: since, ..all() }, EntryOrder::Impact, "entries_by_impact"),
-            (EntryFilter { groups: vec![Group::Interest], ..all() }, EntryOrder::Created, "entries_by_group"),
-            (
-                EntryFilter { types: vec![EntryType::LateFee], ..all() },
-                EntryOrder::Created,
-                "entries_by_group",
-            ),
-            (
-                EntryFilter { statuses: vec![Status::Pending], ..all() },
-                EntryOrder::Created,
-                "entries_by_creation",
-            ),
-            (
-                EntryFilter { card_tokens: vec![token.clone()], ..all() },
-                EntryOrder::Impact,
-                "entries_by_impact",
-            ),
-            (EntryFilter { detail_token: Some(token), ..all() }, EntryOrder::Created, "entries_by_detail"),
-            (
-                EntryFilter { sequences: Some(1..=9), ..all() },
-                EntryOrder::Created,
-                "sqlite_autoindex_entries_1",
-            ),
-        ] {
-            let plan = plan(&store, &filter, order).await;
-            assert!(plan.starts_with(&format!("SEARCH entries USING INDEX {index} ")), "{filter:?}: {plan}");
-            assert!(!plan.contains("TEMP B-TREE"), "{filter:?} sorts in memory: {plan}");
-        }
-    }
 }

@@ -1,6 +1,6 @@
-//! What belongs to the database as a whole: its clock and its API keys.
+//! What belongs to the database as a whole: its clock, its account numbers and its signing secret.
 
-use entity::{api_key, installation};
+use entity::installation;
 use sea_orm::sea_query::Expr;
 use sea_orm::{ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, QuerySelect};
 
@@ -58,12 +58,6 @@ impl Store {
             .ok_or(StoreError::Missing)?
             .signing_secret)
     }
-
-    /// Each key's id and the hash of its secret.
-    pub async fn api_keys(&self) -> Result<Vec<(String, String)>> {
-        let keys = api_key::Entity::find().all(&self.reader).await?;
-        Ok(keys.into_iter().map(|key| (key.id, key.secret_hash)).collect())
-    }
 }
 
 impl Writing {
@@ -85,18 +79,6 @@ impl Writing {
             .exec(&self.transaction)
             .await?;
         Ok(last + 1)
-    }
-
-    /// Stores the key unless the database has one already.
-    pub async fn add_first_api_key(&self, id: &str, secret_hash: &str) -> Result<bool> {
-        self.lock_installation().await?;
-        if api_key::Entity::find().one(&self.transaction).await?.is_some() {
-            return Ok(false);
-        }
-        let created_at = clock::system_now().micros();
-        let key = api_key::Model { id: id.to_owned(), secret_hash: secret_hash.to_owned(), created_at };
-        bulk::insert(&self.transaction, vec![key]).await?;
-        Ok(true)
     }
 
     /// Keeps changes to what all accounts share from racing each other.

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::entries::any_of;
 use super::{Page, Paging, Span, Store, Writing};
-use super::{Result, bulk, page, rows};
+use super::{Result, bulk, chain, page, rows};
 use crate::clock::Timestamp;
 use crate::credit::record::Kind;
 use crate::journals::account::{CashAccount, Line};
@@ -118,11 +118,8 @@ impl Writing {
     }
 
     pub async fn lock_cash_accounts(&self, ids: &BTreeSet<AccountId>) -> Result<Vec<CashAccount>> {
-        self.lock::<cash_account::Entity>(cash_account::Column::Id, ids)
-            .await?
-            .iter()
-            .map(|row| rows::from_json(&row.body))
-            .collect()
+        let locked = self.lock("cash_accounts", "body", ids).await?;
+        locked.iter().map(|row| rows::from_json(&row.try_get_by_index::<String>(0)?)).collect()
     }
 
     pub async fn prices(&self, symbols: &BTreeSet<&Symbol>) -> Result<BTreeMap<Symbol, Quantity>> {
@@ -139,15 +136,6 @@ impl Writing {
             symbol: symbol.to_string(),
             price: price.0,
         };
-        let line = |it: &Line| line::Model {
-            account_id: it.account.0,
-            sequence: it.sequence,
-            source: it.source.to_string(),
-            token: it.token.to_string(),
-            symbol: it.symbol.as_ref().map(Symbol::to_string),
-            change: it.change,
-            description: it.description.clone(),
-        };
         let (transaction, changed) = (&self.transaction, &desk.changed);
         bulk::upsert(
             transaction,
@@ -157,7 +145,30 @@ impl Writing {
         .await?;
         bulk::upsert(transaction, changed.prices.iter().map(price).collect(), &[price::Column::Price])
             .await?;
-        bulk::insert(transaction, desk.lines.iter().map(line).collect()).await
+        self.save_lines(&desk.lines).await
+    }
+
+    async fn save_lines(&self, lines: &[Line]) -> Result<()> {
+        let firsts: HashMap<_, _> = lines.iter().rev().map(|it| (it.account.0, it.sequence)).collect();
+        let before = firsts.into_iter().map(|(account, first)| [account.into(), (first - 1).into()]);
+        let before = bulk::find::<line::Entity, _>(&self.transaction, before).await?;
+        let mut hashes: HashMap<_, _> = before.into_iter().map(|row| (row.account_id, row.hash)).collect();
+        let row = |it: &Line| {
+            let row = line::Model {
+                account_id: it.account.0,
+                sequence: it.sequence,
+                source: it.source.to_string(),
+                token: it.token.to_string(),
+                symbol: it.symbol.as_ref().map(Symbol::to_string),
+                change: it.change,
+                description: it.description.clone(),
+                hash: Vec::new(),
+            };
+            let hash = hashes.entry(row.account_id).or_default();
+            *hash = chain::of_line(hash, &row);
+            line::Model { hash: hash.clone(), ..row }
+        };
+        bulk::insert(&self.transaction, lines.iter().map(row).collect()).await
     }
 
     /// After the events have their positions, which number the new journals.

@@ -4,18 +4,24 @@
 
 mod audit;
 mod bulk;
+mod chain;
 mod claims;
 mod connect;
 mod entries;
 mod index_rates;
 mod installation;
 mod journals;
+mod keys;
 mod line_items;
 mod outbox;
 mod page;
+#[cfg(test)]
+mod plans;
 mod read;
 mod rehearsal;
 mod rows;
+mod save;
+mod sqlite;
 mod subjects;
 mod webhooks;
 mod write;
@@ -31,14 +37,17 @@ pub use self::line_items::{LedgerAccount, LineFilter, LineItem};
 pub use self::outbox::EventFilter;
 pub use self::page::{Page, Paging, Position, Span, Start};
 pub use self::read::{AccountFilter, RecordFilter, StatementFilter};
+pub use self::save::{Commit, Saved};
 pub use self::subjects::Subjects;
-pub use self::write::{Commit, Located, Writing};
+pub use self::write::{Located, Writing};
 
 #[derive(Clone)]
 pub struct Store {
     /// Its own pool, so that no number of readers can keep a commit waiting.
     reader: DatabaseConnection,
     writer: DatabaseConnection,
+    /// Only on SQLite.
+    turnstile: Option<sqlite::Turnstile>,
     sandbox: bool,
 }
 

@@ -1,9 +1,14 @@
 //! Reading accounts, their records and statements, and what is due.
 
+use std::collections::{BTreeSet, HashMap};
+
 use entity::{account, journal, record, statement, token};
 use sea_orm::sea_query::Query;
-use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
+use sea_orm::{
+    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QueryResult, QuerySelect,
+};
 
+use super::bulk::Lookup;
 use super::entries::any_of;
 use super::page::{self, Page, Paging, Position, Span};
 use super::{Result, Store, StoreError, rows};
@@ -50,6 +55,18 @@ fn typed<T: Resource>(row: record::Model) -> Result<Record<T>> {
     rows::record(row)?
         .typed()
         .ok_or_else(|| StoreError::Corrupt(format!("a {} of another kind", T::KIND.noun())))
+}
+
+pub(super) async fn account_tokens(
+    connection: &impl ConnectionTrait,
+    ids: BTreeSet<i64>,
+) -> Result<HashMap<AccountId, Token>> {
+    let lookup = Lookup { table: "accounts", columns: "id, token", condition: "id = column1", locks: false };
+    let named = |row: &QueryResult| {
+        let (id, token): (_, String) = row.try_get_many_by_index()?;
+        Ok((AccountId(id), rows::parse(&token)?))
+    };
+    lookup.run(connection, ids.into_iter().map(|id| [id.into()])).await?.iter().map(named).collect()
 }
 
 impl Store {
@@ -169,13 +186,14 @@ impl Store {
     pub async fn accounts_past_deadline(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = account::Entity::find().filter(account::Column::DueAt.lte(now.micros()));
         let sort = (Some(account::Column::DueAt), account::Column::Id);
-        let due: Vec<(i64, i64, String)> = page::query(select, sort, paging)
+        let mut due: Vec<(i64, i64, String)> = page::query(select, sort, paging)
             .select_only()
             .columns([account::Column::DueAt, account::Column::Id, account::Column::Token])
             .into_tuple()
             .all(&self.reader)
             .await?;
-        let next = due.last().map(|(due_at, id, _)| Position(*due_at, *id));
+        let is_more = due.len() as u64 > paging.count && due.pop().is_some();
+        let next = due.last().filter(|_| is_more).map(|(due_at, id, _)| Position(*due_at, *id));
         Page { items: due, next }.try_map(|(.., token)| rows::parse(&token))
     }
 
@@ -190,17 +208,9 @@ impl Store {
             paging,
         )
         .await?;
-        if due.items.is_empty() {
-            return Ok(Page::EMPTY);
-        }
-        let tokens: Vec<String> = account::Entity::find()
-            .filter(account::Column::Id.is_in(due.items.iter().map(|row| row.account_id)))
-            .select_only()
-            .column(account::Column::Token)
-            .into_tuple()
-            .all(&self.reader)
-            .await?;
-        Page { items: tokens, next: due.next }.try_map(|token| rows::parse(&token))
+        let tokens =
+            account_tokens(&self.reader, due.items.iter().map(|row| row.account_id).collect()).await?;
+        Ok(Page { items: tokens.into_values().collect(), next: due.next })
     }
 
     /// The first instant after `now` at which anything falls due.

@@ -7,9 +7,10 @@ use entity::{account, entry, movement, record, statement};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Result, StoreError};
+use super::{Result, StoreError, chain};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
+use crate::credit::book::Posted;
 use crate::credit::entry::{Entry, Link};
 use crate::credit::record::Record;
 use crate::credit::statement::Statement;
@@ -33,12 +34,13 @@ pub fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
         .map_err(|error| StoreError::Corrupt(format!("{}: {error}", std::any::type_name::<T>())))
 }
 
-pub fn account_row(account: &Account) -> account::Model {
+/// With only what a posting changes. The columns that are left empty are not to be written.
+pub fn account_balances_row(account: &Account) -> account::Model {
     account::Model {
         id: account.id.0,
-        token: account.token.to_string(),
-        user_token: account.user_token.to_string(),
-        status: account.status.to_string(),
+        token: String::new(),
+        user_token: String::new(),
+        status: String::new(),
         credit_limit: account.credit_limit.cents(),
         balance: account.balance.cents(),
         hold: account.hold.cents(),
@@ -48,10 +50,23 @@ pub fn account_row(account: &Account) -> account::Model {
         created_at: account.created_at.micros(),
         updated_at: account.updated_at.micros(),
         written_at: account.written_at.micros(),
-        profile: to_json(&account.profile),
-        terms: to_json(&account.terms),
+        profile: String::new(),
+        terms: String::new(),
         billing: to_json(&account.billing),
         delinquency: to_json(&account.delinquency),
+        last_hash: Vec::new(),
+        stamp: 0,
+    }
+}
+
+pub fn account_row(account: &Account) -> account::Model {
+    account::Model {
+        token: account.token.to_string(),
+        user_token: account.user_token.to_string(),
+        status: account.status.to_string(),
+        profile: to_json(&account.profile),
+        terms: to_json(&account.terms),
+        ..account_balances_row(account)
     }
 }
 
@@ -76,8 +91,14 @@ pub fn account(row: account::Model) -> Result<Account> {
     })
 }
 
-pub fn entry_row(account: AccountId, entry: &Entry) -> entry::Model {
-    entry::Model {
+/// Without its commit's number, which is not known yet.
+pub fn entry_row(
+    account: AccountId,
+    Posted { entry, movements }: &Posted,
+    previous_hash: &[u8],
+) -> entry::Model {
+    let movement = movements.first();
+    let row = entry::Model {
         account_id: account.0,
         sequence: entry.sequence,
         token: entry.token.to_string(),
@@ -98,7 +119,14 @@ pub fn entry_row(account: AccountId, entry: &Entry) -> entry::Model {
         memo: entry.memo.as_str().to_owned(),
         detail: to_json(&entry.detail),
         placement: entry.placement.as_ref().map(to_json),
-    }
+        created_by: entry.created_by.as_ref().map(ToString::to_string),
+        debit: movement.map(|it| it.debit.to_string()),
+        credit: movement.map(|it| it.credit.to_string()),
+        moved: movement.map(|it| it.amount.cents()),
+        commit_number: 0,
+        hash: Vec::new(),
+    };
+    entry::Model { hash: chain::of_entry(previous_hash, &row), ..row }
 }
 
 pub fn entry(row: entry::Model) -> Result<Entry> {
@@ -124,6 +152,7 @@ pub fn entry(row: entry::Model) -> Result<Entry> {
         placement: row.placement.as_deref().map(from_json).transpose()?,
         requested_at: instant(row.requested_at)?,
         impact_at: instant(row.impact_at)?,
+        created_by: row.created_by.as_deref().map(parse).transpose()?,
         created_at: instant(row.created_at)?,
     })
 }

@@ -130,7 +130,7 @@ fn verify_finds_what_was_tampered_with() {
         ("UPDATE accounts SET hold = 0 WHERE id = ID", "hold is"),
         ("UPDATE entries SET amount = 1 WHERE sequence = 1 AND account_id = ID", "balance impact"),
         ("DELETE FROM entries WHERE sequence = 1 AND account_id = ID", "sequence number"),
-        ("UPDATE movements SET credit = 'cash' WHERE account_id = ID", "ledger movements"),
+        ("UPDATE entries SET credit = 'cash' WHERE moved > 0 AND account_id = ID", "ledger movements"),
         (
             "UPDATE statements SET body = replace(body, '100.00', '100.01') WHERE account_id = ID",
             "closing balance",

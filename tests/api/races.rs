@@ -81,7 +81,7 @@ fn a_damaged_account_does_not_fail_its_neighbours_in_a_commit() {
     let server = Server::new();
     let (damaged, sound) =
         (Account::open_with(&server, json!({ "token": "damaged" })), Account::open(&server));
-    server.database.execute("UPDATE accounts SET terms = 'nonsense' WHERE token = 'damaged'");
+    server.database.execute("UPDATE accounts SET terms = 'nonsense', stamp = 0 WHERE token = 'damaged'");
     let replies = race(|index| [&damaged, &sound][index % 2].send("refund", json!({ "amount": 1 })));
     assert_eq!((count(&replies, 201), count(&replies, 500)), (RACERS / 2, RACERS / 2));
     assert_eq!(sound.entries("").len(), RACERS / 2);

@@ -64,6 +64,7 @@ pub async fn payoff(State(engine): State<Engine>, Owner(account): Owner, query: 
         (engine.store().now().await?.max(account.written_at), engine.store().index_rates().await?);
     let date = query.day("date", account.zone())?.unwrap_or(now.day_in(account.zone()));
     let context = Context {
+        author: None,
         now,
         policy: &engine.policies().credit,
         index_rates: &index_rates,

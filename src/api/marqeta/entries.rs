@@ -59,6 +59,7 @@ pub struct EntryOut<'a> {
     request_time: Timestamp,
     impact_time: Timestamp,
     created_time: Timestamp,
+    created_by: Option<&'a Token>,
     dispute_token: Option<&'a Token>,
     detail_token: &'a Token,
     detail_object: Option<DetailOut>,
@@ -130,6 +131,7 @@ impl<'a> EntryOut<'a> {
             request_time: entry.requested_at,
             impact_time: entry.impact_at,
             created_time: entry.created_at,
+            created_by: entry.created_by.as_ref(),
             dispute_token: dispute_token.as_ref(),
             detail_token: &entry.detail_token,
             detail_object: expand

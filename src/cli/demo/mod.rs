@@ -4,12 +4,13 @@ mod history;
 
 use std::process::ExitCode;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result};
 use chrono::{Datelike, Months};
 
 use super::serve;
 use crate::clock::{self, Timestamp};
-use crate::keys::ApiKey;
+use crate::engine::Workload;
+use crate::keys::Role;
 use crate::settings::Settings;
 use crate::store::{AccountFilter, Location, Opening, Paging};
 
@@ -25,13 +26,15 @@ pub async fn run(mut settings: Settings, keep: bool) -> Result<ExitCode> {
     let a_year_ago = now.day_in(zone) - Months::new(12);
     let start = Timestamp::start_of(a_year_ago.with_day(1).unwrap_or(a_year_ago), zone);
 
-    super::with_engine(&settings, Opening::OrCreateSandbox(start), async |engine| {
+    super::with_engine(&settings, Opening::OrCreateSandbox(start), Workload::Requests, async |engine| {
         let store = engine.store();
-        let key = ApiKey::generate("demo");
         let is_new = store.now().await? == start
-            && store.accounts(&AccountFilter::default(), Paging::first(1)).await?.items.is_empty()
-            && engine.add_first_api_key(&key.id, &key.secret_hash()).await?;
-        ensure!(is_new, "{} is in use already; `revolve serve` serves it as it is", settings.database);
+            && store.accounts(&AccountFilter::default(), Paging::first(1)).await?.items.is_empty();
+        let key =
+            if is_new { engine.create_api_key("demo".parse()?, Role::Admin, true).await? } else { None };
+        let key = key.with_context(|| {
+            format!("{} is in use already; `revolve serve` serves it as it is", settings.database)
+        })?;
         history::play(engine, start, now, zone).await?;
 
         serve::serve(listener, engine, &settings, || {

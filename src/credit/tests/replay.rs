@@ -43,8 +43,13 @@ fn a_replay_reads_only_the_cycles_it_affects() {
     let mut book = Book::new(rig.account().clone());
     let late = CardEvent { impact_at: Some(at("2031-01-20")), ..rig.event("refund", "10") };
     book.add_record(rig.record::<Card>(&rig.card).untyped());
-    let context =
-        Context { now: rig.now, policy: &rig.policy, index_rates: &[], new_token: &Token::generate };
+    let context = Context {
+        author: None,
+        now: rig.now,
+        policy: &rig.policy,
+        index_rates: &[],
+        new_token: &Token::generate,
+    };
     let asked = book.execute(&Command::on(&rig.account().token, Action::CardEvent(Box::new(late))), &context);
     assert!(
         matches!(asked, Err(Halt::Needs(periods)) if periods == [59, 60].map(|cycle| (Kind::Period, Period::token(cycle))))

@@ -115,8 +115,13 @@ impl Rig {
 
     pub fn open_at(now: Timestamp, new: NewAccount) -> Self {
         let policy = default_policy();
-        let context =
-            Context { now, policy: &policy, index_rates: &[], new_token: &|| "account".parse().unwrap() };
+        let context = Context {
+            author: None,
+            now,
+            policy: &policy,
+            index_rates: &[],
+            new_token: &|| "account".parse().unwrap(),
+        };
         let book = Book::open(AccountId(1), None, &new, &context).unwrap();
         let card: Token = "card".parse().unwrap();
         let mut rig = Self {
@@ -137,6 +142,7 @@ impl Rig {
     fn execute(&mut self, token: Option<Token>, action: Action) -> Result<Outcome, Refusal> {
         let new_token = || format!("t{}", self.tokens.replace(self.tokens.get() + 1)).parse().unwrap();
         let context = Context {
+            author: None,
             now: self.now,
             policy: &self.policy,
             index_rates: &self.index_rates,
@@ -234,6 +240,7 @@ impl Rig {
 
     pub fn payoff(&self, day: NaiveDate) -> Money {
         let context = Context {
+            author: None,
             now: self.now,
             policy: &self.policy,
             index_rates: &self.index_rates,

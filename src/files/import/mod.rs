@@ -26,7 +26,7 @@ use crate::credit::refusal::Refusal;
 use crate::credit::transaction::TransactionState;
 use crate::engine::{Decided, Pending};
 use crate::engine::{Engine, Failure};
-use crate::limits::{COMMIT_COMMANDS_MAX, IMPORT_ACCOUNTS_CACHED_MAX, IMPORT_ROWS_IN_FLIGHT_MAX};
+use crate::limits::{IMPORT_ACCOUNTS_CACHED_MAX, IMPORT_ROWS_PER_STEP_MAX};
 use crate::store::{Answer, Store};
 use crate::text::Token;
 
@@ -114,8 +114,8 @@ impl<'a> Importer<'a> {
             Vec::new()
         });
         self.prepared.push((report, commands));
-        if self.prepared.len() >= COMMIT_COMMANDS_MAX {
-            self.settle(IMPORT_ROWS_IN_FLIGHT_MAX).await?;
+        if self.prepared.len() >= IMPORT_ROWS_PER_STEP_MAX {
+            self.settle(2 * self.engine.commit_size()).await?;
         }
         Ok(std::mem::take(&mut self.finished))
     }

@@ -35,7 +35,7 @@ pub fn number(text: &str, told: Option<DecimalMark>, usual: Option<DecimalMark>)
     let wrong = || format!("{text:?} is not a number such as 1234.50");
     if text.contains(['E', 'e']) && decimal::parse(text).is_some() {
         return Err(format!(
-            "{text:?} has an exponent, which may hide digits; format the column as a number"
+            "{text:?} is not a number in full, since an exponent may hide digits; reformat the column"
         ));
     }
     let bare = text.replace("US$", "").replace("USD", "").replace('$', "").replace('\u{2212}', "-");

@@ -1,0 +1,88 @@
+//! Webhook delivery beside postings.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use axum::http::StatusCode;
+use tokio::net::TcpListener;
+
+use crate::http::{Connection, Load, Request};
+use crate::postings::{clear, events};
+use crate::target::{Server, Target};
+use crate::{ACCOUNTS, CONNECTIONS, RUN, report};
+
+const LONGEST_WAIT: Duration = Duration::from_secs(120);
+
+#[derive(Default)]
+struct Seen {
+    entries: AtomicU64,
+    is_down: AtomicBool,
+}
+
+pub struct Receiver {
+    url: String,
+    seen: Arc<Seen>,
+}
+
+impl Receiver {
+    pub async fn start() -> Result<Self> {
+        let (listener, seen) = (TcpListener::bind("127.0.0.1:0").await?, Arc::<Seen>::default());
+        let receiver = Self { url: format!("http://{}/", listener.local_addr()?), seen: Arc::clone(&seen) };
+        let receive = async move |body: String| {
+            if seen.is_down.load(Relaxed) {
+                return StatusCode::SERVICE_UNAVAILABLE;
+            }
+            seen.entries.fetch_add(body.matches("\"running_balance\"").count() as u64, Relaxed);
+            StatusCode::OK
+        };
+        tokio::spawn(axum::serve(listener, axum::Router::new().fallback(receive)).into_future());
+        Ok(receiver)
+    }
+
+    pub async fn subscribe(&self, server: &Server) -> Result<()> {
+        let config = serde_json::json!({ "url": self.url, "secret": "a-secret-for-the-benchmark" });
+        let body =
+            serde_json::json!({ "name": "Benchmark", "events": ["creditjournalentries"], "config": config });
+        let request = Request { method: "POST", path: "/v3/webhooks".to_owned(), body: body.to_string() };
+        Connection::open(&server.address).await?.send(&request).await.map(drop)
+    }
+
+    /// Gives how long it waited.
+    pub async fn wait_for(&self, entries: u64) -> Result<Duration> {
+        let start = Instant::now();
+        while self.seen.entries.load(Relaxed) < entries {
+            ensure!(start.elapsed() < LONGEST_WAIT, "some events never arrived");
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+        Ok(start.elapsed())
+    }
+}
+
+pub async fn keep_up(target: &Target) -> Result<()> {
+    target.open_accounts(ACCOUNTS).await?;
+    let (server, receiver) = (target.serve("")?, Receiver::start().await?);
+    let half = u32::try_from(clear(&server, ACCOUNTS).await?.per_second() / 2)?;
+    receiver.subscribe(&server).await?;
+    let sustain = |duration| {
+        Load::during(duration, CONNECTIONS)
+            .at(half)
+            .run(&server.address, events("authorization.clearing", ACCOUNTS))
+    };
+    let posted = sustain(2 * RUN).await?;
+    let (rate, lag) = (posted.per_second(), receiver.wait_for(posted.count()).await?);
+    report(
+        "Delivery at half the peak rate",
+        &format!("{rate:>6} a second of {half} asked; the last {lag:.1?} behind"),
+    );
+
+    receiver.seen.is_down.store(true, Relaxed);
+    let mut sizes = Vec::new();
+    for _ in 0..3 {
+        sustain(RUN).await?;
+        sizes.push(server.megabytes().to_string());
+    }
+    report("Memory every 10 seconds with the endpoint down", &format!("{} MB", sizes.join(", ")));
+    Ok(())
+}

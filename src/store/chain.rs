@@ -1,0 +1,93 @@
+//! The hash chain over each account's entries, and over each cash account's lines.
+//!
+//! The fields and their order are part of the stored format. A new column is hashed only where it is not NULL.
+
+use entity::{entry, line};
+use sha2::{Digest, Sha256};
+
+struct Link(Sha256);
+
+impl Link {
+    /// The first row follows nothing.
+    fn after(previous: &[u8]) -> Self {
+        Self(Sha256::new_with_prefix(previous))
+    }
+
+    fn numbers(mut self, numbers: &[i64]) -> Self {
+        numbers.iter().for_each(|number| self.0.update(number.to_be_bytes()));
+        self
+    }
+
+    /// Each ends in a byte that UTF-8 never uses, so that text cannot move between fields unseen.
+    fn texts<'a>(mut self, texts: impl IntoIterator<Item = Option<&'a String>>) -> Self {
+        for text in texts {
+            self.0.update(text.map_or(&[0xfe][..], String::as_bytes));
+            self.0.update([0xff]);
+        }
+        self
+    }
+
+    fn hash(self) -> Vec<u8> {
+        self.0.finalize().to_vec()
+    }
+}
+
+/// All of the row but its commit's number, which is given later and only orders a view.
+pub fn of_entry(previous: &[u8], row: &entry::Model) -> Vec<u8> {
+    Link::after(previous)
+        .numbers(&[row.account_id, row.sequence, row.requested_at, row.impact_at, row.created_at])
+        .numbers(&[
+            row.amount,
+            row.balance_impact,
+            row.hold_impact,
+            row.running_balance,
+            row.moved.unwrap_or(0),
+        ])
+        .texts([&row.token, &row.entry_type, &row.entry_group, &row.user_token].map(Some))
+        .texts([&row.detail_token, &row.memo, &row.detail].map(Some))
+        .texts([&row.card_token, &row.related_token, &row.root_token, &row.placement].map(Option::as_ref))
+        .texts([&row.created_by, &row.debit, &row.credit].map(Option::as_ref))
+        .hash()
+}
+
+pub fn of_line(previous: &[u8], row: &line::Model) -> Vec<u8> {
+    Link::after(previous)
+        .numbers(&[row.account_id, row.sequence, row.change])
+        .texts([Some(&row.source), Some(&row.token), row.symbol.as_ref(), Some(&row.description)])
+        .hash()
+}
+
+/// Follows one account's chain.
+#[derive(Default)]
+pub struct Walk {
+    sequence: i64,
+    hash: Vec<u8>,
+}
+
+pub enum Break {
+    /// The rows from this sequence number up to the one just met are gone.
+    Gap(i64),
+    Altered,
+}
+
+impl Walk {
+    /// Carries on from the stored hash, so that one fault is reported once.
+    pub fn step(
+        &mut self,
+        sequence: i64,
+        stored: &[u8],
+        hash: impl FnOnce(&[u8]) -> Vec<u8>,
+    ) -> Option<Break> {
+        let fault = if sequence > self.sequence + 1 {
+            Some(Break::Gap(self.sequence + 1))
+        } else {
+            (hash(&self.hash) != stored).then_some(Break::Altered)
+        };
+        (self.sequence, self.hash) = (sequence, stored.to_vec());
+        fault
+    }
+
+    pub fn next_sequence(&self) -> i64 {
+        self.sequence + 1
+    }
+}

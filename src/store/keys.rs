@@ -1,0 +1,97 @@
+//! API keys, and the record of what each of them wrote.
+
+use entity::{api_key, write};
+use sea_orm::sea_query::Expr;
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder};
+
+use super::entries::any_of;
+use super::{Page, Paging, Result, Span, Store, Writing, bulk, page, rows};
+use crate::clock::{self, Timestamp};
+use crate::keys::{Caller, StoredKey};
+use crate::text::Token;
+
+pub struct Write {
+    pub key_id: String,
+    pub request: String,
+    pub token: Option<String>,
+    pub created_at: Timestamp,
+}
+
+fn key(row: api_key::Model) -> Result<StoredKey> {
+    Ok(StoredKey {
+        id: rows::parse(&row.id)?,
+        role: rows::parse(&row.role)?,
+        secret_hash: row.secret_hash,
+        created_at: rows::instant(row.created_at)?,
+        revoked_at: row.revoked_at.map(rows::instant).transpose()?,
+    })
+}
+
+impl Store {
+    /// Revoked ones too.
+    pub async fn api_keys(&self) -> Result<Vec<StoredKey>> {
+        api_key::Entity::find()
+            .order_by_asc(api_key::Column::Id)
+            .all(&self.reader)
+            .await?
+            .into_iter()
+            .map(key)
+            .collect()
+    }
+
+    pub async fn writes(&self, key_id: Option<Token>, span: Span, paging: Paging) -> Result<Page<Write>> {
+        use write::Column::{CreatedAt, Id, KeyId};
+        let select = write::Entity::find().filter(span.on(CreatedAt).add_option(any_of(KeyId, key_id)));
+        page::fetch(&self.reader, select, (Some(CreatedAt), Id), paging).await?.try_map(|row| {
+            let write::Model { key_id, request, token, created_at, .. } = row;
+            Ok(Write { key_id, request, token, created_at: rows::instant(created_at)? })
+        })
+    }
+}
+
+impl Writing {
+    /// Whether it was stored: not if its id is taken, or with `only_first`, if there is any key at all.
+    pub async fn add_api_key(&self, key: &StoredKey, only_first: bool) -> Result<bool> {
+        self.lock_shared().await?;
+        let rival =
+            Condition::all().add_option(any_of(api_key::Column::Id, (!only_first).then_some(&key.id)));
+        if api_key::Entity::find().filter(rival).one(&self.transaction).await?.is_some() {
+            return Ok(false);
+        }
+        let row = api_key::Model {
+            id: key.id.to_string(),
+            role: key.role.to_string(),
+            secret_hash: key.secret_hash.clone(),
+            created_at: key.created_at.micros(),
+            revoked_at: None,
+        };
+        bulk::insert(&self.transaction, vec![row]).await.map(|()| true)
+    }
+
+    /// Whether there is such a key. Its row stays, so that its id never comes to mean another.
+    pub async fn revoke_api_key(&self, id: &Token) -> Result<bool> {
+        use api_key::Column::{Id, RevokedAt};
+        let first_time = RevokedAt.if_null(clock::system_now().micros());
+        let update = api_key::Entity::update_many()
+            .col_expr(RevokedAt, Expr::expr(first_time))
+            .filter(Id.eq(id.as_str()));
+        Ok(update.exec(&self.transaction).await?.rows_affected > 0)
+    }
+
+    /// For a write outside a group commit: notes the caller of the request that is being served.
+    pub async fn record_caller(&self, token: Option<&Token>) -> Result<()> {
+        self.record_writes(Caller::current().map(|caller| (caller, token.cloned())).as_slice()).await
+    }
+
+    pub(super) async fn record_writes(&self, writes: &[(Caller, Option<Token>)]) -> Result<()> {
+        let (created_at, first_id) = (clock::system_now().micros(), fastrand::i64(..i64::MAX / 2));
+        let row = |(id, (caller, token)): (i64, &(Caller, Option<Token>))| write::Model {
+            created_at,
+            id,
+            key_id: caller.key_id.to_string(),
+            request: caller.request.to_string(),
+            token: token.as_ref().map(Token::to_string),
+        };
+        bulk::insert(&self.transaction, (first_id..).zip(writes).map(row).collect()).await
+    }
+}

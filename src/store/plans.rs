@@ -1,0 +1,93 @@
+//! The query plan of every filter and sort of the journal, on SQLite, or on the PostgreSQL server that
+//! `REVOLVE_TEST_POSTGRES` names.
+
+use sea_orm::{ConnectionTrait, DbBackend, QueryTrait};
+
+use super::{EntryFilter, EntryOrder, Location, Opening, Paging, Position, Span, Store, entries, page};
+use crate::credit::entry_type::{EntryType, Group, Status};
+use crate::ledger::AccountId;
+use crate::money::Money;
+use crate::text::Token;
+
+/// Ten accounts with 5,000 entries each, a second apart. One in a hundred is a fee.
+const FILL: &str = "
+    INSERT INTO accounts VALUES (1, '', '', '', 0, 0, 0, 5000, 0, 0, 0, 0, 0, '', '', '', '', BYTES, 0);
+    WITH RECURSIVE numbers (n) AS (SELECT CAST(0 AS BIGINT) UNION ALL SELECT n + 1 FROM numbers WHERE n < 49999)
+    INSERT INTO entries SELECT n % 10, n / 10 + 1, 'e' || n,
+        CASE WHEN n % 1000 < 10 THEN 'account.fee.payment.late' ELSE 'authorization.clearing' END,
+        CASE WHEN n % 1000 < 10 THEN 'FEE' ELSE 'PURCHASE' END, 1, 1, 0, 0, 'card', 'user', NULL, NULL,
+        CASE WHEN n % 1000 < 10 THEN 'f' ELSE 'e' END || n, 0, n / 10 * 1000000, n / 10 * 1000000, 'memo', '',
+        NULL, NULL, NULL, NULL, NULL, 0, BYTES
+    FROM numbers";
+
+async fn filled(folder: &tempfile::TempDir) -> Store {
+    let (location, fill) = match std::env::var("REVOLVE_TEST_POSTGRES") {
+        Ok(server) => {
+            let name = format!("plans_{}", uuid::Uuid::new_v4().simple());
+            let connection = sea_orm::Database::connect(format!("{server}/postgres")).await.unwrap();
+            connection.execute_unprepared(&format!("CREATE DATABASE {name}")).await.unwrap();
+            (Location::Postgres(format!("{server}/{name}")), FILL.replace("BYTES", "''") + "; ANALYZE")
+        }
+        Err(_) => (Location::Sqlite(folder.path().join("plans.db")), FILL.replace("BYTES", "x''")),
+    };
+    let store = Store::open(&location, Opening::OrCreateLive).await.unwrap();
+    store.writer.execute_unprepared(&fill).await.unwrap();
+    store
+}
+
+async fn plan(store: &Store, query: impl QueryTrait) -> String {
+    let backend = store.reader.get_database_backend();
+    let (explain, column) =
+        if backend == DbBackend::Sqlite { ("EXPLAIN QUERY PLAN ", 3) } else { ("EXPLAIN ", 0) };
+    let mut statement = query.build(backend);
+    statement.sql.insert_str(0, explain);
+    let steps = store.reader.query_all_raw(statement).await.unwrap();
+    let steps: Vec<_> = steps.iter().map(|step| step.try_get_by_index::<String>(column).unwrap()).collect();
+    steps.join("; ").replace("sqlite_autoindex_entries_1", "entries_pkey")
+}
+
+#[tokio::test]
+async fn every_filter_and_sort_searches_an_index() {
+    const KEY: &str = "entries_pkey";
+    const IMPACT: &str = "entries_by_impact";
+    const GROUP: &str = "entries_by_group";
+    let (folder, all) = (tempfile::tempdir().unwrap(), EntryFilter::default);
+    let store = filled(&folder).await;
+    let span =
+        Span { from: "1970-01-01T00:10:00Z".parse().ok(), through: "1970-01-01T01:00:00Z".parse().ok() };
+    let token = |text: &str| text.parse::<Token>().unwrap();
+    // The index that gives a page in order without sorting, by creation and by impact. Where there is none, any will do.
+    let cases = [
+        (all(), Some(KEY), Some(IMPACT)),
+        (EntryFilter { created: span, ..all() }, Some(KEY), None),
+        (EntryFilter { impact: span, ..all() }, None, Some(IMPACT)),
+        (EntryFilter { sequences: Some(1..=4000), ..all() }, Some(KEY), None),
+        (EntryFilter { groups: vec![Group::Fee], ..all() }, Some(GROUP), None),
+        (EntryFilter { groups: vec![Group::Purchase], ..all() }, Some(KEY), Some(IMPACT)),
+        (EntryFilter { types: vec![EntryType::LateFee], ..all() }, Some(GROUP), None),
+        (EntryFilter { statuses: vec![Status::Posted], ..all() }, Some(KEY), Some(IMPACT)),
+        (EntryFilter { card_tokens: vec![token("card")], ..all() }, Some(KEY), Some(IMPACT)),
+        (EntryFilter { user_tokens: vec![token("user")], ..all() }, Some(KEY), Some(IMPACT)),
+        (EntryFilter { memo: Some("memo".into()), ..all() }, Some(KEY), Some(IMPACT)),
+        (EntryFilter { amount: Some(Money::from_cents(1)), ..all() }, Some(KEY), Some(IMPACT)),
+        (EntryFilter { detail_token: Some(token("f1001")), ..all() }, Some(KEY), Some(KEY)),
+    ];
+    for (filter, by_creation, by_impact) in cases {
+        for (order, index) in [(EntryOrder::Created, by_creation), (EntryOrder::Impact, by_impact)] {
+            for descending in [false, true] {
+                let paging = Paging { descending, ..Paging::first(5) }.after(Position(2_000_000_000, 2000));
+                let select = store.select(AccountId(1), &filter).await.unwrap();
+                let plan = plan(&store, page::query(select, order.sort(), paging)).await;
+                let case = format!("{filter:?} by {order:?}: {plan}");
+                assert!(
+                    plan.contains("account_id") && !plan.contains("Seq Scan") && !plan.contains("SCAN"),
+                    "{case}"
+                );
+                let sorts =
+                    (plan.contains("TEMP B-TREE") || plan.contains("Sort")) && filter.detail_token.is_none();
+                assert!(index.is_none_or(|index| plan.contains(index) && !sorts), "{case}");
+            }
+        }
+    }
+    assert!(plan(&store, entries::about(AccountId(1), &token("f1001"))).await.contains("entries_by_detail"));
+}

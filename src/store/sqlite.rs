@@ -1,0 +1,86 @@
+//! What only SQLite needs: its settings, turns among writing processes, and checkpoints.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use sea_orm::{ConnectOptions, ConnectionTrait, DbErr, RuntimeErr};
+use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
+use tokio::sync::{Mutex, OwnedMutexGuard};
+
+use super::{Result, Store, StoreError};
+use crate::limits::{
+    CHECKPOINT_INTERVAL, LOCK_TIMEOUT, SQLITE_LOG_PAGES_MAX, SQLITE_ROWS_PER_STATEMENT_MAX,
+    STATEMENTS_CACHED_MAX,
+};
+
+pub fn options(path: &Path, cache_kib: u32) -> ConnectOptions {
+    // The path is set apart from the URL, where `?` and `%` would mean something else.
+    let (mut options, path) = (ConnectOptions::new("sqlite:revolve.db"), path.to_owned());
+    options.test_before_acquire(false).map_sqlx_sqlite_opts(move |sqlite| {
+        sqlite
+            .filename(&path)
+            .create_if_missing(true)
+            .journal_mode(SqliteJournalMode::Wal)
+            .synchronous(SqliteSynchronous::Full)
+            .busy_timeout(LOCK_TIMEOUT)
+            .pragma("cache_size", format!("-{cache_kib}"))
+            .pragma("wal_autocheckpoint", SQLITE_LOG_PAGES_MAX.to_string())
+            .statement_cache_capacity(STATEMENTS_CACHED_MAX)
+            .row_buffer_size(SQLITE_ROWS_PER_STATEMENT_MAX)
+    });
+    options
+}
+
+/// A lock file beside the database. SQLite's own lock is polled for, so an import that takes it again at once
+/// would keep a server waiting for seconds. Here the system wakes whoever waits. Safety does not rest on it.
+#[derive(Clone)]
+pub struct Turnstile(Arc<Mutex<File>>);
+
+pub struct Turn(OwnedMutexGuard<File>);
+
+fn unavailable(error: impl std::fmt::Display) -> StoreError {
+    DbErr::Conn(RuntimeErr::Internal(format!("cannot take a turn to write: {error}"))).into()
+}
+
+impl Turnstile {
+    pub fn beside(database: &Path) -> Result<Self> {
+        let mut name = database.as_os_str().to_owned();
+        name.push("-lock");
+        let file = File::options().create(true).append(true).open(name).map_err(unavailable)?;
+        Ok(Self(Arc::new(Mutex::new(file))))
+    }
+
+    pub async fn wait(&self) -> Result<Turn> {
+        let waiting = async {
+            let turn = Turn(Arc::clone(&self.0).lock_owned().await);
+            match turn.0.try_lock() {
+                Err(std::fs::TryLockError::WouldBlock) => {
+                    tokio::task::spawn_blocking(move || turn.0.lock().map(|()| turn)).await?
+                }
+                // A file system without these locks leaves it to SQLite's.
+                _ => Ok::<_, io::Error>(turn),
+            }
+        };
+        tokio::time::timeout(LOCK_TIMEOUT, waiting).await.map_err(unavailable)?.map_err(unavailable)
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        self.0.unlock().ok();
+    }
+}
+
+impl Store {
+    /// Copies the log into the database beside the writer, which then has little to copy when the log is full.
+    pub async fn checkpoint_regularly(self) {
+        while self.turnstile.is_some() {
+            tokio::time::sleep(CHECKPOINT_INTERVAL).await;
+            if let Err(error) = self.reader.execute_unprepared("PRAGMA wal_checkpoint(PASSIVE)").await {
+                tracing::warn!("cannot checkpoint: {error}");
+            }
+        }
+    }
+}

@@ -5,11 +5,12 @@ use std::str::FromStr;
 
 use chrono::{DateTime, Datelike, Months, NaiveDate, NaiveTime, SecondsFormat, TimeDelta, Timelike, Utc};
 use chrono_tz::Tz;
-use serde_with::{DeserializeFromStr, SerializeDisplay};
+use serde::{Serialize, Serializer};
+use serde_with::DeserializeFromStr;
 use uuid::Uuid;
 
 /// An instant, to the millisecond: a cycle ends one millisecond before the next, with nothing between.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, SerializeDisplay, DeserializeFromStr)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, DeserializeFromStr)]
 pub struct Timestamp(DateTime<Utc>);
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -120,6 +121,32 @@ impl FromStr for Timestamp {
 impl fmt::Display for Timestamp {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(&self.0.to_rfc3339_opts(SecondsFormat::Millis, true))
+    }
+}
+
+impl Serialize for Timestamp {
+    /// As [`fmt::Display`] writes it, but without allocating: a page of entries has hundreds.
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (at, mut text) = (self.0.naive_utc(), *b"0000-00-00T00:00:00.000Z");
+        let Ok(year @ ..=9999) = u32::try_from(at.year()) else { return serializer.collect_str(self) };
+        let millis = at.nanosecond() / 1_000_000;
+        let fields = [
+            (year, 4),
+            (at.month(), 7),
+            (at.day(), 10),
+            (at.hour(), 13),
+            (at.minute(), 16),
+            (at.second(), 19),
+            (millis, 23),
+        ];
+        for (mut number, mut end) in fields {
+            while number > 0 {
+                end -= 1;
+                text[end] = b"0123456789"[number as usize % 10];
+                number /= 10;
+            }
+        }
+        serializer.serialize_str(str::from_utf8(&text).expect("digits are text"))
     }
 }
 

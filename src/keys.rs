@@ -54,6 +54,10 @@ tokio::task_local! {
 }
 
 impl Caller {
+    pub fn new(key_id: Token, method: impl fmt::Display, path: &str) -> Self {
+        Self { key_id, request: format!("{method} {path}").into() }
+    }
+
     /// `None` for the scheduler and the command line.
     pub fn current() -> Option<Self> {
         CALLER.try_with(Clone::clone).ok().flatten()

@@ -4,15 +4,19 @@
 mod api;
 mod cli;
 mod clock;
+mod console;
 mod credit;
 mod decimal;
 mod engine;
 mod events;
 mod files;
+#[cfg(test)]
+mod fuzz;
 mod journals;
 mod keys;
 mod ledger;
 mod limits;
+mod metrics;
 mod money;
 mod settings;
 mod store;

@@ -33,6 +33,13 @@ pub const PAYMENT_HOLD_DAYS_MAX: u32 = 30;
 // Requests
 
 pub const BODY_BYTES_MAX: usize = 1024 * 1024;
+pub const NESTING_MAX: usize = 32;
+/// The request line and all headers.
+pub const HEADER_BYTES_MAX: usize = 64 * 1024;
+pub const CONNECTIONS_MAX: usize = 4096;
+pub const BATCHES_AT_ONCE_MAX: usize = 4;
+/// After the system refuses a connection, as when files run out.
+pub const ACCEPT_RETRY_WAIT: Duration = Duration::from_millis(100);
 pub const TOKEN_CHARS_MAX: usize = 36;
 pub const TEXT_CHARS_MAX: usize = 255;
 pub const NOTE_CHARS_MAX: usize = 750;
@@ -52,7 +59,7 @@ pub const CLOCK_YEARS: std::ops::RangeInclusive<i32> = 1971..=2098;
 /// In one commit of a server. Eight times as many may wait.
 pub const COMMIT_COMMANDS_MAX: usize = 512;
 /// In one commit of a batch job that has the database to itself.
-pub const BULK_COMMIT_COMMANDS_MAX: usize = 8192;
+pub const BULK_COMMIT_COMMANDS_MAX: usize = 4096;
 pub const QUEUE_COMMITS_MAX: usize = 8;
 pub const COMMIT_ATTEMPTS_MAX: u32 = 5;
 pub const ACCOUNTS_REMEMBERED_MAX: usize = 16_384;
@@ -60,6 +67,8 @@ pub const CARDS_REMEMBERED_MAX: usize = 8;
 pub const TOKENS_REMEMBERED_MAX: usize = 50_000;
 /// For this long after a client or another process has written, batch work takes small steps.
 pub const COMPANY_LASTS: Duration = Duration::from_secs(1);
+/// For this long after a commit has found the database down or full, the server is not ready.
+pub const OUTAGE_LASTS: Duration = Duration::from_secs(5);
 /// How many accounts the scheduler queues at once, which is all that a request can wait behind.
 pub const SWEEP_ACCOUNTS_MAX: u64 = 256;
 pub const SWEEP_ACCOUNTS_IN_COMPANY_MAX: u64 = 16;
@@ -121,7 +130,7 @@ pub const OPEN_STREAMS_MAX: usize = 256;
 
 /// SQLite allows a statement 32,766 parameters.
 pub const SQLITE_ROWS_PER_STATEMENT_MAX: usize = 256;
-pub const POSTGRES_ROWS_PER_STATEMENT_MAX: usize = 2048;
+pub const POSTGRES_ROWS_PER_STATEMENT_MAX: usize = 512;
 pub const STATEMENTS_CACHED_MAX: usize = 256;
 pub const SQLITE_WRITER_CACHE_KIB: u32 = 32 * 1024;
 pub const SQLITE_READER_CACHE_KIB: u32 = 2 * 1024;
@@ -138,3 +147,9 @@ pub const VERIFY_ROWS_MAX: u64 = 2000;
 
 /// How old a server's copy of the stored keys may be. `revolve keys` waits this long after a change.
 pub const KEYS_TRUSTED_FOR: Duration = Duration::from_millis(250);
+pub const SESSION_LIFETIME: Duration = Duration::from_secs(8 * 3600);
+
+// The console
+
+pub const CONSOLE_PAGE_ITEMS: u64 = 25;
+pub const CHAIN_ENTRIES_MAX: u64 = 500;

@@ -1,18 +1,20 @@
 //! US dollars as whole cents, and the percentages that apply to them.
 
 use std::fmt;
+use std::io::{self, Write};
 use std::iter::Sum;
 use std::ops::{Add, AddAssign, Neg, Sub, SubAssign};
 
 use rust_decimal::Decimal;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer, ser};
+use serde_json::value::RawValue;
 
 use crate::decimal::{self, Exact};
 
 const OVERFLOW: &str = "`limits` keeps amounts and balances far inside 64 bits";
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(try_from = "Exact", into = "Exact")]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(try_from = "Exact")]
 pub struct Money(i64);
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -92,6 +94,19 @@ impl From<Money> for Exact {
 impl fmt::Display for Money {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         fmt::Display::fmt(&Exact::from(*self).0, formatter)
+    }
+}
+
+impl Serialize for Money {
+    /// Straight from the cents, which is several times as quick as by way of a decimal.
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (sign, cents, mut buffer) = (if self.0 < 0 { "-" } else { "" }, self.0.unsigned_abs(), [0; 24]);
+        let mut text = io::Cursor::new(&mut buffer[..]);
+        write!(text, "{sign}{}.{:02}", cents / 100, cents % 100).map_err(ser::Error::custom)?;
+        let length = usize::try_from(text.position()).map_err(ser::Error::custom)?;
+        serde_json::from_slice::<&RawValue>(&buffer[..length])
+            .map_err(ser::Error::custom)?
+            .serialize(serializer)
     }
 }
 

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use config::{Config, Environment, File, FileFormat};
 use serde::Deserialize;
 
-use crate::api::Products;
+use crate::api::{HttpPolicy, Products};
 use crate::credit::policy::Policy;
 use crate::files::Issuer;
 use crate::journals::JournalPolicy;
@@ -17,8 +17,19 @@ use crate::webhooks::DeliveryPolicy;
 
 const DEFAULTS: &str = include_str!("../config/default.toml");
 const PREFIX: &str = "REVOLVE_";
-const TOP_LEVEL_NAMES: [&str; 9] =
-    ["DATABASE", "LISTEN", "API_KEY", "LOG", "PUBLIC_URL", "ISSUER", "CREDIT", "JOURNALS", "WEBHOOKS"];
+const TOP_LEVEL_NAMES: [&str; 11] = [
+    "DATABASE",
+    "LISTEN",
+    "API_KEY",
+    "LOG",
+    "LOG_FORMAT",
+    "HTTP",
+    "PUBLIC_URL",
+    "ISSUER",
+    "CREDIT",
+    "JOURNALS",
+    "WEBHOOKS",
+];
 
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -27,6 +38,8 @@ pub struct Settings {
     pub listen: String,
     pub api_key: Option<ApiKey>,
     pub log: String,
+    pub log_format: LogFormat,
+    pub http: HttpPolicy,
     pub public_url: Option<url::Url>,
     pub issuer: Issuer,
     pub credit: Policy,
@@ -34,6 +47,13 @@ pub struct Settings {
     pub webhooks: DeliveryPolicy,
     #[serde(default)]
     pub products: Products,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    Text,
+    Json,
 }
 
 impl Settings {
@@ -71,7 +91,11 @@ fn read(path: &Path) -> Result<Config> {
     let Ok(text) = String::from_utf8(fs::read(path)?) else { bail!("TOML must be saved as UTF-8") };
     ensure!(!text.contains('\0'), "TOML must be saved as UTF-8");
     let text = text.trim_start_matches('\u{feff}');
-    Ok(Config::builder().add_source(File::from_str(text, FileFormat::Toml)).build()?)
+    Config::builder().add_source(File::from_str(text, FileFormat::Toml)).build().map_err(|error| {
+        // The parser quotes the line, which may hold a key or a password.
+        let message = error.to_string();
+        anyhow::anyhow!(message.lines().filter(|line| !line.contains(" |")).collect::<Vec<_>>().join(": "))
+    })
 }
 
 #[cfg(test)]
@@ -131,6 +155,12 @@ mod tests {
         assert!(complaint("[credit]\nminimum_payment_floor = '-1'", &[]).contains("minimum_payment_floor"));
         assert!(complaint("[credit]\nauthorization_hold_days = 0", &[]).contains("authorization_hold_days"));
         assert!(complaint(b"\xff\xfel\0", &[]).contains("UTF-8"));
+    }
+
+    #[test]
+    fn a_line_that_cannot_be_parsed_is_named_but_not_quoted() {
+        let complaint = complaint("log = 'info'\napi_key = 'me:hush", &[]);
+        assert!(complaint.contains("line 2") && !complaint.contains("hush"), "{complaint}");
     }
 
     #[test]

@@ -39,8 +39,12 @@ impl FromStr for Token {
     type Err = TokenError;
 
     fn from_str(text: &str) -> Result<Self, TokenError> {
-        let fits = text.chars().count() <= TOKEN_CHARS_MAX && !text.trim().is_empty();
-        (fits && !text.contains(char::is_control)).then(|| Self(text.into())).ok_or(TokenError)
+        let is_plain =
+            (1..=TOKEN_CHARS_MAX).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic());
+        let fits = || text.chars().count() <= TOKEN_CHARS_MAX && !text.trim().is_empty();
+        (is_plain || (fits() && !text.contains(char::is_control)))
+            .then(|| Self(text.into()))
+            .ok_or(TokenError)
     }
 }
 
@@ -52,7 +56,7 @@ impl fmt::Display for Token {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Limited<const CHARS_MAX: usize>(String);
+pub struct Limited<const CHARS_MAX: usize>(Arc<str>);
 
 /// A name, memo or description.
 pub type Text = Limited<TEXT_CHARS_MAX>;
@@ -74,14 +78,14 @@ impl<const CHARS_MAX: usize> TryFrom<String> for Limited<CHARS_MAX> {
     fn try_from(text: String) -> Result<Self, TextError> {
         // PostgreSQL text cannot hold NUL.
         let fits = text.chars().count() <= CHARS_MAX && !text.contains('\0');
-        fits.then_some(Self(text)).ok_or(TextError(CHARS_MAX))
+        fits.then(|| Self(text.into())).ok_or(TextError(CHARS_MAX))
     }
 }
 
 /// For the product's own wording.
 impl From<&'static str> for Text {
     fn from(text: &'static str) -> Self {
-        Self(text.to_owned())
+        Self(text.into())
     }
 }
 

@@ -150,7 +150,8 @@ CREATE TABLE records (
     body TEXT NOT NULL,
     PRIMARY KEY (account_id, kind, token)
 ) {table};
-CREATE INDEX records_by_update ON records (account_id, kind, updated_at, ordinal);
+-- Authorizations are most records, and are never listed.
+CREATE INDEX records_by_update ON records (account_id, kind, updated_at, ordinal) WHERE kind <> 'authorization';
 CREATE INDEX records_waiting ON records (account_id, due_at) WHERE due_at IS NOT NULL;
 CREATE INDEX records_by_due ON records (due_at, account_id) WHERE due_at IS NOT NULL;
 
@@ -161,7 +162,8 @@ CREATE TABLE tokens (
     account_id {int} NOT NULL,
     -- An entry's sequence number, or a statement's cycle.
     position {int},
-    -- Where the caller chose the token: a hash of the request, and its answer unless the entry gives that.
+    -- Where the caller chose the token: a hash of the request, and its answer. A card entry gives all of its
+    -- answer but the state.
     fingerprint TEXT,
     answer TEXT,
     PRIMARY KEY (kind, token)

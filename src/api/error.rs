@@ -1,21 +1,25 @@
 //! Every failure becomes a status and a body here, and nowhere else.
 
 use axum::Extension;
-use axum::extract::Request;
 use axum::http::{StatusCode, header};
-use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use serde_json::json;
+use schemars::JsonSchema;
+use schemars::SchemaGenerator;
+use serde::Serialize;
+use serde_json::value::RawValue;
 
+use super::payloads::raw;
+use super::route::{Content, JSON};
 use crate::credit::refusal::Refusal;
 use crate::engine::Failure;
 use crate::journals::JournalRefusal;
+use crate::keys::Role;
 use crate::store::StoreError;
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct ApiError {
-    status: StatusCode,
+    pub status: StatusCode,
     message: String,
 }
 
@@ -26,6 +30,13 @@ impl ApiError {
 
     pub fn invalid(field: &str, rule: impl std::fmt::Display) -> Self {
         Self::new(StatusCode::BAD_REQUEST, format!("{field}: {rule}"))
+    }
+
+    pub fn forbidden(role: Role, needed: Role) -> Self {
+        Self::new(
+            StatusCode::FORBIDDEN,
+            format!("Authorization: this needs the role {needed}, and the key has {role}"),
+        )
     }
 
     pub fn internal() -> Self {
@@ -76,7 +87,7 @@ impl From<StoreError> for ApiError {
     }
 }
 
-/// Only the status. [`in_dialect`] writes the body, since that depends on whose API was called.
+/// Only the status. [`Dialect::write_error`] writes the body, since that depends on whose API was called.
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let advice = match self.status {
@@ -90,62 +101,126 @@ impl IntoResponse for ApiError {
     }
 }
 
-pub async fn in_dialect(request: Request, next: Next) -> Response {
-    let dialect = match request.uri().path().split('/').nth(1) {
-        Some("v1" | "v2") => ApiError::alpaca,
-        Some("openapi") => ApiError::webull,
-        Some("a") => ApiError::jack_henry,
-        _ => ApiError::marqeta,
-    };
-    let mut response = next.run(request).await;
-    let Some(error) = response.extensions_mut().remove::<ApiError>() else { return response };
-    let mut written = dialect(error);
-    for name in [header::RETRY_AFTER, header::WWW_AUTHENTICATE, header::ALLOW] {
-        written.headers_mut().extend(response.headers_mut().remove(&name).map(|value| (name, value)));
+/// Whose shape an error takes.
+#[derive(Clone, Copy)]
+pub enum Dialect {
+    Marqeta,
+    Alpaca,
+    Webull,
+    JackHenry,
+}
+
+/// Marqeta publishes two shapes of error, so this is both.
+#[derive(Serialize, JsonSchema)]
+struct MarqetaError<'a> {
+    error_code: String,
+    error_message: &'a str,
+    code: u32,
+    message: &'a str,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct AlpacaError<'a> {
+    code: u32,
+    message: &'a str,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct WebullError<'a> {
+    error_code: String,
+    message: &'a str,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Problem<'a> {
+    r#type: String,
+    title: &'a str,
+    details: [&'a str; 1],
+    field_details: Vec<FieldProblem<'a>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct FieldProblem<'a> {
+    field: &'a str,
+    detail: &'a str,
+}
+
+impl Dialect {
+    pub fn of(path: &str) -> Self {
+        match path.split('/').nth(1) {
+            Some("v1" | "v2") => Self::Alpaca,
+            Some("openapi") => Self::Webull,
+            Some("a") => Self::JackHenry,
+            _ => Self::Marqeta,
+        }
     }
-    written
+
+    pub fn content(self) -> Content {
+        match self {
+            Self::Marqeta => (JSON, SchemaGenerator::subschema_for::<MarqetaError>),
+            Self::Alpaca => (JSON, SchemaGenerator::subschema_for::<AlpacaError>),
+            Self::Webull => (JSON, SchemaGenerator::subschema_for::<WebullError>),
+            Self::JackHenry => ("application/problem+json", SchemaGenerator::subschema_for::<Problem>),
+        }
+    }
+
+    /// Any other response stays as it is.
+    pub fn write_error(self, mut response: Response) -> Response {
+        let Some(error) = response.extensions_mut().remove::<ApiError>() else { return response };
+        let (status, body) = error.written(self);
+        let mut written =
+            (status, [(header::CONTENT_TYPE, self.content().0)], body.get().to_owned()).into_response();
+        for name in [header::RETRY_AFTER, header::WWW_AUTHENTICATE, header::ALLOW] {
+            written.headers_mut().extend(response.headers_mut().remove(&name).map(|value| (name, value)));
+        }
+        written
+    }
 }
 
 impl ApiError {
-    /// Marqeta publishes two shapes of error, so this is both.
-    fn marqeta(self) -> Response {
-        let (code, message) = (u32::from(self.status.as_u16()) * 1000 + 1, self.message);
-        super::json(
-            self.status,
-            &json!({ "error_code": code.to_string(), "error_message": message, "code": code, "message": message }),
-        )
-    }
-
-    fn alpaca(self) -> Response {
-        let status =
-            if self.status == StatusCode::CONFLICT { StatusCode::UNPROCESSABLE_ENTITY } else { self.status };
-        super::json(
-            status,
-            &json!({ "code": u32::from(status.as_u16()) * 100_000 + 10_000, "message": self.message }),
-        )
-    }
-
-    fn webull(self) -> Response {
-        let is_business = matches!(self.status.as_u16(), 400 | 403 | 404 | 409 | 422);
-        let body = json!({ "error_code": self.title().to_ascii_uppercase().replace(' ', "_"), "message": self.message });
-        super::json(if is_business { StatusCode::EXPECTATION_FAILED } else { self.status }, &body)
-    }
-
-    fn jack_henry(self) -> Response {
-        let kind = format!("acct-svcs/{}", self.title().to_ascii_lowercase().replace(' ', "-"));
-        let fields: Vec<_> = self
-            .message
-            .split_once(": ")
-            .map(|(field, detail)| json!({ "field": field, "detail": detail }))
-            .into_iter()
-            .collect();
-        let body =
-            json!({ "type": kind, "title": self.title(), "details": [self.message], "fieldDetails": fields });
-        (self.status, [(header::CONTENT_TYPE, "application/problem+json")], body.to_string()).into_response()
-    }
-
-    fn title(&self) -> &'static str {
-        self.status.canonical_reason().unwrap_or("Error")
+    fn written(&self, dialect: Dialect) -> (StatusCode, Box<RawValue>) {
+        let (status, message, title) =
+            (self.status, &*self.message, self.status.canonical_reason().unwrap_or("Error"));
+        match dialect {
+            Dialect::Marqeta => {
+                let code = u32::from(status.as_u16()) * 1000 + 1;
+                (
+                    status,
+                    raw(&MarqetaError {
+                        error_code: code.to_string(),
+                        error_message: message,
+                        code,
+                        message,
+                    }),
+                )
+            }
+            Dialect::Alpaca => {
+                let status =
+                    if status == StatusCode::CONFLICT { StatusCode::UNPROCESSABLE_ENTITY } else { status };
+                (status, raw(&AlpacaError { code: u32::from(status.as_u16()) * 100_000 + 10_000, message }))
+            }
+            Dialect::Webull => {
+                let is_business = matches!(status.as_u16(), 400 | 403 | 404 | 409 | 422)
+                    && !message.starts_with("Authorization:");
+                let body =
+                    raw(&WebullError { error_code: title.to_ascii_uppercase().replace(' ', "_"), message });
+                (if is_business { StatusCode::EXPECTATION_FAILED } else { status }, body)
+            }
+            Dialect::JackHenry => {
+                let r#type = format!("acct-svcs/{}", title.to_ascii_lowercase().replace(' ', "-"));
+                let field = message.split_once(": ").map(|(field, detail)| FieldProblem { field, detail });
+                (
+                    status,
+                    raw(&Problem {
+                        r#type,
+                        title,
+                        details: [message],
+                        field_details: field.into_iter().collect(),
+                    }),
+                )
+            }
+        }
     }
 }
 

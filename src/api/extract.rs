@@ -1,7 +1,6 @@
 //! What handlers take from a request. Each refusal names the field at fault.
 
 use axum::body::Bytes;
-use axum::extract::rejection::BytesRejection;
 use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
@@ -14,7 +13,7 @@ use crate::credit::record::{Kind, Record, Resource};
 use crate::credit::refusal::Refusal;
 use crate::engine::{self, Answer, Engine, Order};
 use crate::journals::command::{JournalCommand, JournalOutcome};
-use crate::limits::{BATCH_BYTES_MAX, BODY_BYTES_MAX, TEXT_CHARS_MAX};
+use crate::limits::{NESTING_MAX, TEXT_CHARS_MAX};
 use crate::text::{Text, Token};
 
 /// A JSON object, whatever the content type says.
@@ -24,18 +23,23 @@ impl<T: DeserializeOwned> FromRequest<Engine> for Json<T> {
     type Rejection = ApiError;
 
     async fn from_request(request: Request, engine: &Engine) -> Result<Self, ApiError> {
-        parse(&Bytes::from_request(request, engine).await.map_err(unread)?).map(Self)
+        parse(&Bytes::from_request(request, engine).await.map_err(|_| ApiError::internal())?).map(Self)
     }
 }
 
-pub fn unread(rejection: BytesRejection) -> ApiError {
-    match rejection.status() {
-        status @ StatusCode::PAYLOAD_TOO_LARGE => ApiError::new(
-            status,
-            format!("body: must be at most {BODY_BYTES_MAX} bytes, or {BATCH_BYTES_MAX} for a batch"),
-        ),
-        _ => ApiError::invalid("body", "did not arrive whole"),
+/// Brackets inside strings do not count.
+fn is_too_deep(json: &[u8]) -> bool {
+    let (mut depth, mut in_string, mut bytes) = (0_usize, false, json.iter());
+    while let Some(byte) = bytes.next().filter(|_| depth <= NESTING_MAX) {
+        match (byte, in_string) {
+            (b'"', _) => in_string = !in_string,
+            (b'\\', true) => drop(bytes.next()),
+            (b'[' | b'{', false) => depth += 1,
+            (b']' | b'}', false) => depth = depth.saturating_sub(1),
+            _ => {}
+        }
     }
+    depth > NESTING_MAX
 }
 
 pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ApiError> {
@@ -43,6 +47,8 @@ pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ApiError> {
     // serde would also fill a struct from an array, by position.
     if !bytes.trim_ascii_start().starts_with(b"{") {
         return Err(ApiError::invalid("body", "must be a JSON object"));
+    } else if is_too_deep(bytes) {
+        return Err(ApiError::invalid("body", format!("must be nested at most {NESTING_MAX} deep")));
     }
     // Tracking the path costs time, so it is done only for a body that has failed.
     serde_json::from_slice(bytes).map_err(|error| {

@@ -2,6 +2,7 @@
 
 use axum::http::{HeaderMap, header};
 use axum::response::sse;
+use schemars::JsonSchema;
 use serde_json::value::RawValue;
 use std::collections::BTreeSet;
 
@@ -12,6 +13,7 @@ use serde::Serialize;
 
 use super::payloads;
 use super::query::Query;
+use super::route::{EVENT_STREAM, Parameter, Route, section};
 use super::stream::Streams;
 use super::stream::{self, Source};
 use super::{ApiError, Reply, ok};
@@ -24,7 +26,7 @@ use crate::store::{EventFilter, Store, StoreError};
 use crate::text::Token;
 use crate::webhooks::logged::{Logged, Topic};
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct FeedOut {
     count: usize,
     is_more: bool,
@@ -32,7 +34,7 @@ struct FeedOut {
     data: Vec<EventOut>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct EventOut {
     id: String,
     r#type: Topic,
@@ -45,9 +47,22 @@ struct Feed {
     topics: BTreeSet<Topic>,
     filter: EventFilter,
     position: i64,
+    /// False until a reader who asked for the oldest has had some, so that pruning meanwhile is no loss.
+    has_begun: bool,
 }
 
-pub async fn read(
+pub fn routes() -> Vec<Route> {
+    let parameters = [
+        Parameter::of::<String>("cursor"),
+        Parameter::number("count", 1, EVENTS_PER_READ_MAX),
+        Parameter::list::<String>("events"),
+        Parameter::of::<Token>("account_token"),
+    ];
+    let route = Route::get("/v3/events", read, "Read or follow the feed of events").with(parameters);
+    section("Webhooks", "", [route.gives::<FeedOut>().gives_media(EVENT_STREAM)])
+}
+
+async fn read(
     State(engine): State<Engine>,
     Extension(streams): Extension<Streams>,
     headers: HeaderMap,
@@ -84,8 +99,9 @@ impl Feed {
             None => None,
         };
         let head = store.head().await?;
+        let cursor = resumed_at.or(query.text("cursor")?);
         let position =
-            match resumed_at.or(query.text("cursor")?) {
+            match cursor {
                 None => store.pruned_through().await?,
                 Some("now") => head,
                 Some(text) => text.parse().ok().filter(|it| (0..=head).contains(it)).ok_or_else(|| {
@@ -97,12 +113,13 @@ impl Feed {
             topics: topics.into_iter().flatten().collect(),
             filter: EventFilter { account, ..EventFilter::default() },
             position,
+            has_begun: cursor.is_some(),
         };
         feed.check_nothing_was_pruned().await.map(|()| feed)
     }
 
     async fn check_nothing_was_pruned(&self) -> Result<(), ApiError> {
-        if self.position < self.store.pruned_through().await? {
+        if self.has_begun && self.position < self.store.pruned_through().await? {
             return Err(ApiError::new(
                 StatusCode::GONE,
                 "cursor: events after it have been pruned; leave it out to start at the oldest",
@@ -119,7 +136,7 @@ impl Feed {
         }
         let (mut events, reached) = self.store.events((self.position, head), self.filter, count).await?;
         self.check_nothing_was_pruned().await?;
-        self.position = reached;
+        (self.position, self.has_begun) = (reached, true);
         // An entry comes once: as a ledger entry only if journal entries were not asked for.
         let topic =
             |event: &Logged| event.subject.topics().iter().copied().find(|topic| self.topics.contains(topic));

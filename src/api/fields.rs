@@ -2,7 +2,7 @@
 
 use axum::body::to_bytes;
 use axum::extract::Request;
-use axum::http::{Method, StatusCode};
+use axum::http::StatusCode;
 use axum::middleware::Next;
 use serde_json::Value;
 
@@ -10,8 +10,7 @@ use super::query::Query;
 use super::{ApiError, Reply};
 
 pub async fn pick(request: Request, next: Next) -> Reply {
-    let is_get = request.method() == Method::GET;
-    let fields: Vec<String> = if is_get { Query::of(request.uri()).list("fields")? } else { Vec::new() };
+    let fields: Vec<String> = Query::of(request.uri()).list("fields")?;
     let response = next.run(request).await;
     if fields.is_empty() || response.status() != StatusCode::OK {
         return Ok(response);

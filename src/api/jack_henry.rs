@@ -1,24 +1,25 @@
 //! Jack Henry's transactions: any account as ledger lines. And a trial balance.
 
-use axum::Router;
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
-use axum::routing::{get, post};
 use chrono::NaiveDate;
 use chrono_tz::Tz;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde::{Deserializer, de};
-use serde_json::json;
+use serde_with::skip_serializing_none;
 
 use super::extract::Json;
 use super::query::Query;
+use super::route::{Parameter, Route, section};
 use super::{ApiError, Reply, ok};
 use crate::clock;
 use crate::clock::Timestamp;
 use crate::credit::account::Account;
 use crate::engine::Engine;
 use crate::journals::account::CashAccount;
+use crate::keys::Role;
 use crate::ledger::AccountId;
 use crate::ledger::{Ledger, LedgerId};
 use crate::limits::{LINE_PAGE_ITEMS_MAX, PAGE_ITEMS_MAX, PAGE_OFFSET_MAX};
@@ -26,7 +27,7 @@ use crate::money::Money;
 use crate::store::{LedgerAccount, LineFilter, LineItem, Span, StoreError};
 use crate::text::Token;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 struct SearchIn {
     account_id: Token,
@@ -40,10 +41,10 @@ struct SearchIn {
 }
 
 /// A period's date as written, whatever time and offset come with it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, JsonSchema)]
 struct Day(NaiveDate);
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum Side {
     #[serde(alias = "Debit")]
@@ -52,7 +53,7 @@ enum Side {
     Credit,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 struct LineOut {
     id: Token,
@@ -63,11 +64,52 @@ struct LineOut {
     operational_period: NaiveDate,
     posted_date: Timestamp,
     account_id: Token,
-    amount: serde_json::Value,
+    amount: AmountOut,
     debit_credit: Side,
     debit_credit_display: &'static str,
     description: String,
     running_balance: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct AmountOut {
+    value: String,
+    currency_type: &'static str,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct LinesOut {
+    transactions: Vec<LineOut>,
+    paging: PagingOut,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct PagingOut {
+    results: usize,
+    total: i64,
+    next_offset: Option<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct TrialBalanceOut {
+    accounts: Vec<LedgerAccountOut>,
+    total_debits: String,
+    total_credits: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct LedgerAccountOut {
+    account_id: Token,
+    name: String,
+    normal_side: Side,
+    debits: String,
+    credits: String,
+    balance: String,
 }
 
 /// What a request may see: all of this institution, or one enterprise user's accounts.
@@ -84,15 +126,22 @@ struct Shown {
     user: Option<Token>,
 }
 
-pub fn routes() -> Router<Engine> {
-    let lines = Router::new()
-        .route("/transactions/search", post(search))
-        .route("/transactions/{TransactionId}", get(find));
-    let institution = lines
-        .clone()
-        .nest("/enterprise/{EnterpriseUserId}", lines)
-        .route("/trial-balance", get(trial_balance));
-    Router::new().nest("/a/api/acct-svcs/v1/{InstitutionUniversalId}", institution)
+pub fn routes() -> Vec<Route> {
+    let lines = |(prefix, whose)| {
+        let paging = [
+            Parameter::number("offset", 0, PAGE_OFFSET_MAX),
+            Parameter::number("count", 1, LINE_PAGE_ITEMS_MAX),
+        ];
+        let search = Route::post("/transactions/search", search, &format!("Search ledger lines{whose}"))
+            .needs(Role::Read);
+        let find = Route::get("/transactions/{TransactionId}", find, &format!("Get a ledger line{whose}"));
+        [search.with(paging).takes::<SearchIn>().gives::<LinesOut>(), find.gives::<LineOut>()]
+            .map(|route| route.under(prefix))
+    };
+    let trial_balance =
+        Route::get("/trial-balance", trial_balance, "Get the trial balance").gives::<TrialBalanceOut>();
+    let lines = [("", ""), ("/enterprise/{EnterpriseUserId}", " of one user")].into_iter().flat_map(lines);
+    section("Jack Henry", "/a/api/acct-svcs/v1/{InstitutionUniversalId}", lines.chain([trial_balance]))
 }
 
 fn not_found(field: &str) -> ApiError {
@@ -201,7 +250,7 @@ impl Scope {
             operational_period: item.booked_at.day_in(self.zone()),
             posted_date: item.booked_at,
             account_id: account.id.clone(),
-            amount: json!({ "value": item.amount.to_string(), "currencyType": "usd" }),
+            amount: AmountOut { value: item.amount.to_string(), currency_type: "usd" },
             debit_credit: if is_debit { Side::Debit } else { Side::Credit },
             debit_credit_display: if is_debit { "Debit" } else { "Credit" },
             description: item.description,
@@ -232,13 +281,12 @@ async fn search(scope: Scope, query: Query, Json(body): Json<SearchIn>) -> Reply
         movement: None,
     };
     let (items, total) = scope.engine.store().line_items(account.lines, &filter, offset, count).await?;
-    let (mut paging, next) = (json!({ "results": items.len(), "total": total }), offset + items.len() as u64);
-    if next < total.unsigned_abs() {
-        paging["nextOffset"] = next.to_string().into();
-    }
-    Ok(ok(
-        &json!({ "transactions": items.into_iter().map(|item| scope.show(&account, item)).collect::<Vec<_>>(), "paging": paging }),
-    ))
+    let next = Some(offset + items.len() as u64).filter(|next| *next < total.unsigned_abs());
+    let paging = PagingOut { results: items.len(), total, next_offset: next.map(|next| next.to_string()) };
+    Ok(ok(&LinesOut {
+        transactions: items.into_iter().map(|item| scope.show(&account, item)).collect(),
+        paging,
+    }))
 }
 
 async fn find(scope: Scope) -> Reply {
@@ -247,7 +295,9 @@ async fn find(scope: Scope) -> Reply {
     let Some(LedgerId::Line { account: holder, sequence, leg, is_debit, through_holder }) = id else {
         return Err(missing());
     };
-    let movement = store.movement(holder, sequence, leg).await?.ok_or_else(missing)?;
+    let movements = store.movements_of(holder, sequence).await?;
+    let (_, movement) =
+        (1..=u8::MAX).zip(movements).find(|(number, _)| *number == leg).ok_or_else(missing)?;
     let ledger = if is_debit { movement.debit } else { movement.credit };
     let account =
         if through_holder { scope.by_holder(ledger, holder).await? } else { Some(Shown::general(ledger)) };
@@ -271,14 +321,20 @@ async fn trial_balance(scope: Scope) -> Reply {
         } else {
             (Side::Credit, *credits - *debits)
         };
-        json!({
-            "accountId": LedgerId::General(*ledger).token(), "name": ledger.to_string(), "normalSide": side,
-            "debits": debits.to_string(), "credits": credits.to_string(), "balance": net.to_string(),
-        })
+        LedgerAccountOut {
+            account_id: LedgerId::General(*ledger).token(),
+            name: ledger.to_string(),
+            normal_side: side,
+            debits: debits.to_string(),
+            credits: credits.to_string(),
+            balance: net.to_string(),
+        }
     };
     let (debits, credits) =
         balance.values().fold((Money::ZERO, Money::ZERO), |sum, sides| (sum.0 + sides.0, sum.1 + sides.1));
-    Ok(ok(
-        &json!({ "accounts": balance.iter().map(account).collect::<Vec<_>>(), "totalDebits": debits.to_string(), "totalCredits": credits.to_string() }),
-    ))
+    Ok(ok(&TrialBalanceOut {
+        accounts: balance.iter().map(account).collect(),
+        total_debits: debits.to_string(),
+        total_credits: credits.to_string(),
+    }))
 }

@@ -3,6 +3,7 @@
 use axum::response::Response;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -26,8 +27,9 @@ pub struct Listing {
 struct Cursor(String, u64, i64, i64);
 
 #[skip_serializing_none]
-#[derive(Serialize)]
-struct PageOut<T> {
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "PageOf{T}")]
+pub struct PageOut<T> {
     count: usize,
     start_index: u64,
     end_index: u64,
@@ -39,7 +41,11 @@ struct PageOut<T> {
 impl Listing {
     /// The first of `sorts` is the default. Each can be asked for in either direction.
     pub fn read(query: &Query, sorts: &[&str]) -> Result<Self, ApiError> {
-        let count = query.number("count", 1..=PAGE_ITEMS_MAX)?.unwrap_or(PAGE_ITEMS_DEFAULT);
+        Self::read_with(query, sorts, PAGE_ITEMS_DEFAULT)
+    }
+
+    pub fn read_with(query: &Query, sorts: &[&str], usual_count: u64) -> Result<Self, ApiError> {
+        let count = query.number("count", 1..=PAGE_ITEMS_MAX)?.unwrap_or(usual_count);
         let offset = query.number("start_index", 0..=PAGE_OFFSET_MAX)?.unwrap_or(0);
         let fields = || sorts.iter().map(|sort| sort.trim_start_matches('-'));
         let is_allowed =
@@ -78,6 +84,11 @@ impl Listing {
         self.sort_by.trim_start_matches('-') == field
     }
 
+    pub fn next_cursor<T>(&self, page: &Page<T>) -> Option<String> {
+        let next_index = self.start_index + page.items.len() as u64;
+        page.next.map(|Position(value, tie)| Cursor(self.sort_by.clone(), next_index, value, tie).encode())
+    }
+
     pub fn reply<'a, T, Out: Serialize>(
         &self,
         page: &'a Page<T>,
@@ -89,9 +100,7 @@ impl Listing {
             start_index: self.start_index,
             end_index: next_index.saturating_sub(1).max(self.start_index),
             is_more: page.next.is_some(),
-            next_cursor: page
-                .next
-                .map(|Position(value, tie)| Cursor(self.sort_by.clone(), next_index, value, tie).encode()),
+            next_cursor: self.next_cursor(page),
             data: page.items.iter().map(render).collect(),
         })
     }

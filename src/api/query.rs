@@ -35,8 +35,18 @@ impl<S: Sync> FromRequestParts<S> for Query {
 
 impl Query {
     pub fn of(uri: &Uri) -> Self {
-        let pairs = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
-        Self(pairs.into_owned().filter(|(_, value)| !value.is_empty()).collect())
+        Self::parse(uri.query().unwrap_or_default().as_bytes())
+    }
+
+    /// A form's body is written the same way.
+    pub fn parse(encoded: &[u8]) -> Self {
+        Self(form_urlencoded::parse(encoded).into_owned().filter(|(_, value)| !value.is_empty()).collect())
+    }
+
+    /// Encoded again.
+    pub fn without(&self, names: &[&str]) -> String {
+        let kept = self.0.iter().filter(|(name, _)| !names.contains(&name.as_str()));
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(kept).finish()
     }
 
     fn values(&self, name: &str) -> impl Iterator<Item = &str> {

@@ -1,23 +1,30 @@
 //! The sandbox's clock. A live database has no such route.
 
-use axum::Router;
 use axum::extract::State;
-use axum::routing::get;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::extract::Json;
+use super::route::{Route, section};
 use super::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::engine::Engine;
 use crate::keys::Caller;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 struct Clock {
     now: Timestamp,
 }
 
-pub fn routes() -> Router<Engine> {
-    Router::new().route("/sandbox/clock", get(read).post(advance))
+pub fn routes() -> Vec<Route> {
+    section(
+        "Sandbox",
+        "/v3/sandbox/clock",
+        [
+            Route::get("", read, "Read the clock").gives::<Clock>(),
+            Route::post("", advance, "Move the clock forward").takes::<Clock>().gives::<Clock>(),
+        ],
+    )
 }
 
 async fn read(State(engine): State<Engine>) -> Reply {
@@ -25,9 +32,11 @@ async fn read(State(engine): State<Engine>) -> Reply {
 }
 
 async fn advance(State(engine): State<Engine>, Json(clock): Json<Clock>) -> Reply {
-    // A task of its own, so that the jump finishes even if the client hangs up.
-    let jump =
-        tokio::spawn(Caller::during(Caller::current(), async move { engine.advance_clock(clock.now).await }));
-    jump.await.map_err(|_| ApiError::internal())??;
-    Ok(ok(&clock))
+    move_clock(engine, clock.now).await.map(|()| ok(&clock))
+}
+
+/// In a task of its own, so that the jump finishes even if the client hangs up.
+pub async fn move_clock(engine: Engine, to: Timestamp) -> Result<(), ApiError> {
+    let jump = tokio::spawn(Caller::during(Caller::current(), async move { engine.advance_clock(to).await }));
+    Ok(jump.await.map_err(|_| ApiError::internal())??)
 }

@@ -1,16 +1,16 @@
 //! Webull's cash and position journals, and its JOURNAL event.
 
-use axum::routing::{get, post};
 use std::collections::BTreeSet;
 
-use axum::Router;
 use axum::extract::State;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::alpaca::{made, plain, recipient};
 use super::extract::{Json, Writer};
 use super::query::Query;
+use super::route::{Parameter, Route, section};
 use super::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::engine::Engine;
@@ -27,7 +27,7 @@ use crate::webhooks::logged::Logged;
 
 const REQUEST_ID_CHARS_MAX: usize = 32;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct JournalIn {
     from_account: Token,
     to_account: Token,
@@ -41,7 +41,8 @@ struct JournalIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "WebullJournal")]
 struct JournalOut<'a> {
     from_account: &'a Token,
     to_account: &'a Token,
@@ -67,15 +68,25 @@ struct EventOut<'a> {
     payload: JournalOut<'a>,
 }
 
-pub fn routes() -> Router<Engine> {
-    let of_type = |kind| {
-        Router::new()
-            .route("/create", post(move |engine, writer, body| create(engine, writer, body, kind)))
-            .route("/detail", get(move |engine, query| detail(engine, query, kind)))
+pub fn routes() -> Vec<Route> {
+    let of_type = |(name, kind)| {
+        let create = move |engine, writer, body| create(engine, writer, body, kind);
+        let detail = move |engine, query| detail(engine, query, kind);
+        let names = ["account_id", "client_request_id"].map(|name| Parameter::of::<Token>(name).required());
+        section(
+            "Webull",
+            &format!("/openapi/broker/journal/{name}"),
+            [
+                Route::post("/create", create, &format!("Create a {name} journal"))
+                    .takes::<JournalIn>()
+                    .gives::<JournalOut>(),
+                Route::get("/detail", detail, &format!("Get a {name} journal"))
+                    .with(names)
+                    .gives::<JournalOut>(),
+            ],
+        )
     };
-    Router::new()
-        .nest("/openapi/broker/journal/cash", of_type(JournalType::Jnlc))
-        .nest("/openapi/broker/journal/position", of_type(JournalType::Jnls))
+    [("cash", JournalType::Jnlc), ("position", JournalType::Jnls)].map(of_type).concat()
 }
 
 impl<'a> JournalOut<'a> {

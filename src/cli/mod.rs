@@ -1,9 +1,11 @@
 //! Arguments and terminal output. Results go to standard output, and logs to standard error.
 
+mod backup;
 mod close;
 mod demo;
 mod export;
 mod import;
+mod keys;
 mod serve;
 mod verify;
 
@@ -18,7 +20,7 @@ use tracing_subscriber::EnvFilter;
 use crate::clock::Timestamp;
 use crate::engine::{Engine, Policies, Workload};
 use crate::limits::CLOCK_YEARS;
-use crate::settings::Settings;
+use crate::settings::{LogFormat, Settings};
 use crate::store::{Opening, Store};
 
 /// A command could not run at all. Exit code 1 is for one that ran and found a fault.
@@ -67,21 +69,34 @@ enum Cli {
         #[command(flatten)]
         export: export::Export,
     },
-    /// Rebuild every balance from the journal; exit 1 on a difference
+    /// Check every entry's hash and rebuild every balance from the journal; exit 1 on a difference
     Verify(Common),
+    /// Copy a SQLite database, which may be in use, to a new file
+    Backup {
+        #[command(flatten)]
+        common: Common,
+        file: PathBuf,
+    },
+    /// Create, list and revoke API keys
+    Keys {
+        #[command(flatten)]
+        common: Common,
+        #[command(subcommand)]
+        keys: keys::Keys,
+    },
 }
 
 #[derive(Args)]
 struct Common {
     /// A file path for SQLite, or a postgres:// URL [default: revolve.db]
-    #[arg(long, value_name = "URL")]
+    #[arg(long, value_name = "URL", global = true)]
     database: Option<String>,
     /// A TOML file of settings
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", global = true)]
     config: Option<PathBuf>,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 struct Network {
     /// The address to listen on [default: 127.0.0.1:8080]
     #[arg(long, value_name = "ADDR")]
@@ -100,29 +115,39 @@ pub fn run() -> ExitCode {
 
 async fn dispatch(cli: Cli) -> Result<ExitCode> {
     match cli {
-        Cli::Serve { common, network, clock } => serve::run(start(&common, &network)?, clock).await,
-        Cli::Demo { common, network } => {
-            demo::run(start(&common, &network)?, common.database.is_some()).await
+        Cli::Serve { common, network, clock } => {
+            serve::run(common.start(network.listen.as_deref())?, clock).await
         }
-        Cli::Close { common, json } => close::run(start(&common, &Network::default())?, json).await,
-        Cli::Import { common, import } => import::run(start(&common, &Network::default())?, import).await,
-        Cli::Export { common, export } => export::run(start(&common, &Network::default())?, export).await,
-        Cli::Verify(common) => verify::run(start(&common, &Network::default())?).await,
+        Cli::Demo { common, network } => {
+            demo::run(common.start(network.listen.as_deref())?, common.database.is_some()).await
+        }
+        Cli::Close { common, json } => close::run(common.start(None)?, json).await,
+        Cli::Import { common, import } => import::run(common.start(None)?, import).await,
+        Cli::Export { common, export } => export::run(common.start(None)?, export).await,
+        Cli::Backup { common, file } => backup::run(common.start(None)?, &file).await,
+        Cli::Keys { common, keys } => keys::run(common.start(None)?, keys).await,
+        Cli::Verify(common) => verify::run(common.start(None)?).await,
     }
 }
 
-/// Reads the settings and starts the log.
-fn start(common: &Common, network: &Network) -> Result<Settings> {
-    let variables =
-        std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-    let flags = [("database", common.database.as_deref()), ("listen", network.listen.as_deref())];
-    let settings = Settings::load(common.config.as_deref(), variables, &flags)?;
-    tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::try_new(&settings.log).context("the setting `log` is wrong")?)
-        .with_writer(io::stderr)
-        .with_ansi(io::stderr().is_terminal())
-        .init();
-    Ok(settings)
+impl Common {
+    /// Reads the settings and starts the log.
+    fn start(&self, listen: Option<&str>) -> Result<Settings> {
+        let variables = std::env::vars_os()
+            .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+        let flags = [("database", self.database.as_deref()), ("listen", listen)];
+        let settings = Settings::load(self.config.as_deref(), variables, &flags)?;
+        // A line that cannot be written, as on a full disk, is dropped.
+        let log = tracing_subscriber::fmt()
+            .log_internal_errors(false)
+            .with_env_filter(EnvFilter::try_new(&settings.log).context("the setting `log` is wrong")?)
+            .with_writer(io::stderr);
+        match settings.log_format {
+            LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).init(),
+            LogFormat::Json => log.json().flatten_event(true).with_span_list(false).init(),
+        }
+        Ok(settings)
+    }
 }
 
 fn sandbox_start(text: &str) -> Result<Timestamp> {

@@ -1,5 +1,6 @@
 //! Corrections to the balance that no card event or payment explains.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -49,7 +50,7 @@ pub struct Correction {
     pub after: Money,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum AdjustmentReason {
     Dispute,
@@ -59,14 +60,15 @@ pub enum AdjustmentReason {
     Other,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Funding {
     Network,
     SponsorBank,
     MqReserve,
     #[default]
-    ProgramFunding,
+    #[serde(rename = "PROGRAM_FUNDING")]
+    Program,
 }
 
 /// How much of an entry has been adjusted or disputed. It has that entry's token.

@@ -139,10 +139,11 @@ impl Book {
     }
 
     /// Keeps only what the next posting is sure to need.
-    pub fn with_only_cards(self) -> Self {
-        let cards =
-            self.records.into_iter().filter(|((kind, _), _)| *kind == Kind::Card).take(CARDS_REMEMBERED_MAX);
-        Self { records: cards.collect(), ..Self::new(self.account) }
+    pub fn keep_only_cards(&mut self) {
+        let is_crowded = self.records.len() > CARDS_REMEMBERED_MAX;
+        self.records.retain(|(kind, _), _| *kind == Kind::Card && !is_crowded);
+        self.records.shrink_to_fit();
+        (self.entries, self.absent, self.waiting) = Default::default();
     }
 
     pub(super) fn into_account(self) -> Account {
@@ -154,7 +155,9 @@ impl Book {
     }
 
     pub fn entry(&self, token: &Token) -> Option<&Entry> {
-        self.entries.get(token)
+        let mut unsaved =
+            self.unsaved.iter().flat_map(|changes| &changes.entries).map(|posted| &posted.entry);
+        self.entries.get(token).or_else(|| unsaved.rfind(|entry| entry.token == *token))
     }
 
     pub fn record(&self, key: &RecordKey) -> Option<&Record> {
@@ -246,9 +249,11 @@ impl Book {
 
     fn keep(&mut self, account: Account, changes: Changes) {
         self.account = account;
-        changes.entries.iter().for_each(|posted| self.add_entry(posted.entry.clone()));
         changes.records.values().for_each(|record| self.add_record(record.clone()));
-        self.unsaved.get_or_insert_default().extend(changes);
+        match &mut self.unsaved {
+            Some(unsaved) => unsaved.extend(changes),
+            none => *none = Some(changes),
+        }
     }
 }
 

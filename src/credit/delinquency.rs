@@ -1,5 +1,6 @@
 //! Whether an account is behind on its minimum payments, and what the settings do about it.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -44,7 +45,7 @@ pub struct DelinquencyTransition {
 
 impl Lifecycle for DelinquencyTransition {}
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Trigger {
     Payment,

@@ -248,6 +248,8 @@ impl<'a> Draft<'a> {
         account.billing.totals.record(entry.group, balance_impact);
         let movements = entry_type.movements(amount, balance_impact, account.holder_ledger());
         self.announce(EventKind::JournalEntry, &entry.token);
+        // Most commands post one entry, and a batch holds thousands of these lists.
+        self.changes.entries.reserve_exact(1);
         self.changes.entries.push(Posted { entry: entry.clone(), movements });
         entry
     }

@@ -1,5 +1,6 @@
 //! Fees: what they cost, when they are charged, and the caps on them.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -22,7 +23,7 @@ use crate::text::{Text, Token};
 const REPEAT_WINDOW_CYCLES: u32 = 6;
 const MONTHS_PER_YEAR: u32 = 12;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 pub enum FeeType {
     #[serde(rename = "LATE_PAYMENT_FEE")]
     LatePayment,
@@ -50,7 +51,7 @@ pub enum FeeType {
     Account,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub enum FeeSubtype {
     #[serde(rename = "ACCOUNT_OPENING_FEE")]
     AccountOpening,

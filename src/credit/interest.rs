@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rust_decimal::Decimal;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::activity::Flow;
@@ -25,7 +26,7 @@ const DAYS_PER_YEAR: i64 = 365;
 const PARTS_PER_CENT: i128 = 1_000_000_000_000;
 const DAILY_DIVISOR: i128 = Percent::WHOLE as i128 * DAYS_PER_YEAR as i128;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum CycleType {
     Transacting,
@@ -35,7 +36,7 @@ pub enum CycleType {
 }
 
 /// Why a balance did or did not bear interest.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Grace {
     Applies,

@@ -1,5 +1,6 @@
 //! Money sent back to the holder: a credit balance, or a payment.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 use strum::Display;
@@ -24,7 +25,7 @@ pub struct NewRefund {
     pub is_sent: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct RefundDetails {
     pub method: RefundMethod,
     pub description: Text,
@@ -42,7 +43,7 @@ pub struct Refund {
     link: Option<Link>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum RefundMethod {
     Ach,
@@ -50,7 +51,7 @@ pub enum RefundMethod {
 }
 
 /// The steps to completion come first, in order.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize, Display)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize, Display, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 #[strum(serialize_all = "SCREAMING_SNAKE_CASE")]
 pub enum RefundStatus {
@@ -63,7 +64,7 @@ pub enum RefundStatus {
     Returned,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct RefundTransition {
     pub refund_token: Token,
     pub status: RefundStatus,

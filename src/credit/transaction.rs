@@ -1,5 +1,6 @@
 //! A card event as the network sees it: the reply to the event, and the detail of its entry.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -60,7 +61,7 @@ pub struct CardDetail {
 }
 
 #[skip_serializing_none]
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Merchant {
     pub mid: Option<Text>,
     pub mcc: Option<Text>,

@@ -16,7 +16,7 @@ use crate::journals::command::JournalCommand;
 use crate::journals::desk::{CardPayment, Desk, DeskContext};
 use crate::keys::Caller;
 use crate::ledger::AccountId;
-use crate::store::{Claim, ClaimKey, Commit, FirstAnswer, Located, Saved, StoreError, Writing};
+use crate::store::{Claim, ClaimKey, Commit, FirstAnswer, Located, Saved, StoreError, Writing, Written};
 use crate::text::Token;
 
 pub struct Batch {
@@ -24,7 +24,7 @@ pub struct Batch {
     pub(super) is_sandbox: bool,
     pub(super) index_rates: Arc<[IndexRate]>,
     pub(super) located: HashMap<RecordKey, Located>,
-    pub(super) books: BTreeMap<AccountId, Book>,
+    pub(super) books: BTreeMap<AccountId, Box<Book>>,
     pub(super) saved: HashMap<AccountId, Saved>,
     pub(super) desk: Desk,
     pub(super) claims: HashMap<ClaimKey, Claim>,
@@ -88,7 +88,7 @@ impl Batch {
             let mut book = Book::open(id, command.token.clone(), new, context)?;
             let outcome = execute(&mut book, command, context)?;
             self.next_account_id.0 += 1;
-            self.books.insert(id, book);
+            self.books.insert(id, Box::new(book));
             (id, outcome)
         } else {
             let book = self.book(command)?;
@@ -119,7 +119,7 @@ impl Batch {
             let book = self.book(&command)?;
             let book = match paid.entry(book.account().id) {
                 btree_map::Entry::Occupied(copy) => copy.into_mut(),
-                btree_map::Entry::Vacant(slot) => slot.insert(book.clone()),
+                btree_map::Entry::Vacant(slot) => slot.insert(Box::new(book.clone())),
             };
             execute(book, &command, context)?;
         }
@@ -133,12 +133,11 @@ impl Batch {
         let subject = command.subject()?;
         self.located
             .get(&(subject.kind, subject.token.clone()))
-            .and_then(|located| self.books.get_mut(&located.account))
+            .and_then(|located| self.books.get_mut(&located.account).map(Box::as_mut))
             .ok_or_else(|| Refusal::not_found(subject.field, subject.kind, subject.token))
     }
 
-    /// Gives the commit's number, if it has one.
-    pub async fn save(&mut self, writing: &Writing) -> Result<Option<i64>, StoreError> {
+    pub async fn save(&mut self, writing: &Writing) -> Result<Written, StoreError> {
         let books = self
             .books
             .values_mut()

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::batch::Batch;
 use super::memory::Memory;
 use super::{Job, Order, idempotency};
-use crate::credit::book::{Book, RecordKey};
+use crate::credit::book::RecordKey;
 use crate::credit::command::{Action, Command};
 use crate::credit::record::Kind;
 use crate::journals::command::JournalCommand;
@@ -48,7 +48,7 @@ impl Batch {
             saved.insert(book.account().id, row);
             books.insert(book.account().id, book);
         }
-        let accounts = || books.values().map(Book::account);
+        let accounts = || books.values().map(|book| book.account());
         let cash_accounts = writing.lock_cash_accounts(&ids(true)).await?;
         let openings = cards.iter().filter(|it| matches!(it.action, Action::Open(_))).map(|_| 1).sum::<i64>()
             + cash.iter().filter(|it| matches!(it, JournalCommand::OpenAccount(_))).map(|_| 1).sum::<i64>();

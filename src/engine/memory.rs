@@ -13,7 +13,7 @@ use crate::store::{Located, Saved, StoreError, Writing};
 
 #[derive(Default)]
 pub struct Memory {
-    accounts: BTreeMap<AccountId, Box<(Book, Saved)>>,
+    accounts: BTreeMap<AccountId, (Box<Book>, Saved)>,
     owners: HashMap<RecordKey, Located>,
 }
 
@@ -47,24 +47,29 @@ impl Memory {
         &mut self,
         writing: &Writing,
         ids: &BTreeSet<AccountId>,
-    ) -> Result<Vec<(Book, Saved)>, StoreError> {
+    ) -> Result<Vec<(Box<Book>, Saved)>, StoreError> {
         let (mut taken, mut unknown) = (Vec::with_capacity(ids.len()), Vec::new());
         for (id, stamp) in writing.lock_accounts(ids).await? {
             match self.accounts.remove(&id).filter(|remembered| remembered.1.stamp == stamp) {
-                Some(remembered) => taken.push(*remembered),
+                Some(remembered) => taken.push(remembered),
                 None => unknown.push(id),
             }
         }
         taken.extend(
-            writing.accounts(&unknown).await?.into_iter().map(|(account, saved)| (Book::new(account), saved)),
+            writing
+                .accounts(&unknown)
+                .await?
+                .into_iter()
+                .map(|(account, saved)| (Book::new(account).into(), saved)),
         );
         Ok(taken)
     }
 
-    pub fn put_back(&mut self, book: Book, saved: Saved) {
+    pub fn put_back(&mut self, mut book: Box<Book>, saved: Saved) {
         if self.accounts.len() >= ACCOUNTS_REMEMBERED_MAX {
             self.accounts.pop_first();
         }
-        self.accounts.insert(book.account().id, Box::new((book.with_only_cards(), saved)));
+        book.keep_only_cards();
+        self.accounts.insert(book.account().id, (book, saved));
     }
 }

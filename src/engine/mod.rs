@@ -34,7 +34,7 @@ use crate::credit::refusal::Refusal;
 use crate::journals::command::JournalCommand;
 use crate::journals::{JournalPolicy, JournalRefusal};
 use crate::keys::Caller;
-use crate::limits::QUEUE_COMMITS_MAX;
+use crate::limits::{OUTAGE_LASTS, QUEUE_COMMITS_MAX};
 use crate::money::Percent;
 pub use crate::store::Answer;
 use crate::store::{Store, StoreError};
@@ -83,7 +83,7 @@ pub enum Failure {
     JournalRefused(#[from] JournalRefusal),
     #[error("the server has too much work waiting; nothing was changed")]
     Overloaded,
-    #[error("the database is unavailable; nothing was changed")]
+    #[error("the database is down, full or locked; nothing was changed")]
     Unavailable,
     #[error(
         "the database did not confirm the commit; repeat the request with the same token or Idempotency-Key"
@@ -156,6 +156,20 @@ impl Engine {
     /// Batch work that keeps twice this many commands queued never leaves the writer idle.
     pub fn commit_size(&self) -> usize {
         self.pace.commit_size()
+    }
+
+    pub fn queue_depth(&self) -> usize {
+        self.queue.max_capacity() - self.queue.capacity()
+    }
+
+    /// Why a write would likely fail just now.
+    pub fn trouble(&self) -> Option<&'static str> {
+        let is_full = (self.queue.capacity() == 0).then_some("the write queue is full");
+        self.pace
+            .outage
+            .is_within(OUTAGE_LASTS)
+            .then_some("the database has just refused a write")
+            .or(is_full)
     }
 
     /// Commits what is queued, refuses anything more, and closes the database.

@@ -1,6 +1,7 @@
 //! How much to do at once. Large commits are the cheapest, but whoever else is writing waits behind them.
 
 use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
 use tokio::time::Instant;
 
@@ -18,21 +19,35 @@ pub enum Workload {
 pub struct Pace {
     workload: Workload,
     /// When a client or another process last wrote.
-    company_at: Mutex<Option<Instant>>,
+    company: Lately,
+    /// When a commit last found the database down or full.
+    pub outage: Lately,
+}
+
+#[derive(Default)]
+pub struct Lately(Mutex<Option<Instant>>);
+
+impl Lately {
+    pub fn note(&self) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+    }
+
+    pub fn is_within(&self, duration: Duration) -> bool {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some_and(|at| at.elapsed() < duration)
+    }
 }
 
 impl Pace {
     pub fn new(workload: Workload) -> Self {
-        Self { workload, company_at: Mutex::default() }
+        Self { workload, company: Lately::default(), outage: Lately::default() }
     }
 
     pub fn note_company(&self) {
-        *self.company_at.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+        self.company.note();
     }
 
     pub fn has_company(&self) -> bool {
-        let company_at = *self.company_at.lock().unwrap_or_else(PoisonError::into_inner);
-        company_at.is_some_and(|at| at.elapsed() < COMPANY_LASTS)
+        self.company.is_within(COMPANY_LASTS)
     }
 
     pub fn commit_size(&self) -> usize {

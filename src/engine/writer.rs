@@ -4,13 +4,15 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use tokio::sync::{mpsc, watch};
+use tokio::time::Instant;
 
 use super::batch::{Batch, Stop};
 use super::memory::Memory;
 use super::pace::Pace;
 use super::{Decided, Failure, Job, Policies};
 use crate::limits::COMMIT_ATTEMPTS_MAX;
-use crate::store::{Store, StoreError};
+use crate::metrics::METRICS;
+use crate::store::{Store, StoreError, Written};
 
 type Decisions = Vec<Result<Decided, Failure>>;
 
@@ -67,7 +69,13 @@ impl Writer {
                 Err(Failure::Internal(_)) if jobs.len() > 1 => {
                     groups.extend([jobs.split_off(jobs.len() / 2), jobs])
                 }
-                Err(failure) => jobs.into_iter().for_each(|job| reply(job, Err(failure.clone()))),
+                Err(failure) => {
+                    METRICS.failed_commits.inc();
+                    if !matches!(failure, Failure::Internal(_)) {
+                        self.pace.outage.note();
+                    }
+                    jobs.into_iter().for_each(|job| reply(job, Err(failure.clone())));
+                }
             }
         }
     }
@@ -92,7 +100,7 @@ impl Writer {
     }
 
     async fn attempt(&mut self, jobs: &[Job]) -> Result<Decisions, Setback> {
-        let writing = self.store.begin().await?;
+        let (start, writing) = (Instant::now(), self.store.begin().await?);
         let mut batch = Batch::load(&writing, &mut self.memory, jobs, self.store.is_sandbox()).await?;
         let mut decisions = Vec::with_capacity(jobs.len());
         while let Some(job) = jobs.get(decisions.len()) {
@@ -104,8 +112,11 @@ impl Writer {
                 Err(Stop::Needs(account, records)) => batch.supply(&writing, account, records).await?,
             }
         }
-        let number = batch.save(&writing).await?;
+        let Written { number, postings, statements } = batch.save(&writing).await?;
         writing.commit().await.map_err(Setback::Unconfirmed)?;
+        METRICS.postings.inc_by(postings as u64);
+        METRICS.statements.inc_by(statements as u64);
+        METRICS.commit_seconds.observe(start.elapsed().as_secs_f64());
         batch.put_back(&mut self.memory);
         if number.is_some_and(|number| self.last_commit.replace(number).is_some_and(|last| number > last + 1))
         {

@@ -64,6 +64,11 @@ impl<W: Write> Sheet<W> {
         Ok(Self::Csv(Box::new(table)))
     }
 
+    /// To go on where another has ended.
+    pub fn csv_rows(out: W) -> Self {
+        Self::Csv(Box::new(csv::Writer::from_writer(out)))
+    }
+
     /// `row` is an array, in the order of the columns.
     fn write(&mut self, row: Value) -> Result<()> {
         let Value::Array(cells) = row else { unreachable!("rows are arrays") };

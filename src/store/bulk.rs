@@ -5,7 +5,7 @@
 use sea_orm::sea_query::ArrayType;
 use sea_orm::{
     ActiveModelTrait, ConnectionTrait, DbBackend, EntityName, EntityTrait, FromQueryResult, IdenStatic,
-    IntoActiveModel, Iterable, ModelTrait, PrimaryKeyToColumn, QueryResult, Statement, Value,
+    IntoActiveModel, Iterable, ModelTrait, PrimaryKeyToColumn, QueryResult, Statement, Value, Values,
 };
 
 use super::Result;
@@ -17,24 +17,34 @@ type ActiveOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::ActiveModel;
 pub trait Row: ModelTrait + IntoActiveModel<ActiveOf<Self>> {}
 impl<M: ModelTrait + IntoActiveModel<ActiveOf<M>>> Row for M {}
 
-pub async fn insert<M: Row>(connection: &impl ConnectionTrait, rows: Vec<M>) -> Result<()> {
+/// Made as they are needed, so that the next statement's are built while the database runs this one.
+pub trait Rows<M>: IntoIterator<Item = M, IntoIter: Send> + Send {}
+impl<M, R: IntoIterator<Item = M, IntoIter: Send> + Send> Rows<M> for R {}
+
+/// Hides an iterator's closures, which the compiler cannot otherwise carry across an await.
+pub fn lazily<'a, M>(rows: impl Iterator<Item = M> + Send + 'a) -> Box<dyn Iterator<Item = M> + Send + 'a> {
+    Box::new(rows)
+}
+
+pub async fn insert<M: Row>(connection: &impl ConnectionTrait, rows: impl Rows<M>) -> Result<()> {
     insert_into(connection, M::Entity::default().table_name(), rows).await
 }
 
 /// For rows that are read through a view.
-pub async fn insert_into<M: Row>(connection: &impl ConnectionTrait, table: &str, rows: Vec<M>) -> Result<()> {
+pub async fn insert_into<M: Row>(
+    connection: &impl ConnectionTrait,
+    table: &str,
+    rows: impl Rows<M>,
+) -> Result<()> {
     write(connection, table, rows, "").await
 }
 
 /// Where a row's key exists already, overwrites its `changed` columns.
 pub async fn upsert<M: Row>(
     connection: &impl ConnectionTrait,
-    rows: Vec<M>,
+    rows: impl Rows<M>,
     changed: &[ColumnOf<M>],
 ) -> Result<()> {
-    if rows.is_empty() {
-        return Ok(());
-    }
     let key = list(key_columns::<M::Entity>().map(|column| column.as_str()));
     let changes = list(changed.iter().map(|column| format!("{0} = excluded.{0}", column.as_str())));
     let on_conflict = format!("ON CONFLICT ({key}) DO UPDATE SET {changes}");
@@ -42,29 +52,36 @@ pub async fn upsert<M: Row>(
 }
 
 /// Leaves alone the rows whose keys exist.
-pub async fn insert_missing<M: Row>(connection: &impl ConnectionTrait, rows: Vec<M>) -> Result<()> {
+pub async fn insert_missing<M: Row>(connection: &impl ConnectionTrait, rows: impl Rows<M>) -> Result<()> {
     write(connection, M::Entity::default().table_name(), rows, "ON CONFLICT DO NOTHING").await
 }
 
 async fn write<M: Row>(
     connection: &impl ConnectionTrait,
     table: &str,
-    rows: Vec<M>,
+    rows: impl Rows<M>,
     on_conflict: &str,
 ) -> Result<()> {
-    let (backend, mut rows) = (connection.get_database_backend(), rows.into_iter());
+    let (backend, mut rows) = (connection.get_database_backend(), rows.into_iter().peekable());
     // Any failure rolls the transaction back, so SQLite need not keep a journal to undo the one statement.
     let insert = if backend == DbBackend::Sqlite { "INSERT OR FAIL" } else { "INSERT" };
-    let width = ColumnOf::<M>::iter().count();
-    while rows.len() > 0 {
-        let mut values = Vec::with_capacity(width * rows.len().min(rows_per_statement(backend)));
-        for mut row in rows.by_ref().take(rows_per_statement(backend)).map(M::into_active_model) {
+    let mut prepare = move || {
+        rows.peek()?;
+        let (width, most) = (ColumnOf::<M>::iter().count(), rows_per_statement(backend));
+        let mut values = Vec::with_capacity(width * rows.size_hint().0.next_power_of_two().min(most));
+        for mut row in rows.by_ref().take(most).map(M::into_active_model) {
             values.extend(ColumnOf::<M>::iter().filter_map(|column| row.take(column).into_value()));
         }
         let (given, values) = given(backend, width, values);
         let columns = list(ColumnOf::<M>::iter().map(|column| column.as_str()));
         let sql = format!("{insert} INTO {table} ({columns}) {given} {on_conflict}");
-        connection.execute_raw(Statement::from_sql_and_values(backend, sql, values)).await?;
+        Some(Statement { sql, values: Some(Values(values)), db_backend: backend })
+    };
+    let mut next = prepare();
+    while let Some(statement) = next {
+        let done;
+        (done, next) = tokio::join!(biased; connection.execute_raw(statement), async { prepare() });
+        done?;
     }
     Ok(())
 }

@@ -77,11 +77,17 @@ async fn find(
     let mut keys: HashMap<_, _> = keys.map(|key| (key.columns(), key)).collect();
     let wanted: Vec<_> = keys.keys().map(|(kind, token)| [kind.into(), token.into()]).collect();
     let found = bulk::find::<token::Entity, _>(connection, wanted).await?;
-    let (mut of_entries, mut claims) = (answers_of_entries(connection, &found).await?, HashMap::new());
+    let (mut posted, mut claims) = (card_transactions(connection, &found).await?, HashMap::new());
     for row in found {
-        let answer = match &row.answer {
-            Some(answer) => Some(rows::from_json(answer)?),
-            None => row.position.and_then(|sequence| of_entries.remove(&(row.account_id, sequence))),
+        let answer = match (
+            row.answer,
+            row.position.and_then(|sequence| posted.remove(&(row.account_id, sequence))),
+        ) {
+            (Some(state), Some((account, transaction))) => {
+                let then = Transaction { state: rows::from_json(&state)?, ..transaction };
+                Some(Answer::Card(account, Outcome::Transaction(Box::new(then))))
+            }
+            (answer, _) => answer.as_deref().map(rows::from_json).transpose()?,
         };
         let first =
             row.fingerprint.zip(answer).map(|(fingerprint, answer)| FirstAnswer { fingerprint, answer });
@@ -90,26 +96,25 @@ async fn find(
     Ok(claims)
 }
 
-/// The answers that were not stored, because a posted card entry says the same for ever.
-async fn answers_of_entries(
+/// Those of the claims that name a card entry, each with its account's token.
+async fn card_transactions(
     connection: &impl ConnectionTrait,
     claims: &[token::Model],
-) -> Result<HashMap<(i64, i64), Answer>> {
-    let unanswered = claims.iter().filter(|row| row.fingerprint.is_some() && row.answer.is_none());
+) -> Result<HashMap<(i64, i64), (Token, Transaction)>> {
+    let answered = claims.iter().filter(|row| row.answer.is_some());
     let keys: Vec<_> =
-        unanswered.filter_map(|row| Some([row.account_id.into(), row.position?.into()])).collect();
+        answered.filter_map(|row| Some([row.account_id.into(), row.position?.into()])).collect();
     let entries = bulk::find::<entry::Entity, _>(connection, keys).await?;
     let accounts =
         read::account_tokens(connection, entries.iter().map(|row| row.account_id).collect()).await?;
-    let mut answers = HashMap::new();
+    let mut transactions = HashMap::new();
     for row in entries {
         let (key, entry) = ((row.account_id, row.sequence), rows::entry(row)?);
         if let (Detail::Card(detail), Some(account)) = (&entry.detail, accounts.get(&AccountId(key.0))) {
-            let answer = |it| Answer::Card(account.clone(), Outcome::Transaction(Box::new(it)));
-            answers.extend(Transaction::of(&entry, detail, None).map(|it| (key, answer(it))));
+            transactions.extend(Transaction::of(&entry, detail, None).map(|it| (key, (account.clone(), it))));
         }
     }
-    Ok(answers)
+    Ok(transactions)
 }
 
 impl Store {
@@ -155,9 +160,11 @@ pub(super) fn token_rows(commit: &Commit) -> Vec<token::Model> {
     for (key, first) in commit.claims {
         // A key that is not a token belongs to no account.
         let row = tokens.entry(key.columns()).or_insert_with(|| blank(key.columns(), AccountId(0), None));
-        let is_posted = matches!(&first.answer, Answer::Card(_, Outcome::Transaction(it)) if it.state == TransactionState::Completion);
         row.fingerprint = Some(first.fingerprint.clone());
-        row.answer = (!is_posted || row.position.is_none()).then(|| rows::to_json(&first.answer));
+        row.answer = Some(match &first.answer {
+            Answer::Card(_, Outcome::Transaction(it)) if row.position.is_some() => rows::to_json(&it.state),
+            answer => rows::to_json(answer),
+        });
     }
     tokens.into_values().collect()
 }

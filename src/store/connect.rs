@@ -71,14 +71,16 @@ impl Store {
             return Err(StoreError::Missing);
         }
         let writer = connect(location, 1, SQLITE_WRITER_CACHE_KIB).await?;
-        let transaction = begin_write(&writer).await?;
-        migrate(&transaction).await?;
-        let sandbox = installation::establish(&transaction, opening).await?;
-        transaction.commit().await?;
         let turnstile = match location {
             Location::Sqlite(path) => Some(Turnstile::beside(path)?),
             Location::Postgres(_) => None,
         };
+        let turn = sqlite::turn(turnstile.as_ref()).await?;
+        let transaction = begin_write(&writer).await?;
+        migrate(&transaction).await?;
+        let sandbox = installation::establish(&transaction, opening).await?;
+        transaction.commit().await?;
+        drop(turn);
         let reader = connect(location, READ_CONNECTIONS_MAX, SQLITE_READER_CACHE_KIB).await?;
         Ok(Self { reader, writer, turnstile, sandbox })
     }
@@ -112,6 +114,8 @@ fn postgres_options(url: &str) -> Result<ConnectOptions> {
         postgres
             .statement_cache_capacity(STATEMENTS_CACHED_MAX)
             .options([("lock_timeout", LOCK_TIMEOUT.as_millis())])
+            // Whatever the server's default: what is read after a lock must include its last holder's work.
+            .options([("default_transaction_isolation", "read committed")])
             // A plan outlives the size of the table that it was made for, so it must use the index even on a
             // small one. The cost that this puts on an unavoidable scan would then set off the compiler.
             .options([("enable_seqscan", "off"), ("jit", "off")])
@@ -120,16 +124,10 @@ fn postgres_options(url: &str) -> Result<ConnectOptions> {
 }
 
 pub(super) async fn begin_write(connection: &DatabaseConnection) -> Result<DatabaseTransaction> {
-    let options = match connection.get_database_backend() {
-        // A deferred transaction that turns to writing fails at once instead of waiting its turn.
-        DbBackend::Sqlite => TransactionOptions {
-            sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
-            ..Default::default()
-        },
-        // Whatever the server's default: what is read after a lock must include its last holder's work.
-        _ => {
-            TransactionOptions { isolation_level: Some(IsolationLevel::ReadCommitted), ..Default::default() }
-        }
+    // On SQLite, a deferred transaction that turns to writing fails at once instead of waiting its turn.
+    let options = TransactionOptions {
+        sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
+        ..Default::default()
     };
     Ok(connection.begin_with_options(options).await?)
 }

@@ -1,15 +1,17 @@
 //! Reading the journal.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::RangeInclusive;
 
+use chrono::NaiveDate;
 use entity::entry::{Column, Entity};
 use sea_orm::sea_query::{Expr, ExprTrait};
 use sea_orm::{
-    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QuerySelect, Select, Statement,
+    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QuerySelect, QueryTrait, Select,
+    Statement,
 };
 
-use super::page::{self, Page, Paging, Sort, Span};
+use super::page::{self, Page, Paging, Position, Sort, Span};
 use super::{Result, Store, StoreError, rows, write};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
@@ -18,6 +20,7 @@ use crate::credit::dispute;
 use crate::credit::entry::Entry;
 use crate::credit::entry_type::{EntryType, Group, Status};
 use crate::credit::record::{Kind, Record};
+use crate::limits::CHAIN_ENTRIES_MAX;
 use crate::money::Money;
 use crate::text::{Text, Token};
 
@@ -63,9 +66,14 @@ impl Store {
         order: EntryOrder,
         paging: Paging,
     ) -> Result<Page<Entry>> {
-        page::fetch(&self.reader, self.select(account, filter).await?, order.sort(), paging)
-            .await?
-            .try_map(rows::entry)
+        let select = self.select(account, filter).await?.select_only().columns(rows::ENTRY_COLUMNS);
+        let found = self.reader.query_all(&page::query(select, order.sort(), paging).into_query()).await?;
+        let entries =
+            found.iter().map(|row| rows::entry(rows::shown_entry_row(row)?)).collect::<Result<_>>()?;
+        Ok(Page::of(entries, paging, |entry: &Entry| match order {
+            EntryOrder::Created => Position(0, entry.sequence),
+            EntryOrder::Impact => Position(entry.impact_at.micros(), entry.sequence),
+        }))
     }
 
     /// Records are read only if `expand` is set.
@@ -119,6 +127,44 @@ impl Store {
         let sums: Option<(Option<i64>, Option<i64>)> = query.into_tuple().one(&self.reader).await?;
         let (balance, hold) = sums.unwrap_or_default();
         Ok((Money::from_cents(balance.unwrap_or(0)), Money::from_cents(hold.unwrap_or(0))))
+    }
+
+    /// By day in the account's zone, from an instant on: the change in its balance, and what was paid.
+    pub async fn impacts_by_day(
+        &self,
+        account: &Account,
+        from: Timestamp,
+    ) -> Result<BTreeMap<NaiveDate, (Money, Money)>> {
+        let (impact, sequences) = (Span { from: Some(from), through: None }, Some(1..=account.last_sequence));
+        let sums = select(account.id, &EntryFilter { impact, sequences, ..EntryFilter::default() })
+            .select_only()
+            .expr(quarter_hour(Column::ImpactAt))
+            .column(Column::EntryGroup)
+            .expr(Column::BalanceImpact.sum().cast_as("BIGINT"))
+            .group_by(quarter_hour(Column::ImpactAt))
+            .group_by(Column::EntryGroup);
+        let mut days = BTreeMap::<_, (Money, Money)>::new();
+        for (at, group, cents) in sums.into_tuple::<(i64, String, i64)>().all(&self.reader).await? {
+            let (net, paid) = days.entry(rows::instant(at)?.day_in(account.zone())).or_default();
+            *net += Money::from_cents(cents);
+            *paid -=
+                Money::from_cents(if rows::parse::<Group>(&group)? == Group::Payment { cents } else { 0 });
+        }
+        Ok(days)
+    }
+
+    /// The root of an entry's chain, and all that follow from it.
+    pub async fn chain(&self, account: AccountId, entry: &Entry) -> Result<Page<Entry>> {
+        let root = entry.next_link().root;
+        let first = self.position(account, Kind::Entry, &root).await?.unwrap_or(entry.sequence);
+        let is_linked = Column::Sequence.eq(first).or(Column::RootToken.eq(root.as_str()));
+        let select = Entity::find()
+            .filter(Column::AccountId.eq(account.0))
+            .filter(Column::Sequence.gte(first))
+            .filter(is_linked);
+        page::fetch(&self.reader, select, EntryOrder::Created.sort(), Paging::first(CHAIN_ENTRIES_MAX))
+            .await?
+            .try_map(rows::entry)
     }
 
     /// Two filters have no index of their own, and are first turned into sequence numbers.
@@ -198,6 +244,12 @@ fn select(account: AccountId, filter: &EntryFilter) -> Select<Entity> {
             filter.sequences.as_ref().map(|range| Column::Sequence.between(*range.start(), *range.end())),
         );
     Entity::find().filter(condition).filter(filter.impact.on(Column::ImpactAt))
+}
+
+/// The start of an instant's quarter of an hour. Every zone's midnight is one, so sums by day need no zone in SQL.
+pub(super) fn quarter_hour(column: impl ColumnTrait) -> Expr {
+    let micros = || Expr::Constant((15 * 60 * 1_000_000_i64).into());
+    Expr::col(column).div(micros()).mul(micros())
 }
 
 pub(super) fn any_of(column: impl ColumnTrait, values: impl IntoIterator<Item: ToString>) -> Option<Expr> {

@@ -139,12 +139,16 @@ impl Writing {
         let (transaction, changed) = (&self.transaction, &desk.changed);
         bulk::upsert(
             transaction,
-            changed.accounts.values().map(account).collect(),
+            changed.accounts.values().map(account).collect::<Vec<_>>(),
             &[cash_account::Column::Cash, cash_account::Column::Body],
         )
         .await?;
-        bulk::upsert(transaction, changed.prices.iter().map(price).collect(), &[price::Column::Price])
-            .await?;
+        bulk::upsert(
+            transaction,
+            changed.prices.iter().map(price).collect::<Vec<_>>(),
+            &[price::Column::Price],
+        )
+        .await?;
         self.save_lines(&desk.lines).await
     }
 
@@ -168,7 +172,7 @@ impl Writing {
             *hash = chain::of_line(hash, &row);
             line::Model { hash: hash.clone(), ..row }
         };
-        bulk::insert(&self.transaction, lines.iter().map(row).collect()).await
+        bulk::insert(&self.transaction, lines.iter().map(row).collect::<Vec<_>>()).await
     }
 
     /// After the events have their positions, which number the new journals.
@@ -190,7 +194,7 @@ impl Writing {
         };
         bulk::upsert(
             &self.transaction,
-            desk.changed.journals.values().map(row).collect(),
+            desk.changed.journals.values().map(row).collect::<Vec<_>>(),
             &[Status, DueAt, Body],
         )
         .await

@@ -92,6 +92,6 @@ impl Writing {
             request: caller.request.to_string(),
             token: token.as_ref().map(Token::to_string),
         };
-        bulk::insert(&self.transaction, (first_id..).zip(writes).map(row).collect()).await
+        bulk::insert(&self.transaction, (first_id..).zip(writes).map(row).collect::<Vec<_>>()).await
     }
 }

@@ -5,6 +5,7 @@ use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Order, SelectStatement, Wind
 use sea_orm::{ColumnTrait, Condition, ConnectionTrait, EntityTrait, FromQueryResult, QuerySelect, Value};
 use std::collections::{BTreeMap, HashMap};
 
+use super::entries::quarter_hour;
 use super::{Result, bulk, rows};
 use super::{Span, Store, StoreError};
 use crate::clock::Timestamp;
@@ -15,7 +16,7 @@ use crate::text::Token;
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 use entity::movement::Column;
-use sea_orm::QueryFilter;
+use sea_orm::{QueryFilter, QueryOrder};
 
 const RECORDED_ORDER: [Column; 4] = [Column::CommitNumber, Column::AccountId, Column::Sequence, Column::Leg];
 
@@ -87,13 +88,11 @@ fn lines(account: LedgerAccount, filter: &LineFilter) -> SelectStatement {
 }
 
 impl Store {
-    pub async fn movement(&self, account: AccountId, sequence: i64, leg: u8) -> Result<Option<Movement>> {
-        movement::Entity::find_by_id((account.0, sequence, i64::from(leg)))
-            .one(&self.reader)
-            .await?
-            .as_ref()
-            .map(rows::movement)
-            .transpose()
+    /// Those of one entry or line, in the order of their legs.
+    pub async fn movements_of(&self, account: AccountId, sequence: i64) -> Result<Vec<Movement>> {
+        let own = movement::Entity::find()
+            .filter(Column::AccountId.eq(account.0).and(Column::Sequence.eq(sequence)));
+        own.order_by_asc(Column::Leg).all(&self.reader).await?.iter().map(rows::movement).collect()
     }
 
     /// A page of lines, newest first, and how many match in all.
@@ -171,9 +170,7 @@ impl Store {
 
     /// What was booked on each day in `zone`.
     pub async fn ledger_by_day(&self, booked: Span, zone: Tz) -> Result<BTreeMap<NaiveDate, TrialBalance>> {
-        // Every zone's midnight falls on a quarter of an hour, so the database need not know of zones.
-        const QUARTER_HOUR_MICROS: i64 = 15 * 60 * 1_000_000;
-        let quarter = || Expr::col(Column::BookedAt).div(Expr::Constant(QUARTER_HOUR_MICROS.into()));
+        let quarter = || quarter_hour(Column::BookedAt);
         let sums = movement::Entity::find()
             .filter(booked.on(Column::BookedAt))
             .select_only()
@@ -188,12 +185,7 @@ impl Store {
         for (quarter, debit, credit, cents) in
             sums.into_tuple::<(i64, String, String, i64)>().all(&self.reader).await?
         {
-            add(
-                days.entry(rows::instant(quarter * QUARTER_HOUR_MICROS)?.day_in(zone)).or_default(),
-                &debit,
-                &credit,
-                cents,
-            )?;
+            add(days.entry(rows::instant(quarter)?.day_in(zone)).or_default(), &debit, &credit, cents)?;
         }
         Ok(days)
     }

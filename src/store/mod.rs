@@ -37,7 +37,7 @@ pub use self::line_items::{LedgerAccount, LineFilter, LineItem};
 pub use self::outbox::EventFilter;
 pub use self::page::{Page, Paging, Position, Span, Start};
 pub use self::read::{AccountFilter, RecordFilter, StatementFilter};
-pub use self::save::{Commit, Saved};
+pub use self::save::{Commit, Saved, Written};
 pub use self::subjects::Subjects;
 pub use self::write::{Located, Writing};
 

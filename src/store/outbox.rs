@@ -130,8 +130,11 @@ impl Writing {
                 logged_at,
             }
         };
-        bulk::insert(&self.transaction, (head.last_position - count + 1..).zip(events).map(row).collect())
-            .await?;
+        bulk::insert(
+            &self.transaction,
+            (head.last_position - count + 1..).zip(events).map(row).collect::<Vec<_>>(),
+        )
+        .await?;
         Ok(head.last_commit)
     }
 

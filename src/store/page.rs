@@ -66,6 +66,12 @@ impl Span {
 impl<T> Page<T> {
     pub const EMPTY: Self = Self { items: Vec::new(), next: None };
 
+    /// From the rows of [`query`].
+    pub(super) fn of(mut items: Vec<T>, paging: Paging, position: impl FnOnce(&T) -> Position) -> Self {
+        let is_more = items.len() as u64 > paging.count && items.pop().is_some();
+        Self { next: items.last().filter(|_| is_more).map(position), items }
+    }
+
     pub(super) fn try_map<U>(self, convert: impl FnMut(T) -> Result<U>) -> Result<Page<U>> {
         Ok(Page { items: self.items.into_iter().map(convert).collect::<Result<_>>()?, next: self.next })
     }
@@ -100,13 +106,10 @@ pub(super) async fn fetch<E: EntityTrait>(
     (by, ties): Sort<E>,
     paging: Paging,
 ) -> Result<Page<E::Model>> {
-    let mut items = query(select, (by, ties), paging).all(connection).await?;
-    let is_more = items.len() as u64 > paging.count && items.pop().is_some();
+    let items = query(select, (by, ties), paging).all(connection).await?;
     let integer = |row: &E::Model, column| match row.get(column) {
         Value::BigInt(Some(value)) => value,
         other => unreachable!("lists sort on integers, not {other:?}"),
     };
-    let position = |row| Position(by.map_or(0, |by| integer(row, by)), integer(row, ties));
-    let next = items.last().filter(|_| is_more).map(position);
-    Ok(Page { items, next })
+    Ok(Page::of(items, paging, |row| Position(by.map_or(0, |by| integer(row, by)), integer(row, ties))))
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use entity::{account, journal, record, statement, token};
-use sea_orm::sea_query::Query;
+use sea_orm::sea_query::{Expr, Query};
 use sea_orm::{
     ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QueryResult, QuerySelect,
 };
@@ -41,7 +41,7 @@ pub struct StatementFilter {
 }
 
 /// The account that a token belongs to, as a condition on `accounts`.
-fn owns(kind: Kind, token: &Token) -> sea_orm::sea_query::Expr {
+fn owns(kind: Kind, token: &Token) -> Expr {
     let owner = Query::select()
         .column(token::Column::AccountId)
         .from(token::Entity)
@@ -116,6 +116,8 @@ impl Store {
         let select = record::Entity::find()
             .filter(record::Column::AccountId.eq(account.0))
             .filter(record::Column::Kind.eq(T::KIND.to_string()))
+            // Word for word, or the partial index is not used.
+            .filter(Expr::cust("kind <> 'authorization'"))
             .filter(
                 filter
                     .created
@@ -186,15 +188,14 @@ impl Store {
     pub async fn accounts_past_deadline(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = account::Entity::find().filter(account::Column::DueAt.lte(now.micros()));
         let sort = (Some(account::Column::DueAt), account::Column::Id);
-        let mut due: Vec<(i64, i64, String)> = page::query(select, sort, paging)
+        let due: Vec<(i64, i64, String)> = page::query(select, sort, paging)
             .select_only()
             .columns([account::Column::DueAt, account::Column::Id, account::Column::Token])
             .into_tuple()
             .all(&self.reader)
             .await?;
-        let is_more = due.len() as u64 > paging.count && due.pop().is_some();
-        let next = due.last().filter(|_| is_more).map(|(due_at, id, _)| Position(*due_at, *id));
-        Page { items: due, next }.try_map(|(.., token)| rows::parse(&token))
+        Page::of(due, paging, |(due_at, id, _)| Position(*due_at, *id))
+            .try_map(|(.., token)| rows::parse(&token))
     }
 
     /// Accounts with a record that is due, such as an expired authorization.
@@ -211,6 +212,13 @@ impl Store {
         let tokens =
             account_tokens(&self.reader, due.items.iter().map(|row| row.account_id).collect()).await?;
         Ok(Page { items: tokens.into_values().collect(), next: due.next })
+    }
+
+    /// How long the account that has been due the longest has waited.
+    pub async fn close_lag_seconds(&self) -> Result<i64> {
+        let oldest = self.first_after::<account::Entity>(account::Column::DueAt, rows::instant(0)?).await?;
+        let now = self.now().await?.micros();
+        Ok(oldest.map_or(0, |due_at| (now - due_at).max(0) / 1_000_000))
     }
 
     /// The first instant after `now` at which anything falls due.

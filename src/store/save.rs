@@ -26,6 +26,13 @@ pub struct Commit<'a> {
     pub writes: &'a [(Caller, Option<Token>)],
 }
 
+pub struct Written {
+    /// The commit's, if it has events or movements.
+    pub number: Option<i64>,
+    pub postings: usize,
+    pub statements: usize,
+}
+
 /// What the next write of an account needs to know of its row.
 pub struct Saved {
     pub stamp: i64,
@@ -51,64 +58,81 @@ impl Steady {
 }
 
 impl Writing {
-    /// Brings `saved` up to date. Gives the commit's number, if it has events or movements.
-    pub async fn save(
-        &self,
-        commit: &Commit<'_>,
-        saved: &mut HashMap<AccountId, Saved>,
-    ) -> Result<Option<i64>> {
+    /// Brings `saved` up to date.
+    pub async fn save(&self, commit: &Commit<'_>, saved: &mut HashMap<AccountId, Saved>) -> Result<Written> {
         // First, so that a race for a token is lost before anything else is written.
         bulk::insert(&self.transaction, claims::token_rows(commit)).await?;
-        let mut entries = self.save_accounts(&commit.books, saved).await?;
         self.save_records_and_statements(&commit.books).await?;
         self.save_holdings(commit.desk).await?;
         self.record_writes(commit.writes).await?;
 
-        // Last, since other processes wait from here to the commit.
+        let statements = commit.books.iter().map(|(_, changes)| changes.statements.len()).sum();
+        let postings = commit.books.iter().map(|(_, changes)| changes.entries.len()).sum::<usize>()
+            + commit.desk.lines.len();
+        let written = Written { number: None, postings, statements };
+
+        // As late as can be, since other processes wait from here to the commit.
         let (mut events, mut movements) = (commit.events(), commit.other_movements());
-        if events.is_empty() && movements.is_empty() {
-            return Ok(None);
-        }
-        let number = self.log(&mut events).await?;
-        entries.iter_mut().for_each(|row| row.commit_number = number);
-        movements.iter_mut().for_each(|row| row.commit_number = number);
-        bulk::insert(&self.transaction, entries).await?;
+        let number =
+            if events.is_empty() && movements.is_empty() { None } else { Some(self.log(&mut events).await?) };
+        let last_hashes = self.save_entries(&commit.books, saved, number.unwrap_or(0)).await?;
+        movements.iter_mut().for_each(|row| row.commit_number = number.unwrap_or(0));
         bulk::insert_into(&self.transaction, "other_movements", movements).await?;
         self.save_journals(commit.desk, &events).await?;
-        Ok(Some(number))
+        self.save_accounts(&commit.books, last_hashes, saved).await?;
+        Ok(Written { number, ..written })
     }
 
-    /// Gives the rows of the new entries, whose last hashes the accounts now hold.
+    /// Gives each account's last hash.
+    async fn save_entries(
+        &self,
+        books: &[(&Account, Changes)],
+        saved: &HashMap<AccountId, Saved>,
+        commit_number: i64,
+    ) -> Result<Vec<Vec<u8>>> {
+        let last_hash =
+            |account: &Account| saved.get(&account.id).map(|it| it.last_hash.clone()).unwrap_or_default();
+        let mut hashes: Vec<_> = books.iter().map(|(account, _)| last_hash(account)).collect();
+        let rows = books.iter().zip(&mut hashes).flat_map(|((account, changes), hash)| {
+            changes.entries.iter().map(move |posted| {
+                let row = entry::Model { commit_number, ..rows::entry_row(account.id, posted, hash) };
+                hash.clone_from(&row.hash);
+                row
+            })
+        });
+        bulk::insert(&self.transaction, bulk::lazily(rows)).await?;
+        Ok(hashes)
+    }
+
     async fn save_accounts(
         &self,
         books: &[(&Account, Changes)],
+        last_hashes: Vec<Vec<u8>>,
         saved: &mut HashMap<AccountId, Saved>,
-    ) -> Result<Vec<entry::Model>> {
+    ) -> Result<()> {
         use account::Column::*;
-        let (mut posted_to, mut changed, mut entries) = (Vec::new(), Vec::new(), Vec::new());
-        for (account, changes) in books {
-            let (before, steady, stamp) = (saved.remove(&account.id), Steady::of(account), fastrand::i64(..));
-            let is_steady = before.as_ref().is_some_and(|before| before.steady == steady);
-            let mut last_hash = before.map(|before| before.last_hash).unwrap_or_default();
-            for posted in &changes.entries {
-                let row = rows::entry_row(account.id, posted, &last_hash);
-                last_hash.clone_from(&row.hash);
-                entries.push(row);
-            }
-            let (rows, row) = if is_steady {
-                (&mut posted_to, rows::account_balances_row(account))
-            } else {
-                (&mut changed, rows::account_row(account))
-            };
-            rows.push(account::Model { last_hash: last_hash.clone(), stamp, ..row });
-            saved.insert(account.id, Saved { stamp, last_hash, steady });
+        let (mut posted_to, mut changed) = (Vec::new(), Vec::new());
+        for (&(account, _), last_hash) in books.iter().zip(last_hashes) {
+            let now = Saved { stamp: fastrand::i64(..), last_hash, steady: Steady::of(account) };
+            let is_steady = saved.get(&account.id).is_some_and(|before| before.steady == now.steady);
+            if is_steady { &mut posted_to } else { &mut changed }.push(account);
+            saved.insert(account.id, now);
         }
         let moving =
             [Balance, Hold, LastSequence, LastOrdinal, WrittenAt, Billing, Delinquency, LastHash, Stamp];
-        let steady = [Status, CreditLimit, DueAt, UpdatedAt, Profile, Terms];
+        let all = [&moving[..], &[Status, CreditLimit, DueAt, UpdatedAt, Profile, Terms]].concat();
+        let sealed = |row: account::Model| {
+            let Saved { stamp, last_hash, .. } = &saved[&AccountId(row.id)];
+            account::Model { stamp: *stamp, last_hash: last_hash.clone(), ..row }
+        };
+        let posted_to = bulk::lazily(posted_to.into_iter().map(rows::account_balances_row).map(sealed));
         bulk::upsert(&self.transaction, posted_to, &moving).await?;
-        bulk::upsert(&self.transaction, changed, &[&moving[..], &steady].concat()).await?;
-        Ok(entries)
+        bulk::upsert(
+            &self.transaction,
+            bulk::lazily(changed.into_iter().map(rows::account_row).map(sealed)),
+            &all,
+        )
+        .await
     }
 
     async fn save_records_and_statements(&self, books: &[(&Account, Changes)]) -> Result<()> {

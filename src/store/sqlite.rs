@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use sea_orm::{ConnectOptions, ConnectionTrait, DbErr, RuntimeErr};
+use sea_orm::{ConnectOptions, ConnectionTrait, DbBackend, DbErr, RuntimeErr, Statement};
 use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
@@ -22,6 +22,8 @@ pub fn options(path: &Path, cache_kib: u32) -> ConnectOptions {
         sqlite
             .filename(&path)
             .create_if_missing(true)
+            // A posting touches a few scattered pages, and each is logged whole.
+            .page_size(2048)
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full)
             .busy_timeout(LOCK_TIMEOUT)
@@ -44,6 +46,13 @@ fn unavailable(error: impl std::fmt::Display) -> StoreError {
     DbErr::Conn(RuntimeErr::Internal(format!("cannot take a turn to write: {error}"))).into()
 }
 
+pub async fn turn(turnstile: Option<&Turnstile>) -> Result<Option<Turn>> {
+    match turnstile {
+        Some(turnstile) => turnstile.wait().await.map(Some),
+        None => Ok(None),
+    }
+}
+
 impl Turnstile {
     pub fn beside(database: &Path) -> Result<Self> {
         let mut name = database.as_os_str().to_owned();
@@ -52,7 +61,7 @@ impl Turnstile {
         Ok(Self(Arc::new(Mutex::new(file))))
     }
 
-    pub async fn wait(&self) -> Result<Turn> {
+    async fn wait(&self) -> Result<Turn> {
         let waiting = async {
             let turn = Turn(Arc::clone(&self.0).lock_owned().await);
             match turn.0.try_lock() {
@@ -74,6 +83,14 @@ impl Drop for Turn {
 }
 
 impl Store {
+    /// Writes one moment of a SQLite database into an empty file, while others go on writing.
+    pub async fn copy_into(&self, file: &str) -> Result<()> {
+        self.reader
+            .execute_raw(Statement::from_sql_and_values(DbBackend::Sqlite, "VACUUM INTO ?", [file.into()]))
+            .await?;
+        Ok(())
+    }
+
     /// Copies the log into the database beside the writer, which then has little to copy when the log is full.
     pub async fn checkpoint_regularly(self) {
         while self.turnstile.is_some() {

@@ -7,7 +7,7 @@ use sea_orm::{ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter,
 use super::entries::any_of;
 use super::{Page, Paging, Result, Store, Writing, bulk, page, rows};
 use crate::clock::Timestamp;
-use crate::limits::PRUNE_ROWS_MAX;
+use crate::limits::{DELIVERY_BACKLOG_MAX, PRUNE_ROWS_MAX};
 use crate::text::Token;
 use crate::webhooks::delivery::{Delivery, DeliveryStatus};
 use crate::webhooks::endpoint::Webhook;
@@ -55,6 +55,19 @@ impl Store {
     ) -> Result<Page<Delivery>> {
         deliveries(&self.reader, webhook, statuses, paging).await
     }
+
+    /// For the active webhook that is furthest behind: the events in its waiting deliveries, and those past its cursor.
+    pub async fn delivery_backlog(&self) -> Result<i64> {
+        let (head, mut most) = (self.head().await?, 0);
+        for webhook in self.webhooks().await?.iter().filter(|webhook| webhook.endpoint.active) {
+            let waiting = self
+                .deliveries(webhook, &[DeliveryStatus::Pending], Paging::first(2 * DELIVERY_BACKLOG_MAX))
+                .await?;
+            let planned: i64 = waiting.items.iter().flat_map(|it| &it.events).map(|_| 1).sum();
+            most = most.max(planned + head - webhook.progress.cursor);
+        }
+        Ok(most)
+    }
 }
 
 impl Writing {
@@ -101,8 +114,12 @@ impl Writing {
             updated_at: now.micros(),
             body: rows::to_json(it),
         };
-        bulk::upsert(&self.transaction, deliveries.iter().map(row).collect(), &[Status, UpdatedAt, Body])
-            .await
+        bulk::upsert(
+            &self.transaction,
+            deliveries.iter().map(row).collect::<Vec<_>>(),
+            &[Status, UpdatedAt, Body],
+        )
+        .await
     }
 
     /// Removes those of its oldest deliveries that were finished before a time. Gives how many.

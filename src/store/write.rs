@@ -7,7 +7,7 @@ use sea_orm::{ConnectionTrait, DatabaseTransaction, QueryResult};
 
 use super::bulk::Lookup;
 use super::save::{Saved, Steady};
-use super::sqlite::Turn;
+use super::sqlite::{self, Turn};
 use super::{Result, Store, bulk, connect, installation, rows};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
@@ -32,10 +32,7 @@ pub struct Located {
 
 impl Store {
     pub async fn begin(&self) -> Result<Writing> {
-        let turn = match &self.turnstile {
-            Some(turnstile) => Some(turnstile.wait().await?),
-            None => None,
-        };
+        let turn = sqlite::turn(self.turnstile.as_ref()).await?;
         Ok(Writing {
             transaction: connect::begin_write(&self.writer).await?,
             sandbox: self.sandbox,

@@ -5,6 +5,7 @@ use std::fmt;
 use std::collections::{BTreeMap, BTreeSet};
 use url::Url;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -41,10 +42,10 @@ pub struct Endpoint {
     pub headers: BTreeMap<String, String>,
 }
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Secret(pub Text);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub enum Algorithm {
     #[default]
     #[serde(rename = "HMAC_SHA_1")]

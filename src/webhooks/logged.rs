@@ -1,5 +1,6 @@
 //! An event in the outbox, and the topics that it belongs to.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString, VariantArray};
 
@@ -39,6 +40,7 @@ pub enum Subject {
     Display,
     EnumString,
     VariantArray,
+    JsonSchema,
 )]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]

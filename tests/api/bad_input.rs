@@ -105,7 +105,7 @@ fn a_body_that_is_not_one_json_object_is_refused() {
     }
     send(b"{\"name\": \"\xff\"}".into()).refused(400, "name");
     send(valid.replacen('{', "{\"credit_limit\": 1,", 1).into()).refused(400, "credit_limit");
-    send(format!("{{\"config\": {}", "[".repeat(100_000)).into()).refused(400, "config");
+    send(format!("{{\"config\": {}", "[".repeat(100_000)).into()).refused(400, "nested");
     send(format!("{{\"name\": \"{}\"}}", "n".repeat(1024 * 1024)).into()).refused(413, "body");
     send(format!("\u{feff}{valid}").into()).created();
 }

@@ -3,14 +3,8 @@ use serde_json::json;
 
 use crate::harness::{Account, Database, KEY, Reply, Server, column, eventually, fields};
 
-/// Sets the clock as time would pass with nothing running.
-fn let_time_pass(database: &Database, to: &str) {
-    let micros = chrono::DateTime::parse_from_rfc3339(to).unwrap().timestamp_micros();
-    database.execute(&format!("UPDATE installation SET sandbox_clock = {micros}"));
-}
-
 #[test]
-fn every_route_but_health_needs_the_key() {
+fn a_key_is_taken_as_basic_or_bearer_and_only_whole() {
     let server = Server::new();
     let (id, secret) = KEY.split_once(':').unwrap();
     let accounts = || server.without_key(Method::GET, "/v3/accounts");
@@ -79,7 +73,7 @@ fn close_catches_up_after_downtime_and_changes_nothing_the_second_time() {
     history(&stopped);
     running.advance("2026-07-10T00:00:00Z");
     let database = stopped.crash();
-    let_time_pass(&database, "2026-07-10T00:00:00Z");
+    database.let_time_pass("2026-07-10T00:00:00Z");
 
     assert_eq!(
         database.run("close", &[]),
@@ -114,7 +108,7 @@ fn close_carries_on_past_a_damaged_account_and_names_it() {
     }
     let database = server.crash();
     database.execute("UPDATE accounts SET terms = 'nonsense' WHERE token = 'damaged'");
-    let_time_pass(&database, "2026-04-02T00:00:00Z");
+    database.let_time_pass("2026-04-02T00:00:00Z");
     let (code, output) = database.run("close", &[]);
     assert!(
         code == 1 && output.contains("Statements issued: 1.") && output.contains("account damaged failed"),

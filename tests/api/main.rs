@@ -3,11 +3,15 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod access;
 mod accounts;
 mod bad_input;
+mod browser;
 mod card_events;
 mod commands;
+mod console;
 mod exports;
+mod faults;
 mod harness;
 mod history;
 mod idempotency;
@@ -15,8 +19,12 @@ mod imports;
 mod journals;
 mod ledger_lines;
 mod lifecycle;
+mod limits;
 mod listing;
+mod operations;
 mod races;
+mod simulation;
 mod state_machines;
 mod statements;
+mod stored;
 mod webhooks;

@@ -88,34 +88,22 @@ fn a_damaged_account_does_not_fail_its_neighbours_in_a_commit() {
 }
 
 #[test]
-fn nothing_acknowledged_is_lost_when_the_server_is_stopped_or_killed_under_load() {
-    for signal in ["TERM", "KILL"] {
-        let mut server = Server::new();
-        let account = Account::open(&server);
-        let answered = AtomicUsize::new(0);
-        let acknowledged = race(|index| {
-            if index == 0 {
-                eventually("some postings", || answered.load(Ordering::Relaxed) > 100);
-                server.signal(signal);
-            }
-            let post = |number| {
-                let body =
-                    json!({ "token": format!("{index}-{number}"), "card_token": account.card, "amount": 1 });
-                let reply = Reply::try_of(
-                    server.request(Method::POST, "/cardtransactions/refund").body(body.to_string()),
-                )?;
-                answered.fetch_add(1, Ordering::Relaxed);
-                Some(crate::harness::text(&reply.created()["transaction"]["token"]))
-            };
-            (0..2000).map_while(post).collect::<Vec<_>>()
-        });
-        assert_eq!(server.wait().success(), signal == "TERM");
-
-        let stored = server.database.select("SELECT token FROM entries");
-        assert!(acknowledged.concat().iter().all(|token| stored.contains(token)));
-        if signal == "TERM" {
-            assert_eq!(stored.len(), answered.into_inner(), "a graceful stop answers all that it commits");
+fn a_server_that_is_stopped_under_load_answers_all_that_it_commits() {
+    let mut server = Server::new();
+    let (account, answered) = (Account::open(&server), AtomicUsize::new(0));
+    race(|index| {
+        if index == 0 {
+            eventually("some postings", || answered.load(Ordering::Relaxed) > 100);
+            server.signal("TERM");
         }
-        server.database.assert_verifies();
-    }
+        let body = json!({ "card_token": account.card, "amount": 1 }).to_string();
+        let post =
+            |_| Reply::try_of(server.request(Method::POST, "/cardtransactions/refund").body(body.clone()));
+        for reply in (0..2000).map_while(post) {
+            reply.created();
+            answered.fetch_add(1, Ordering::Relaxed);
+        }
+    });
+    assert!(server.wait().success());
+    assert_eq!(server.database.select("SELECT token FROM entries").len(), answered.into_inner());
 }

@@ -2,12 +2,13 @@
 
 use axum::extract::State;
 use rust_decimal::Decimal;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 use serde_with::skip_serializing_none;
 
 use super::{asset, plain};
 use crate::api::extract::{Json, Path, Writer};
+use crate::api::route::Route;
 use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::decimal::Exact;
@@ -20,7 +21,7 @@ use crate::journals::quantity::{Quantity, Symbol};
 use crate::money::Money;
 use crate::text::{Text, Token};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct CustomerIn {
     identity: Option<IdentityIn>,
     contact: Option<ContactIn>,
@@ -28,23 +29,23 @@ pub struct CustomerIn {
     user_token: Option<Token>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct IdentityIn {
     given_name: Option<Text>,
     family_name: Option<Text>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct ContactIn {
     email_address: Option<Text>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct FirmIn {
     name: Text,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct DepositIn {
     amount: Option<Money>,
     symbol: Option<Symbol>,
@@ -53,7 +54,8 @@ pub struct DepositIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "CashAccount")]
 struct AccountOut {
     id: Token,
     account_number: String,
@@ -66,13 +68,38 @@ struct AccountOut {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct BalancesOut {
     /// That of a deposit.
     id: Option<Token>,
     cash: String,
     cash_available: String,
-    positions: Vec<serde_json::Value>,
+    positions: Vec<PositionOut>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct PositionOut {
+    symbol: Symbol,
+    qty: String,
+}
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post("/v1/accounts", open_customer, "Open a customer account")
+            .takes::<CustomerIn>()
+            .gives::<AccountOut>(),
+        Route::post("/v1/firm/accounts", open_firm, "Open a firm account")
+            .takes::<FirmIn>()
+            .gives::<AccountOut>(),
+        Route::get("/v1/accounts/{account_id}", get, "Get a cash account").gives::<AccountOut>(),
+        Route::post("/v1/accounts/{account_id}/actions/close", close, "Close a cash account")
+            .gives::<AccountOut>(),
+        Route::get("/v1/accounts/{account_id}/balances", balances, "Get cash and positions")
+            .gives::<BalancesOut>(),
+        Route::post("/v1/accounts/{account_id}/deposits", deposit, "Deposit cash or shares")
+            .takes::<DepositIn>()
+            .gives::<BalancesOut>(),
+    ]
 }
 
 /// Its equity is its cash, and its shares at their last known prices.
@@ -98,8 +125,10 @@ async fn show(engine: &Engine, account: CashAccount) -> Reply {
 }
 
 fn show_balances(account: &CashAccount, deposit: Option<Token>) -> Reply {
-    let position =
-        |(symbol, held): (&Symbol, &Holding)| json!({ "symbol": symbol, "qty": plain(Quantity(held.total)) });
+    let position = |(symbol, held): (&Symbol, &Holding)| PositionOut {
+        symbol: symbol.clone(),
+        qty: plain(Quantity(held.total)),
+    };
     let [cash, cash_available] =
         [account.cash.total, account.cash.available()].map(|cents| plain(Money::from_cents(cents)));
     Ok(ok(&BalancesOut {
@@ -122,11 +151,7 @@ async fn find(engine: &Engine, token: Token) -> Result<CashAccount, ApiError> {
     Ok(engine.store().cash_account(&token).await?.ok_or(JournalRefusal::NotFound("account_id", token))?)
 }
 
-pub async fn open_customer(
-    State(engine): State<Engine>,
-    writer: Writer,
-    Json(body): Json<CustomerIn>,
-) -> Reply {
+async fn open_customer(State(engine): State<Engine>, writer: Writer, Json(body): Json<CustomerIn>) -> Reply {
     let names: Vec<_> = body
         .identity
         .iter()
@@ -147,7 +172,7 @@ pub async fn open_customer(
     change(&engine, writer, JournalCommand::OpenAccount(owner)).await
 }
 
-pub async fn open_firm(State(engine): State<Engine>, writer: Writer, Json(body): Json<FirmIn>) -> Reply {
+async fn open_firm(State(engine): State<Engine>, writer: Writer, Json(body): Json<FirmIn>) -> Reply {
     change(
         &engine,
         writer,
@@ -161,11 +186,11 @@ pub async fn open_firm(State(engine): State<Engine>, writer: Writer, Json(body):
     .await
 }
 
-pub async fn close(State(engine): State<Engine>, writer: Writer, Path([account]): Path<1>) -> Reply {
+async fn close(State(engine): State<Engine>, writer: Writer, Path([account]): Path<1>) -> Reply {
     change(&engine, writer, JournalCommand::CloseAccount(account)).await
 }
 
-pub async fn deposit(
+async fn deposit(
     State(engine): State<Engine>,
     writer: Writer,
     Path([account]): Path<1>,
@@ -178,10 +203,10 @@ pub async fn deposit(
     change(&engine, writer, JournalCommand::Deposit { account, asset, price: body.price }).await
 }
 
-pub async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
+async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
     show(&engine, find(&engine, token).await?).await
 }
 
-pub async fn balances(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
+async fn balances(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
     show_balances(&find(&engine, token).await?, None)
 }

@@ -3,15 +3,17 @@
 use std::str::FromStr;
 
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::{Method, StatusCode};
 use axum::response::IntoResponse;
 use chrono::NaiveDate;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::{asset, plain};
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::credit::record::Kind;
@@ -32,14 +34,14 @@ use crate::text::{Text, Token};
 
 const KEY_CHARS_MAX: usize = 128;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 enum Dollars {
     #[serde(rename = "USD", alias = "usd")]
     Usd,
 }
 
 /// A journal, a batch or an entry of one: Alpaca uses the same names in all three.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct JournalIn {
     entry_type: Option<JournalType>,
     from_account: Option<Token>,
@@ -58,7 +60,7 @@ pub struct JournalIn {
     _currency: Option<Dollars>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct BatchIn {
     entry_type: JournalType,
     from_account: Option<Token>,
@@ -68,7 +70,7 @@ pub struct BatchIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct JournalOut<'a> {
     id: &'a Token,
     entry_type: JournalType,
@@ -146,6 +148,40 @@ impl<'a> From<&'a Journal> for JournalOut<'a> {
     }
 }
 
+pub fn routes() -> Vec<Route> {
+    const ONE: &str = "/v1/journals/{journal_id}";
+    let batch = |path, summary| {
+        Route::post(path, create_batch, summary).in_batches().takes::<BatchIn>().gives::<Vec<JournalOut>>()
+    };
+    let deciding = |path, decision, summary| {
+        Route::post(path, move |writer, path| decide(writer, path, decision), summary)
+            .gives::<JournalOut>()
+            .under(ONE)
+    };
+    vec![
+        Route::post("/v1/journals", create, "Create a journal").takes::<JournalIn>().gives::<JournalOut>(),
+        Route::get("/v1/journals", list, "List journals")
+            .dated(["after", "before"])
+            .with(["from_account", "to_account"].map(Parameter::of::<Token>))
+            .with([
+                Parameter::of::<JournalStatus>("status"),
+                Parameter::of::<JournalType>("entry_type"),
+                Parameter::number("limit", 1, JOURNAL_PAGE_ITEMS_MAX),
+            ])
+            .gives::<Vec<JournalOut>>(),
+        batch("/v1/journals/batch", "Create journals from one account to many"),
+        batch("/v1/journals/reverse_batch", "Create journals from many accounts to one"),
+        Route::get(ONE, get, "Get a journal").gives::<JournalOut>(),
+        Route {
+            status: StatusCode::NO_CONTENT,
+            ..Route::new(Method::DELETE, ONE, cancel, "Cancel a pending journal")
+        },
+        deciding("/approve", Decision::Approve, "Approve a pending journal"),
+        deciding("/reject", Decision::Reject, "Reject a pending journal"),
+        deciding("/reverse", Decision::Reverse, "Reverse an executed journal"),
+    ]
+}
+
 /// A credit account's token for its `ledger_account_id`, and any other name as it is.
 pub async fn recipient(engine: &Engine, name: Token) -> Result<Token, ApiError> {
     if LedgerId::parse(&name).is_none() {
@@ -172,7 +208,7 @@ fn only(journals: &[Journal]) -> Reply {
     Ok(ok(&JournalOut::from(journals.first().ok_or_else(ApiError::internal)?)))
 }
 
-pub async fn create(State(engine): State<Engine>, writer: Writer, Json(body): Json<JournalIn>) -> Reply {
+async fn create(State(engine): State<Engine>, writer: Writer, Json(body): Json<JournalIn>) -> Reply {
     let entry_type = body.entry_type;
     let new = body.journal(entry_type)?;
     only(
@@ -185,7 +221,7 @@ pub async fn create(State(engine): State<Engine>, writer: Writer, Json(body): Js
 }
 
 /// One to many, or many to one: the account that the batch names stands in each entry.
-pub async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch): Json<BatchIn>) -> Reply {
+async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch): Json<BatchIn>) -> Reply {
     if !(1..=BATCH_ENTRIES_MAX).contains(&batch.entries.len()) {
         return Err(ApiError::invalid("entries", format!("must have 1 to {BATCH_ENTRIES_MAX} items")));
     } else if batch.entry_type != JournalType::Jnlc {
@@ -220,19 +256,19 @@ pub async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(bat
         .collect::<Vec<_>>()))
 }
 
-pub async fn decide(writer: Writer, Path([journal]): Path<1>, decision: Decision) -> Reply {
+async fn decide(writer: Writer, Path([journal]): Path<1>, decision: Decision) -> Reply {
     only(&made(writer, JournalCommand::Decide(journal, decision)).await?)
 }
 
-pub async fn cancel(writer: Writer, path: Path<1>) -> Reply {
+async fn cancel(writer: Writer, path: Path<1>) -> Reply {
     decide(writer, path, Decision::Cancel).await.map(|_| StatusCode::NO_CONTENT.into_response())
 }
 
-pub async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
+async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
     only(&[engine.store().journal(&token).await?.ok_or(JournalRefusal::NotFound("journal_id", token))?])
 }
 
-pub async fn list(State(engine): State<Engine>, query: Query) -> Reply {
+async fn list(State(engine): State<Engine>, query: Query) -> Reply {
     let filter = JournalFilter {
         created: query.span("after", "before", MARKET_ZONE)?,
         status: any_case(

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use ulid::Ulid;
 
 use crate::api::query::Query;
+use crate::api::route::{EVENT_STREAM, Parameter, Route};
 use crate::api::stream::Streams;
 use crate::api::stream::{self, Source};
 use crate::api::{ApiError, Reply};
@@ -33,7 +34,21 @@ fn position(field: &str, id: &str) -> Result<i64, ApiError> {
         .ok_or_else(|| ApiError::invalid(field, "must be an event's id"))
 }
 
-pub async fn follow<const VERSION: u8>(
+pub fn routes() -> Vec<Route> {
+    let routes = [
+        Route::get("/v1/events/journals/status", follow::<1>, "Follow journal statuses by integer id"),
+        Route::get("/v2/events/journals/status", follow::<2>, "Follow journal statuses by ULID"),
+    ];
+    routes
+        .map(|it| {
+            it.dated(["since", "until"])
+                .with(["since_id", "until_id"].map(Parameter::of::<String>))
+                .gives_media(EVENT_STREAM)
+        })
+        .into()
+}
+
+async fn follow<const VERSION: u8>(
     State(engine): State<Engine>,
     Extension(streams): Extension<Streams>,
     headers: HeaderMap,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::Extension;
 use axum::extract::State;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -14,6 +15,7 @@ use super::usages::{UsageIn, UsageOut};
 use crate::api::extract::{self, Json, Owner, Path, Writer};
 use crate::api::paging::{Listing, NEWEST_MODIFIED};
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created, ok};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountChange, AccountStatus, Fixed, Labels, NewAccount, Takeover};
@@ -29,7 +31,7 @@ use crate::store::{AccountFilter, Page};
 use crate::text::{Text, Token};
 use serde::{Deserializer, de};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct AccountIn {
     token: Option<Token>,
     user_token: Token,
@@ -48,15 +50,19 @@ pub struct AccountIn {
     _currency: Option<Currency>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct MigrationIn {
     statement_balance: Money,
     minimum_payment_due: Option<Money>,
     revolving: Option<bool>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct AccountUpdateIn {
+    #[schemars(
+        with = "Option<serde_json::Value>",
+        description = "An amount, alone or as {\"value\": amount}."
+    )]
     credit_limit: Option<LimitIn>,
     usages: Option<Vec<UsageIn>>,
     apr_upper_limit: Option<Percent>,
@@ -71,7 +77,7 @@ pub struct AccountUpdateIn {
 struct LimitIn(Money);
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct AccountOut<'a> {
     token: &'a Token,
     ledger_account_id: Token,
@@ -95,7 +101,7 @@ struct AccountOut<'a> {
 }
 
 /// What a `light_response` leaves out.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct FiguresOut {
     credit_limit: Money,
     current_balance: Money,
@@ -105,7 +111,7 @@ struct FiguresOut {
     usages: Vec<UsageOut>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct BillingCycleOut<'a> {
     account_token: &'a Token,
     short_code: String,
@@ -194,6 +200,25 @@ impl<'a> AccountOut<'a> {
     }
 }
 
+pub fn routes() -> Vec<Route> {
+    let showing = || ["light_response", "effective_fee_schedule_only"].map(Parameter::of::<bool>);
+    vec![
+        Route::post("", create, "Open or take over a credit account")
+            .takes::<AccountIn>()
+            .creates::<AccountOut>(),
+        Route::get("", list, "List credit accounts")
+            .with(["user_token", "card_token"].map(Parameter::of::<Token>))
+            .with(showing())
+            .lists::<AccountOut>(NEWEST_MODIFIED),
+        Route::get("/{account_token}", get, "Get a credit account").with(showing()).gives::<AccountOut>(),
+        Route::put("/{account_token}", update, "Change the limit or terms")
+            .takes::<AccountUpdateIn>()
+            .gives::<AccountOut>(),
+        Route::get("/{account_token}/billingcycle", billing_cycle, "Get the billing cycle")
+            .gives::<BillingCycleOut>(),
+    ]
+}
+
 fn account_of((_, outcome): (Token, Outcome)) -> Result<Account, ApiError> {
     if let Outcome::Account(account) = outcome { Ok(*account) } else { Err(ApiError::internal()) }
 }
@@ -244,7 +269,7 @@ pub fn opening(body: &serde_json::Value, products: &Products) -> Result<Command,
     extract::parse(body.to_string().as_bytes()).and_then(command).map_err(|error| error.to_string())
 }
 
-pub async fn create(
+async fn create(
     State(engine): State<Engine>,
     Extension(settings): Extension<Arc<Settings>>,
     writer: Writer,
@@ -255,7 +280,7 @@ pub async fn create(
     Ok(created(&AccountOut::new(&account, &Showing::written(&engine, &account).await?)))
 }
 
-pub async fn update(
+async fn update(
     State(engine): State<Engine>,
     writer: Writer,
     Path([token]): Path<1>,
@@ -285,11 +310,11 @@ pub async fn update(
     Ok(ok(&AccountOut::new(&account, &Showing::written(&engine, &account).await?)))
 }
 
-pub async fn get(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+async fn get(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
     Ok(ok(&AccountOut::new(&account, &Showing::new(&engine, &query).await?)))
 }
 
-pub async fn list(State(engine): State<Engine>, query: Query) -> Reply {
+async fn list(State(engine): State<Engine>, query: Query) -> Reply {
     let (listing, view) = (Listing::read(&query, NEWEST_MODIFIED)?, Showing::new(&engine, &query).await?);
     let filter = AccountFilter { user_token: query.one("user_token")?, card_token: query.one("card_token")? };
     // No account here is secured by a deposit.
@@ -300,7 +325,7 @@ pub async fn list(State(engine): State<Engine>, query: Query) -> Reply {
     Ok(listing.reply(&page, |account| AccountOut::new(account, &view)))
 }
 
-pub async fn billing_cycle(Owner(account): Owner) -> Reply {
+async fn billing_cycle(Owner(account): Owner) -> Reply {
     let (calendar, current) = (account.terms.calendar, account.billing.period.cycle);
     let next = calendar.cycle_after(&current);
     Ok(ok(&BillingCycleOut {

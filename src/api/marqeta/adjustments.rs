@@ -1,5 +1,6 @@
 //! Adjustments: by request, and those that a replay makes.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -7,6 +8,7 @@ use super::Currency;
 use super::records;
 use super::records::Shown;
 use crate::api::extract::{Json, Path, Writer};
+use crate::api::route::Route;
 use crate::api::{ApiError, Reply};
 use crate::clock::Timestamp;
 use crate::credit::adjustment::{Adjustment, AdjustmentReason, Funding};
@@ -16,7 +18,7 @@ use crate::credit::record::Record;
 use crate::money::Money;
 use crate::text::{Text, Token};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct AdjustmentIn {
     token: Option<Token>,
     amount: Money,
@@ -32,7 +34,7 @@ pub struct AdjustmentIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct AdjustmentOut {
     r#type: &'static str,
     amount: Money,
@@ -48,7 +50,7 @@ pub struct AdjustmentOut {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct CorrectionOut {
     statement_token: Option<Token>,
     statement_opening_date: Timestamp,
@@ -90,7 +92,17 @@ impl Shown for Adjustment {
     }
 }
 
-pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<AdjustmentIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post("/adjustments", create, "Adjust an entry or the balance")
+            .takes::<AdjustmentIn>()
+            .makes::<Adjustment>(),
+        records::listing::<Adjustment>("/adjustments"),
+        records::reading::<Adjustment>("/adjustments/{adjustment_token}"),
+    ]
+}
+
+async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<AdjustmentIn>) -> Reply {
     if body.description.as_str().is_empty() {
         return Err(ApiError::invalid("description", "must not be empty"));
     }

@@ -1,6 +1,7 @@
 //! Payment schedules and their transitions.
 
 use chrono::NaiveDate;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -11,6 +12,7 @@ use super::transitions::TransitionIn;
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::paging::NEWEST_MODIFIED;
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply};
 use crate::credit::account::Account;
 use crate::credit::autopay::{
@@ -22,13 +24,13 @@ use crate::money::Money;
 use crate::store::RecordFilter;
 use crate::text::{Text, Token};
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 enum PaymentDay {
     PaymentDueDay,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct ScheduleIn {
     token: Option<Token>,
     frequency: Frequency,
@@ -44,7 +46,7 @@ pub struct ScheduleIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct ScheduleOut {
     status: ScheduleStatus,
     frequency: Frequency,
@@ -57,7 +59,7 @@ pub struct ScheduleOut {
     payment_source_token: Option<Token>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct ScheduleTransitionOut {
     payment_schedule_token: Token,
     status: ScheduleStatus,
@@ -101,7 +103,24 @@ impl Shown for ScheduleTransition {
     }
 }
 
-pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<ScheduleIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    let transitions = "/paymentschedules/{payment_schedule_token}/transitions";
+    vec![
+        Route::post("/paymentschedules", create, "Schedule a payment")
+            .takes::<ScheduleIn>()
+            .makes::<PaymentSchedule>(),
+        records::listing::<PaymentSchedule>("/paymentschedules")
+            .with([Parameter::list::<ScheduleStatus>("statuses"), Parameter::list::<Frequency>("frequency")]),
+        records::reading::<PaymentSchedule>("/paymentschedules/{payment_schedule_token}"),
+        Route::post(transitions, transition, "Change the status of a schedule")
+            .takes::<TransitionIn<ScheduleStatus>>()
+            .makes::<ScheduleTransition>(),
+        records::listing_children::<PaymentSchedule, ScheduleTransition>(transitions),
+        records::reading_child::<ScheduleTransition>("/{token}").under(transitions),
+    ]
+}
+
+async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<ScheduleIn>) -> Reply {
     let new = NewSchedule {
         frequency: body.frequency,
         day: body.next_payment_impact_date.filter(|_| body.frequency == Frequency::Once),
@@ -114,7 +133,7 @@ pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<S
         .await
 }
 
-pub async fn transition(
+async fn transition(
     writer: Writer,
     Path([account, schedule_token]): Path<2>,
     Json(body): Json<TransitionIn<ScheduleStatus>>,

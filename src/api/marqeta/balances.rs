@@ -2,11 +2,13 @@
 
 use axum::extract::State;
 use chrono::NaiveDate;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Currency;
 use crate::api::extract::Owner;
 use crate::api::query::Query;
+use crate::api::route::Route;
 use crate::api::{Reply, ok};
 use crate::clock::Timestamp;
 use crate::credit::book::Context;
@@ -17,7 +19,7 @@ use crate::money::Money;
 use crate::store::{EntryFilter, Span};
 use crate::text::Token;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct BalanceOut<'a> {
     account_token: &'a Token,
     as_of: Timestamp,
@@ -29,7 +31,7 @@ struct BalanceOut<'a> {
     currency_code: Currency,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct PayoffOut<'a> {
     account_token: &'a Token,
     date: NaiveDate,
@@ -39,7 +41,18 @@ struct PayoffOut<'a> {
     currency_code: Currency,
 }
 
-pub async fn at(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get("/balances", at, "Get the balance at any instant")
+            .dated(["as_of", "known_at"])
+            .gives::<BalanceOut>(),
+        Route::get("/payoff", payoff, "Quote the amount that clears the account")
+            .dated(["date"])
+            .gives::<PayoffOut>(),
+    ]
+}
+
+async fn at(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
     let now = engine.store().now().await?.max(account.written_at);
     let as_of = query.through("as_of", account.zone())?.unwrap_or(now);
     let known_at = query.through("known_at", account.zone())?.unwrap_or(now);
@@ -59,7 +72,7 @@ pub async fn at(State(engine): State<Engine>, Owner(account): Owner, query: Quer
     }))
 }
 
-pub async fn payoff(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+async fn payoff(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
     let (now, index_rates) =
         (engine.store().now().await?.max(account.written_at), engine.store().index_rates().await?);
     let date = query.day("date", account.zone())?.unwrap_or(now.day_in(account.zone()));

@@ -2,11 +2,13 @@
 
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::request::Parts;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::Currency;
 use crate::api::extract::{Json, Writer};
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created};
 use crate::clock::Timestamp;
 use crate::credit::card_event::{self, CardEvent};
@@ -23,7 +25,7 @@ use crate::text::{Text, Token};
 /// The event that the path names.
 pub struct EventName(CardEvent);
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct CardEventIn {
     token: Option<Token>,
     card_token: Option<Token>,
@@ -41,7 +43,7 @@ pub struct CardEventIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 struct Conversion {
     original_currency_code: Text,
     original_amount: Option<Exact>,
@@ -49,7 +51,7 @@ struct Conversion {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct TransactionOut {
     token: Token,
     r#type: String,
@@ -69,13 +71,13 @@ pub struct TransactionOut {
     created_time: Timestamp,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct ResponseOut {
     code: &'static str,
     memo: &'static str,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct CardEventOut {
     transaction: TransactionOut,
 }
@@ -85,11 +87,11 @@ impl FromRequestParts<Engine> for EventName {
 
     async fn from_request_parts(parts: &mut Parts, engine: &Engine) -> Result<Self, ApiError> {
         let path = RawPathParams::from_request_parts(parts, engine).await.ok();
-        path.iter().flatten().find_map(|(_, name)| CardEvent::named(name)).map(Self).ok_or_else(|| {
-            let types =
-                EntryType::ALL.iter().filter(|it| card_event::is_card_event(**it)).map(ToString::to_string);
-            ApiError::invalid("type", format!("must be one of {}", types.collect::<Vec<_>>().join(", ")))
-        })
+        path.iter()
+            .flatten()
+            .find_map(|(_, name)| CardEvent::named(name))
+            .map(Self)
+            .ok_or_else(|| ApiError::invalid("type", format!("must be one of {}", types().join(", "))))
     }
 }
 
@@ -139,7 +141,24 @@ impl TransactionOut {
     }
 }
 
-pub async fn create(writer: Writer, EventName(named): EventName, Json(body): Json<CardEventIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    let route = |path, summary| {
+        Route::post(path, create, summary)
+            .with([Parameter::among("type", types())])
+            .takes::<CardEventIn>()
+            .creates::<CardEventOut>()
+    };
+    vec![
+        route("/cardtransactions/{type}", "Record a card event"),
+        route("/simulations/cardtransactions/{type}", "Record a card event by the simulation path"),
+    ]
+}
+
+fn types() -> Vec<String> {
+    EntryType::ALL.iter().filter(|it| card_event::is_card_event(**it)).map(ToString::to_string).collect()
+}
+
+async fn create(writer: Writer, EventName(named): EventName, Json(body): Json<CardEventIn>) -> Reply {
     let event = CardEvent {
         card_token: body.card_token,
         amount: body.amount,

@@ -1,12 +1,15 @@
 //! Cards, and changes of their status.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::ACCOUNT;
 use super::records;
 use super::records::Shown;
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::paging::NEWEST_MODIFIED;
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created};
 use crate::credit::account::Account;
 use crate::credit::card::{Card, CardStatus, CardTransition};
@@ -15,26 +18,26 @@ use crate::credit::record::Record;
 use crate::store::RecordFilter;
 use crate::text::Token;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct CardIn {
     token: Option<Token>,
     user_token: Token,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct CardTransitionIn {
     token: Option<Token>,
     card_token: Token,
     state: CardStatus,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct CardOut {
     user_token: Token,
     status: CardStatus,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct CardTransitionOut {
     card_token: Token,
     user_token: Token,
@@ -67,12 +70,23 @@ impl Shown for CardTransition {
     }
 }
 
-pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<CardIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post("/cards", create, "Issue a card").takes::<CardIn>().makes::<Card>().under(ACCOUNT),
+        records::listing::<Card>("/cards").with([Parameter::list::<CardStatus>("status")]).under(ACCOUNT),
+        records::reading::<Card>("/cards/{card_token}").under(ACCOUNT),
+        Route::post("/v3/cardtransitions", transition, "Change the status of a card")
+            .takes::<CardTransitionIn>()
+            .makes::<CardTransition>(),
+    ]
+}
+
+async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<CardIn>) -> Reply {
     records::create::<Card>(writer, account, body.token, Action::IssueCard { user_token: body.user_token })
         .await
 }
 
-pub async fn transition(writer: Writer, Json(body): Json<CardTransitionIn>) -> Reply {
+async fn transition(writer: Writer, Json(body): Json<CardTransitionIn>) -> Reply {
     let action = Action::TransitionCard { card_token: body.card_token, to: body.state };
     let (account, transition) = writer.record::<CardTransition>(None, body.token, action).await?;
     Ok(created(&records::show(&account, &transition)))

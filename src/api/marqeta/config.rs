@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use chrono_tz::Tz;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -22,10 +23,11 @@ use crate::money::{Money, Percent};
 const DUE_INTERVAL: i64 = -1;
 const PARTS: [Part; 3] = [Part::Principal, Part::Fees, Part::Interest];
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 pub struct ConfigIn {
     pub billing_cycle_day: Option<u32>,
     pub payment_due_day: Option<u32>,
+    #[schemars(with = "Option<String>")]
     pub time_zone: Option<Tz>,
     pub card_level: Option<CardLevel>,
     payment_due_interval: Option<i64>,
@@ -41,20 +43,20 @@ pub struct ConfigIn {
     daily_compounding: Option<bool>,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct FeeScheduleIn {
     r#type: FeeType,
     schedule: Vec<FeeStepIn>,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct FeeStepIn {
     method: RateMethod,
     value: Exact,
     effective_date: Option<Timestamp>,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct CashBackIn {
     #[serde(rename = "type")]
     _reward_type: RewardType,
@@ -62,14 +64,14 @@ struct CashBackIn {
     value: Exact,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 struct PaymentHolds {
     ach_hold_days: Option<u32>,
     check_hold_days: Option<u32>,
 }
 
 #[skip_serializing_none]
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 struct MinimumPayment {
     active: Option<bool>,
     min_payment_flat_amount: Option<Money>,
@@ -79,11 +81,12 @@ struct MinimumPayment {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct ConfigOut {
     billing_cycle_day: u32,
     payment_due_day: u32,
     payment_due_interval: i64,
+    #[schemars(with = "String")]
     time_zone: Tz,
     card_level: CardLevel,
     e_disclosure_active: bool,
@@ -98,21 +101,21 @@ pub struct ConfigOut {
     daily_compounding: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct FeeScheduleOut {
     r#type: FeeType,
     active: bool,
     schedule: Vec<FeeStepOut>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct FeeStepOut {
     #[serde(flatten)]
     rate: RateOut,
     effective_date: Timestamp,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct CashBackOut {
     r#type: RewardType,
     #[serde(flatten)]

@@ -1,11 +1,13 @@
 //! The delinquency state and its transitions.
 
 use axum::extract::State;
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_with::skip_serializing_none;
 
-use super::records::Shown;
+use super::records::{self, Shown};
 use crate::api::extract::Owner;
+use crate::api::route::Route;
 use crate::api::{Reply, ok};
 use crate::clock::Timestamp;
 use crate::credit::cycle::days_between;
@@ -16,7 +18,7 @@ use crate::money::Money;
 use crate::text::Token;
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct StateOut<'a> {
     account_token: &'a Token,
     is_delinquent: bool,
@@ -30,7 +32,7 @@ struct StateOut<'a> {
     buckets: Vec<BucketOut>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct BucketOut {
     bucket_number: usize,
     payment_due_date: Timestamp,
@@ -41,7 +43,7 @@ struct BucketOut {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct DelinquencyTransitionOut {
     original_status: &'static str,
     status: &'static str,
@@ -80,7 +82,17 @@ impl Shown for DelinquencyTransition {
     }
 }
 
-pub async fn state(State(engine): State<Engine>, Owner(account): Owner) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get("/delinquencystate", state, "Get what is past due").gives::<StateOut>(),
+        records::listing::<DelinquencyTransition>("/delinquencystate/transitions"),
+        records::reading::<DelinquencyTransition>(
+            "/delinquencystate/transitions/{delinquency_transition_token}",
+        ),
+    ]
+}
+
+async fn state(State(engine): State<Engine>, Owner(account): Owner) -> Reply {
     let (arrears, zone) = (Arrears::of(&account), account.zone());
     let today = engine.store().now().await?.day_in(zone);
     let days_since = |instant: Timestamp| days_between(instant.day_in(zone), today);

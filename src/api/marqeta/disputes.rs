@@ -1,5 +1,6 @@
 //! Disputes and their outcomes.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -8,6 +9,7 @@ use super::records::Shown;
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::paging::NEWEST_MODIFIED;
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply};
 use crate::clock::Timestamp;
 use crate::credit::account::Account;
@@ -18,7 +20,7 @@ use crate::money::Money;
 use crate::store::RecordFilter;
 use crate::text::{Note, Token};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct DisputeIn {
     token: Option<Token>,
     ledger_entry_token: Token,
@@ -27,7 +29,7 @@ pub struct DisputeIn {
     notes: Option<Note>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct DisputeTransitionIn {
     token: Option<Token>,
     status: DisputeStatus,
@@ -36,7 +38,7 @@ pub struct DisputeTransitionIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct DisputeOut {
     ledger_entry_token: Token,
     amount: Money,
@@ -71,7 +73,7 @@ impl Shown for Dispute {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct DisputeTransitionOut {
     dispute_token: Token,
     status: DisputeStatus,
@@ -88,7 +90,21 @@ impl Shown for DisputeTransition {
     }
 }
 
-pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<DisputeIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post("/disputes", create, "Dispute a purchase").takes::<DisputeIn>().makes::<Dispute>(),
+        records::listing::<Dispute>("/disputes").with([
+            Parameter::list::<DisputeStatus>("statuses"),
+            Parameter::list::<Token>("ledger_entry_tokens"),
+        ]),
+        records::reading::<Dispute>("/disputes/{dispute_token}"),
+        Route::post("/disputes/{dispute_token}/transitions", transition, "Resolve a dispute")
+            .takes::<DisputeTransitionIn>()
+            .makes::<DisputeTransition>(),
+    ]
+}
+
+async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<DisputeIn>) -> Reply {
     let new = NewDispute {
         entry_token: body.ledger_entry_token,
         amount: body.amount,
@@ -98,7 +114,7 @@ pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<D
     records::create::<Dispute>(writer, account, body.token, Action::OpenDispute(Box::new(new))).await
 }
 
-pub async fn transition(
+async fn transition(
     writer: Writer,
     Path([account, dispute_token]): Path<2>,
     Json(body): Json<DisputeTransitionIn>,

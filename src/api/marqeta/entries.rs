@@ -1,6 +1,7 @@
 //! Journal entries with their filters, and Marqeta's older view of them, ledger entries.
 
 use axum::extract::State;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 use std::ops::RangeInclusive;
@@ -11,6 +12,7 @@ use super::details::DetailOut;
 use crate::api::extract::{Owner, Path};
 use crate::api::paging::Listing;
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::credit::account::Account;
@@ -24,7 +26,11 @@ use crate::money::Money;
 use crate::store::{DetailedEntry, EntryFilter, EntryOrder, Page};
 use crate::text::{Text, Token};
 
-#[derive(Clone, Copy, PartialEq, Deserialize)]
+const SORTS: &[&str] = &["-createdTime", "impactTime"];
+/// An entry is never modified, so its last modification is its creation.
+pub const STATEMENT_SORTS: &[&str] = &["lastModifiedTime", "createdTime", "impactTime"];
+
+#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Expansion {
     DetailObject,
@@ -38,7 +44,7 @@ pub enum View {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct EntryOut<'a> {
     token: &'a Token,
     id: String,
@@ -62,11 +68,13 @@ pub struct EntryOut<'a> {
     created_by: Option<&'a Token>,
     dispute_token: Option<&'a Token>,
     detail_token: &'a Token,
+    /// The resource behind the entry, such as its transaction, payment or interest charge.
+    #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
     detail_object: Option<DetailOut>,
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct OriginalCurrencyOut<'a> {
     code: &'a Text,
     amount: Option<Exact>,
@@ -142,7 +150,11 @@ impl<'a> EntryOut<'a> {
     }
 }
 
-pub fn filter(view: View, query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
+pub fn journal_filter(query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
+    filter(View::Journal, query, account)
+}
+
+fn filter(view: View, query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
     let (zone, mut groups) = (account.zone(), query.list("groups")?);
     let merged: Vec<_> = View::MERGED
         .into_iter()
@@ -177,12 +189,7 @@ impl Found {
         view: View,
         sequences: Option<RangeInclusive<i64>>,
     ) -> Result<Self, ApiError> {
-        // An entry is never modified, so its last modification is its creation.
-        let sorts: &[_] = if sequences.is_some() {
-            &["lastModifiedTime", "createdTime", "impactTime"]
-        } else {
-            &["-createdTime", "impactTime"]
-        };
+        let sorts = if sequences.is_some() { STATEMENT_SORTS } else { SORTS };
         let (listing, expand) = (Listing::read(query, sorts)?, query.list("expand")?);
         let order = if listing.sorts_by("impactTime") { EntryOrder::Impact } else { EntryOrder::Created };
         let filter = EntryFilter { sequences, ..filter(view, query, account)? };
@@ -197,15 +204,51 @@ impl Found {
     }
 }
 
-pub async fn list_journal(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        filtered(Route::get("/journalentries", list_journal, "List journal entries"))
+            .lists::<EntryOut>(SORTS),
+        Route::get("/journalentries/{journal_entry_token}", get_journal, "Get a journal entry")
+            .gives::<EntryOut>(),
+        filtered(Route::get("/ledgerentries", list_ledger, "List ledger entries")).lists::<EntryOut>(SORTS),
+        Route::get("/ledgerentries/{ledger_entry_token}", get_ledger, "Get a ledger entry")
+            .gives::<EntryOut>(),
+    ]
+}
+
+/// Describes what [`filter`] reads.
+pub fn filtered(route: Route) -> Route {
+    route
+        .dated([
+            "start_date",
+            "end_date",
+            "start_impact_time",
+            "end_impact_time",
+            "start_created_time",
+            "end_created_time",
+        ])
+        .with([
+            Parameter::list::<Status>("statuses"),
+            Parameter::list::<Group>("groups"),
+            Parameter::list::<EntryType>("types"),
+            Parameter::list::<Token>("card_tokens"),
+            Parameter::list::<Token>("user_tokens"),
+            Parameter::of::<Token>("detail_token"),
+            Parameter::of::<Text>("description"),
+            Parameter::of::<Money>("amount"),
+            Parameter::list::<Expansion>("expand"),
+        ])
+}
+
+async fn list_journal(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
     Found::read(&engine, &account, &query, View::Journal, None).await?.reply(View::Journal, &account)
 }
 
-pub async fn list_ledger(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+async fn list_ledger(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
     Found::read(&engine, &account, &query, View::Ledger, None).await?.reply(View::Ledger, &account)
 }
 
-pub async fn get_journal(
+async fn get_journal(
     State(engine): State<Engine>,
     Owner(account): Owner,
     Path([_, token]): Path<2>,
@@ -213,11 +256,7 @@ pub async fn get_journal(
     get(&engine, &account, View::Journal, "journal_entry_token", &token).await
 }
 
-pub async fn get_ledger(
-    State(engine): State<Engine>,
-    Owner(account): Owner,
-    Path([_, token]): Path<2>,
-) -> Reply {
+async fn get_ledger(State(engine): State<Engine>, Owner(account): Owner, Path([_, token]): Path<2>) -> Reply {
     get(&engine, &account, View::Ledger, "ledger_entry_token", &token).await
 }
 

@@ -108,6 +108,16 @@ pub fn event(subjects: &Subjects, topic: Topic, kind: EventKind, logged: &Logged
     })
 }
 
+pub const RESENDABLE: [(&str, Topic, EventKind); 7] = [
+    ("journalentry", Topic::CreditJournalEntries, EventKind::JournalEntry),
+    ("transaction", Topic::CreditJournalEntries, EventKind::JournalEntry),
+    ("ledgerentry", Topic::CreditLedgerEntries, EventKind::JournalEntry),
+    ("accountstatement", Topic::CreditAccountStatements, EventKind::Statement),
+    ("accounttransition", Topic::CreditAccountTransitions, EventKind::AccountTransition),
+    ("paymenttransition", Topic::CreditPaymentTransitions, EventKind::PaymentTransition),
+    ("delinquencytransition", Topic::CreditDelinquencyTransitions, EventKind::DelinquencyTransition),
+];
+
 pub async fn resend(
     State(engine): State<Engine>,
     Extension(events): Extension<Events>,
@@ -131,16 +141,14 @@ async fn resend_to(
     event_type: &Token,
     token: Token,
 ) -> Reply {
-    const ALLOWED: &str = "must be journalentry, ledgerentry, transaction, accountstatement, accounttransition, paymenttransition or delinquencytransition";
-    let (topic, kind) = match event_type.as_str() {
-        "journalentry" | "transaction" => (Topic::CreditJournalEntries, EventKind::JournalEntry),
-        "ledgerentry" => (Topic::CreditLedgerEntries, EventKind::JournalEntry),
-        "accountstatement" => (Topic::CreditAccountStatements, EventKind::Statement),
-        "accounttransition" => (Topic::CreditAccountTransitions, EventKind::AccountTransition),
-        "paymenttransition" => (Topic::CreditPaymentTransitions, EventKind::PaymentTransition),
-        "delinquencytransition" => (Topic::CreditDelinquencyTransitions, EventKind::DelinquencyTransition),
-        _ => return Err(ApiError::invalid("event_type", ALLOWED)),
+    let unknown = || {
+        ApiError::invalid(
+            "event_type",
+            format!("must be one of {}", RESENDABLE.map(|(name, ..)| name).join(", ")),
+        )
     };
+    let (_, topic, kind) =
+        RESENDABLE.into_iter().find(|(name, ..)| *name == event_type.as_str()).ok_or_else(unknown)?;
     let located = engine
         .store()
         .owner(kind.names(), &token)

@@ -1,6 +1,7 @@
 //! Fees, periodic fee schedules, and the way a fee's rate is written.
 
 use chrono::NaiveDate;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -10,6 +11,7 @@ use super::records::Shown;
 use crate::api::extract::{Json, Owner, Path, Writer};
 use crate::api::paging::Listing;
 use crate::api::query::Query;
+use crate::api::route::Route;
 use crate::api::{ApiError, Reply};
 use crate::clock::Timestamp;
 use crate::credit::command::Action;
@@ -22,20 +24,20 @@ use crate::decimal::Exact;
 use crate::money::Money;
 use crate::text::{Text, Token};
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum RateMethod {
     Flat,
     Percentage,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct RateOut {
     method: RateMethod,
     value: Exact,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct FeeIn {
     token: Option<Token>,
     r#type: FeeType,
@@ -47,7 +49,7 @@ pub struct FeeIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct FeeOut {
     r#type: FeeType,
     subtype: Option<FeeSubtype>,
@@ -64,7 +66,7 @@ pub struct FeeOut {
     created: Timestamp,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct PeriodicFeeOut {
     r#type: FeeType,
     amount: Money,
@@ -112,7 +114,17 @@ impl Shown for Fee {
     }
 }
 
-pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<FeeIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post("/fees", create, "Charge a fee").takes::<FeeIn>().makes::<Fee>(),
+        records::listing::<Fee>("/fees"),
+        records::reading::<Fee>("/fees/{fee_token}"),
+        Route::get("/periodicfeeschedules", periodic_schedules, "List periodic fees")
+            .lists::<PeriodicFeeOut>(&["effectiveDate"]),
+    ]
+}
+
+async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<FeeIn>) -> Reply {
     let new = NewFee {
         fee_type: body.r#type,
         subtype: body.subtype,
@@ -123,7 +135,7 @@ pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<F
 }
 
 /// Each step of an annual or monthly fee that is still to be charged.
-pub async fn periodic_schedules(Owner(account): Owner, query: Query) -> Reply {
+async fn periodic_schedules(Owner(account): Owner, query: Query) -> Reply {
     let mut upcoming = Vec::new();
     for fee_type in [FeeType::Annual, FeeType::Monthly] {
         let Some(schedule) = account.terms.fees.get(&fee_type) else { continue };

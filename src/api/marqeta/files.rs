@@ -1,23 +1,26 @@
 //! Statement files, and rows of events in bulk.
 
 use axum::body::Bytes;
-use axum::extract::rejection::BytesRejection;
 use axum::http::{HeaderMap, header};
 use axum::response::IntoResponse;
 use hmac::{Hmac, KeyInit, Mac};
+use schemars::SchemaGenerator;
 use sha2::{Digest, Sha256};
 use std::sync::Arc;
 
 use axum::Extension;
 use axum::extract::State;
 use axum::http::StatusCode;
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_with::skip_serializing_none;
 
-use super::statements::Issued;
+use super::ACCOUNT;
+use super::statements::{Issued, STATEMENT};
 use crate::api::extract::{Owner, Path, Writer};
 use crate::api::paging::{Listing, NEWEST_CREATED};
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, ok};
 use crate::clock;
 use crate::clock::Timestamp;
@@ -34,7 +37,7 @@ use crate::settings::Settings;
 use crate::store::{Page, StatementFilter};
 use crate::text::Token;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct FileOut<'a> {
     token: &'a Token,
     r#type: &'static str,
@@ -45,7 +48,7 @@ struct FileOut<'a> {
     signed_url: String,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct BatchOut {
     #[serde(flatten)]
     summary: Summary,
@@ -53,7 +56,7 @@ struct BatchOut {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct RowOut {
     line: u64,
     token: Option<Token>,
@@ -71,6 +74,33 @@ fn seconds(instant: Timestamp) -> u64 {
     (instant.micros() / 1_000_000).unsigned_abs()
 }
 
+pub fn routes() -> Vec<Route> {
+    let download =
+        Route::get("/v3/statementfiles/{token}", download, "Download a statement by its signed address")
+            .needs(None);
+    let import = Route::post("/v3/cardtransactions/batch", import, "Post rows of JSON Lines").in_batches();
+    vec![
+        Route::get("/statements/files", list, "List statement files")
+            .dated(["start_date", "end_date"])
+            .lists::<FileOut>(NEWEST_CREATED)
+            .under(ACCOUNT),
+        Route::get("/files", of_statement, "Get the file of a statement")
+            .lists::<FileOut>(NEWEST_CREATED)
+            .under(STATEMENT)
+            .under(ACCOUNT),
+        download
+            .with([
+                Parameter::of::<u64>("expires").required(),
+                Parameter::of::<String>("signature").required(),
+            ])
+            .gives_media("application/pdf"),
+        Route {
+            body: Some(("text/plain", SchemaGenerator::subschema_for::<String>)),
+            ..import.gives::<BatchOut>()
+        },
+    ]
+}
+
 async fn show(
     engine: &Engine,
     settings: &Settings,
@@ -80,10 +110,10 @@ async fn show(
     page: Page<Statement>,
 ) -> Reply {
     let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or(&settings.listen);
-    let base = settings
-        .public_url
-        .as_ref()
-        .map_or_else(|| format!("http://{host}"), |url| url.as_str().trim_end_matches('/').to_owned());
+    let base = settings.public_url.as_ref().map_or_else(
+        || format!("{}://{host}", settings.http.scheme()),
+        |url| url.as_str().trim_end_matches('/').to_owned(),
+    );
     let (secret, expires) =
         (engine.store().signing_secret().await?, seconds(clock::system_now().plus(SIGNED_URL_LIFETIME)));
     Ok(listing.reply(&page, |Statement { token, cycle, .. }| FileOut {
@@ -100,7 +130,7 @@ async fn show(
     }))
 }
 
-pub async fn list(
+async fn list(
     State(engine): State<Engine>,
     Extension(settings): Extension<Arc<Settings>>,
     headers: HeaderMap,
@@ -116,7 +146,7 @@ pub async fn list(
     show(&engine, &settings, &headers, &account, listing, page).await
 }
 
-pub async fn of_statement(
+async fn of_statement(
     State(engine): State<Engine>,
     Extension(settings): Extension<Arc<Settings>>,
     headers: HeaderMap,
@@ -129,7 +159,7 @@ pub async fn of_statement(
 }
 
 /// The signature stands in for the API key, so that the address can be handed to a cardholder.
-pub async fn download(
+async fn download(
     State(engine): State<Engine>,
     Extension(settings): Extension<Arc<Settings>>,
     Path([token]): Path<1>,
@@ -151,15 +181,24 @@ pub async fn download(
         .await?
         .zip(store.statement(located.account, &token).await?)
         .ok_or_else(ApiError::internal)?;
+    statement_pdf(&engine, &settings, account, statement).await
+}
+
+pub async fn statement_pdf(
+    engine: &Engine,
+    settings: &Settings,
+    account: Account,
+    statement: Statement,
+) -> Reply {
     let disposition = format!("inline; filename=\"statement-{}.pdf\"", statement.cycle.last_day);
     let document =
-        pdf::statement(store, &settings.issuer, account, statement).await.map_err(|error| match error
-            .downcast::<pdf::TooLong>(
-        ) {
-            Ok(too_long) => ApiError::new(StatusCode::CONFLICT, too_long.to_string()),
-            Err(error) => {
-                tracing::error!("{error:#}");
-                ApiError::internal()
+        pdf::statement(engine.store(), &settings.issuer, account, statement).await.map_err(|error| {
+            match error.downcast::<pdf::TooLong>() {
+                Ok(too_long) => ApiError::new(StatusCode::CONFLICT, too_long.to_string()),
+                Err(error) => {
+                    tracing::error!("{error:#}");
+                    ApiError::internal()
+                }
             }
         })?;
     Ok((
@@ -174,12 +213,7 @@ pub async fn download(
 }
 
 /// Rows without a token are idempotent only under an `Idempotency-Key`, which they take their tokens from.
-pub async fn import(
-    State(engine): State<Engine>,
-    writer: Writer,
-    body: Result<Bytes, BytesRejection>,
-) -> Reply {
-    let body = body.map_err(crate::api::extract::unread)?;
+async fn import(State(engine): State<Engine>, writer: Writer, body: Bytes) -> Reply {
     let text = str::from_utf8(&body)
         .map_err(|_| ApiError::invalid("body", "must be JSON Lines in UTF-8"))?
         .trim_start_matches('\u{feff}');

@@ -2,11 +2,13 @@
 
 use axum::extract::State;
 use chrono::NaiveDate;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Currency;
-use super::statements::Issued;
+use super::statements::{Issued, STATEMENT};
 use super::usages::AprType;
+use crate::api::route::Route;
 use crate::api::{Reply, ok};
 use crate::clock::Timestamp;
 use crate::credit::balances::BalanceType;
@@ -18,14 +20,14 @@ use crate::engine::Engine;
 use crate::money::{Money, Percent};
 use crate::text::Token;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct ChargesOut<'a> {
     account_token: &'a Token,
     statement_summary_token: &'a Token,
     data: Vec<ChargeOut>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct ChargeOut {
     balance_type: BalanceType,
     apr_type: AprType,
@@ -35,7 +37,7 @@ struct ChargeOut {
 }
 
 /// The statement's own days at the top, and beside them the same cycle as it is known now.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct DaysOut<'a> {
     account_token: &'a Token,
     statement_summary_token: &'a Token,
@@ -45,7 +47,7 @@ struct DaysOut<'a> {
     corrected: HistoryOut,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct HistoryOut {
     cycle_type: CycleType,
     /// What the days add up to. Under a minimum interest charge, that is billed as a fee instead.
@@ -53,7 +55,7 @@ struct HistoryOut {
     data: Vec<DayOut>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct DayOut {
     date: NaiveDate,
     balance_type: BalanceType,
@@ -131,7 +133,18 @@ impl HistoryOut {
     }
 }
 
-pub async fn charges(Issued(account, statement): Issued) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get("/interestcharges", charges, "Get the interest of a statement")
+            .gives::<ChargesOut>()
+            .under(STATEMENT),
+        Route::get("/interestcharges/days", days, "Explain the interest of a statement by day")
+            .gives::<DaysOut>()
+            .under(STATEMENT),
+    ]
+}
+
+async fn charges(Issued(account, statement): Issued) -> Reply {
     let charges = statement.charges.iter().map(|charge| ChargeOut {
         balance_type: charge.slice.0,
         apr_type: charge.rate.into(),
@@ -146,7 +159,7 @@ pub async fn charges(Issued(account, statement): Issued) -> Reply {
     }))
 }
 
-pub async fn days(State(engine): State<Engine>, Issued(account, statement): Issued) -> Reply {
+async fn days(State(engine): State<Engine>, Issued(account, statement): Issued) -> Reply {
     let explanation = engine.store().explanation(&account, &statement).await?;
     Ok(ok(&DaysOut {
         account_token: &account.token,

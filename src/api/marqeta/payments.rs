@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -12,6 +13,7 @@ use super::records::{RecordOut, Shown};
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::paging::NEWEST_MODIFIED;
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::credit::account::Account;
@@ -27,7 +29,7 @@ use crate::money::Money;
 use crate::store::RecordFilter;
 use crate::text::{Text, Token};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct PaymentIn {
     token: Option<Token>,
     amount: Money,
@@ -41,7 +43,7 @@ pub struct PaymentIn {
     _currency: Option<Currency>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct PaymentTransitionIn {
     token: Option<Token>,
     status: PaymentStatus,
@@ -51,7 +53,7 @@ pub struct PaymentTransitionIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct PaymentOut {
     method: PaymentMethod,
     status: PaymentStatus,
@@ -76,19 +78,19 @@ pub struct PaymentOut {
     impact_time: Timestamp,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct BucketOut {
     bucket: Part,
     amount: Money,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct BalanceShareOut {
     balance_type: BalanceType,
     amount: Money,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct RefundDetailsOut {
     refund_token: Token,
     status: RefundStatus,
@@ -96,7 +98,7 @@ struct RefundDetailsOut {
     details: RefundDetails,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct PaymentTransitionOut {
     payment_token: Token,
     status: PaymentStatus,
@@ -174,7 +176,22 @@ impl Shown for PaymentTransition {
     }
 }
 
-pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<PaymentIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post("/payments", create, "Make a payment").takes::<PaymentIn>().makes::<Payment>(),
+        records::listing::<Payment>("/payments")
+            .with([Parameter::list::<PaymentStatus>("statuses")])
+            .dated(["start_date", "end_date"]),
+        records::reading::<Payment>("/payments/{payment_token}"),
+        Route::post("/payments/{payment_token}/releasehold", release_hold, "Release the hold of a payment")
+            .gives::<RecordOut<PaymentOut>>(),
+        Route::post("/payments/{payment_token}/transitions", transition, "Change the status of a payment")
+            .takes::<PaymentTransitionIn>()
+            .makes::<PaymentTransition>(),
+    ]
+}
+
+async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<PaymentIn>) -> Reply {
     let new = NewPayment {
         metadata: body.metadata,
         source_token: body.payment_source_token,
@@ -185,7 +202,7 @@ pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<P
     records::create::<Payment>(writer, account, body.token, Action::Pay(Box::new(new))).await
 }
 
-pub async fn transition(
+async fn transition(
     writer: Writer,
     Path([account, payment]): Path<2>,
     Json(body): Json<PaymentTransitionIn>,
@@ -205,7 +222,7 @@ pub async fn transition(
     .await
 }
 
-pub async fn release_hold(writer: Writer, Path([account, payment_token]): Path<2>) -> Reply {
+async fn release_hold(writer: Writer, Path([account, payment_token]): Path<2>) -> Reply {
     let (account, payment) =
         writer.record::<Payment>(Some(account), None, Action::ReleaseHold { payment_token }).await?;
     Ok(ok(&records::show(&account, &payment)))

@@ -1,11 +1,13 @@
 //! Creating, reading and listing records, which is the same for every kind.
 
 use axum::extract::State;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::api::extract::{Owned, Owner, Path, Writer};
 use crate::api::paging::{Listing, NEWEST_CREATED};
 use crate::api::query::Query;
+use crate::api::route::Route;
 use crate::api::{ApiError, Reply, created, ok};
 use crate::clock::Timestamp;
 use crate::credit::account::Account;
@@ -21,7 +23,7 @@ pub trait Shown: Resource + Send + Sync + 'static {
     /// The first is the default.
     const SORTS: &[&str] = NEWEST_CREATED;
 
-    type Out: Serialize;
+    type Out: Serialize + JsonSchema;
 
     /// The fields of its own. [`RecordOut`] adds those that every record has.
     fn show(record: &Record<Self>, account_token: &Token) -> Self::Out;
@@ -31,7 +33,31 @@ pub trait Shown: Resource + Send + Sync + 'static {
     }
 }
 
-#[derive(Serialize)]
+pub fn listing<T: Shown>(path: &str) -> Route {
+    Route::get(path, list::<T>, &format!("List {}s", T::KIND.noun())).lists::<RecordOut<T::Out>>(T::SORTS)
+}
+
+pub fn listing_children<P: Shown, T: Shown>(path: &str) -> Route {
+    Route::get(path, list_children::<P, T>, &format!("List {}s", T::KIND.noun()))
+        .lists::<RecordOut<T::Out>>(T::SORTS)
+}
+
+pub fn reading<T: Shown>(path: &str) -> Route {
+    Route::get(path, get::<T>, &format!("Get one {}", T::KIND.noun())).gives::<RecordOut<T::Out>>()
+}
+
+pub fn reading_child<T: Shown + Lifecycle>(path: &str) -> Route {
+    Route::get(path, get_child::<T>, &format!("Get one {}", T::KIND.noun())).gives::<RecordOut<T::Out>>()
+}
+
+impl Route {
+    pub fn makes<T: Shown>(self) -> Self {
+        self.creates::<RecordOut<T::Out>>()
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "{T}")]
 pub struct RecordOut<T> {
     token: Token,
     account_token: Token,
@@ -56,12 +82,12 @@ pub async fn create<T: Shown>(writer: Writer, account: Token, token: Option<Toke
     Ok(created(&show(&account, &record)))
 }
 
-pub async fn get<T: Shown>(Owned(account, record): Owned<T>) -> Reply {
+async fn get<T: Shown>(Owned(account, record): Owned<T>) -> Reply {
     Ok(ok(&show(&account.token, &record)))
 }
 
 /// A record under the path of its parent.
-pub async fn get_child<T: Shown + Lifecycle>(
+async fn get_child<T: Shown + Lifecycle>(
     State(engine): State<Engine>,
     Owner(account): Owner,
     Path([_, parent, token]): Path<3>,
@@ -74,11 +100,11 @@ pub async fn get_child<T: Shown + Lifecycle>(
     Ok(ok(&show(&account.token, &child.ok_or_else(|| Refusal::not_found("token", T::KIND, &token))?)))
 }
 
-pub async fn list<T: Shown>(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+async fn list<T: Shown>(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
     page::<T>(&engine, &account, &query, T::filter(&query, &account)?).await
 }
 
-pub async fn list_children<P: Shown, T: Shown>(
+async fn list_children<P: Shown, T: Shown>(
     State(engine): State<Engine>,
     Owned(account, parent): Owned<P>,
     query: Query,

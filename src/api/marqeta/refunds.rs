@@ -1,5 +1,6 @@
 //! Refunds to the holder, and their transitions.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -10,6 +11,7 @@ use super::transitions::TransitionIn;
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::paging::NEWEST_MODIFIED;
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply};
 use crate::credit::account::Account;
 use crate::credit::command::Action;
@@ -19,14 +21,14 @@ use crate::money::Money;
 use crate::store::RecordFilter;
 use crate::text::{Text, Token};
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 enum RefundType {
     PaymentRefund,
     CreditBalanceRefund,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct RefundIn {
     token: Option<Token>,
     r#type: Option<RefundType>,
@@ -39,7 +41,7 @@ pub struct RefundIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct RefundOut {
     r#type: RefundType,
     status: RefundStatus,
@@ -90,12 +92,30 @@ impl Shown for RefundTransition {
     }
 }
 
-pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<RefundIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    let transitions = "/refunds/{refund_token}/transitions";
+    vec![
+        Route::post("/creditbalancerefunds", create_for_credit_balance, "Refund a credit balance")
+            .takes::<RefundIn>()
+            .makes::<Refund>(),
+        Route::post("/refunds", create, "Start a refund").takes::<RefundIn>().makes::<Refund>(),
+        records::listing::<Refund>("/refunds")
+            .with([Parameter::list::<RefundStatus>("statuses")])
+            .dated(["start_date", "end_date"]),
+        records::reading::<Refund>("/refunds/{refund_token}"),
+        Route::post(transitions, transition, "Change the status of a refund")
+            .takes::<TransitionIn<RefundStatus>>()
+            .makes::<RefundTransition>(),
+        records::listing_children::<Refund, RefundTransition>(transitions),
+    ]
+}
+
+async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<RefundIn>) -> Reply {
     refund(writer, account, body, false).await
 }
 
 /// The older route, whose callers make no transitions for a check.
-pub async fn create_for_credit_balance(
+async fn create_for_credit_balance(
     writer: Writer,
     Path([account]): Path<1>,
     Json(body): Json<RefundIn>,
@@ -119,7 +139,7 @@ async fn refund(writer: Writer, account: Token, body: RefundIn, is_sent: bool) -
     records::create::<Refund>(writer, account, body.token, Action::Refund(Box::new(new))).await
 }
 
-pub async fn transition(
+async fn transition(
     writer: Writer,
     Path([account, refund_token]): Path<2>,
     Json(body): Json<TransitionIn<RefundStatus>>,

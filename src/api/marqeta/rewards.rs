@@ -1,5 +1,6 @@
 //! Rewards.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -9,20 +10,21 @@ use super::records;
 use super::records::Shown;
 use crate::api::Reply;
 use crate::api::extract::{Json, Path, Writer};
+use crate::api::route::Route;
 use crate::credit::command::Action;
 use crate::credit::record::Record;
 use crate::credit::reward::Reward;
 use crate::money::Money;
 use crate::text::{Text, Token};
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum RewardType {
     AutoCashBack,
     CashBack,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct RewardIn {
     token: Option<Token>,
     amount: Money,
@@ -34,7 +36,7 @@ pub struct RewardIn {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct RewardOut {
     r#type: RewardType,
     amount: Money,
@@ -65,7 +67,11 @@ impl Shown for Reward {
     }
 }
 
-pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<RewardIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![Route::post("/rewards", create, "Give a reward").takes::<RewardIn>().makes::<Reward>()]
+}
+
+async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<RewardIn>) -> Reply {
     let reward =
         Box::new(Reward { amount: body.amount, description: body.description, note: body.note, basis: None });
     records::create::<Reward>(

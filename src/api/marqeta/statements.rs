@@ -1,13 +1,15 @@
 //! Statements and their parts.
 
 use axum::extract::State;
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_with::skip_serializing_none;
 
-use super::entries::{EntryOut, Found, View};
+use super::entries::{EntryOut, Found, STATEMENT_SORTS, View, filtered};
 use crate::api::extract::{Owner, Path};
 use crate::api::paging::{Listing, NEWEST_CREATED};
 use crate::api::query::Query;
+use crate::api::route::Route;
 use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
 use crate::credit::account::Account;
@@ -23,10 +25,12 @@ use crate::text::Token;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 
+pub const STATEMENT: &str = "/statements/{statement_summary_token}";
+
 /// The account and the statement that the path names.
 pub struct Issued(pub Account, pub Statement);
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct StatementOut<'a> {
     token: &'a Token,
     account_token: &'a Token,
@@ -51,7 +55,7 @@ pub struct StatementOut<'a> {
     created_time: Timestamp,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct YearToDateOut<'a> {
     account_token: &'a Token,
     statement_token: &'a Token,
@@ -60,7 +64,7 @@ struct YearToDateOut<'a> {
     created_time: Timestamp,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct RewardsOut {
     current_billing_cycle_reward: Money,
     previous_billing_cycle_reward: Money,
@@ -68,7 +72,7 @@ struct RewardsOut {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct PaymentInfoOut<'a> {
     statement_summary_token: &'a Token,
     new_statement_balance: Money,
@@ -81,7 +85,7 @@ struct PaymentInfoOut<'a> {
 }
 
 #[skip_serializing_none]
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, JsonSchema)]
 struct WarningOut {
     r#type: &'static str,
     monthly_payment: Money,
@@ -178,17 +182,36 @@ fn filter(query: &Query, account: &Account) -> Result<StatementFilter, ApiError>
     })
 }
 
-pub async fn list(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+pub fn routes() -> Vec<Route> {
+    let of_one = [
+        Route::get("", get, "Get a statement").gives::<StatementOut>(),
+        filtered(Route::get("/journalentries", journal_entries, "List the journal entries of a statement"))
+            .lists::<EntryOut>(STATEMENT_SORTS),
+        filtered(Route::get("/ledgerentries", ledger_entries, "List the ledger entries of a statement"))
+            .paged(STATEMENT_SORTS)
+            .gives::<Vec<EntryOut>>(),
+        Route::get("/paymentinfo", payment_info, "Get what a statement asks for").gives::<PaymentInfoOut>(),
+        Route::get("/rewards", rewards, "Get the rewards of a statement").gives::<RewardsOut>(),
+        Route::get("/yeartodate", year_to_date, "Get the totals of the year so far").gives::<YearToDateOut>(),
+    ];
+    let all = Route::get("/statements", list, "List statements").dated(["start_date", "end_date"]);
+    [all.lists::<StatementOut>(NEWEST_CREATED)]
+        .into_iter()
+        .chain(of_one.map(|route| route.under(STATEMENT)))
+        .collect()
+}
+
+async fn list(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
     let listing = Listing::read(&query, NEWEST_CREATED)?;
     let page = engine.store().statements(account.id, &filter(&query, &account)?, listing.paging).await?;
     Ok(listing.reply(&page, |statement| StatementOut::new(&account.token, statement)))
 }
 
-pub async fn get(Issued(account, statement): Issued) -> Reply {
+async fn get(Issued(account, statement): Issued) -> Reply {
     Ok(ok(&StatementOut::new(&account.token, &statement)))
 }
 
-pub async fn journal_entries(
+async fn journal_entries(
     State(engine): State<Engine>,
     Issued(account, statement): Issued,
     query: Query,
@@ -199,7 +222,7 @@ pub async fn journal_entries(
 }
 
 /// Marqeta answers this one with a bare array.
-pub async fn ledger_entries(
+async fn ledger_entries(
     State(engine): State<Engine>,
     Issued(account, statement): Issued,
     query: Query,
@@ -213,7 +236,7 @@ pub async fn ledger_entries(
         .collect::<Vec<_>>()))
 }
 
-pub async fn payment_info(Issued(_, statement): Issued) -> Reply {
+async fn payment_info(Issued(_, statement): Issued) -> Reply {
     let estimates = Estimates::of(&statement);
     Ok(ok(&PaymentInfoOut {
         statement_summary_token: &statement.token,
@@ -229,7 +252,7 @@ pub async fn payment_info(Issued(_, statement): Issued) -> Reply {
     }))
 }
 
-pub async fn rewards(Issued(_, statement): Issued) -> Reply {
+async fn rewards(Issued(_, statement): Issued) -> Reply {
     Ok(ok(&RewardsOut {
         current_billing_cycle_reward: statement.totals.rewards,
         previous_billing_cycle_reward: statement.previous_rewards,
@@ -237,7 +260,7 @@ pub async fn rewards(Issued(_, statement): Issued) -> Reply {
     }))
 }
 
-pub async fn year_to_date(Issued(account, statement): Issued) -> Reply {
+async fn year_to_date(Issued(account, statement): Issued) -> Reply {
     Ok(ok(&YearToDateOut {
         account_token: &account.token,
         statement_token: &statement.token,

@@ -1,5 +1,6 @@
 //! Balance transfers.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Currency;
@@ -7,13 +8,14 @@ use super::records;
 use super::records::Shown;
 use crate::api::Reply;
 use crate::api::extract::{Json, Path, Writer};
+use crate::api::route::Route;
 use crate::credit::command::Action;
 use crate::credit::record::Record;
 use crate::credit::transfer::BalanceTransfer;
 use crate::money::Money;
 use crate::text::{Text, Token};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct TransferIn {
     token: Option<Token>,
     amount: Money,
@@ -22,7 +24,7 @@ pub struct TransferIn {
     _currency: Option<Currency>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct TransferOut {
     amount: Money,
     currency_code: Currency,
@@ -41,7 +43,17 @@ impl Shown for BalanceTransfer {
     }
 }
 
-pub async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<TransferIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post("/balancetransfers", create, "Transfer a balance in")
+            .takes::<TransferIn>()
+            .makes::<BalanceTransfer>(),
+        records::listing::<BalanceTransfer>("/balancetransfers"),
+        records::reading::<BalanceTransfer>("/balancetransfers/{token}"),
+    ]
+}
+
+async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<TransferIn>) -> Reply {
     let transfer = BalanceTransfer {
         amount: body.amount,
         description: body.description.unwrap_or_else(|| "Balance transfer".into()),

@@ -1,23 +1,25 @@
 //! Changes of an account's status.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::records;
 use super::records::Shown;
 use crate::api::Reply;
 use crate::api::extract::{Json, Path, Writer};
+use crate::api::route::Route;
 use crate::credit::account::{AccountStatus, AccountTransition};
 use crate::credit::command::Action;
 use crate::credit::record::Record;
 use crate::text::Token;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct TransitionIn<T> {
     pub token: Option<Token>,
     pub status: T,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct TransitionOut {
     original_status: AccountStatus,
     status: AccountStatus,
@@ -31,7 +33,17 @@ impl Shown for AccountTransition {
     }
 }
 
-pub async fn create(
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post("/accounttransitions", create, "Change the status of an account")
+            .takes::<TransitionIn<AccountStatus>>()
+            .makes::<AccountTransition>(),
+        records::listing::<AccountTransition>("/accounttransitions"),
+        records::reading::<AccountTransition>("/accounttransitions/{token}"),
+    ]
+}
+
+async fn create(
     writer: Writer,
     Path([account]): Path<1>,
     Json(body): Json<TransitionIn<AccountStatus>>,

@@ -1,6 +1,7 @@
 //! An account's `usages`: the APRs of each balance type, and the indexes that variable ones follow.
 
 use axum::extract::State;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -8,6 +9,7 @@ use super::fees::RateMethod;
 use crate::api::extract::Json;
 use crate::api::paging::Listing;
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created};
 use crate::clock::Timestamp;
 use crate::credit::balances::BalanceType;
@@ -17,39 +19,40 @@ use crate::credit::schedule::{NewStep, Start, Step};
 use crate::credit::terms::TermsChange;
 use crate::decimal::Exact;
 use crate::engine::Engine;
+use crate::keys::Role;
 use crate::money::Percent;
 use crate::text::Token;
 
 const DEFAULT_INDEX: &str = "PRIME";
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum AprType {
     GoTo,
     Promotional,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 enum AprBasis {
     Fixed,
     Variable,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 pub struct UsageIn {
     r#type: BalanceType,
     aprs: Option<Vec<AprIn>>,
     fees: Option<Vec<UsageFeeIn>>,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct AprIn {
     r#type: AprType,
     schedule: Vec<AprStepIn>,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct AprStepIn {
     value: Percent,
     r#type: Option<AprBasis>,
@@ -60,27 +63,27 @@ struct AprStepIn {
     apply_next_cycle: Option<bool>,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct UsageFeeIn {
     r#type: FeeType,
     method: RateMethod,
     value: Exact,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct UsageOut {
     r#type: BalanceType,
     aprs: Vec<AprOut>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct AprOut {
     r#type: AprType,
     schedule: Vec<AprStepOut>,
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct AprStepOut {
     r#type: AprBasis,
     value: Percent,
@@ -90,14 +93,14 @@ struct AprStepOut {
     end_date: Option<Timestamp>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub struct IndexRateIn {
     index: Option<Token>,
     value: Percent,
     effective_date: Option<Timestamp>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct IndexRateOut {
     index: Token,
     value: Percent,
@@ -239,13 +242,25 @@ impl From<IndexRate> for IndexRateOut {
     }
 }
 
-pub async fn record_index_rate(State(engine): State<Engine>, Json(body): Json<IndexRateIn>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post("/indexrates", record_index_rate, "Record the value of an index")
+            .needs(Role::Admin)
+            .takes::<IndexRateIn>()
+            .creates::<IndexRateOut>(),
+        Route::get("/indexrates", index_rates, "List the values of indexes")
+            .with([Parameter::of::<Token>("index")])
+            .lists::<IndexRateOut>(&["-effectiveDate"]),
+    ]
+}
+
+async fn record_index_rate(State(engine): State<Engine>, Json(body): Json<IndexRateIn>) -> Reply {
     let rate =
         engine.record_index_rate(index_or_default(body.index), body.value, body.effective_date).await?;
     Ok(created(&IndexRateOut::from(rate)))
 }
 
-pub async fn index_rates(State(engine): State<Engine>, query: Query) -> Reply {
+async fn index_rates(State(engine): State<Engine>, query: Query) -> Reply {
     let (listing, index) = (Listing::read(&query, &["-effectiveDate"])?, query.one::<Token>("index")?);
     let rates = engine
         .store()

@@ -1,26 +1,28 @@
 //! Webhook endpoints, their delivery log, replays and secret rotation.
 
 use axum::http::{HeaderName, HeaderValue};
-use axum::routing::{get, post, put};
+use schemars::JsonSchema;
 use serde_json::value::RawValue;
 use std::collections::BTreeMap;
 use url::Url;
 
+use axum::Extension;
 use axum::extract::State;
-use axum::{Extension, Router};
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::events::{resend, resend_to_one};
+use super::events::{RESENDABLE, resend, resend_to_one};
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::paging::{Listing, NEWEST_CREATED};
 use crate::api::query::Query;
+use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created, ok};
 use crate::clock::Timestamp;
 use crate::credit::refusal::Refusal;
 use crate::credit::refusal::within;
 use crate::engine::Engine;
 use crate::events::{Events, Replaying};
+use crate::keys::Role;
 use crate::limits::{CUSTOM_HEADERS_MAX, FILTER_VALUES_MAX, NOTE_CHARS_MAX, SECRET_OVERLAP_HOURS_MAX};
 use crate::store::Span;
 use crate::text::{Text, Token};
@@ -30,6 +32,7 @@ use crate::webhooks::logged::Topic;
 
 /// Marqeta's schema fixes the length of a masked value.
 const MASK: &str = "************";
+const SORTS: &[&str] = &["-createdTime", "lastModifiedTime", "name", "token"];
 const NAME_CHARS: (usize, usize) = (1, 64);
 const SECRET_CHARS: (usize, usize) = (20, 50);
 const OVERLAP_HOURS_DEFAULT: u32 = 24;
@@ -45,7 +48,7 @@ const RESERVED_HEADERS: [&str; 9] = [
     "x-marqeta-signature",
 ];
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct WebhookIn {
     token: Option<Token>,
     name: Option<Text>,
@@ -54,7 +57,7 @@ struct WebhookIn {
     config: Option<TargetIn>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 struct TargetIn {
     url: Option<Text>,
     basic_auth_username: Option<Secret>,
@@ -65,24 +68,29 @@ struct TargetIn {
     use_mtls: Option<bool>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct HeadersIn {
     custom_header: BTreeMap<String, String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct RotationIn {
     secret: Secret,
     overlap_hours: Option<u32>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct ReplayIn {
     start_time: Option<Timestamp>,
     end_time: Option<Timestamp>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+struct ReplayOut {
+    count: u64,
+}
+
+#[derive(Serialize, JsonSchema)]
 struct WebhookOut {
     token: Token,
     name: Text,
@@ -94,7 +102,7 @@ struct WebhookOut {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct TargetOut {
     url: Url,
     basic_auth_username: Option<&'static str>,
@@ -106,7 +114,7 @@ struct TargetOut {
 }
 
 #[skip_serializing_none]
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct DeliveryOut<'a> {
     token: &'a Token,
     status: DeliveryStatus,
@@ -117,17 +125,41 @@ struct DeliveryOut<'a> {
     created_time: Timestamp,
 }
 
-pub fn routes() -> Router<Engine> {
-    Router::new()
-        .route("/webhooks", get(list).post(create))
-        .route("/webhooks/{token}", get(read).put(update))
-        .route("/webhooks/customheaders/{token}", put(set_headers))
-        .route("/webhooks/{token}/deliveries", get(deliveries))
-        .route("/webhooks/{token}/ping", post(ping))
-        .route("/webhooks/{token}/replay", post(replay))
-        .route("/webhooks/{token}/rotatesecret", post(rotate_secret))
-        .route("/webhooks/{event_type}/{resource_token}", post(resend))
-        .route("/webhooks/{token}/{event_type}/{event_token}", post(resend_to_one))
+/// All of them need an administrator, since an endpoint gets every event and its headers may hold secrets.
+pub fn routes() -> Vec<Route> {
+    let event_type = || [Parameter::among("event_type", RESENDABLE.map(|(name, ..)| name))];
+    let routes = [
+        Route::post("", create, "Create a webhook").takes::<WebhookIn>().creates::<WebhookOut>(),
+        Route::get("", list, "List webhooks")
+            .with([Parameter::of::<bool>("active")])
+            .lists::<WebhookOut>(SORTS),
+        Route::get("/{token}", read, "Get a webhook").gives::<WebhookOut>(),
+        Route::put("/{token}", update, "Change a webhook").takes::<WebhookIn>().gives::<WebhookOut>(),
+        Route::put("/customheaders/{token}", set_headers, "Set custom headers")
+            .takes::<HeadersIn>()
+            .gives::<WebhookOut>(),
+        Route::get("/{token}/deliveries", deliveries, "List deliveries")
+            .with([Parameter::list::<DeliveryStatus>("statuses")])
+            .lists::<DeliveryOut>(NEWEST_CREATED),
+        Route::post("/{token}/ping", ping, "Ping a webhook").gives::<Box<RawValue>>(),
+        Route::post("/{token}/replay", replay, "Replay failed deliveries or a span of time")
+            .takes::<ReplayIn>()
+            .gives::<ReplayOut>(),
+        Route::post("/{token}/rotatesecret", rotate_secret, "Rotate a secret")
+            .takes::<RotationIn>()
+            .gives::<WebhookOut>(),
+        Route::post("/{event_type}/{resource_token}", resend, "Send an event again")
+            .with(event_type())
+            .gives::<Box<RawValue>>(),
+        Route::post(
+            "/{token}/{event_type}/{event_token}",
+            resend_to_one,
+            "Send an event again to one webhook",
+        )
+        .with(event_type())
+        .gives::<Box<RawValue>>(),
+    ];
+    routes.map(|route| route.needs(Role::Admin)).into()
 }
 
 fn sized(field: &'static str, text: &Text, (least, most): (usize, usize)) -> Result<(), Refusal> {
@@ -259,10 +291,7 @@ async fn read(Extension(events): Extension<Events>, Path([token]): Path<1>) -> R
 }
 
 async fn list(State(engine): State<Engine>, query: Query) -> Reply {
-    let (listing, only_active) = (
-        Listing::read(&query, &["-createdTime", "lastModifiedTime", "name", "token"])?,
-        query.flag("active")?,
-    );
+    let (listing, only_active) = (Listing::read(&query, SORTS)?, query.flag("active")?);
     let mut webhooks = engine.store().webhooks().await?;
     webhooks.retain(|webhook| webhook.endpoint.active || !only_active);
     webhooks.sort_by_key(|it| match () {
@@ -319,7 +348,7 @@ async fn replay(
         (None, None) => Replaying::Failed,
         (from, through) => Replaying::Between(Span { from, through }),
     };
-    Ok(ok(&serde_json::json!({ "count": events.replay(&token, replaying).await? })))
+    Ok(ok(&ReplayOut { count: events.replay(&token, replaying).await? }))
 }
 
 async fn deliveries(

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use chrono::{Datelike, Months};
 
 use super::serve;
+use crate::api::Listener;
 use crate::clock::{self, Timestamp};
 use crate::engine::Workload;
 use crate::keys::Role;
@@ -20,8 +21,8 @@ pub async fn run(mut settings: Settings, keep: bool) -> Result<ExitCode> {
     if !keep {
         settings.database = Location::Sqlite(folder.path().join("demo.db"));
     }
-    let listener = serve::bind(&settings).await?;
-    let address = listener.local_addr()?;
+    let listener = Listener::bind(&settings.listen, &settings.http).await?;
+    let url = listener.url.clone();
     let (now, zone) = (clock::system_now(), settings.credit.time_zone);
     let a_year_ago = now.day_in(zone) - Months::new(12);
     let start = Timestamp::start_of(a_year_ago.with_day(1).unwrap_or(a_year_ago), zone);
@@ -39,10 +40,11 @@ pub async fn run(mut settings: Settings, keep: bool) -> Result<ExitCode> {
 
         serve::serve(listener, engine, &settings, || {
             println!("\nA sandbox with a year of history. API key: {key}\n");
+            println!("Sign in with it at {url}/console, or read the API at {url}/docs\n");
             for holder in &history::HOLDERS {
                 println!("  {:<16} {}", holder.account, holder.story);
             }
-            let entries = format!("http://{address}/v3/credit/accounts/{}/journalentries", history::REVOLVER);
+            let entries = format!("{url}/v3/credit/accounts/{}/journalentries", history::REVOLVER);
             println!("\nSee the latest interest charges, with how each was computed:\n");
             println!("curl -s -u {key} '{entries}?groups=INTEREST&expand=detailObject&count=2'\n");
         })

@@ -157,7 +157,9 @@ impl Rig {
                 Err(Halt::Needs(records)) => self.book.supply(records, []),
             }
         };
-        self.written.extend(self.book.take_unsaved().unwrap_or_default());
+        let changes = self.book.take_unsaved().unwrap_or_default();
+        changes.entries.iter().for_each(|posted| self.book.add_entry(posted.entry.clone()));
+        self.written.extend(changes);
         result
     }
 

@@ -14,6 +14,7 @@ use std::collections::VecDeque;
 use std::collections::HashMap;
 use uuid::Uuid;
 
+use schemars::JsonSchema;
 use serde::Serialize;
 
 pub use self::commands::{ACCOUNT_COLUMNS, EVENT_COLUMNS, OpenAccount, Spelling};
@@ -62,7 +63,7 @@ pub enum Verdict {
     Rejected(String),
 }
 
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, JsonSchema)]
 pub struct Summary {
     pub posted: u64,
     pub already_imported: u64,

@@ -13,6 +13,10 @@ pub struct Books<'a> {
 impl<'a> Books<'a> {
     pub fn open(server: &'a Server) -> Self {
         server.advance("2026-03-02");
+        Self::open_now(server)
+    }
+
+    pub fn open_now(server: &'a Server) -> Self {
         let firm = text(&server.post("/v1/firm/accounts", json!({ "name": "Sweep" })).ok()["id"]);
         let customer =
             text(&server.post("/v1/accounts", json!({ "identity": { "given_name": "Test" } })).ok()["id"]);

@@ -1,3 +1,4 @@
+use std::path::Path;
 use std::process::{Command, Output};
 use std::sync::Arc;
 
@@ -13,18 +14,49 @@ pub struct Database {
 
 impl Database {
     pub fn new() -> Self {
+        Self::create(None)
+    }
+
+    /// With its tables in this folder.
+    pub fn stored_in(folder: &Path) -> Self {
+        Self::create(Some(folder))
+    }
+
+    fn create(storage: Option<&Path>) -> Self {
         let folder = Arc::new(tempfile::tempdir().unwrap());
-        let location = match std::env::var("REVOLVE_TEST_POSTGRES") {
-            Ok(server) => {
-                let name = format!("revolve_{}", uuid::Uuid::new_v4().simple());
-                connected(&format!("{server}/postgres"), async |db| {
-                    db.execute_unprepared(&format!("CREATE DATABASE {name}")).await
-                });
-                format!("{server}/{name}")
-            }
-            Err(_) => folder.path().join("test.db").display().to_string(),
+        let Ok(server) = std::env::var("REVOLVE_TEST_POSTGRES") else {
+            return Self {
+                location: storage.unwrap_or(folder.path()).join("test.db").display().to_string(),
+                folder,
+            };
         };
-        Self { location, folder }
+        let name = format!("revolve_{}", uuid::Uuid::new_v4().simple());
+        let run = |sql: String| {
+            connected(&format!("{server}/postgres"), async |db| db.execute_unprepared(&sql).await)
+        };
+        if let Some(storage) = storage {
+            // The server's own user must make the folder.
+            let space = storage.join("space");
+            assert!(Command::new("chmod").arg("a+rwx").arg(storage).status().unwrap().success());
+            run(format!("COPY (SELECT) TO PROGRAM 'cat >/dev/null; mkdir {}'", space.display()));
+            run(format!("CREATE TABLESPACE {name} LOCATION '{}'", space.display()));
+        }
+        run(format!(
+            "CREATE DATABASE {name} TABLESPACE {}",
+            if storage.is_some() { &name } else { "DEFAULT" }
+        ));
+        Self { location: format!("{server}/{name}"), folder }
+    }
+
+    /// A key whose id is its role.
+    pub fn create_key(&self, role: &str) -> String {
+        self.run("keys", &["create", role, "--role", role]).1.trim().to_owned()
+    }
+
+    /// Sets the clock as time would pass with nothing running.
+    pub fn let_time_pass(&self, to: &str) {
+        let micros = chrono::DateTime::parse_from_rfc3339(to).unwrap().timestamp_micros();
+        self.execute(&format!("UPDATE installation SET sandbox_clock = {micros}"));
     }
 
     pub fn is_postgres(&self) -> bool {

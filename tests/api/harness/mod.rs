@@ -1,5 +1,6 @@
 mod account;
 mod books;
+mod chromium;
 mod database;
 mod racing;
 mod receiver;
@@ -9,6 +10,7 @@ use serde_json::Value;
 
 pub use self::account::{Account, account_body};
 pub use self::books::Books;
+pub use self::chromium::Chromium;
 pub use self::database::Database;
 pub use self::racing::{RACERS, race, two_servers};
 pub use self::receiver::{Received, Receiver, SECRET};
@@ -49,6 +51,11 @@ pub fn fields(item: &Value, names: &str) -> String {
 pub fn with(mut base: Value, extra: Value) -> Value {
     base.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
     base
+}
+
+/// `REVOLVE_TEST_ROUNDS` and the like take a test further.
+pub fn setting(name: &str, usual: u64) -> u64 {
+    std::env::var(format!("REVOLVE_TEST_{name}")).map_or(usual, |number| number.parse().unwrap())
 }
 
 /// Waits for what another process does in its own time.

@@ -66,6 +66,7 @@ impl Server {
         rustls::crypto::ring::default_provider().install_default().ok();
         let client = Client::builder()
             .no_proxy()
+            .redirect(reqwest::redirect::Policy::none())
             .tls_certs_only([])
             .timeout(std::time::Duration::from_secs(120))
             .build()
@@ -124,6 +125,24 @@ impl Server {
 
     pub fn put(&self, path: &str, body: Value) -> Reply {
         Reply::of(self.request(Method::PUT, path).body(body.to_string()))
+    }
+
+    pub fn document(&self) -> Value {
+        serde_json::from_slice(
+            &self.without_key(Method::GET, "/openapi.json").send().unwrap().bytes().unwrap(),
+        )
+        .unwrap()
+    }
+
+    /// Every route, with its entry in the OpenAPI document.
+    pub fn operations(&self) -> Vec<(Method, String, Value)> {
+        let mut operations = Vec::new();
+        for (path, methods) in self.document()["paths"].as_object().unwrap() {
+            for (method, operation) in methods.as_object().unwrap() {
+                operations.push((method.to_uppercase().parse().unwrap(), path.clone(), operation.clone()));
+            }
+        }
+        operations
     }
 
     /// The data of each server-sent event, as it comes.

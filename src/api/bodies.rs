@@ -1,0 +1,63 @@
+//! Reading a request's body within its bounds of size and time.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
+use axum::middleware::Next;
+use futures_util::StreamExt;
+use tokio::sync::Semaphore;
+
+use super::{ApiError, Reply};
+use crate::limits::{BATCH_BYTES_MAX, BATCHES_AT_ONCE_MAX, BODY_BYTES_MAX};
+
+#[derive(Clone)]
+pub struct Bounds {
+    bytes_max: usize,
+    timeout: Duration,
+    /// Large bodies wait their turn unread, so that only a few are in memory.
+    turns: Option<Arc<Semaphore>>,
+}
+
+impl Bounds {
+    pub fn usual(timeout: Duration) -> Self {
+        Self { bytes_max: BODY_BYTES_MAX, timeout, turns: None }
+    }
+
+    pub fn of_batches(timeout: Duration) -> Self {
+        Self {
+            bytes_max: BATCH_BYTES_MAX,
+            timeout,
+            turns: Some(Arc::new(Semaphore::new(BATCHES_AT_ONCE_MAX))),
+        }
+    }
+
+    async fn read(&self, body: Body) -> Result<Vec<u8>, ApiError> {
+        let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+        while let Some(chunk) = chunks.next().await {
+            bytes.extend_from_slice(&chunk.map_err(|_| ApiError::invalid("body", "did not arrive whole"))?);
+            if bytes.len() > self.bytes_max {
+                let rule =
+                    format!("body: must be at most {BODY_BYTES_MAX} bytes, or {BATCH_BYTES_MAX} for a batch");
+                return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, rule));
+            }
+        }
+        Ok(bytes)
+    }
+}
+
+/// Handlers get the body whole, or are not called.
+pub async fn read_whole(State(bounds): State<Bounds>, request: Request, next: Next) -> Reply {
+    let _turn = match &bounds.turns {
+        Some(turns) => turns.acquire().await.ok(),
+        None => None,
+    };
+    let (parts, body) = request.into_parts();
+    let late = |_| {
+        ApiError::new(StatusCode::REQUEST_TIMEOUT, format!("body: must arrive within {:?}", bounds.timeout))
+    };
+    let bytes = tokio::time::timeout(bounds.timeout, bounds.read(body)).await.map_err(late)??;
+    Ok(next.run(Request::from_parts(parts, bytes.into())).await)
+}

@@ -1,0 +1,104 @@
+//! An account at a glance.
+
+use axum::Extension;
+use axum::extract::State;
+use chrono::{Days, NaiveDate};
+use maud::{Markup, html};
+
+use super::chart::{self, Point};
+use super::page::{self, account_path, day, tile};
+use super::session::Session;
+use super::{journal, sandbox, statement};
+use crate::api::{Owner, Query, Reply};
+use crate::clock::Timestamp;
+use crate::credit::account::Account;
+use crate::credit::cycle::days_between;
+use crate::credit::delinquency::Arrears;
+use crate::engine::Engine;
+use crate::money::Money;
+use crate::store::{EntryFilter, EntryOrder, Paging, StatementFilter, Store, StoreError};
+
+const CHART_DAYS: u64 = 182;
+const LATEST: u64 = 6;
+
+/// The balance at the end of each day, worked back from the present one.
+async fn daily_balances(
+    store: &Store,
+    account: &Account,
+    today: NaiveDate,
+) -> Result<Vec<Point>, StoreError> {
+    let (zone, calendar) = (account.zone(), account.terms.calendar);
+    let first = (today - Days::new(CHART_DAYS)).max(account.profile.began_at.day_in(zone)).min(today);
+    let changes = store.impacts_by_day(account, Timestamp::start_of(first, zone)).await?;
+    let mut balance = account.balance - changes.values().map(|(net, _)| *net).sum();
+    let point = |day| {
+        let (net, paid) = changes.get(&day).copied().unwrap_or_default();
+        balance += net;
+        Point {
+            day,
+            balance,
+            paid,
+            part: Money::ZERO,
+            starts_cycle: calendar.cycle_around(day).first_day == day,
+        }
+    };
+    Ok(first.iter_days().take_while(|day| *day <= today).map(point).collect())
+}
+
+fn tiles(account: &Account, today: NaiveDate) -> Markup {
+    let (arrears, billing, zone) = (Arrears::of(account), &account.billing, account.zone());
+    let due = match billing.period.due_at() {
+        Some(due_at) => {
+            let rest = billing.period.unpaid_balance().in_dollars();
+            format!("By {}; {rest} is left of the statement", day(due_at.day_in(zone)))
+        }
+        None => "There has been no statement yet".to_owned(),
+    };
+    let behind = arrears.missed.first().map_or("Up to date".to_owned(), |oldest| {
+        let days = days_between(oldest.due_at.day_in(zone), today);
+        format!("Delinquent. Days late: {days}. Payments missed: {}", arrears.missed.len())
+    });
+    let room =
+        format!("Of {}, with {} on hold", account.credit_limit.in_dollars(), account.hold.in_dollars());
+    html! {
+        dl.tiles.behind[!arrears.missed.is_empty()] {
+            (tile("Balance", account.balance.in_dollars(), format!("The cycle closes on {}", day(billing.period.cycle.last_day))))
+            (tile("Available credit", account.available_credit().in_dollars(), room))
+            (tile("Minimum due", billing.period.unpaid_minimum().in_dollars(), due))
+            (tile("Past due", arrears.past_due().in_dollars(), behind))
+        }
+    }
+}
+
+pub async fn show(
+    State(engine): State<Engine>,
+    Extension(session): Extension<Session>,
+    Owner(account): Owner,
+    query: Query,
+) -> Reply {
+    let (store, latest) = (engine.store(), Paging { descending: true, ..Paging::first(LATEST) });
+    let (today, path) =
+        (session.now.max(account.written_at).day_in(account.zone()), account_path(&account.token));
+    let points = daily_balances(store, &account, today).await?;
+    let statements = store.statements(account.id, &StatementFilter::default(), latest).await?;
+    let entries = store.entries(account.id, &EntryFilter::default(), EntryOrder::Created, latest).await?;
+    Ok(page::of_account(
+        &session,
+        &account,
+        "Overview",
+        html! {
+            (page::notice(&query))
+            (tiles(&account, today))
+            section.card { h2 { "Daily balance" } (chart::draw(&points)) }
+            (sandbox::panel(&session, &account))
+            section.card {
+                div.title { h2 { "Latest entries" } a href={ (path) "/journal" } { "All entries" } }
+                (journal::table(&account, &entries.items, "Nothing has been posted yet."))
+            }
+            section.card {
+                div.title { h2 { "Latest statements" } a href={ (path) "/statements" } { "All statements" } }
+                (statement::table(&account, &statements.items))
+            }
+        },
+    ))
+}

@@ -1,0 +1,123 @@
+//! Trying things out. A live database has none of these routes.
+
+use std::sync::Arc;
+
+use axum::body::Bytes;
+use axum::extract::State;
+use axum::response::{IntoResponse, Redirect};
+use axum::routing::post;
+use axum::{Extension, Router};
+use chrono::NaiveDate;
+use maud::{Markup, html};
+use serde_json::json;
+
+use super::page::{account_path, time};
+use super::session::Session;
+use crate::api::{self, ApiError, Owner, Query, Reply};
+use crate::clock::Timestamp;
+use crate::credit::account::Account;
+use crate::credit::card_event::CardEvent;
+use crate::credit::command::{Action, Command};
+use crate::credit::entry_type::EntryType;
+use crate::credit::payment::{NewPayment, PaymentMethod};
+use crate::credit::transaction::Merchant;
+use crate::engine::{Engine, Request};
+use crate::files::import::spelling::{self, DecimalMark};
+use crate::keys::Role;
+use crate::money::Money;
+use crate::settings::Settings;
+use crate::text::Token;
+
+pub fn routes() -> Router<Engine> {
+    Router::new()
+        .route("/sandbox/account", post(open_account))
+        .route("/sandbox/accounts/{account_token}", post(act))
+}
+
+pub fn panel(session: &Session, account: &Account) -> Markup {
+    let path = account_path(&account.token).replacen("/console", "/console/sandbox", 1);
+    let amount =
+        |usual| html! { label { "Amount" input name="amount" inputmode="decimal" value=(usual) required; } };
+    let next_cycle = account.terms.calendar.cycle_after(&account.billing.period.cycle).first_day;
+    html! {
+        @if session.is_sandbox && session.role >= Role::Write {
+            section.card.sandbox {
+                div.title { h2 { "Try it" } span.hint { "The sandbox's clock stands at " (time(session.now, account.zone())) "." } }
+                div.forms {
+                    (session.form(&path, html! {
+                        (amount("250.00")) label { "Merchant" input name="memo" value="Corner Grocery" maxlength="255"; }
+                        button name="action" value="purchase" { "Buy" }
+                    }))
+                    (session.form(&path, html! { (amount("25.00")) button name="action" value="payment" { "Pay" } }))
+                    (session.form(&path, html! {
+                        label { "Move to" input type="date" name="day" value=(next_cycle) required; }
+                        button name="action" value="clock" { "Move the clock" }
+                    }))
+                }
+            }
+        }
+    }
+}
+
+fn amount(form: &Query) -> Result<Money, ApiError> {
+    let number = spelling::number(form.text("amount")?.unwrap_or_default(), None, Some(DecimalMark::Point));
+    number
+        .and_then(|it| Money::try_from(it).map_err(|rule| rule.to_string()))
+        .map_err(|rule| ApiError::invalid("amount", rule))
+}
+
+async fn act(
+    State(engine): State<Engine>,
+    Extension(session): Extension<Session>,
+    Owner(account): Owner,
+    form: Bytes,
+) -> Reply {
+    session.require(Role::Write)?;
+    let form = Query::parse(&form);
+    let word = form.text("action")?.unwrap_or_default();
+    let done = Redirect::to(&format!("{}?done={}", account_path(&account.token), super::page::encoded(word)))
+        .into_response();
+    let action = match word {
+        "purchase" => {
+            let mut event = CardEvent { amount: Some(amount(&form)?), ..CardEvent::new(EntryType::Clearing) };
+            event.detail.merchant = Some(Merchant { name: form.one("memo")?, ..Merchant::default() });
+            Action::CardEvent(Box::new(event))
+        }
+        "payment" => {
+            Action::Pay(Box::new(NewPayment::new(amount(&form)?, PaymentMethod::Debit, "Payment".into())))
+        }
+        "clock" => {
+            let day: NaiveDate =
+                form.day("day", account.zone())?.ok_or_else(|| ApiError::invalid("day", "is required"))?;
+            return api::move_clock(engine, Timestamp::start_of(day, account.zone()).plus_minutes(12 * 60))
+                .await
+                .map(|()| done);
+        }
+        _ => return Err(ApiError::invalid("action", "must be purchase, payment or clock")),
+    };
+    engine
+        .execute(Request { idempotency_key: form.one("once")?, ..Command::on(&account.token, action).into() })
+        .await?;
+    Ok(done)
+}
+
+async fn open_account(
+    State(engine): State<Engine>,
+    Extension(session): Extension<Session>,
+    Extension(settings): Extension<Arc<Settings>>,
+    form: Bytes,
+) -> Reply {
+    session.require(Role::Write)?;
+    let token = Query::parse(&form).one("once")?.unwrap_or_else(Token::generate);
+    let body = json!({
+        "token": token, "user_token": token, "name": "Test account", "credit_limit": 5000, "status": "ACTIVE",
+        "usages": [{ "type": "PURCHASE", "aprs": [{ "type": "GO_TO", "schedule": [{ "value": "19.99" }] }] }],
+    });
+    engine.execute(api::opening(&body, &settings.products).map_err(|_| ApiError::internal())?.into()).await?;
+    let card = Command {
+        token: Some(token.clone()),
+        ..Command::on(&token, Action::IssueCard { user_token: token.clone() })
+    };
+    engine.execute(card.into()).await?;
+    Ok(Redirect::to(&format!("{}?done=opened", account_path(&token))).into_response())
+}

@@ -1,0 +1,185 @@
+//! Signing in. The cookie names a key and is signed, so it holds no secret, works on every server, and dies
+//! with its key.
+
+use std::sync::Arc;
+
+use axum::Extension;
+use axum::body::{Bytes, to_bytes};
+use axum::extract::{Request, State};
+use axum::http::{HeaderMap, Method, StatusCode, header};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Redirect, Response};
+use base64::Engine as _;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use hmac::{Hmac, KeyInit, Mac};
+use maud::{Markup, html};
+use sha2::Sha256;
+use subtle::ConstantTimeEq;
+
+use super::page;
+use crate::api::{ApiError, Gate, Query, Reply};
+use crate::clock::{self, Timestamp};
+use crate::engine::Engine;
+use crate::keys::{ApiKey, Caller, Role, StoredKey};
+use crate::limits::{BODY_BYTES_MAX, SESSION_LIFETIME};
+use crate::settings::Settings;
+use crate::text::Token;
+
+const COOKIE: &str = "revolve_session";
+
+#[derive(Clone)]
+pub struct Session {
+    pub key_id: Token,
+    pub role: Role,
+    pub now: Timestamp,
+    pub is_sandbox: bool,
+    csrf_token: String,
+}
+
+impl Session {
+    pub fn require(&self, needed: Role) -> Result<(), ApiError> {
+        if self.role >= needed { Ok(()) } else { Err(ApiError::forbidden(self.role, needed)) }
+    }
+
+    /// `once` makes a second click on its button a repeat of the first.
+    pub fn form(&self, action: &str, fields: Markup) -> Markup {
+        html! {
+            form method="post" action=(action) {
+                input type="hidden" name="csrf_token" value=(self.csrf_token);
+                input type="hidden" name="once" value=(Token::generate());
+                (fields)
+            }
+        }
+    }
+}
+
+fn signature(secret: &str, key: &StoredKey, text: &str) -> String {
+    let mac = Hmac::<Sha256>::new_from_slice(secret.as_bytes()).expect("HMAC takes a key of any length");
+    let signed = mac.chain_update(format!("console\n{}\n{}\n{text}", key.id, key.secret_hash));
+    URL_SAFE_NO_PAD.encode(signed.finalize().into_bytes())
+}
+
+fn is_same(one: &str, other: &str) -> bool {
+    one.as_bytes().ct_eq(other.as_bytes()).into()
+}
+
+fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    headers.get(name)?.to_str().ok()
+}
+
+/// Browsers say where a request comes from, which also guards signing in, when there is no token yet.
+fn check_origin(headers: &HeaderMap) -> Result<(), ApiError> {
+    let is_own = match (header_text(headers, "sec-fetch-site"), header_text(headers, "origin")) {
+        (Some(site), _) => ["same-origin", "none"].contains(&site),
+        (None, Some(origin)) => {
+            origin.split_once("://").map(|(_, host)| host) == header_text(headers, "host")
+        }
+        (None, None) => true,
+    };
+    is_own
+        .then_some(())
+        .ok_or_else(|| ApiError::new(StatusCode::FORBIDDEN, "This form was sent from another site."))
+}
+
+async fn find(engine: &Engine, gate: &Gate, headers: &HeaderMap) -> Result<Option<Session>, ApiError> {
+    let cookies =
+        headers.get_all(header::COOKIE).iter().filter_map(|it| it.to_str().ok()).flat_map(|it| it.split(';'));
+    let cookie = cookies.filter_map(|it| it.trim().strip_prefix(COOKIE)?.strip_prefix('=')).next();
+    let is_current =
+        |(until, _): &(&str, &str)| until.parse().is_ok_and(|it: i64| it > clock::system_now().micros());
+    let Some((until, offered)) = cookie.and_then(|it| it.split_once('.')).filter(is_current) else {
+        return Ok(None);
+    };
+    let (store, keys) = (engine.store(), gate.keys.in_force().await?);
+    let (secret, now) = (store.signing_secret().await?, store.now().await?);
+    Ok(keys.iter().find(|key| is_same(&signature(&secret, key, until), offered)).map(|key| Session {
+        key_id: key.id.clone(),
+        role: key.role,
+        now,
+        is_sandbox: store.is_sandbox(),
+        csrf_token: signature(&secret, key, &format!("csrf {until}")),
+    }))
+}
+
+pub async fn admit(
+    State(engine): State<Engine>,
+    Extension(gate): Extension<Arc<Gate>>,
+    request: Request,
+    next: Next,
+) -> Reply {
+    let ((mut parts, body), internal) = (request.into_parts(), |_| ApiError::internal());
+    let Some(session) = find(&engine, &gate, &parts.headers).await? else {
+        let wanted = parts
+            .uri
+            .path_and_query()
+            .map(|it| it.as_str())
+            .filter(|it| parts.method == Method::GET && *it != "/");
+        let then = wanted.map(|it| format!("?next={}", page::encoded(it))).unwrap_or_default();
+        return Ok(Redirect::to(&format!("/console/signin{then}")).into_response());
+    };
+    let body = to_bytes(body, BODY_BYTES_MAX).await.map_err(internal)?;
+    let caller = Caller::new(session.key_id.clone(), &parts.method, &format!("/console{}", parts.uri.path()));
+    let served = async {
+        gate.check_rate(&session.key_id)?;
+        if !parts.method.is_safe() {
+            check_origin(&parts.headers)?;
+            if !is_same(Query::parse(&body).text("csrf_token")?.unwrap_or_default(), &session.csrf_token) {
+                return Err(ApiError::new(
+                    StatusCode::FORBIDDEN,
+                    "This form has expired. Open its page again.",
+                ));
+            }
+        }
+        parts.extensions.insert(session.clone());
+        Ok(next.run(Request::from_parts(parts, body.into())).await)
+    };
+    Ok(page::with_error_shown(Some(&session), Caller::during(Some(caller), served).await.into_response()))
+}
+
+fn sign_in_form(next: Option<&str>, is_refused: bool) -> Response {
+    page::frame(
+        None,
+        "Sign in",
+        html! {
+            form.card.narrow method="post" action="/console/signin" {
+                h1 { "Sign in" }
+                @if is_refused { p.alert role="alert" { "That key is wrong, or has been revoked." } }
+                label { "API key" input type="password" name="key" placeholder="id:secret" required autofocus autocomplete="current-password"; }
+                input type="hidden" name="next" value=[next];
+                button.primary { "Sign in" }
+                p.hint { code { "revolve demo" } " prints a key, and " code { "revolve keys create" } " makes one." }
+            }
+        },
+    )
+}
+
+pub async fn sign_in_page(query: Query) -> Reply {
+    Ok(sign_in_form(query.text("next")?, false))
+}
+
+pub async fn sign_in(
+    State(engine): State<Engine>,
+    Extension(gate): Extension<Arc<Gate>>,
+    Extension(settings): Extension<Arc<Settings>>,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Reply {
+    check_origin(&headers)?;
+    let (form, keys) = (Query::parse(&body), gate.keys.in_force().await?);
+    let offered = form.text("key")?.and_then(|key| ApiKey::try_from(key.trim().to_owned()).ok());
+    let Some(key) = offered.and_then(|key| key.among(&keys)) else {
+        return Ok((StatusCode::UNAUTHORIZED, sign_in_form(form.text("next")?, true)).into_response());
+    };
+    let until = clock::system_now().plus(SESSION_LIFETIME).micros().to_string();
+    let signed = signature(&engine.store().signing_secret().await?, key, &until);
+    let is_https = settings.http.scheme() == "https"
+        || settings.public_url.as_ref().is_some_and(|url| url.scheme() == "https")
+        || header_text(&headers, "x-forwarded-proto") == Some("https");
+    let secure = if is_https { "; Secure" } else { "" };
+    let cookie = format!("{COOKIE}={until}.{signed}; Path=/console; HttpOnly; SameSite=Lax{secure}");
+    Ok(([(header::SET_COOKIE, cookie)], page::back_to(form.text("next")?)).into_response())
+}
+
+pub async fn sign_out() -> impl IntoResponse {
+    ([(header::SET_COOKIE, format!("{COOKIE}=; Path=/console; Max-Age=0"))], Redirect::to("/console/signin"))
+}

@@ -1,0 +1,184 @@
+//! Keys, roles, the record of writes, TLS, and what stays out of the log.
+
+use reqwest::Method;
+use serde_json::json;
+
+use crate::harness::{Account, Database, KEY, Receiver, Reply, SECRET, Server, column, eventually, fields};
+
+const ROLES: [&str; 3] = ["read", "write", "admin"];
+
+#[test]
+fn every_route_refuses_no_key_a_wrong_key_and_too_low_a_role() {
+    let server = Server::new();
+    let keys = ROLES.map(|role| server.database.create_key(role));
+    let (mut open, mut walked) = (Vec::new(), 0);
+    for (method, path, operation) in server.operations() {
+        let role = ROLES.iter().position(|role| operation["x-role"] == *role);
+        let Some(role) = role else {
+            open.push(path);
+            continue;
+        };
+        // The roles come from the code, so the rule that they must follow is stated here.
+        let only_reads = method == Method::GET || path.ends_with("/search");
+        let is_shared = ["/webhooks", "/writes"].iter().any(|it| path.contains(it))
+            || (path.ends_with("/indexrates") && !only_reads);
+        assert_eq!(
+            ROLES[role],
+            if is_shared {
+                "admin"
+            } else if only_reads {
+                "read"
+            } else {
+                "write"
+            },
+            "{method} {path}"
+        );
+
+        let filled = path.replace(['{', '}'], "");
+        for path in [filled.clone(), filled.replace("/v3/credit", ""), filled.replace("/v3/", "/")] {
+            let request = || server.without_key(method.clone(), &path);
+            let status =
+                |request: reqwest::blocking::RequestBuilder| request.send().unwrap().status().as_u16();
+            assert_eq!(
+                [status(request()), status(request().bearer_auth("admin:wrong"))],
+                [401, 401],
+                "{method} {path}"
+            );
+            for (at, key) in keys.iter().enumerate() {
+                let status = status(request().bearer_auth(key));
+                assert!(
+                    status != 401 && status < 500 && (status == 403) == (at < role),
+                    "{method} {path} as {key}: {status}"
+                );
+            }
+        }
+        walked += 1;
+    }
+    assert!(walked > 100, "only {walked} routes were walked");
+    assert_eq!(open, ["/v3/statementfiles/{token}", "/v3/health", "/v3/ready"]);
+}
+
+#[test]
+fn a_key_works_once_it_is_created_and_stops_once_it_is_revoked() {
+    let server = Server::new();
+    let with = |key: &str| Reply::of(server.without_key(Method::GET, "/accounts").bearer_auth(key));
+    with("read:not-yet").refused(401, "Authorization");
+    let key = server.database.create_key("read");
+    with(&key).ok();
+    assert_eq!(server.database.run("keys", &["revoke", "read"]), (0, "Revoked read.\n".to_owned()));
+    with(&key).refused(401, "Authorization");
+
+    let (_, list) = server.database.run("keys", &["list"]);
+    let secret = key.strip_prefix("read:").unwrap();
+    assert!(list.lines().nth(1).is_some_and(|it| it.starts_with("read ") && it.ends_with('Z')), "{list}");
+    assert!(
+        !list.contains(secret)
+            && !server.database.select("SELECT secret_hash FROM api_keys")[0].contains(secret)
+    );
+    for (arguments, words) in
+        [(&["create", "read", "--role", "admin"][..], "taken"), (&["revoke", "nobody"], "no stored key")]
+    {
+        let (code, output) = server.database.run("keys", arguments);
+        assert!(code == 2 && output.contains(words), "{output}");
+    }
+}
+
+#[test]
+fn each_write_records_its_key_once() {
+    let server = Server::new();
+    let (account, key) =
+        (Account::open_with(&server, json!({ "token": "a" })), server.database.create_key("write"));
+    let post = |path: &str, body: serde_json::Value| {
+        Reply::of(server.without_key(Method::POST, path).bearer_auth(&key).body(body.to_string()))
+    };
+    post("/cardtransactions/authorization.clearing", json!({ "card_token": account.card, "amount": 500 }))
+        .created();
+    for _ in 0..2 {
+        post("/accounts/a/payments", json!({ "token": "paid", "amount": 1, "method": "CASH" })).created();
+    }
+    post("/accounts/a/payments", json!({ "amount": -1, "method": "CASH" })).refused(400, "amount");
+    server.advance("2026-05-01");
+    server.post("/v1/firm/accounts", json!({ "name": "Sweep" })).ok();
+    Receiver::healthy().subscribe(&server, &["*"]);
+
+    let entries = account.entries("");
+    let authors =
+        Vec::from_iter(entries.iter().map(|it| (it["group"].as_str().unwrap(), it["created_by"].as_str())));
+    let write = Some("write");
+    assert_eq!(authors, [("PURCHASE", write), ("PAYMENT", write), ("PAYMENT", write), ("INTEREST", None)]);
+    let of_key = server.get("/writes?key_id=write").items();
+    assert_eq!(
+        Vec::from_iter(of_key.iter().map(|it| fields(it, "request token"))),
+        ["POST /accounts/a/payments paid"]
+    );
+    let mut requests = column(&server.get("/writes?key_id=tests&count=100").items(), "request");
+    requests.sort();
+    let paths = [
+        "/sandbox/clock",
+        "/v1/firm/accounts",
+        "/v3/credit/accounts",
+        "/v3/credit/accounts/a/cards",
+        "/v3/webhooks",
+    ];
+    assert_eq!(requests, paths.map(|path| format!("POST {path}")));
+}
+
+#[test]
+fn no_secret_reaches_the_log_at_any_level() {
+    let server = Server::with_settings(&[("REVOLVE_LOG", "trace")]);
+    let receiver = Receiver::healthy();
+    receiver.subscribe(&server, &["*"]);
+    let account = Account::open(&server);
+    server.advance("2026-04-02");
+    let url = crate::harness::text(&account.get("/statements/files").items()[0]["signed_url"]);
+    server
+        .without_key(Method::GET, &url.replace(&server.url, ""))
+        .send()
+        .unwrap()
+        .error_for_status()
+        .unwrap();
+    server.without_key(Method::GET, "/accounts").bearer_auth("tests:a-wrong-secret").send().unwrap();
+    server.without_key(Method::POST, "/console/signin").body(format!("key={KEY}")).send().unwrap();
+    eventually("a delivery", || !receiver.requests().is_empty());
+
+    let (log, signing) =
+        (server.log(), server.database.select("SELECT signing_secret FROM installation").remove(0));
+    assert!(log.contains("/v3/statementfiles/"), "the log is on");
+    let own = KEY.split_once(':').unwrap().1;
+    for secret in
+        [own, "a-wrong-secret", SECRET, "a-password-for-the-tests", &signing, url.rsplit('=').next().unwrap()]
+    {
+        assert!(!log.contains(secret), "{secret} was logged");
+    }
+}
+
+#[test]
+fn with_a_certificate_the_server_speaks_only_tls() {
+    let (database, made) =
+        (Database::new(), rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap());
+    std::fs::write(database.folder.path().join("certificate.pem"), made.cert.pem()).unwrap();
+    std::fs::write(database.folder.path().join("key.pem"), made.signing_key.serialize_pem()).unwrap();
+    let settings =
+        |key| [("REVOLVE_HTTP__TLS_CERTIFICATE", "certificate.pem"), ("REVOLVE_HTTP__TLS_KEY", key)];
+    let server = Server::on_with(&database, &settings("key.pem"));
+    let trusted = [reqwest::Certificate::from_der(made.cert.der()).unwrap()];
+    let client = reqwest::blocking::Client::builder()
+        .no_proxy()
+        .tls_certs_only(trusted)
+        .redirect(reqwest::redirect::Policy::none());
+    let client = client.build().unwrap();
+    assert!(server.url.starts_with("https://"));
+    Reply::of(client.get(format!("{}/accounts", server.url)).bearer_auth(KEY)).ok();
+    assert!(client.get(server.url.replace("https", "http") + "/health").send().is_err());
+    let signed_in =
+        client.post(format!("{}/console/signin", server.url)).body(format!("key={KEY}")).send().unwrap();
+    assert!(signed_in.headers()["set-cookie"].to_str().unwrap().ends_with("; Secure"));
+
+    let failed = database
+        .command("serve")
+        .envs(settings("certificate.pem"))
+        .args(["--listen", "127.0.0.1:0"])
+        .output()
+        .unwrap();
+    assert!(String::from_utf8_lossy(&failed.stderr).contains("cannot read a PEM key from certificate.pem"));
+}

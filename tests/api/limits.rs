@@ -1,0 +1,87 @@
+//! The bounds on requests and on clients.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use reqwest::Method;
+use serde_json::json;
+
+use crate::harness::{Account, KEY, Reply, Server, account_body, eventually, with};
+
+fn send_raw(server: &Server, bytes: &str) -> TcpStream {
+    let mut socket = TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
+    socket.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+    socket.write_all(bytes.as_bytes()).unwrap();
+    socket
+}
+
+fn head(path: &str, length: usize) -> String {
+    format!(
+        "POST {path} HTTP/1.1\r\nhost: test\r\nauthorization: Bearer {KEY}\r\ncontent-length: {length}\r\n\r\n"
+    )
+}
+
+/// Fails unless the server closes the connection.
+fn rest(mut socket: TcpStream) -> String {
+    let mut reply = String::new();
+    socket.read_to_string(&mut reply).unwrap();
+    reply
+}
+
+#[test]
+fn a_slow_client_is_cut_off() {
+    let server = Server::with_settings(&[("REVOLVE_HTTP__CLIENT_TIMEOUT_MS", "200")]);
+    assert_eq!(rest(send_raw(&server, "")), "");
+    assert_eq!(rest(send_raw(&server, "GET /health HTTP/1.1\r\nhost: te")), "");
+    let reply = rest(send_raw(&server, &(head("/accounts", 100) + "{")));
+    assert!(reply.starts_with("HTTP/1.1 408") && reply.contains("body: must arrive within 200ms"), "{reply}");
+}
+
+#[test]
+fn a_client_that_hangs_up_posts_once_or_not_at_all() {
+    let server = Server::new();
+    let account = Account::open(&server);
+    let body = |token: String| json!({ "token": token, "card_token": account.card, "amount": 1 });
+    for round in 0..20 {
+        let (cut, whole) = (body(format!("cut-{round}")).to_string(), body(format!("whole-{round}")));
+        // What has arrived is valid JSON, but it is not all that was promised.
+        drop(send_raw(&server, &(head("/cardtransactions/refund", cut.len() + 1) + &cut)));
+        drop(send_raw(
+            &server,
+            &(head("/cardtransactions/refund", whole.to_string().len()) + &whole.to_string()),
+        ));
+        server.post("/cardtransactions/refund", whole).created();
+    }
+    assert_eq!(account.balances(), "-20.00 1020.00");
+    server.database.assert_verifies();
+}
+
+#[test]
+fn nesting_is_bounded_even_in_a_field_that_is_ignored() {
+    let server = Server::new();
+    let nested = |depth| (0..depth).fold(json!("[[{{\""), |inner, _| json!([inner]));
+    server.post("/accounts", with(account_body(), json!({ "extra": nested(31) }))).created();
+    server.post("/accounts", with(account_body(), json!({ "extra": nested(32) }))).refused(400, "nested 32");
+}
+
+#[test]
+fn the_rate_is_limited_for_each_key_once_it_is_set() {
+    let server = Server::with_settings(&[("REVOLVE_HTTP__REQUESTS_PER_SECOND", "1")]);
+    let other = server.database.create_key("read");
+    let refusal = (0..1000)
+        .map(|_| server.request(Method::GET, "/accounts").send().unwrap())
+        .find(|it| it.status() == 429);
+    assert_eq!(refusal.unwrap().headers()["retry-after"], "1");
+    Reply::of(server.without_key(Method::GET, "/accounts").bearer_auth(other)).ok();
+    eventually("room for another request", || server.get("/accounts").status == 200);
+}
+
+#[test]
+fn open_streams_are_bounded() {
+    let server = Server::new();
+    let open = || server.request(Method::GET, "/events").header("accept", "text/event-stream");
+    let streams: Vec<_> = (0..256).map(|_| open().send().unwrap().error_for_status().unwrap()).collect();
+    Reply::of(open()).refused(429, "256 streams");
+    drop(streams);
+    eventually("room for another stream", || open().send().unwrap().status() == 200);
+}

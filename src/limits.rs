@@ -59,7 +59,7 @@ pub const CLOCK_YEARS: std::ops::RangeInclusive<i32> = 1971..=2098;
 /// In one commit of a server. Eight times as many may wait.
 pub const COMMIT_COMMANDS_MAX: usize = 512;
 /// In one commit of a batch job that has the database to itself.
-pub const BULK_COMMIT_COMMANDS_MAX: usize = 4096;
+pub const BULK_COMMIT_COMMANDS_MAX: usize = 6144;
 pub const QUEUE_COMMITS_MAX: usize = 8;
 pub const COMMIT_ATTEMPTS_MAX: u32 = 5;
 pub const ACCOUNTS_REMEMBERED_MAX: usize = 16_384;
@@ -71,7 +71,7 @@ pub const COMPANY_LASTS: Duration = Duration::from_secs(1);
 pub const OUTAGE_LASTS: Duration = Duration::from_secs(5);
 /// How many accounts the scheduler queues at once, which is all that a request can wait behind.
 pub const SWEEP_ACCOUNTS_MAX: u64 = 256;
-pub const SWEEP_ACCOUNTS_IN_COMPANY_MAX: u64 = 16;
+pub const SWEEP_ACCOUNTS_IN_COMPANY_MAX: u64 = 12;
 pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
 
@@ -132,10 +132,11 @@ pub const OPEN_STREAMS_MAX: usize = 256;
 pub const SQLITE_ROWS_PER_STATEMENT_MAX: usize = 256;
 pub const POSTGRES_ROWS_PER_STATEMENT_MAX: usize = 512;
 pub const STATEMENTS_CACHED_MAX: usize = 256;
-pub const SQLITE_WRITER_CACHE_KIB: u32 = 32 * 1024;
+pub const SQLITE_WRITER_CACHE_KIB: u32 = 16 * 1024;
 pub const SQLITE_READER_CACHE_KIB: u32 = 2 * 1024;
-pub const SQLITE_LOG_PAGES_MAX: u32 = 65_536;
-pub const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
+/// Rarer checkpoints write less in all, but each holds up the commits beside it for longer.
+pub const SQLITE_LOG_PAGES_MAX: u32 = 16_384;
+pub const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(100);
 /// A connection that has been idle for longer is tested before it is used.
 pub const CONNECTION_TRUSTED_FOR: Duration = Duration::from_millis(250);
 pub const READ_CONNECTIONS_MAX: u32 = 8;

@@ -75,7 +75,7 @@ pub async fn close(target: &Target, yardstick: &Yardstick) -> Result<()> {
 
     target.settle().await?;
     let server = target.serve("")?;
-    let usual = authorize(&server, PORTFOLIO, yardstick.writes, RUN).await?.percentile(99);
+    let usual = authorize(&server, PORTFOLIO, yardstick.writes / 4, RUN).await?.percentile(99);
     // The jump also expires those authorizations. It is cut short once the measurement is over.
     let closing = tokio::select! {
         result = move_clock(&server, "2026-03-02") => anyhow::bail!("the close ended too soon: {result:?}"),
@@ -83,12 +83,12 @@ pub async fn close(target: &Target, yardstick: &Yardstick) -> Result<()> {
             while target.number("SELECT COUNT(*) FROM statements WHERE account_id = 1").await? < 2 {
                 tokio::time::sleep(Duration::from_millis(50)).await;
             }
-            authorize(&server, PORTFOLIO, yardstick.writes, RUN).await
+            authorize(&server, PORTFOLIO, yardstick.writes / 4, RUN).await
         } => measured?.percentile(99),
     };
     let (times, megabytes) = (ratio(closing.as_micros(), usual.as_micros()), server.megabytes());
     let figures = format!("{closing:.1?}, {times} times the usual {usual:.1?}, {megabytes} MB");
-    report("Authorizations during a close, 99th percentile", &figures);
+    report("Authorizations at 0.25 T in a close, 99th percentile", &figures);
     Ok(())
 }
 
@@ -105,7 +105,9 @@ pub async fn close_with_age(target: &Target) -> Result<()> {
         })?;
         times.push(close_month(target, month, PORTFOLIO).await?.elapsed);
     }
-    let [young, old] = [&times[..6], &times[54..]].map(|times| times.iter().sum::<Duration>().as_micros());
-    report("Close in months 55 to 60, against 1 to 6", &format!("{} times", ratio(old, young)));
+    let [first, third, fifth] =
+        [0, 24, 48].map(|month| times[month..month + 12].iter().sum::<Duration>().as_micros());
+    let figures = format!("{} times the first, {} times the third", ratio(fifth, first), ratio(fifth, third));
+    report("Cost of a close in the fifth year", &figures);
     Ok(())
 }

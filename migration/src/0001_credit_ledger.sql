@@ -153,7 +153,8 @@ CREATE TABLE records (
 -- Authorizations are most records, and are never listed.
 CREATE INDEX records_by_update ON records (account_id, kind, updated_at, ordinal) WHERE kind <> 'authorization';
 CREATE INDEX records_waiting ON records (account_id, due_at) WHERE due_at IS NOT NULL;
-CREATE INDEX records_by_due ON records (due_at, account_id) WHERE due_at IS NOT NULL;
+-- Only the scheduler states this condition, so that a search within one account cannot be planned on it.
+CREATE INDEX records_by_due ON records (due_at, account_id) WHERE due_at > 0;
 
 -- Every token in use and every idempotency key, with the account it belongs to.
 CREATE TABLE tokens (

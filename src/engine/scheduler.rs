@@ -11,6 +11,7 @@ use crate::clock::Timestamp;
 use crate::credit::command::{Action, Command, Outcome};
 use crate::credit::refusal::{Refusal, within};
 use crate::journals::command::{Decision, JournalCommand};
+use crate::keys::Caller;
 use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, SWEEP_INTERVAL};
 use crate::store::{Page, Paging, StoreError};
 use crate::text::Token;
@@ -92,9 +93,9 @@ impl Engine {
             }
             progress(sweep);
             next = page.next.map(|position| Paging::first(self.pace.sweep_size()).after(position));
-            // Leaves at least half of the writer's time to others.
+            // Leaves most of the writer's time to others, and more of it the busier they keep it.
             if next.is_some() && self.pace.has_company() {
-                time::sleep(start.elapsed()).await;
+                time::sleep(2 * start.elapsed()).await;
             }
         }
         Ok(())
@@ -110,7 +111,8 @@ impl Engine {
             );
         }
         loop {
-            let sweep = self.sweep(&|_| {}).await?;
+            // What falls due is the scheduler's work, whoever moved the clock.
+            let sweep = Caller::during(None, self.sweep(&|_| {})).await?;
             if now == to {
                 return match sweep.failed.first_key_value() {
                     Some((account, reason)) => Err(Failure::Internal(format!("account {account}: {reason}"))),

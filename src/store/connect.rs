@@ -116,9 +116,9 @@ fn postgres_options(url: &str) -> Result<ConnectOptions> {
             .options([("lock_timeout", LOCK_TIMEOUT.as_millis())])
             // Whatever the server's default: what is read after a lock must include its last holder's work.
             .options([("default_transaction_isolation", "read committed")])
-            // A plan outlives the size of the table that it was made for, so it must use the index even on a
+            // A plan outlives the size of the table that it was made for, so it must walk the index even on a
             // small one. The cost that this puts on an unavoidable scan would then set off the compiler.
-            .options([("enable_seqscan", "off"), ("jit", "off")])
+            .options([("enable_seqscan", "off"), ("enable_bitmapscan", "off"), ("jit", "off")])
     });
     Ok(options)
 }

@@ -21,6 +21,9 @@ use crate::credit::statement::Statement;
 use crate::ledger::LedgerId;
 use crate::text::Token;
 
+/// The condition of a partial index.
+const IS_SCHEDULED: &str = "due_at > 0";
+
 #[derive(Default)]
 pub struct AccountFilter {
     pub user_token: Option<Token>,
@@ -200,7 +203,9 @@ impl Store {
 
     /// Accounts with a record that is due, such as an expired authorization.
     pub async fn accounts_with_due_records(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
-        let select = record::Entity::find().filter(record::Column::DueAt.lte(now.micros()));
+        let select = record::Entity::find()
+            .filter(record::Column::DueAt.lte(now.micros()))
+            .filter(Expr::cust(IS_SCHEDULED));
         // An account's other records at the same position are skipped, and one catch-up serves them all.
         let due = page::fetch(
             &self.reader,
@@ -232,7 +237,8 @@ impl Store {
     }
 
     async fn first_after<E: EntityTrait>(&self, column: E::Column, now: Timestamp) -> Result<Option<i64>> {
-        let later = E::find().filter(column.gt(now.micros())).order_by_asc(column);
+        let later =
+            E::find().filter(column.gt(now.micros())).filter(Expr::cust(IS_SCHEDULED)).order_by_asc(column);
         Ok(later.select_only().column(column).into_tuple().one(&self.reader).await?)
     }
 

@@ -62,46 +62,26 @@ impl Writing {
     pub async fn save(&self, commit: &Commit<'_>, saved: &mut HashMap<AccountId, Saved>) -> Result<Written> {
         // First, so that a race for a token is lost before anything else is written.
         bulk::insert(&self.transaction, claims::token_rows(commit)).await?;
+        let (mut entries, last_hashes) = chained_entries(&commit.books, saved);
+        self.save_accounts(&commit.books, last_hashes, saved).await?;
         self.save_records_and_statements(&commit.books).await?;
         self.save_holdings(commit.desk).await?;
         self.record_writes(commit.writes).await?;
-
         let statements = commit.books.iter().map(|(_, changes)| changes.statements.len()).sum();
-        let postings = commit.books.iter().map(|(_, changes)| changes.entries.len()).sum::<usize>()
-            + commit.desk.lines.len();
-        let written = Written { number: None, postings, statements };
+        let written = Written { number: None, postings: entries.len() + commit.desk.lines.len(), statements };
 
-        // As late as can be, since other processes wait from here to the commit.
+        // Last, since other processes wait from here to the commit.
         let (mut events, mut movements) = (commit.events(), commit.other_movements());
-        let number =
-            if events.is_empty() && movements.is_empty() { None } else { Some(self.log(&mut events).await?) };
-        let last_hashes = self.save_entries(&commit.books, saved, number.unwrap_or(0)).await?;
-        movements.iter_mut().for_each(|row| row.commit_number = number.unwrap_or(0));
+        if events.is_empty() && movements.is_empty() {
+            return Ok(written);
+        }
+        let number = self.log(&mut events).await?;
+        entries.iter_mut().for_each(|row| row.commit_number = number);
+        movements.iter_mut().for_each(|row| row.commit_number = number);
+        bulk::insert(&self.transaction, entries).await?;
         bulk::insert_into(&self.transaction, "other_movements", movements).await?;
         self.save_journals(commit.desk, &events).await?;
-        self.save_accounts(&commit.books, last_hashes, saved).await?;
-        Ok(Written { number, ..written })
-    }
-
-    /// Gives each account's last hash.
-    async fn save_entries(
-        &self,
-        books: &[(&Account, Changes)],
-        saved: &HashMap<AccountId, Saved>,
-        commit_number: i64,
-    ) -> Result<Vec<Vec<u8>>> {
-        let last_hash =
-            |account: &Account| saved.get(&account.id).map(|it| it.last_hash.clone()).unwrap_or_default();
-        let mut hashes: Vec<_> = books.iter().map(|(account, _)| last_hash(account)).collect();
-        let rows = books.iter().zip(&mut hashes).flat_map(|((account, changes), hash)| {
-            changes.entries.iter().map(move |posted| {
-                let row = entry::Model { commit_number, ..rows::entry_row(account.id, posted, hash) };
-                hash.clone_from(&row.hash);
-                row
-            })
-        });
-        bulk::insert(&self.transaction, bulk::lazily(rows)).await?;
-        Ok(hashes)
+        Ok(Written { number: Some(number), ..written })
     }
 
     async fn save_accounts(
@@ -145,6 +125,25 @@ impl Writing {
         bulk::upsert(&self.transaction, records, &[Status, DueAt, UpdatedAt, Body]).await?;
         bulk::insert(&self.transaction, statements).await
     }
+}
+
+/// The rows of the new entries, and each account's last hash.
+fn chained_entries(
+    books: &[(&Account, Changes)],
+    saved: &HashMap<AccountId, Saved>,
+) -> (Vec<entry::Model>, Vec<Vec<u8>>) {
+    let mut entries = Vec::with_capacity(books.iter().map(|(_, changes)| changes.entries.len()).sum());
+    let chain = |(account, changes): &(&Account, Changes)| {
+        let mut hash = saved.get(&account.id).map(|it| it.last_hash.clone()).unwrap_or_default();
+        for posted in &changes.entries {
+            let row = rows::entry_row(account.id, posted, &hash);
+            hash.clone_from(&row.hash);
+            entries.push(row);
+        }
+        hash
+    };
+    let last_hashes = books.iter().map(chain).collect();
+    (entries, last_hashes)
 }
 
 impl Commit<'_> {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use sea_orm::{ConnectOptions, ConnectionTrait, DbBackend, DbErr, RuntimeErr, Statement};
 use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
-use tokio::sync::{Mutex, OwnedMutexGuard};
+use tokio::sync::{Mutex, Notify, OwnedMutexGuard};
 
 use super::{Result, Store, StoreError};
 use crate::limits::{
@@ -22,8 +22,6 @@ pub fn options(path: &Path, cache_kib: u32) -> ConnectOptions {
         sqlite
             .filename(&path)
             .create_if_missing(true)
-            // A posting touches a few scattered pages, and each is logged whole.
-            .page_size(2048)
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full)
             .busy_timeout(LOCK_TIMEOUT)
@@ -38,7 +36,10 @@ pub fn options(path: &Path, cache_kib: u32) -> ConnectOptions {
 /// A lock file beside the database. SQLite's own lock is polled for, so an import that takes it again at once
 /// would keep a server waiting for seconds. Here the system wakes whoever waits. Safety does not rest on it.
 #[derive(Clone)]
-pub struct Turnstile(Arc<Mutex<File>>);
+pub struct Turnstile {
+    file: Arc<Mutex<File>>,
+    used: Arc<Notify>,
+}
 
 pub struct Turn(OwnedMutexGuard<File>);
 
@@ -58,12 +59,13 @@ impl Turnstile {
         let mut name = database.as_os_str().to_owned();
         name.push("-lock");
         let file = File::options().create(true).append(true).open(name).map_err(unavailable)?;
-        Ok(Self(Arc::new(Mutex::new(file))))
+        Ok(Self { file: Arc::new(Mutex::new(file)), used: Arc::default() })
     }
 
     async fn wait(&self) -> Result<Turn> {
         let waiting = async {
-            let turn = Turn(Arc::clone(&self.0).lock_owned().await);
+            let turn = Turn(Arc::clone(&self.file).lock_owned().await);
+            self.used.notify_one();
             match turn.0.try_lock() {
                 Err(std::fs::TryLockError::WouldBlock) => {
                     tokio::task::spawn_blocking(move || turn.0.lock().map(|()| turn)).await?
@@ -93,7 +95,8 @@ impl Store {
 
     /// Copies the log into the database beside the writer, which then has little to copy when the log is full.
     pub async fn checkpoint_regularly(self) {
-        while self.turnstile.is_some() {
+        while let Some(turnstile) = &self.turnstile {
+            turnstile.used.notified().await;
             tokio::time::sleep(CHECKPOINT_INTERVAL).await;
             if let Err(error) = self.reader.execute_unprepared("PRAGMA wal_checkpoint(PASSIVE)").await {
                 tracing::warn!("cannot checkpoint: {error}");

@@ -11,6 +11,7 @@ mod card_events;
 mod commands;
 mod console;
 mod exports;
+mod extremes;
 mod faults;
 mod harness;
 mod history;

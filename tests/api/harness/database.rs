@@ -87,15 +87,22 @@ impl Database {
 
     /// For what no route can do: damage, and the passing of time while nothing runs.
     pub fn execute(&self, sql: &str) {
-        connected(&self.url(), async |db| db.execute_unprepared(sql).await);
+        self.connected(async |db| db.execute_unprepared(sql).await);
     }
 
     /// The first column of each row, which must be text.
     pub fn select(&self, sql: &str) -> Vec<String> {
-        let rows = connected(&self.url(), async |db| {
+        let rows = self.connected(async |db| {
             db.query_all_raw(Statement::from_string(db.get_database_backend(), sql)).await
         });
         rows.iter().map(|row| row.try_get_by_index(0).unwrap()).collect()
+    }
+
+    pub fn connected<T>(
+        &self,
+        work: impl AsyncFnOnce(&sea_orm::DatabaseConnection) -> Result<T, sea_orm::DbErr>,
+    ) -> T {
+        connected(&self.url(), work)
     }
 
     fn url(&self) -> String {

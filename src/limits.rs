@@ -153,4 +153,5 @@ pub const SESSION_LIFETIME: Duration = Duration::from_secs(8 * 3600);
 // The console
 
 pub const CONSOLE_PAGE_ITEMS: u64 = 25;
+pub const FORM_BYTES_MAX: usize = 16 * 1024;
 pub const CHAIN_ENTRIES_MAX: u64 = 500;

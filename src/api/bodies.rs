@@ -11,7 +11,7 @@ use futures_util::StreamExt;
 use tokio::sync::Semaphore;
 
 use super::{ApiError, Reply};
-use crate::limits::{BATCH_BYTES_MAX, BATCHES_AT_ONCE_MAX, BODY_BYTES_MAX};
+use crate::limits::{BATCH_BYTES_MAX, BATCHES_AT_ONCE_MAX, BODY_BYTES_MAX, FORM_BYTES_MAX};
 
 #[derive(Clone)]
 pub struct Bounds {
@@ -24,6 +24,11 @@ pub struct Bounds {
 impl Bounds {
     pub fn usual(timeout: Duration) -> Self {
         Self { bytes_max: BODY_BYTES_MAX, timeout, turns: None }
+    }
+
+    /// These are read before anyone has signed in.
+    pub fn of_forms(timeout: Duration) -> Self {
+        Self { bytes_max: FORM_BYTES_MAX, timeout, turns: None }
     }
 
     pub fn of_batches(timeout: Duration) -> Self {
@@ -39,8 +44,7 @@ impl Bounds {
         while let Some(chunk) = chunks.next().await {
             bytes.extend_from_slice(&chunk.map_err(|_| ApiError::invalid("body", "did not arrive whole"))?);
             if bytes.len() > self.bytes_max {
-                let rule =
-                    format!("body: must be at most {BODY_BYTES_MAX} bytes, or {BATCH_BYTES_MAX} for a batch");
+                let rule = format!("body: must be at most {} bytes", self.bytes_max);
                 return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, rule));
             }
         }

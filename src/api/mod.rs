@@ -83,7 +83,7 @@ pub fn service(
     let unknown = any(async || ApiError::new(StatusCode::NOT_FOUND, "there is no such route"));
     let router = mounted(routes, &gate, &settings)
         .merge(pages.route_layer(from_fn_with_state(
-            Bounds::usual(settings.http.client_timeout()),
+            Bounds::of_forms(settings.http.client_timeout()),
             bodies::read_whole,
         )))
         .route("/openapi.json", get(async || ([(header::CONTENT_TYPE, route::JSON)], document)))

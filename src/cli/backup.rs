@@ -26,6 +26,6 @@ pub async fn run(settings: Settings, file: &Path) -> Result<ExitCode> {
     let copied = copy.await;
     store.close().await?;
     copied.with_context(|| format!("cannot write {}", file.display()))?;
-    println!("Backed up to {}.", file.display());
+    say!("Backed up to {}.", file.display());
     Ok(ExitCode::SUCCESS)
 }

@@ -18,11 +18,13 @@ pub async fn run(settings: Settings, as_json: bool) -> Result<ExitCode> {
     .await?;
     bar.finish_and_clear();
     if as_json {
-        println!("{}", serde_json::to_string(&sweep)?);
+        say!("{}", serde_json::to_string(&sweep)?);
     } else {
-        println!(
+        say!(
             "Statements issued: {}. Entries posted: {}. Journals settled: {}.",
-            sweep.statements, sweep.entries, sweep.journals
+            sweep.statements,
+            sweep.entries,
+            sweep.journals
         );
     }
     for (account, reason) in &sweep.failed {

@@ -160,7 +160,7 @@ impl Export {
                 .with_context(|| format!("cannot write {}", path.display()))
         })
         .await?;
-        println!("Statements written: {count}.");
+        say!("Statements written: {count}.");
         Ok(())
     }
 

@@ -108,15 +108,17 @@ impl Import {
             decode::decoded(bar.wrap_read(file), survey.encoding),
             if self.accounts { ACCOUNT_COLUMNS } else { EVENT_COLUMNS },
         )?;
-        let say = |message: String| bar.suspend(|| eprintln!("{message}"));
+        let warn = |message: String| bar.suspend(|| eprintln!("{message}"));
         if survey.encoding == WINDOWS_1252 && self.encoding.is_none() {
-            say("The file is not Unicode, so it is read as Windows-1252. --encoding names another."
-                .to_owned());
+            warn(
+                "The file is not Unicode, so it is read as Windows-1252. --encoding names another."
+                    .to_owned(),
+            );
         }
         rows.header
             .iter()
             .flat_map(|header| header.ignored())
-            .for_each(|name| say(format!("The column {name:?} is not known, and is ignored.")));
+            .for_each(|name| warn(format!("The column {name:?} is not known, and is ignored.")));
 
         let extension = if rows.header.is_some() { "rejects.csv" } else { "rejects.jsonl" };
         let beside =
@@ -131,10 +133,10 @@ impl Import {
             summary.count(&verdict);
             match verdict {
                 Verdict::Rejected(reason) => {
-                    say(format!("line {line}, column {reason}").replacen("column row: ", "", 1));
+                    warn(format!("line {line}, column {reason}").replacen("column row: ", "", 1));
                     rejects.iter_mut().try_for_each(|rejects| rejects.add(&raw, token.as_ref(), &reason))?;
                 }
-                Verdict::Declined => say(format!("line {line}: declined")),
+                Verdict::Declined => warn(format!("line {line}: declined")),
                 Verdict::Posted | Verdict::Repeated => {}
             }
             anyhow::Ok(())
@@ -167,15 +169,15 @@ impl Import {
     fn print(&self, summary: &Summary, rejects: Option<&Path>) -> Result<()> {
         let Summary { posted, already_imported, declined, rejected } = summary;
         if self.json {
-            println!("{}", serde_json::to_string(summary)?);
+            say!("{}", serde_json::to_string(summary)?);
             return Ok(());
         }
         let verb = if self.dry_run { "Dry run, so nothing was changed. Would post" } else { "Posted" };
-        println!(
+        say!(
             "{verb}: {posted}. Already imported: {already_imported}. Declined: {declined}. Rejected: {rejected}."
         );
         if let Some(path) = rejects.filter(|_| *rejected > 0) {
-            println!("The rejected rows are in {}, which can be mended and imported.", path.display());
+            say!("The rejected rows are in {}, which can be mended and imported.", path.display());
         }
         Ok(())
     }

@@ -36,17 +36,17 @@ pub async fn run(settings: Settings, keys: Keys) -> Result<ExitCode> {
                 let is_configured = settings.api_key.as_ref().is_some_and(|key| key.id == id);
                 let key =
                     if is_configured { None } else { engine.create_api_key(id.clone(), role, false).await? };
-                println!("{}", key.with_context(|| format!("the id {id} is taken, or once was"))?);
+                say!("{}", key.with_context(|| format!("the id {id} is taken, or once was"))?);
             }
             Keys::Revoke { id } => {
                 ensure!(engine.revoke_api_key(&id).await?, "no stored key has the id {id}");
-                println!("Revoked {id}.");
+                say!("Revoked {id}.");
             }
             Keys::List => {
-                println!("{:<36} {:<5} {:<24} Revoked", "Id", "Role", "Created");
+                say!("{:<36} {:<5} {:<24} Revoked", "Id", "Role", "Created");
                 for key in engine.store().api_keys().await? {
                     let revoked = key.revoked_at.map_or("no".to_owned(), |at| at.to_string());
-                    println!("{:<36} {:<5} {} {revoked}", key.id.as_str(), key.role, key.created_at);
+                    say!("{:<36} {:<5} {} {revoked}", key.id.as_str(), key.role, key.created_at);
                 }
                 return Ok(ExitCode::SUCCESS);
             }

@@ -1,5 +1,12 @@
 //! Arguments and terminal output. Results go to standard output, and logs to standard error.
 
+/// Like `println!`, but a reader that has gone, as `head` does, is no cause to panic.
+macro_rules! say {
+    ($($argument:tt)*) => {
+        crate::cli::print_line(format_args!($($argument)*))
+    };
+}
+
 mod backup;
 mod close;
 mod demo;
@@ -9,7 +16,8 @@ mod keys;
 mod serve;
 mod verify;
 
-use std::io::{self, IsTerminal};
+use std::fmt;
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -182,6 +190,14 @@ async fn with_engine<T>(
     let result = work(&engine).await;
     engine.stop().await?;
     result
+}
+
+fn print_line(line: fmt::Arguments) {
+    if let Some(error) =
+        writeln!(io::stdout(), "{line}").err().filter(|it| it.kind() != io::ErrorKind::BrokenPipe)
+    {
+        eprintln!("revolve: cannot write to standard output: {error}");
+    }
 }
 
 fn exit_code(is_well: bool) -> ExitCode {

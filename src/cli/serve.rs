@@ -22,7 +22,7 @@ pub async fn run(settings: Settings, clock: Option<Timestamp>) -> Result<ExitCod
         if settings.api_key.is_none()
             && let Some(key) = engine.create_api_key("admin".parse()?, Role::Admin, true).await?
         {
-            println!("API key, shown only this once: {key}");
+            say!("API key, shown only this once: {key}");
         }
         serve(listener, engine, &settings, || {}).await
     })
@@ -45,7 +45,7 @@ pub async fn serve(
     let mode =
         if store.is_sandbox() { format!("a sandbox at {}", store.now().await?) } else { "live".to_owned() };
     tracing::info!("the database {} is {mode}", settings.database);
-    println!("Listening on {}", listener.url);
+    say!("Listening on {}", listener.url);
     on_ready();
 
     tokio::select! {

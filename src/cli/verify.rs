@@ -14,24 +14,22 @@ pub async fn run(settings: Settings) -> Result<ExitCode> {
     let Verification { accounts, entries, statements, trial_balance } = store
         .verify(|account, difference| {
             differences += 1;
-            println!("account {account}: {difference}");
+            say!("account {account}: {difference}");
         })
         .await?;
     store.close().await?;
 
-    println!("{:<20} {:>18} {:>18}", "Ledger account", "Debits", "Credits");
+    say!("{:<20} {:>18} {:>18}", "Ledger account", "Debits", "Credits");
     for (ledger, (debits, credits)) in &trial_balance {
-        println!("{ledger:<20} {debits:>18} {credits:>18}");
+        say!("{ledger:<20} {debits:>18} {credits:>18}");
     }
     let (debits, credits): (Vec<Money>, Vec<Money>) = trial_balance.into_values().unzip();
-    println!(
+    say!(
         "{:<20} {:>18} {:>18}",
         "Total",
         debits.into_iter().sum::<Money>(),
         credits.into_iter().sum::<Money>()
     );
-    println!(
-        "\nAccounts: {accounts}. Entries: {entries}. Statements: {statements}. Differences: {differences}."
-    );
+    say!("\nAccounts: {accounts}. Entries: {entries}. Statements: {statements}. Differences: {differences}.");
     Ok(super::exit_code(differences == 0))
 }

@@ -59,7 +59,7 @@ pub async fn pending_journals(
         "Pending journals",
         html! {
             h1 { "Pending journals" }
-            p.hint { "These are over a limit. Unless you decide, each executes at 16:00 New York time on the next weekday." }
+            p.hint { "These are over a limit. Unless you decide, each executes when the market day ends, at 16:00 in New York." }
             (page::notice(&query))
             section.card { (page::table("Journals", &headings, rows, "No journal is waiting.")) (page::pager(&query, &listing, &found)) }
         },

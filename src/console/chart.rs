@@ -7,7 +7,7 @@ use super::page::day;
 use crate::money::Money;
 
 /// Of the plot, in pixels.
-const TOP: i64 = 20;
+const TOP: i64 = 10;
 const HEIGHT: i64 = 160;
 const GRID_STEPS: i64 = 4;
 
@@ -53,7 +53,7 @@ pub fn draw(points: &[Point]) -> Markup {
             }
             @for level in (floor..=ceiling).map(|count| Money::from_cents(count * step)) {
                 line.grid x1="0" x2="100%" y1=(y(level)) y2=(y(level)) {}
-                text x="2" y=(y(level) - 5) { (level.in_dollars().trim_end_matches(".00")) }
+                text x="-8" y=(y(level) + 4) text-anchor="end" { (level.in_dollars().trim_end_matches(".00")) }
             }
             @for (at, point) in points.iter().enumerate() {
                 @if point.starts_cycle && at > 0 { line.cycle x1=(x(2 * at)) x2=(x(2 * at)) y1=(TOP) y2=(TOP + HEIGHT) {} }

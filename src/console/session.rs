@@ -21,7 +21,7 @@ use crate::api::{ApiError, Gate, Query, Reply};
 use crate::clock::{self, Timestamp};
 use crate::engine::Engine;
 use crate::keys::{ApiKey, Caller, Role, StoredKey};
-use crate::limits::{BODY_BYTES_MAX, SESSION_LIFETIME};
+use crate::limits::{FORM_BYTES_MAX, SESSION_LIFETIME};
 use crate::settings::Settings;
 use crate::text::Token;
 
@@ -117,7 +117,7 @@ pub async fn admit(
         let then = wanted.map(|it| format!("?next={}", page::encoded(it))).unwrap_or_default();
         return Ok(Redirect::to(&format!("/console/signin{then}")).into_response());
     };
-    let body = to_bytes(body, BODY_BYTES_MAX).await.map_err(internal)?;
+    let body = to_bytes(body, FORM_BYTES_MAX).await.map_err(internal)?;
     let caller = Caller::new(session.key_id.clone(), &parts.method, &format!("/console{}", parts.uri.path()));
     let served = async {
         gate.check_rate(&session.key_id)?;

@@ -30,11 +30,11 @@ fn rest(mut socket: TcpStream) -> String {
 
 #[test]
 fn a_slow_client_is_cut_off() {
-    let server = Server::with_settings(&[("REVOLVE_HTTP__CLIENT_TIMEOUT_MS", "200")]);
+    let server = Server::with_settings(&[("REVOLVE_HTTP__CLIENT_TIMEOUT_MS", "800")]);
     assert_eq!(rest(send_raw(&server, "")), "");
     assert_eq!(rest(send_raw(&server, "GET /health HTTP/1.1\r\nhost: te")), "");
     let reply = rest(send_raw(&server, &(head("/accounts", 100) + "{")));
-    assert!(reply.starts_with("HTTP/1.1 408") && reply.contains("body: must arrive within 200ms"), "{reply}");
+    assert!(reply.starts_with("HTTP/1.1 408") && reply.contains("body: must arrive within 800ms"), "{reply}");
 }
 
 #[test]
@@ -84,4 +84,18 @@ fn open_streams_are_bounded() {
     Reply::of(open()).refused(429, "256 streams");
     drop(streams);
     eventually("room for another stream", || open().send().unwrap().status() == 200);
+}
+
+#[test]
+fn a_stream_outlasts_the_client_timeout_and_huge_headers_are_refused() {
+    let server = Server::with_settings(&[("REVOLVE_HTTP__CLIENT_TIMEOUT_MS", "1500")]);
+    let mut events = server.stream("/events", "0");
+    assert_eq!(rest(send_raw(&server, "")), "", "the timeout has passed");
+    let account = Account::open(&server);
+    let purchase = account.buy("1");
+    assert_eq!(events.next().unwrap()["data"]["token"], purchase["token"]);
+
+    let (mut status, line) = ([0; 12], format!("GET /health HTTP/1.1\r\nfiller: {}", "x".repeat(64 * 1024)));
+    send_raw(&server, &line).read_exact(&mut status).unwrap();
+    assert_eq!(&status, b"HTTP/1.1 431");
 }

@@ -39,14 +39,14 @@ pub async fn run(mut settings: Settings, keep: bool) -> Result<ExitCode> {
         history::play(engine, start, now, zone).await?;
 
         serve::serve(listener, engine, &settings, || {
-            println!("\nA sandbox with a year of history. API key: {key}\n");
-            println!("Sign in with it at {url}/console, or read the API at {url}/docs\n");
+            say!("\nA sandbox with a year of history. API key: {key}\n");
+            say!("Sign in with it at {url}/console, or read the API at {url}/docs\n");
             for holder in &history::HOLDERS {
-                println!("  {:<16} {}", holder.account, holder.story);
+                say!("  {:<16} {}", holder.account, holder.story);
             }
             let entries = format!("{url}/v3/credit/accounts/{}/journalentries", history::REVOLVER);
-            println!("\nSee the latest interest charges, with how each was computed:\n");
-            println!("curl -s -u {key} '{entries}?groups=INTEREST&expand=detailObject&count=2'\n");
+            say!("\nSee the latest interest charges, with how each was computed:\n");
+            say!("curl -s -u {key} '{entries}?groups=INTEREST&expand=detailObject&count=2'\n");
         })
         .await
     })

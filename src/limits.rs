@@ -137,6 +137,8 @@ pub const SQLITE_READER_CACHE_KIB: u32 = 2 * 1024;
 /// Rarer checkpoints write less in all, but each holds up the commits beside it for longer.
 pub const SQLITE_LOG_PAGES_MAX: u32 = 16_384;
 pub const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(100);
+pub const SQLITE_BULK_LOG_PAGES_MAX: u32 = 131_072;
+pub const BULK_CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
 /// A connection that has been idle for longer is tested before it is used.
 pub const CONNECTION_TRUSTED_FOR: Duration = Duration::from_millis(250);
 pub const READ_CONNECTIONS_MAX: u32 = 8;

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 
 use crate::settings::Settings;
-use crate::store::{Location, Opening};
+use crate::store::{Location, Opening, Workload};
 
 /// The file gets its name only once it is whole and on the disk.
 pub async fn run(settings: Settings, file: &Path) -> Result<ExitCode> {
@@ -15,7 +15,7 @@ pub async fn run(settings: Settings, file: &Path) -> Result<ExitCode> {
         "this backs up SQLite; for PostgreSQL use pg_dump"
     );
     ensure!(!file.exists(), "{} exists already", file.display());
-    let store = super::open(&settings, Opening::Existing).await?;
+    let store = super::open(&settings, Opening::Existing, Workload::Bulk).await?;
     let copy = async {
         let folder = std::path::absolute(file)?.parent().context("it must be a file")?.to_owned();
         let partial = tempfile::Builder::new().prefix(".revolve-backup-").tempfile_in(folder)?;

@@ -5,9 +5,8 @@ use std::process::ExitCode;
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::engine::Workload;
 use crate::settings::Settings;
-use crate::store::Opening;
+use crate::store::{Opening, Workload};
 
 pub async fn run(settings: Settings, as_json: bool) -> Result<ExitCode> {
     let bar = ProgressBar::new_spinner()

@@ -11,7 +11,7 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::api;
-use crate::engine::{Engine, Workload};
+use crate::engine::Engine;
 use crate::files::import::rejects::Rejects;
 use crate::files::import::rows::Rows;
 use crate::files::import::spelling::{DateOrder, DecimalMark};
@@ -19,7 +19,7 @@ use crate::files::import::{
     ACCOUNT_COLUMNS, EVENT_COLUMNS, Importer, OpenAccount, Report, Spelling, Summary, Verdict, decode,
 };
 use crate::settings::Settings;
-use crate::store::{Location, Opening, Store};
+use crate::store::{Location, Opening, Store, Workload};
 
 #[derive(Args)]
 #[group(skip)]
@@ -60,7 +60,6 @@ pub async fn run(settings: Settings, import: Import) -> Result<ExitCode> {
         let scratch = Engine::start(
             engine.store().scratch(&Location::Sqlite(folder.path().join("dry-run.db"))).await?,
             engine.policies().clone(),
-            Workload::Bulk,
         );
         let result = import.read(file, &settings, &scratch, Some(engine.store())).await;
         scratch.stop().await?;

@@ -6,10 +6,10 @@ use anyhow::Result;
 
 use crate::money::Money;
 use crate::settings::Settings;
-use crate::store::{Opening, Verification};
+use crate::store::{Opening, Verification, Workload};
 
 pub async fn run(settings: Settings) -> Result<ExitCode> {
-    let store = super::open(&settings, Opening::Existing).await?;
+    let store = super::open(&settings, Opening::Existing, Workload::Bulk).await?;
     let mut differences = 0_u64;
     let Verification { accounts, entries, statements, trial_balance } = store
         .verify(|account, difference| {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 
-use super::Engine;
+use super::{Engine, Failure};
 use crate::keys::{ApiKey, Role, StoredKey};
 use crate::limits::KEYS_TRUSTED_FOR;
 use crate::store::{Store, StoreError};
@@ -14,31 +14,36 @@ use crate::text::Token;
 pub struct Keyring {
     store: Store,
     configured: Option<StoredKey>,
-    /// Those in force, and when their reading began.
-    known: Mutex<Option<(Instant, Arc<[StoredKey]>)>>,
+    /// The last reading. It answers whoever asked before this instant.
+    known: Mutex<(Instant, InForce)>,
 }
+
+type InForce = Result<Arc<[StoredKey]>, Failure>;
 
 impl Keyring {
     pub fn new(store: Store, configured: Option<&ApiKey>) -> Self {
-        Self { store, configured: configured.map(|key| key.stored(Role::Admin)), known: Mutex::default() }
+        let known = Mutex::new((Instant::now(), Err(Failure::Unavailable)));
+        Self { store, configured: configured.map(|key| key.stored(Role::Admin)), known }
     }
 
-    pub async fn in_force(&self) -> Result<Arc<[StoredKey]>, StoreError> {
-        let asked_at = Instant::now();
-        let mut known = self.known.lock().await;
-        if let Some((_, keys)) = known.as_ref().filter(|(read_at, _)| asked_at < *read_at + KEYS_TRUSTED_FOR)
-        {
-            return Ok(Arc::clone(keys));
+    pub async fn in_force(&self) -> InForce {
+        let (asked_at, mut known) = (Instant::now(), self.known.lock().await);
+        if asked_at >= known.0 {
+            let read_at = Instant::now();
+            *known = match self.store.api_keys().await {
+                Ok(stored) => {
+                    let stored = stored.into_iter().filter(|key| key.revoked_at.is_none());
+                    (read_at + KEYS_TRUSTED_FOR, Ok(self.configured.iter().cloned().chain(stored).collect()))
+                }
+                // Those who waited share the failure, instead of each waiting out its own.
+                Err(error) => (Instant::now(), Err(error.into())),
+            };
         }
-        let read_at = Instant::now();
-        let stored = self.store.api_keys().await?.into_iter().filter(|key| key.revoked_at.is_none());
-        let keys: Arc<[_]> = self.configured.iter().cloned().chain(stored).collect();
-        *known = Some((read_at, Arc::clone(&keys)));
-        Ok(keys)
+        known.1.clone()
     }
 
     /// `None` if the key is not in force. The configured one needs no database.
-    pub async fn role_of(&self, key: &ApiKey) -> Result<Option<Role>, StoreError> {
+    pub async fn role_of(&self, key: &ApiKey) -> Result<Option<Role>, Failure> {
         Ok(match key.among(self.configured.as_slice()) {
             Some(configured) => Some(configured.role),
             None => key.among(&self.in_force().await?).map(|stored| stored.role),

@@ -25,7 +25,6 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 pub use self::keyring::Keyring;
 use self::pace::Pace;
-pub use self::pace::Workload;
 use crate::clock::Timestamp;
 use crate::credit::command::Command;
 use crate::credit::policy::Policy;
@@ -143,8 +142,8 @@ impl Pending {
 }
 
 impl Engine {
-    pub fn start(store: Store, policies: Policies, workload: Workload) -> Self {
-        let (policies, pace) = (Arc::new(policies), Arc::new(Pace::new(workload)));
+    pub fn start(store: Store, policies: Policies) -> Self {
+        let (policies, pace) = (Arc::new(policies), Arc::new(Pace::new(store.workload)));
         let (queue, jobs) = mpsc::channel(QUEUE_COMMITS_MAX * pace.commit_size());
         let (stopping, stop) = watch::channel(false);
         tokio::spawn(

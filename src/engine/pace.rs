@@ -9,12 +9,7 @@ use crate::limits::{
     BULK_COMMIT_COMMANDS_MAX, COMMIT_COMMANDS_MAX, COMPANY_LASTS, SWEEP_ACCOUNTS_IN_COMPANY_MAX,
     SWEEP_ACCOUNTS_MAX,
 };
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Workload {
-    Requests,
-    Bulk,
-}
+use crate::store::Workload;
 
 pub struct Pace {
     workload: Workload,

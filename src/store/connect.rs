@@ -38,6 +38,15 @@ pub enum Opening {
     OrCreateSandbox(Timestamp),
 }
 
+/// What the process is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Workload {
+    /// Someone waits for each write.
+    Requests,
+    /// Only the total time counts.
+    Bulk,
+}
+
 impl TryFrom<String> for Location {
     type Error = &'static str;
 
@@ -66,11 +75,11 @@ impl fmt::Display for Location {
 }
 
 impl Store {
-    pub async fn open(location: &Location, opening: Opening) -> Result<Self> {
+    pub async fn open(location: &Location, opening: Opening, workload: Workload) -> Result<Self> {
         if matches!((location, opening), (Location::Sqlite(path), Opening::Existing) if !path.exists()) {
             return Err(StoreError::Missing);
         }
-        let writer = connect(location, 1, SQLITE_WRITER_CACHE_KIB).await?;
+        let writer = connect(location, 1, SQLITE_WRITER_CACHE_KIB, workload).await?;
         let turnstile = match location {
             Location::Sqlite(path) => Some(Turnstile::beside(path)?),
             Location::Postgres(_) => None,
@@ -81,8 +90,8 @@ impl Store {
         let sandbox = installation::establish(&transaction, opening).await?;
         transaction.commit().await?;
         drop(turn);
-        let reader = connect(location, READ_CONNECTIONS_MAX, SQLITE_READER_CACHE_KIB).await?;
-        Ok(Self { reader, writer, turnstile, sandbox })
+        let reader = connect(location, READ_CONNECTIONS_MAX, SQLITE_READER_CACHE_KIB, workload).await?;
+        Ok(Self { reader, writer, turnstile, sandbox, workload })
     }
 
     pub async fn ping(&self) -> Result<()> {
@@ -96,9 +105,14 @@ impl Store {
     }
 }
 
-async fn connect(location: &Location, connections: u32, cache_kib: u32) -> Result<DatabaseConnection> {
+async fn connect(
+    location: &Location,
+    connections: u32,
+    cache_kib: u32,
+    workload: Workload,
+) -> Result<DatabaseConnection> {
     let mut options = match location {
-        Location::Sqlite(path) => sqlite::options(path, cache_kib),
+        Location::Sqlite(path) => sqlite::options(path, cache_kib, workload),
         Location::Postgres(url) => postgres_options(url)?,
     };
     options.max_connections(connections).acquire_timeout(CONNECTION_TIMEOUT).sqlx_logging(false);

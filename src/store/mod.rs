@@ -30,7 +30,7 @@ use sea_orm::{DatabaseConnection, DbErr, RuntimeErr};
 
 pub use self::audit::Verification;
 pub use self::claims::{Answer, Claim, ClaimKey, FirstAnswer};
-pub use self::connect::{Location, Opening};
+pub use self::connect::{Location, Opening, Workload};
 pub use self::entries::{DetailedEntry, EntryFilter, EntryOrder};
 pub use self::journals::JournalFilter;
 pub use self::line_items::{LedgerAccount, LineFilter, LineItem};
@@ -49,6 +49,7 @@ pub struct Store {
     /// Only on SQLite.
     turnstile: Option<sqlite::Turnstile>,
     sandbox: bool,
+    pub workload: Workload,
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -30,7 +30,7 @@ async fn filled(folder: &tempfile::TempDir) -> Store {
         }
         Err(_) => (Location::Sqlite(folder.path().join("plans.db")), FILL.replace("BYTES", "x''")),
     };
-    let store = Store::open(&location, Opening::OrCreateLive).await.unwrap();
+    let store = Store::open(&location, Opening::OrCreateLive, super::Workload::Bulk).await.unwrap();
     store.writer.execute_unprepared(&fill).await.unwrap();
     store
 }

@@ -12,7 +12,8 @@ use crate::credit::record::Kind;
 impl Store {
     /// A new database at `location` with this one's clock, index rates and next account id.
     pub async fn scratch(&self, location: &Location) -> Result<Self> {
-        let scratch = Self::open(location, Opening::OrCreateSandbox(self.now().await?)).await?;
+        let scratch =
+            Self::open(location, Opening::OrCreateSandbox(self.now().await?), self.workload).await?;
         let installation = installation::Entity::find().all(&self.reader).await?;
         bulk::upsert(&scratch.writer, installation, &[installation::Column::LastAccountId]).await?;
         bulk::insert(&scratch.writer, index_rate::Entity::find().all(&self.reader).await?).await?;

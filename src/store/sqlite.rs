@@ -4,20 +4,30 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use sea_orm::{ConnectOptions, ConnectionTrait, DbBackend, DbErr, RuntimeErr, Statement};
 use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 use tokio::sync::{Mutex, Notify, OwnedMutexGuard};
 
-use super::{Result, Store, StoreError};
+use super::{Result, Store, StoreError, Workload};
 use crate::limits::{
-    CHECKPOINT_INTERVAL, LOCK_TIMEOUT, SQLITE_LOG_PAGES_MAX, SQLITE_ROWS_PER_STATEMENT_MAX,
-    STATEMENTS_CACHED_MAX,
+    BULK_CHECKPOINT_INTERVAL, CHECKPOINT_INTERVAL, LOCK_TIMEOUT, SQLITE_BULK_LOG_PAGES_MAX,
+    SQLITE_LOG_PAGES_MAX, SQLITE_ROWS_PER_STATEMENT_MAX, STATEMENTS_CACHED_MAX,
 };
 
-pub fn options(path: &Path, cache_kib: u32) -> ConnectOptions {
+/// How long the log may get in pages, and how often it is copied meanwhile.
+fn checkpoints(workload: Workload) -> (u32, Duration) {
+    match workload {
+        Workload::Requests => (SQLITE_LOG_PAGES_MAX, CHECKPOINT_INTERVAL),
+        Workload::Bulk => (SQLITE_BULK_LOG_PAGES_MAX, BULK_CHECKPOINT_INTERVAL),
+    }
+}
+
+pub fn options(path: &Path, cache_kib: u32, workload: Workload) -> ConnectOptions {
     // The path is set apart from the URL, where `?` and `%` would mean something else.
     let (mut options, path) = (ConnectOptions::new("sqlite:revolve.db"), path.to_owned());
+    let (log_pages, _) = checkpoints(workload);
     options.test_before_acquire(false).map_sqlx_sqlite_opts(move |sqlite| {
         sqlite
             .filename(&path)
@@ -26,7 +36,9 @@ pub fn options(path: &Path, cache_kib: u32) -> ConnectOptions {
             .synchronous(SqliteSynchronous::Full)
             .busy_timeout(LOCK_TIMEOUT)
             .pragma("cache_size", format!("-{cache_kib}"))
-            .pragma("wal_autocheckpoint", SQLITE_LOG_PAGES_MAX.to_string())
+            .pragma("wal_autocheckpoint", log_pages.to_string())
+            // Room for twice its pages of 4 KiB. This shrinks the file again after a batch job.
+            .pragma("journal_size_limit", (u64::from(log_pages) * 8192).to_string())
             .statement_cache_capacity(STATEMENTS_CACHED_MAX)
             .row_buffer_size(SQLITE_ROWS_PER_STATEMENT_MAX)
     });
@@ -97,7 +109,7 @@ impl Store {
     pub async fn checkpoint_regularly(self) {
         while let Some(turnstile) = &self.turnstile {
             turnstile.used.notified().await;
-            tokio::time::sleep(CHECKPOINT_INTERVAL).await;
+            tokio::time::sleep(checkpoints(self.workload).1).await;
             if let Err(error) = self.reader.execute_unprepared("PRAGMA wal_checkpoint(PASSIVE)").await {
                 tracing::warn!("cannot checkpoint: {error}");
             }

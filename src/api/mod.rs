@@ -23,7 +23,7 @@ mod schemas;
 mod stream;
 mod webull;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use axum::body::Bytes;
 use axum::extract::DefaultBodyLimit;
@@ -78,16 +78,24 @@ pub fn service(
         operations::routes(),
     ]
     .concat();
-    let document = openapi::document(&routes);
-    let (page, document) = (Bytes::from(reference::page(&document).0), Bytes::from(document.to_string()));
+    // Made when first asked for, since most servers never are.
+    let described = routes.clone();
+    let documents = Arc::new(LazyLock::new(move || {
+        let document = openapi::document(&described);
+        (Bytes::from(document.to_string()), Bytes::from(reference::page(&document).0))
+    }));
+    let for_page = Arc::clone(&documents);
     let unknown = any(async || ApiError::new(StatusCode::NOT_FOUND, "there is no such route"));
     let router = mounted(routes, &gate, &settings)
         .merge(pages.route_layer(from_fn_with_state(
             Bounds::of_forms(settings.http.client_timeout()),
             bodies::read_whole,
         )))
-        .route("/openapi.json", get(async || ([(header::CONTENT_TYPE, route::JSON)], document)))
-        .route("/docs", get(async || Html(page)))
+        .route(
+            "/openapi.json",
+            get(async move || ([(header::CONTENT_TYPE, route::JSON)], documents.0.clone())),
+        )
+        .route("/docs", get(async move || Html(for_page.1.clone())))
         .fallback(unknown.layer(from_fn_with_state((Arc::clone(&gate), Role::Read), auth::admit)))
         .method_not_allowed_fallback(async || {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "the route lacks this method")

@@ -10,7 +10,7 @@ use serde_with::skip_serializing_none;
 use super::ApiError;
 use super::query::Query;
 use crate::limits::{PAGE_ITEMS_DEFAULT, PAGE_ITEMS_MAX, PAGE_OFFSET_MAX};
-use crate::store::{Page, Paging, Position, Start};
+use crate::store::{EntryOrder, Page, Paging, Position, Start};
 
 pub const NEWEST_CREATED: &[&str] = &["-createdTime"];
 pub const NEWEST_MODIFIED: &[&str] = &["-lastModifiedTime"];
@@ -82,6 +82,10 @@ impl Listing {
 
     pub fn sorts_by(&self, field: &str) -> bool {
         self.sort_by.trim_start_matches('-') == field
+    }
+
+    pub fn entry_order(&self) -> EntryOrder {
+        if self.sorts_by("impactTime") { EntryOrder::Impact } else { EntryOrder::Created }
     }
 
     pub fn next_cursor<T>(&self, page: &Page<T>) -> Option<String> {

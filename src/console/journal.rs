@@ -18,7 +18,7 @@ use crate::credit::entry_type::{EntryType, Group, Status};
 use crate::engine::Engine;
 use crate::files::export::{ENTRY_COLUMNS, Sheet};
 use crate::limits::{CONSOLE_PAGE_ITEMS, EXPORT_ROWS_PER_READ_MAX};
-use crate::store::{EntryFilter, EntryOrder, Paging};
+use crate::store::{EntryFilter, Paging};
 
 const SORTS: [(&str, &str); 4] = [
     ("-createdTime", "Newest recorded"),
@@ -97,10 +97,9 @@ fn filters(query: &Query, path: &str) -> Markup {
     }
 }
 
-fn asked(query: &Query, account: &Account) -> Result<(Listing, EntryFilter, EntryOrder), ApiError> {
+fn asked(query: &Query, account: &Account) -> Result<(Listing, EntryFilter), ApiError> {
     let listing = Listing::read_with(query, &SORTS.map(|(sort, _)| sort), CONSOLE_PAGE_ITEMS)?;
-    let order = if listing.sorts_by("impactTime") { EntryOrder::Impact } else { EntryOrder::Created };
-    Ok((listing, api::entry_filter(query, account)?, order))
+    Ok((listing, api::entry_filter(query, account)?))
 }
 
 pub async fn show(
@@ -110,8 +109,9 @@ pub async fn show(
     query: Query,
 ) -> Reply {
     let (status, results) = match asked(&query, &account) {
-        Ok((listing, filter, order)) => {
-            let found = engine.store().entries(account.id, &filter, order, listing.paging).await?;
+        Ok((listing, filter)) => {
+            let found =
+                engine.store().entries(account.id, &filter, listing.entry_order(), listing.paging).await?;
             let table = table(&account, &found.items, "No entry matches. Clear the filters to see them all.");
             (StatusCode::OK, html! { section.card { (table) (page::pager(&query, &listing, &found)) } })
         }
@@ -123,7 +123,8 @@ pub async fn show(
 
 /// All that match, streamed a page at a time.
 pub async fn download(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    let (listing, filter, order) = asked(&query, &account)?;
+    let (listing, filter) = asked(&query, &account)?;
+    let order = listing.entry_order();
     let first = Paging { descending: listing.paging.descending, ..Paging::first(EXPORT_ROWS_PER_READ_MAX) };
     let chunks = stream::try_unfold(Some((first, true)), move |next| {
         let (store, account, filter) = (engine.store().clone(), account.clone(), filter.clone());

@@ -14,8 +14,8 @@ use crate::limits::{POSTGRES_ROWS_PER_STATEMENT_MAX, SQLITE_ROWS_PER_STATEMENT_M
 type ColumnOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::Column;
 type ActiveOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::ActiveModel;
 
-pub trait Row: ModelTrait + IntoActiveModel<ActiveOf<Self>> {}
-impl<M: ModelTrait + IntoActiveModel<ActiveOf<M>>> Row for M {}
+pub trait Row: ModelTrait + IntoActiveModel<ActiveOf<Self>> + Send {}
+impl<M: ModelTrait + IntoActiveModel<ActiveOf<M>> + Send> Row for M {}
 
 /// Made as they are needed, so that the next statement's are built while the database runs this one.
 pub trait Rows<M>: IntoIterator<Item = M, IntoIter: Send> + Send {}
@@ -45,6 +45,11 @@ pub async fn upsert<M: Row>(
     rows: impl Rows<M>,
     changed: &[ColumnOf<M>],
 ) -> Result<()> {
+    // A commit has nothing for most tables.
+    let mut rows = rows.into_iter().peekable();
+    if rows.peek().is_none() {
+        return Ok(());
+    }
     let key = list(key_columns::<M::Entity>().map(|column| column.as_str()));
     let changes = list(changed.iter().map(|column| format!("{0} = excluded.{0}", column.as_str())));
     let on_conflict = format!("ON CONFLICT ({key}) DO UPDATE SET {changes}");

@@ -23,7 +23,7 @@ use crate::credit::refusal::Refusal;
 use crate::decimal::Exact;
 use crate::engine::Engine;
 use crate::money::Money;
-use crate::store::{DetailedEntry, EntryFilter, EntryOrder, Page};
+use crate::store::{DetailedEntry, EntryFilter, Page};
 use crate::text::{Text, Token};
 
 const SORTS: &[&str] = &["-createdTime", "impactTime"];
@@ -191,7 +191,7 @@ impl Found {
     ) -> Result<Self, ApiError> {
         let sorts = if sequences.is_some() { STATEMENT_SORTS } else { SORTS };
         let (listing, expand) = (Listing::read(query, sorts)?, query.list("expand")?);
-        let order = if listing.sorts_by("impactTime") { EntryOrder::Impact } else { EntryOrder::Created };
+        let order = listing.entry_order();
         let filter = EntryFilter { sequences, ..filter(view, query, account)? };
         let Page { items, next } = engine.store().entries(account.id, &filter, order, listing.paging).await?;
         let items =

@@ -59,7 +59,12 @@ pub const CLOCK_YEARS: std::ops::RangeInclusive<i32> = 1971..=2098;
 /// In one commit of a server. Eight times as many may wait.
 pub const COMMIT_COMMANDS_MAX: usize = 512;
 /// In one commit of a batch job that has the database to itself.
-pub const BULK_COMMIT_COMMANDS_MAX: usize = 6144;
+pub const BULK_COMMIT_COMMANDS_MAX: usize = 24_576;
+/// A larger commit is decided in parts of about this many commands, or this many accounts if that is fewer.
+pub const PART_COMMANDS: usize = 1024;
+pub const PART_ACCOUNTS: usize = 256;
+/// Where commands cannot be parted, as those of one account cannot.
+pub const PART_COMMANDS_MAX: usize = 4096;
 pub const QUEUE_COMMITS_MAX: usize = 8;
 pub const COMMIT_ATTEMPTS_MAX: u32 = 5;
 pub const ACCOUNTS_REMEMBERED_MAX: usize = 16_384;
@@ -70,8 +75,8 @@ pub const COMPANY_LASTS: Duration = Duration::from_secs(1);
 /// For this long after a commit has found the database down or full, the server is not ready.
 pub const OUTAGE_LASTS: Duration = Duration::from_secs(5);
 /// How many accounts the scheduler queues at once, which is all that a request can wait behind.
-pub const SWEEP_ACCOUNTS_MAX: u64 = 256;
-pub const SWEEP_ACCOUNTS_IN_COMPANY_MAX: u64 = 12;
+pub const SWEEP_ACCOUNTS_MAX: usize = 4096;
+pub const SWEEP_ACCOUNTS_IN_COMPANY_MAX: usize = 12;
 pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
 
@@ -93,6 +98,9 @@ pub const ROW_BYTES_MAX: usize = 1024 * 1024;
 pub const PREAMBLE_ROWS_MAX: usize = 100;
 /// How many rows an import prepares before it queues them.
 pub const IMPORT_ROWS_PER_STEP_MAX: usize = 512;
+/// Of the text of the rows that are not yet committed.
+pub const IMPORT_BYTES_IN_FLIGHT_MAX: usize = 6 * 1024 * 1024;
+pub const IMPORT_OPENINGS_IN_FLIGHT_MAX: usize = 4096;
 pub const IMPORT_ACCOUNTS_CACHED_MAX: usize = 100_000;
 pub const EXPORT_ROWS_PER_READ_MAX: u64 = 1000;
 /// A PDF is built in memory. This is about a thousand pages.
@@ -128,20 +136,29 @@ pub const OPEN_STREAMS_MAX: usize = 256;
 
 // The database
 
-/// SQLite allows a statement 32,766 parameters.
-pub const SQLITE_ROWS_PER_STATEMENT_MAX: usize = 256;
-pub const POSTGRES_ROWS_PER_STATEMENT_MAX: usize = 512;
+pub const ROWS_PER_STATEMENT_MAX: usize = 2048;
+/// `COPY` costs PostgreSQL less for each row than `INSERT`, and more for each statement.
+pub const COPY_ROWS_MIN: usize = 64;
 pub const STATEMENTS_CACHED_MAX: usize = 256;
 pub const SQLITE_WRITER_CACHE_KIB: u32 = 16 * 1024;
 pub const SQLITE_READER_CACHE_KIB: u32 = 2 * 1024;
-/// Rarer checkpoints write less in all, but each holds up the commits beside it for longer.
-pub const SQLITE_LOG_PAGES_MAX: u32 = 16_384;
-pub const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(100);
-pub const SQLITE_BULK_LOG_PAGES_MAX: u32 = 131_072;
-pub const BULK_CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
+/// Of 4 KiB. A page that changes many times in one log is copied only once, so a long log writes far less in all.
+pub const SQLITE_LOG_PAGES: i64 = 65_536;
+/// Here the writer itself empties the log.
+pub const SQLITE_LOG_PAGES_MAX: i64 = 2 * SQLITE_LOG_PAGES;
+pub const CHECKPOINT_POLL_INTERVAL: Duration = Duration::from_millis(100);
+pub const CHECKPOINT_AFTER_QUIET: Duration = Duration::from_secs(1);
+/// The writer waits for the copying of this many pages, or of more once this many rounds have not gained on it.
+pub const CHECKPOINT_LAST_PAGES: i64 = 200;
+pub const CHECKPOINT_SETBACKS_MAX: u32 = 2;
+pub const CHECKPOINT_READERS_WAIT: Duration = Duration::from_millis(5);
+#[cfg(target_os = "linux")]
+pub const WRITE_OUT_BYTES: i64 = 256 * 1024;
+#[cfg(target_os = "linux")]
+pub const WRITE_OUT_BURST: Duration = Duration::from_micros(100);
 /// A connection that has been idle for longer is tested before it is used.
 pub const CONNECTION_TRUSTED_FOR: Duration = Duration::from_millis(250);
-pub const READ_CONNECTIONS_MAX: u32 = 8;
+pub const READ_CONNECTIONS_MAX: usize = 8;
 pub const CONNECTION_TIMEOUT: Duration = Duration::from_secs(10);
 pub const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 pub const VERIFY_ROWS_MAX: u64 = 2000;

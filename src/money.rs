@@ -1,7 +1,7 @@
 //! US dollars as whole cents, and the percentages that apply to them.
 
 use std::fmt;
-use std::io::{self, Write};
+
 use std::iter::Sum;
 use std::ops::{Add, AddAssign, Neg, Sub, SubAssign};
 
@@ -100,11 +100,13 @@ impl fmt::Display for Money {
 impl Serialize for Money {
     /// Straight from the cents, which is several times as quick as by way of a decimal.
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (sign, cents, mut buffer) = (if self.0 < 0 { "-" } else { "" }, self.0.unsigned_abs(), [0; 24]);
-        let mut text = io::Cursor::new(&mut buffer[..]);
-        write!(text, "{sign}{}.{:02}", cents / 100, cents % 100).map_err(ser::Error::custom)?;
-        let length = usize::try_from(text.position()).map_err(ser::Error::custom)?;
-        serde_json::from_slice::<&RawValue>(&buffer[..length])
+        let (mut text, mut start, mut rest) = (*b"----------------------.--", 25, self.0.unsigned_abs());
+        while rest > 0 || start > 21 {
+            start -= if start == 23 { 2 } else { 1 };
+            text[start] = b"0123456789"[(rest % 10) as usize];
+            rest /= 10;
+        }
+        serde_json::from_slice::<&RawValue>(&text[start - usize::from(self.0 < 0)..])
             .map_err(ser::Error::custom)?
             .serialize(serializer)
     }
@@ -233,6 +235,14 @@ mod tests {
     fn money_is_written_with_two_decimals() {
         let amounts = [0, 5, -5, 1200].map(Money::from_cents);
         assert_eq!(serde_json::to_string(&amounts).unwrap(), "[0.00,0.05,-0.05,12.00]");
+    }
+
+    #[test]
+    fn json_has_the_digits_of_the_exact_decimal() {
+        let powers = (0..19).map(|power| 10_i64.pow(power)).flat_map(|it| [it, it - 1, -it, 1 - it]);
+        for money in (-1100..1100).chain(powers).chain([i64::MIN, i64::MAX]).map(Money::from_cents) {
+            assert_eq!(serde_json::to_string(&money).unwrap(), money.to_string());
+        }
     }
 
     #[test]

@@ -1,20 +1,19 @@
-//! What stands before each route: the API key, its role and its rate.
+//! Who may come in: the API key, its role and its rate.
 
 use std::collections::HashMap;
 use std::num::NonZeroU32;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode, header};
-use axum::middleware::Next;
+
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use tokio::time::Instant;
 
-use super::{ApiError, Reply};
+use super::ApiError;
 use crate::engine::Keyring;
-use crate::keys::{ApiKey, Caller, Role};
+use crate::keys::{ApiKey, Role};
 use crate::text::Token;
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -46,19 +45,18 @@ impl Gate {
         *spent_until = with_this;
         Ok(())
     }
-}
 
-pub async fn admit(State((gate, needed)): State<(Arc<Gate>, Role)>, request: Request, next: Next) -> Reply {
-    let message = "Authorization: send a valid API key, as HTTP Basic or as `Bearer id:secret`";
-    let unknown = || ApiError::new(StatusCode::UNAUTHORIZED, message);
-    let key = offered_key(request.headers()).ok_or_else(unknown)?;
-    let role = gate.keys.role_of(&key).await?.ok_or_else(unknown)?;
-    if role < needed {
-        return Err(ApiError::forbidden(role, needed));
+    /// Gives the key's id.
+    pub async fn admit(&self, headers: &HeaderMap, needed: Role) -> Result<Token, ApiError> {
+        let message = "Authorization: send a valid API key, as HTTP Basic or as `Bearer id:secret`";
+        let unknown = || ApiError::new(StatusCode::UNAUTHORIZED, message);
+        let key = offered_key(headers).ok_or_else(unknown)?;
+        let role = self.keys.role_of(&key).await?.ok_or_else(unknown)?;
+        if role < needed {
+            return Err(ApiError::forbidden(role, needed));
+        }
+        self.check_rate(&key.id).map(|()| key.id)
     }
-    gate.check_rate(&key.id)?;
-    Ok(Caller::during(Some(Caller::new(key.id, request.method(), request.uri().path())), next.run(request))
-        .await)
 }
 
 fn offered_key(headers: &HeaderMap) -> Option<ApiKey> {

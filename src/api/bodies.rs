@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::{Request, State};
+use axum::extract::{DefaultBodyLimit, Request};
 use axum::http::StatusCode;
-use axum::middleware::Next;
-use futures_util::StreamExt;
-use tokio::sync::Semaphore;
 
-use super::{ApiError, Reply};
+use futures_util::StreamExt;
+use tokio::sync::{Semaphore, SemaphorePermit};
+
+use super::ApiError;
 use crate::limits::{BATCH_BYTES_MAX, BATCHES_AT_ONCE_MAX, BODY_BYTES_MAX, FORM_BYTES_MAX};
 
 #[derive(Clone)]
@@ -50,18 +50,19 @@ impl Bounds {
         }
         Ok(bytes)
     }
-}
 
-/// Handlers get the body whole, or are not called.
-pub async fn read_whole(State(bounds): State<Bounds>, request: Request, next: Next) -> Reply {
-    let _turn = match &bounds.turns {
-        Some(turns) => turns.acquire().await.ok(),
-        None => None,
-    };
-    let (parts, body) = request.into_parts();
-    let late = |_| {
-        ApiError::new(StatusCode::REQUEST_TIMEOUT, format!("body: must arrive within {:?}", bounds.timeout))
-    };
-    let bytes = tokio::time::timeout(bounds.timeout, bounds.read(body)).await.map_err(late)??;
-    Ok(next.run(Request::from_parts(parts, bytes.into())).await)
+    /// Handlers get the body whole, or are not called. Gives the turn, which is to be kept until the reply.
+    pub async fn read_whole(&self, request: &mut Request) -> Result<Option<SemaphorePermit<'_>>, ApiError> {
+        let turn = match &self.turns {
+            Some(turns) => turns.acquire().await.ok(),
+            None => None,
+        };
+        let late = |_| {
+            ApiError::new(StatusCode::REQUEST_TIMEOUT, format!("body: must arrive within {:?}", self.timeout))
+        };
+        let reading = self.read(std::mem::take(request.body_mut()));
+        *request.body_mut() = tokio::time::timeout(self.timeout, reading).await.map_err(late)??.into();
+        DefaultBodyLimit::disable().apply(request);
+        Ok(turn)
+    }
 }

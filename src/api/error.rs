@@ -21,11 +21,13 @@ use crate::store::StoreError;
 pub struct ApiError {
     pub status: StatusCode,
     message: String,
+    /// The key is at fault, and not what it asked for.
+    is_of_role: bool,
 }
 
 impl ApiError {
     pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
-        Self { status, message: message.into() }
+        Self { status, message: message.into(), is_of_role: false }
     }
 
     pub fn invalid(field: &str, rule: impl std::fmt::Display) -> Self {
@@ -33,10 +35,8 @@ impl ApiError {
     }
 
     pub fn forbidden(role: Role, needed: Role) -> Self {
-        Self::new(
-            StatusCode::FORBIDDEN,
-            format!("Authorization: this needs the role {needed}, and the key has {role}"),
-        )
+        let message = format!("Authorization: this needs the role {needed}, and the key has {role}");
+        Self { is_of_role: true, ..Self::new(StatusCode::FORBIDDEN, message) }
     }
 
     pub fn internal() -> Self {
@@ -201,8 +201,7 @@ impl ApiError {
                 (status, raw(&AlpacaError { code: u32::from(status.as_u16()) * 100_000 + 10_000, message }))
             }
             Dialect::Webull => {
-                let is_business = matches!(status.as_u16(), 400 | 403 | 404 | 409 | 422)
-                    && !message.starts_with("Authorization:");
+                let is_business = matches!(status.as_u16(), 400 | 403 | 404 | 409 | 422) && !self.is_of_role;
                 let body =
                     raw(&WebullError { error_code: title.to_ascii_uppercase().replace(' ', "_"), message });
                 (if is_business { StatusCode::EXPECTATION_FAILED } else { status }, body)

@@ -1,5 +1,7 @@
 //! `GET /events`: the webhooks' events, for consumers who would rather pull.
 
+use std::sync::Arc;
+
 use axum::http::{HeaderMap, header};
 use axum::response::sse;
 use schemars::JsonSchema;
@@ -64,7 +66,7 @@ pub fn routes() -> Vec<Route> {
 
 async fn read(
     State(engine): State<Engine>,
-    Extension(streams): Extension<Streams>,
+    Extension(streams): Extension<Arc<Streams>>,
     headers: HeaderMap,
     query: Query,
 ) -> Reply {

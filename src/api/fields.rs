@@ -1,17 +1,18 @@
 //! `?fields=token,amount` keeps only those fields of a resource, or of each item of a list.
 
 use axum::body::to_bytes;
-use axum::extract::Request;
-use axum::http::StatusCode;
-use axum::middleware::Next;
+use axum::http::{StatusCode, Uri};
+use axum::response::Response;
 use serde_json::Value;
 
 use super::query::Query;
 use super::{ApiError, Reply};
 
-pub async fn pick(request: Request, next: Next) -> Reply {
-    let fields: Vec<String> = Query::of(request.uri()).list("fields")?;
-    let response = next.run(request).await;
+pub fn wanted(uri: &Uri) -> Result<Vec<String>, ApiError> {
+    Query::of(uri).list("fields")
+}
+
+pub async fn pick(fields: &[String], response: Response) -> Reply {
     if fields.is_empty() || response.status() != StatusCode::OK {
         return Ok(response);
     }

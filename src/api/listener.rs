@@ -6,11 +6,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use axum::Router;
+
 use hyper::server::conn::http1;
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::{GracefulShutdown, Watcher};
-use hyper_util::service::TowerToHyperService;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use schemars::JsonSchema;
@@ -21,11 +21,9 @@ use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 use tokio_io_timeout::TimeoutStream;
 use tokio_rustls::TlsAcceptor;
-use tower_http::normalize_path::NormalizePath;
 
+use super::Service;
 use crate::limits::{ACCEPT_RETRY_WAIT, CONNECTIONS_MAX, HEADER_BYTES_MAX, SHUTDOWN_TIMEOUT};
-
-pub type Service = NormalizePath<Router>;
 
 /// `config/default.toml` explains each.
 #[derive(Clone, Deserialize, JsonSchema)]
@@ -89,7 +87,7 @@ impl Listener {
     }
 
     /// Serves until it is dropped. At the bound on connections, further ones wait in the system's queue.
-    pub async fn accept(&self, service: Service) {
+    pub async fn accept(&self, service: Arc<Service>) {
         let room = Arc::new(Semaphore::new(CONNECTIONS_MAX));
         while let Ok(place) = Arc::clone(&room).acquire_owned().await {
             let socket = match self.socket.accept().await {
@@ -129,7 +127,7 @@ impl Listener {
 
 async fn converse(
     socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    service: Service,
+    service: Arc<Service>,
     watcher: Watcher,
     patience: Duration,
 ) {
@@ -137,7 +135,10 @@ async fn converse(
         .timer(TokioTimer::new())
         .header_read_timeout(patience)
         .max_buf_size(HEADER_BYTES_MAX)
-        .serve_connection(TokioIo::new(socket), TowerToHyperService::new(service));
+        .serve_connection(
+            TokioIo::new(socket),
+            service_fn(move |request| Arc::clone(&service).answer(request)),
+        );
     if let Err(error) = watcher.watch(connection).await {
         tracing::debug!("a connection ended: {error}");
     }

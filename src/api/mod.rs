@@ -3,6 +3,7 @@
 mod alpaca;
 mod auth;
 mod bodies;
+mod entrance;
 mod error;
 mod extract;
 mod feed;
@@ -10,7 +11,7 @@ mod fields;
 mod jack_henry;
 mod listener;
 mod marqeta;
-mod observe;
+
 mod openapi;
 mod operations;
 mod paging;
@@ -20,28 +21,27 @@ mod reference;
 mod route;
 mod sandbox;
 mod schemas;
+mod service;
 mod stream;
 mod webull;
 
 use std::sync::{Arc, LazyLock};
 
-use axum::body::Bytes;
-use axum::extract::DefaultBodyLimit;
-use axum::http::{Method, StatusCode, header};
-use axum::middleware::{from_fn, from_fn_with_state};
+use axum::body::{Body, Bytes};
+
+use axum::Router;
+use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::middleware::from_fn_with_state;
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{any, get};
-use axum::{Extension, Router};
 use serde::Serialize;
 use tokio::sync::watch;
-use tower_http::catch_panic::CatchPanicLayer;
-use tower_http::normalize_path::NormalizePath;
 
 pub use self::auth::Gate;
 use self::bodies::Bounds;
+use self::entrance::{Entrance, enter};
 pub use self::error::ApiError;
 pub use self::extract::{Owner, Path};
-use self::listener::Service;
 pub use self::listener::{HttpPolicy, Listener};
 pub use self::marqeta::{Issued, Products, entry_detail, entry_filter, opening, statement_pdf};
 pub use self::paging::Listing;
@@ -49,11 +49,15 @@ pub use self::payloads::Payloads;
 pub use self::query::Query;
 use self::route::Route;
 pub use self::sandbox::move_clock;
+use self::service::Service;
 use self::stream::Streams;
 use crate::engine::{Engine, Keyring};
 use crate::events::Events;
 use crate::keys::Role;
 use crate::settings::Settings;
+
+/// Of a resource as JSON.
+const USUAL_BYTES: usize = 1280;
 
 pub type Reply = Result<Response, ApiError>;
 
@@ -64,7 +68,7 @@ pub fn service(
     settings: Settings,
     pages: Router<Engine>,
     running: watch::Receiver<()>,
-) -> Service {
+) -> Arc<Service> {
     let keys = Keyring::new(engine.store().clone(), settings.api_key.as_ref());
     let gate = Arc::new(Gate::new(keys, settings.http.requests_per_second));
     let of_sandbox = if engine.store().is_sandbox() { sandbox::routes() } else { Vec::new() };
@@ -86,48 +90,35 @@ pub fn service(
     }));
     let for_page = Arc::clone(&documents);
     let unknown = any(async || ApiError::new(StatusCode::NOT_FOUND, "there is no such route"));
+    let to_nowhere = Entrance { access: Some((Arc::clone(&gate), Role::Read)), ..Entrance::default() };
+    let to_pages =
+        Entrance { body: Some(Bounds::of_forms(settings.http.client_timeout())), ..Entrance::default() };
     let router = mounted(routes, &gate, &settings)
-        .merge(pages.route_layer(from_fn_with_state(
-            Bounds::of_forms(settings.http.client_timeout()),
-            bodies::read_whole,
-        )))
+        .merge(pages.route_layer(from_fn_with_state(Arc::new(to_pages), enter)))
         .route(
             "/openapi.json",
             get(async move || ([(header::CONTENT_TYPE, route::JSON)], documents.0.clone())),
         )
         .route("/docs", get(async move || Html(for_page.1.clone())))
-        .fallback(unknown.layer(from_fn_with_state((Arc::clone(&gate), Role::Read), auth::admit)))
+        .fallback(unknown.layer(from_fn_with_state(Arc::new(to_nowhere), enter)))
         .method_not_allowed_fallback(async || {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "the route lacks this method")
         })
-        .layer((
-            from_fn(observe::observe),
-            CatchPanicLayer::custom(|_| ApiError::internal().into_response()),
-            // `bodies` bounds them.
-            DefaultBodyLimit::disable(),
-            Extension(gate),
-            Extension(events),
-            Extension(Arc::new(settings)),
-            Extension(Streams::new(running)),
-        ))
         .with_state(engine);
-    NormalizePath::trim_trailing_slash(router)
+    Service::new(router, gate, events, settings, Streams::new(running))
 }
 
 fn mounted(routes: Vec<Route>, gate: &Arc<Gate>, settings: &Settings) -> Router<Engine> {
     let timeout = settings.http.client_timeout();
     let (usual, batches, mut router) = (Bounds::usual(timeout), Bounds::of_batches(timeout), Router::new());
-    for Route { path, method, role, is_batch, replies, mut handler, .. } in routes {
-        if method != Method::GET {
-            let bounds = if is_batch { &batches } else { &usual };
-            handler = handler.route_layer(from_fn_with_state(bounds.clone(), bodies::read_whole));
-        } else if path.starts_with("/v3") && replies.iter().all(|(media_type, _)| *media_type == route::JSON)
-        {
-            handler = handler.route_layer(from_fn(fields::pick));
-        }
-        if let Some(role) = role {
-            handler = handler.route_layer(from_fn_with_state((Arc::clone(gate), role), auth::admit));
-        }
+    for Route { path, method, role, is_batch, replies, handler, .. } in routes {
+        let gives_json = replies.iter().all(|(media_type, _)| *media_type == route::JSON);
+        let entrance = Entrance {
+            access: role.map(|role| (Arc::clone(gate), role)),
+            body: (method != Method::GET).then(|| if is_batch { &batches } else { &usual }.clone()),
+            picks_fields: method == Method::GET && path.starts_with("/v3") && gives_json,
+        };
+        let handler = handler.route_layer(from_fn_with_state(Arc::new(entrance), enter));
         router =
             marqeta::spellings(&path).iter().fold(router, |router, path| router.route(path, handler.clone()));
     }
@@ -135,8 +126,14 @@ fn mounted(routes: Vec<Route>, gate: &Arc<Gate>, settings: &Settings) -> Router<
 }
 
 fn json(status: StatusCode, body: &impl Serialize) -> Response {
-    let body = serde_json::to_vec(body).expect("replies have text keys and no fallible fields");
-    (status, [(header::CONTENT_TYPE, "application/json")], body).into_response()
+    json_in(Vec::with_capacity(USUAL_BYTES), status, body)
+}
+
+/// A reply that outgrows its buffer is copied each time that doubles.
+fn json_in(mut buffer: Vec<u8>, status: StatusCode, body: &impl Serialize) -> Response {
+    serde_json::to_writer(&mut buffer, body).expect("replies have text keys and no fallible fields");
+    (status, [(header::CONTENT_TYPE, HeaderValue::from_static(route::JSON))], Body::from(buffer))
+        .into_response()
 }
 
 fn ok(body: &impl Serialize) -> Response {

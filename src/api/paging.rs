@@ -1,5 +1,6 @@
 //! Marqeta's `count`, `start_index` and `sort_by`, and our `cursor`.
 
+use axum::http::StatusCode;
 use axum::response::Response;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -99,14 +100,19 @@ impl Listing {
         render: impl FnMut(&'a T) -> Out,
     ) -> Response {
         let next_index = self.start_index + page.items.len() as u64;
-        super::ok(&PageOut {
-            count: page.items.len(),
-            start_index: self.start_index,
-            end_index: next_index.saturating_sub(1).max(self.start_index),
-            is_more: page.next.is_some(),
-            next_cursor: self.next_cursor(page),
-            data: page.items.iter().map(render).collect(),
-        })
+        let buffer = Vec::with_capacity(super::USUAL_BYTES * page.items.len().max(1));
+        super::json_in(
+            buffer,
+            StatusCode::OK,
+            &PageOut {
+                count: page.items.len(),
+                start_index: self.start_index,
+                end_index: next_index.saturating_sub(1).max(self.start_index),
+                is_more: page.next.is_some(),
+                next_cursor: self.next_cursor(page),
+                data: page.items.iter().map(render).collect(),
+            },
+        )
     }
 
     /// For a short list that is held whole, in ascending order.

@@ -1,17 +1,16 @@
 //! Server-sent events, read from the outbox by position.
 
+use std::sync::Arc;
+
+use axum::http::StatusCode;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
-use std::sync::Arc;
 use tokio::sync::{Semaphore, watch};
-
-use axum::http::StatusCode;
 
 use super::ApiError;
 use crate::limits::{EVENT_POLL_INTERVAL, OPEN_STREAMS_MAX};
 
-#[derive(Clone)]
 pub struct Streams {
     room: Arc<Semaphore>,
     /// Closed when the server stops, which a stream would otherwise hold up for ever.

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 
 use crate::settings::Settings;
-use crate::store::{Location, Opening, Workload};
+use crate::store::{Location, Opening};
 
 /// The file gets its name only once it is whole and on the disk.
 pub async fn run(settings: Settings, file: &Path) -> Result<ExitCode> {
@@ -15,7 +15,7 @@ pub async fn run(settings: Settings, file: &Path) -> Result<ExitCode> {
         "this backs up SQLite; for PostgreSQL use pg_dump"
     );
     ensure!(!file.exists(), "{} exists already", file.display());
-    let store = super::open(&settings, Opening::Existing, Workload::Bulk).await?;
+    let store = super::open(&settings, Opening::Existing).await?;
     let copy = async {
         let folder = std::path::absolute(file)?.parent().context("it must be a file")?.to_owned();
         let partial = tempfile::Builder::new().prefix(".revolve-backup-").tempfile_in(folder)?;
@@ -24,7 +24,7 @@ pub async fn run(settings: Settings, file: &Path) -> Result<ExitCode> {
         anyhow::Ok(partial.persist_noclobber(file)?)
     };
     let copied = copy.await;
-    store.close().await?;
+    store.close().await;
     copied.with_context(|| format!("cannot write {}", file.display()))?;
     say!("Backed up to {}.", file.display());
     Ok(ExitCode::SUCCESS)

@@ -5,8 +5,9 @@ use std::process::ExitCode;
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::engine::Workload;
 use crate::settings::Settings;
-use crate::store::{Opening, Workload};
+use crate::store::Opening;
 
 pub async fn run(settings: Settings, as_json: bool) -> Result<ExitCode> {
     let bar = ProgressBar::new_spinner()

@@ -18,7 +18,7 @@ use crate::files::export::{self, ENTRY_COLUMNS, LEDGER_COLUMNS, STATEMENT_COLUMN
 use crate::files::pdf;
 use crate::limits::EXPORT_ROWS_PER_READ_MAX;
 use crate::settings::Settings;
-use crate::store::{EntryFilter, Opening, Paging, Span, Store, Workload};
+use crate::store::{EntryFilter, Opening, Paging, Span, Store};
 use crate::text::Token;
 
 #[derive(Args)]
@@ -60,9 +60,9 @@ enum Format {
 
 pub async fn run(settings: Settings, export: Export) -> Result<ExitCode> {
     anyhow::ensure!(export.to.is_none_or(|to| export.from <= Some(to)), "--from must not be after --to");
-    let store = super::open(&settings, Opening::Existing, Workload::Bulk).await?;
+    let store = super::open(&settings, Opening::Existing).await?;
     let result = export.write(&store, &settings).await;
-    store.close().await?;
+    store.close().await;
     // As when it is piped to `head`.
     let is_hangup = |error: &anyhow::Error| error.to_string().contains("Broken pipe");
     result.or_else(|error| if is_hangup(&error) { Ok(()) } else { Err(error) }).map(|()| ExitCode::SUCCESS)

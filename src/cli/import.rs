@@ -11,7 +11,7 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::api;
-use crate::engine::Engine;
+use crate::engine::{Engine, Workload};
 use crate::files::import::rejects::Rejects;
 use crate::files::import::rows::Rows;
 use crate::files::import::spelling::{DateOrder, DecimalMark};
@@ -19,7 +19,7 @@ use crate::files::import::{
     ACCOUNT_COLUMNS, EVENT_COLUMNS, Importer, OpenAccount, Report, Spelling, Summary, Verdict, decode,
 };
 use crate::settings::Settings;
-use crate::store::{Location, Opening, Store, Workload};
+use crate::store::{Location, Opening, Store};
 
 #[derive(Args)]
 #[group(skip)]
@@ -60,9 +60,10 @@ pub async fn run(settings: Settings, import: Import) -> Result<ExitCode> {
         let scratch = Engine::start(
             engine.store().scratch(&Location::Sqlite(folder.path().join("dry-run.db"))).await?,
             engine.policies().clone(),
+            Workload::Bulk,
         );
         let result = import.read(file, &settings, &scratch, Some(engine.store())).await;
-        scratch.stop().await?;
+        scratch.stop().await;
         result
     })
     .await
@@ -128,7 +129,7 @@ impl Import {
             "--rejects must not name the file that is being read"
         );
         let mut summary = Summary::default();
-        let mut note = |Report { line, raw, token, verdict }| {
+        let note = |Report { line, raw, token, verdict }| {
             summary.count(&verdict);
             match verdict {
                 Verdict::Rejected(reason) => {
@@ -146,19 +147,9 @@ impl Import {
             rows.header.as_ref().is_none_or(|header| header.delimiter == b',').then_some(DecimalMark::Point);
         let spelling = Spelling { decimal: self.decimal, usual_decimal, date_order: self.date_order };
         let open: OpenAccount = &|body| api::opening(body, &settings.products);
-        let mut importer =
-            Importer::new(engine, real, self.accounts.then_some(open), spelling, survey.digest);
+        let importer = Importer::new(engine, real, self.accounts.then_some(open), spelling, survey.digest);
         let mut unreadable = Ok(());
-        for row in rows {
-            match row {
-                Ok(row) => importer.add(row).await?.into_iter().try_for_each(&mut note)?,
-                Err(error) => {
-                    unreadable = Err(error);
-                    break;
-                }
-            }
-        }
-        importer.finish().await?.into_iter().try_for_each(&mut note)?;
+        importer.run(rows.map_while(|row| row.map_err(|error| unreadable = Err(error)).ok()), note).await?;
         bar.finish_and_clear();
         self.print(&summary, rejects.as_ref().map(|rejects| &*rejects.path))?;
         rejects.map(Rejects::finish).transpose()?;

@@ -5,10 +5,11 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 
+use crate::engine::Workload;
 use crate::keys::Role;
 use crate::limits::KEYS_TRUSTED_FOR;
 use crate::settings::Settings;
-use crate::store::{Opening, Workload};
+use crate::store::Opening;
 use crate::text::Token;
 
 #[derive(Subcommand)]

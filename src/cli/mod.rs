@@ -26,10 +26,10 @@ use clap::{Args, Parser};
 use tracing_subscriber::EnvFilter;
 
 use crate::clock::Timestamp;
-use crate::engine::{Engine, Policies};
+use crate::engine::{Engine, Policies, Workload};
 use crate::limits::CLOCK_YEARS;
 use crate::settings::{LogFormat, Settings};
-use crate::store::{Opening, Store, Workload};
+use crate::store::{Opening, Store};
 
 /// A command could not run at all. Exit code 1 is for one that ran and found a fault.
 const COULD_NOT_RUN: u8 = 2;
@@ -169,8 +169,8 @@ fn sandbox_start(text: &str) -> Result<Timestamp> {
     Ok(start)
 }
 
-async fn open(settings: &Settings, opening: Opening, workload: Workload) -> Result<Store> {
-    Store::open(&settings.database, opening, workload)
+async fn open(settings: &Settings, opening: Opening) -> Result<Store> {
+    Store::open(&settings.database, opening)
         .await
         .with_context(|| format!("cannot open {}", settings.database))
 }
@@ -183,11 +183,12 @@ async fn with_engine<T>(
     work: impl AsyncFnOnce(&Engine) -> Result<T>,
 ) -> Result<T> {
     let engine = Engine::start(
-        open(settings, opening, workload).await?,
+        open(settings, opening).await?,
         Policies { credit: settings.credit.clone(), journals: settings.journals.clone() },
+        workload,
     );
     let result = work(&engine).await;
-    engine.stop().await?;
+    engine.stop().await;
     result
 }
 

@@ -8,11 +8,11 @@ use tokio::sync::watch;
 use crate::api::{self, Listener};
 use crate::clock::Timestamp;
 use crate::console;
-use crate::engine::Engine;
+use crate::engine::{Engine, Workload};
 use crate::events::Events;
 use crate::keys::Role;
 use crate::settings::Settings;
-use crate::store::{Opening, Workload};
+use crate::store::Opening;
 
 pub async fn run(settings: Settings, clock: Option<Timestamp>) -> Result<ExitCode> {
     // Before the database, so that a taken port does not leave a new one behind.

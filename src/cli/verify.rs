@@ -6,10 +6,10 @@ use anyhow::Result;
 
 use crate::money::Money;
 use crate::settings::Settings;
-use crate::store::{Opening, Verification, Workload};
+use crate::store::{Opening, Verification};
 
 pub async fn run(settings: Settings) -> Result<ExitCode> {
-    let store = super::open(&settings, Opening::Existing, Workload::Bulk).await?;
+    let store = super::open(&settings, Opening::Existing).await?;
     let mut differences = 0_u64;
     let Verification { accounts, entries, statements, trial_balance } = store
         .verify(|account, difference| {
@@ -17,7 +17,7 @@ pub async fn run(settings: Settings) -> Result<ExitCode> {
             say!("account {account}: {difference}");
         })
         .await?;
-    store.close().await?;
+    store.close().await;
 
     say!("{:<20} {:>18} {:>18}", "Ledger account", "Debits", "Credits");
     for (ledger, (debits, credits)) in &trial_balance {

@@ -1,5 +1,7 @@
 //! Webhook endpoints and their deliveries. As in the API, these are for administrators.
 
+use std::sync::Arc;
+
 use axum::Extension;
 use axum::body::Bytes;
 use axum::extract::State;
@@ -45,7 +47,7 @@ pub async fn list(State(engine): State<Engine>, Extension(session): Extension<Se
 
 pub async fn show(
     State(engine): State<Engine>,
-    Extension(events): Extension<Events>,
+    Extension(events): Extension<Arc<Events>>,
     Extension(session): Extension<Session>,
     Path([token]): Path<1>,
     query: Query,
@@ -92,7 +94,7 @@ pub async fn show(
 /// One delivery's events, or else all that failed.
 pub async fn resend(
     State(engine): State<Engine>,
-    Extension(events): Extension<Events>,
+    Extension(events): Extension<Arc<Events>>,
     Extension(session): Extension<Session>,
     Path([token]): Path<1>,
     form: Bytes,

@@ -1,6 +1,8 @@
 //! One account in memory: the part of it that was loaded, and the changes not yet saved.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
+
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
 use super::account::{Account, AccountId, AccountStatus, NewAccount};
 use super::command::{Action, Command, Outcome};

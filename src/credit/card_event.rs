@@ -199,6 +199,7 @@ impl CardEvent {
             "pindebit.authorization"
             | "pindebit.authorization.reversal"
             | "pindebit.authorization.reversal.issuerexpiration" => name.replacen("pindebit.", "", 1),
+            _ if !name.contains("credit") => name.to_owned(),
             _ => name
                 .replace("original.credit", "originalcredit")
                 .replace("auth_plus_capture", "authpluscapture"),

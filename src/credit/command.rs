@@ -91,11 +91,11 @@ impl Command {
     /// The reference that leads to the account.
     pub fn subject(&self) -> Result<Reference<'_>, Refusal> {
         let unnamed = || Refusal::invalid("card_token", format!("is required, unless {PRECEDING} is given"));
-        self.references().into_iter().next().ok_or_else(unnamed)
+        self.references().next().ok_or_else(unnamed)
     }
 
     /// What must be loaded before the command is decided.
-    pub fn references(&self) -> Vec<Reference<'_>> {
+    pub fn references(&self) -> impl Iterator<Item = Reference<'_>> {
         let own = match &self.action {
             Action::TransitionCard { card_token, .. } => Some(("card_token", Kind::Card, card_token)),
             Action::CardEvent(event) => {
@@ -121,11 +121,11 @@ impl Command {
             _ => None,
         };
         let account = self.account.as_ref().map(|token| ("account_token", Kind::Account, token));
-        [account, own, entry]
-            .into_iter()
-            .flatten()
-            .map(|(field, kind, token)| Reference { field, kind, token })
-            .collect()
+        [account, own, entry].into_iter().flatten().map(|(field, kind, token)| Reference {
+            field,
+            kind,
+            token,
+        })
     }
 
     /// The caller's token, with the kind of thing that it will name.

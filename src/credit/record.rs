@@ -69,7 +69,7 @@ macro_rules! resources {
     ($($kind:ident($body:ty),)*) => {
         /// What a token names. Tokens are unique within a kind, across all accounts.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[derive(Serialize, Deserialize, Display, EnumString)]
+        #[derive(Serialize, Deserialize, Display, EnumString, strum::IntoStaticStr)]
         #[serde(rename_all = "snake_case")]
         #[strum(serialize_all = "snake_case")]
         pub enum Kind {

@@ -1,7 +1,10 @@
-//! One group commit's working set: loaded once, changed by each command in turn, saved once.
+//! The working set of a group commit, or of one part of it: loaded once, changed by each command in turn, saved once.
 
-use std::collections::{BTreeMap, HashMap, btree_map};
+use std::collections::{BTreeMap, btree_map};
+use std::mem;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use super::memory::Memory;
 use super::{Answer, Decided, Failure, Job, Order, Policies, idempotency};
@@ -16,7 +19,7 @@ use crate::journals::command::JournalCommand;
 use crate::journals::desk::{CardPayment, Desk, DeskContext};
 use crate::keys::Caller;
 use crate::ledger::AccountId;
-use crate::store::{Claim, ClaimKey, Commit, FirstAnswer, Located, Saved, StoreError, Writing, Written};
+use crate::store::{Claim, ClaimKey, Encoded, FirstAnswer, Located, Saved, Unsaved};
 use crate::text::Token;
 
 pub struct Batch {
@@ -28,7 +31,7 @@ pub struct Batch {
     pub(super) saved: HashMap<AccountId, Saved>,
     pub(super) desk: Desk,
     pub(super) claims: HashMap<ClaimKey, Claim>,
-    pub(super) new_claims: Vec<(ClaimKey, FirstAnswer)>,
+    pub(super) new_claims: Vec<(ClaimKey, Arc<FirstAnswer>)>,
     pub(super) writes: Vec<(Caller, Option<Token>)>,
     pub(super) next_account_id: AccountId,
 }
@@ -71,8 +74,8 @@ impl Batch {
         };
         for key in idempotency::keys(&job.request) {
             if let Some(fingerprint) = job.fingerprint.clone().filter(|_| !self.claims.contains_key(&key)) {
-                let first = FirstAnswer { fingerprint, answer: answer.clone() };
-                self.claims.insert(key.clone(), Some(first.clone()));
+                let first = Arc::new(FirstAnswer { fingerprint, answer: answer.clone() });
+                self.claims.insert(key.clone(), Some(Arc::clone(&first)));
                 self.new_claims.push((key, first));
             }
         }
@@ -137,23 +140,22 @@ impl Batch {
             .ok_or_else(|| Refusal::not_found(subject.field, subject.kind, subject.token))
     }
 
-    pub async fn save(&mut self, writing: &Writing) -> Result<Written, StoreError> {
+    /// Gives the rows to write, and leaves the accounts in `memory` as they will then be.
+    pub fn finish(mut self, memory: &mut Memory) -> Encoded {
         let books = self
             .books
             .values_mut()
             .filter_map(|book| book.take_unsaved().map(|changes| (book.account(), changes)))
             .collect();
-        let (now, desk, claims, writes) = (self.now, &self.desk.unsaved, &self.new_claims, &self.writes);
-        writing.save(&Commit { now, books, desk, claims, writes }, &mut self.saved).await
-    }
-
-    /// Once it is committed.
-    pub fn put_back(mut self, memory: &mut Memory) {
+        let (desk, writes) = (mem::take(&mut self.desk.unsaved), mem::take(&mut self.writes));
+        let encoded =
+            Unsaved { now: self.now, books, desk, claims: &self.new_claims, writes }.encode(&mut self.saved);
         for (id, book) in self.books {
             if let Some(saved) = self.saved.remove(&id) {
                 memory.put_back(book, saved);
             }
         }
+        encoded
     }
 }
 

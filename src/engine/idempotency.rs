@@ -1,9 +1,8 @@
 //! Recognizing a request that was made before.
 
-use std::collections::HashMap;
-
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
+use foldhash::HashMap;
 use sha2::{Digest, Sha256};
 
 use super::{Order, Request};

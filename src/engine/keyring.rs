@@ -59,14 +59,14 @@ impl Engine {
         role: Role,
         only_first: bool,
     ) -> Result<Option<ApiKey>, StoreError> {
-        let (writing, key) = (self.store.begin().await?, ApiKey::generate(id));
+        let (writing, key) = (self.0.store.begin().await?, ApiKey::generate(id));
         let is_added = writing.add_api_key(&key.stored(role), only_first).await?;
         writing.commit().await.map(|()| is_added.then_some(key))
     }
 
     /// Whether there is such a key.
     pub async fn revoke_api_key(&self, id: &Token) -> Result<bool, StoreError> {
-        let writing = self.store.begin().await?;
+        let writing = self.0.store.begin().await?;
         let exists = writing.revoke_api_key(id).await?;
         writing.commit().await.map(|()| exists)
     }

@@ -2,8 +2,10 @@
 //!
 //! Locks are taken in one order: credit accounts, cash accounts, the installation, and last the outbox.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::batch::Batch;
 use super::memory::Memory;
@@ -16,40 +18,35 @@ use crate::journals::desk::{Desk, Holdings};
 use crate::journals::journal::Journal;
 use crate::ledger::AccountId;
 use crate::store::{Located, StoreError, Writing};
+use crate::text::Token;
+
+pub type Places = HashMap<RecordKey, Located>;
+
+/// Where the tokens lead that the jobs name.
+pub async fn locate(writing: &Writing, memory: &mut Memory, jobs: &[Job]) -> Result<Places, StoreError> {
+    let (cards, cash) = commands(jobs);
+    let journals = writing.journals(&journal_tokens(&cash)).await?;
+    memory.locate(writing, named(&cards, &cash, &journals)).await
+}
 
 impl Batch {
+    /// Its credit accounts have been locked, and had these stamps.
     pub async fn load(
         writing: &Writing,
         memory: &mut Memory,
-        jobs: &[Job],
-        is_sandbox: bool,
+        jobs: &[&Job],
+        located: Places,
+        stamps: &HashMap<AccountId, i64>,
     ) -> Result<Self, StoreError> {
-        let (mut cards, mut cash) = (Vec::new(), Vec::new());
-        for job in jobs {
-            match &job.request.order {
-                Order::Card(command) => cards.push(command),
-                Order::Journal(command) => cash.push(command),
-            }
-        }
-        let journal_tokens: BTreeSet<_> =
-            cash.iter().filter_map(|command| command.journal().cloned()).collect();
-        let named = named(&cards, &cash, &writing.journals(&journal_tokens).await?);
-        let located = memory.locate(writing, named).await?;
-        let ids = |is_cash| {
-            located
-                .iter()
-                .filter(|((kind, _), _)| (*kind == Kind::CashAccount) == is_cash)
-                .map(|(_, it)| it.account)
-                .collect()
-        };
-        let card_ids: BTreeSet<_> = ids(false);
+        let ((cards, cash), card_ids) = (commands(jobs.iter().copied()), owners(&located, false));
         let (mut books, mut saved) = (BTreeMap::new(), HashMap::with_capacity(card_ids.len()));
-        for (book, row) in memory.take(writing, &card_ids).await? {
+        let stamps = card_ids.iter().filter_map(|id| Some((*id, *stamps.get(id)?)));
+        for (book, row) in memory.take(writing, stamps).await? {
             saved.insert(book.account().id, row);
             books.insert(book.account().id, book);
         }
         let accounts = || books.values().map(|book| book.account());
-        let cash_accounts = writing.lock_cash_accounts(&ids(true)).await?;
+        let cash_accounts = writing.lock_cash_accounts(&owners(&located, true)).await?;
         let openings = cards.iter().filter(|it| matches!(it.action, Action::Open(_))).map(|_| 1).sum::<i64>()
             + cash.iter().filter(|it| matches!(it, JournalCommand::OpenAccount(_))).map(|_| 1).sum::<i64>();
         let next_account_id =
@@ -69,7 +66,7 @@ impl Batch {
         let loaded = Holdings {
             accounts: cash_accounts.into_iter().map(|account| (account.token.clone(), account)).collect(),
             journals: writing
-                .journals(&journal_tokens)
+                .journals(&journal_tokens(&cash))
                 .await?
                 .into_iter()
                 .map(|journal| (journal.token.clone(), journal))
@@ -82,7 +79,7 @@ impl Batch {
         let desk = Desk { loaded, cards: payable.collect(), ..Desk::default() };
         let mut batch = Self {
             now,
-            is_sandbox,
+            is_sandbox: writing.is_sandbox(),
             index_rates,
             located,
             books,
@@ -148,14 +145,36 @@ impl Batch {
     }
 }
 
-fn named(cards: &[&Command], cash: &[&JournalCommand], journals: &[Journal]) -> Vec<RecordKey> {
-    let mut named: Vec<_> =
-        cards.iter().flat_map(|command| command.references()).map(|it| (it.kind, it.token.clone())).collect();
+fn commands<'a>(jobs: impl IntoIterator<Item = &'a Job>) -> (Vec<&'a Command>, Vec<&'a JournalCommand>) {
+    let (mut cards, mut cash) = (Vec::new(), Vec::new());
+    for job in jobs {
+        match &job.request.order {
+            Order::Card(command) => cards.push(command),
+            Order::Journal(command) => cash.push(command),
+        }
+    }
+    (cards, cash)
+}
+
+fn journal_tokens(cash: &[&JournalCommand]) -> BTreeSet<Token> {
+    cash.iter().filter_map(|command| command.journal().cloned()).collect()
+}
+
+pub fn owners(located: &Places, of_cash: bool) -> BTreeSet<AccountId> {
+    let wanted = located.iter().filter(|((kind, _), _)| (*kind == Kind::CashAccount) == of_cash);
+    wanted.map(|(_, place)| place.account).collect()
+}
+
+fn named(
+    cards: &[&Command],
+    cash: &[&JournalCommand],
+    journals: &[Journal],
+) -> impl Iterator<Item = RecordKey> {
+    let of_cards =
+        cards.iter().flat_map(|command| command.references()).map(|it| (it.kind, it.token.clone()));
     let parties = journals
         .iter()
         .flat_map(|it| [&it.asked.from, it.card.as_ref().map_or(&it.asked.to, |leg| &leg.account)]);
-    for account in cash.iter().flat_map(|command| command.accounts()).chain(parties) {
-        named.extend([(Kind::CashAccount, account.clone()), (Kind::Account, account.clone())]);
-    }
-    named
+    let of_cash = Vec::from_iter(cash.iter().flat_map(|command| command.accounts()).chain(parties).cloned());
+    of_cards.chain(of_cash.into_iter().flat_map(|it| [(Kind::CashAccount, it.clone()), (Kind::Account, it)]))
 }

@@ -1,9 +1,11 @@
 //! What the writer remembers between commits, so that a busy account is not read and parsed for each.
 //!
-//! An account is taken out while a commit works on it and is put back only after that commit, and it is
-//! believed only if its row, once locked, still has the same stamp. Where a token leads never changes.
+//! An account is believed only if its row, once locked, has the stamp that is remembered with it. So one that was
+//! put back by a commit which then failed is read again. Where a token leads never changes.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
+
+use foldhash::{HashMap, HashMapExt};
 
 use crate::credit::book::{Book, RecordKey};
 use crate::credit::record::Kind;
@@ -21,7 +23,7 @@ impl Memory {
     pub async fn locate(
         &mut self,
         writing: &Writing,
-        tokens: Vec<RecordKey>,
+        tokens: impl Iterator<Item = RecordKey>,
     ) -> Result<HashMap<RecordKey, Located>, StoreError> {
         let (mut located, mut unknown) = (HashMap::new(), BTreeSet::new());
         for key in tokens {
@@ -42,14 +44,14 @@ impl Memory {
         Ok(located)
     }
 
-    /// Locks the accounts, and gives each as it is now.
+    /// Gives each of these locked accounts as it is now.
     pub async fn take(
         &mut self,
         writing: &Writing,
-        ids: &BTreeSet<AccountId>,
+        stamps: impl Iterator<Item = (AccountId, i64)>,
     ) -> Result<Vec<(Box<Book>, Saved)>, StoreError> {
-        let (mut taken, mut unknown) = (Vec::with_capacity(ids.len()), Vec::new());
-        for (id, stamp) in writing.lock_accounts(ids).await? {
+        let (mut taken, mut unknown) = (Vec::new(), Vec::new());
+        for (id, stamp) in stamps {
             match self.accounts.remove(&id).filter(|remembered| remembered.1.stamp == stamp) {
                 Some(remembered) => taken.push(remembered),
                 None => unknown.push(id),

@@ -12,9 +12,11 @@
 mod batch;
 pub mod idempotency;
 mod keyring;
+mod lately;
 mod loading;
 mod memory;
 mod pace;
+mod parts;
 mod scheduler;
 mod writer;
 
@@ -24,7 +26,9 @@ use serde::Serialize;
 use tokio::sync::{mpsc, oneshot, watch};
 
 pub use self::keyring::Keyring;
+use self::lately::Lately;
 use self::pace::Pace;
+pub use self::pace::Workload;
 use crate::clock::Timestamp;
 use crate::credit::command::Command;
 use crate::credit::policy::Policy;
@@ -33,20 +37,25 @@ use crate::credit::refusal::Refusal;
 use crate::journals::command::JournalCommand;
 use crate::journals::{JournalPolicy, JournalRefusal};
 use crate::keys::Caller;
-use crate::limits::{OUTAGE_LASTS, QUEUE_COMMITS_MAX};
+use crate::limits::OUTAGE_LASTS;
 use crate::money::Percent;
 pub use crate::store::Answer;
-use crate::store::{Store, StoreError};
+use crate::store::{self, Store, StoreError};
 use crate::text::{Text, Token};
 
+/// One pointer, since every request copies it several times.
 #[derive(Clone)]
-pub struct Engine {
+pub struct Engine(Arc<Shared>);
+
+struct Shared {
     queue: mpsc::Sender<Job>,
     /// The writer holds the other end until it has finished.
     stopping: watch::Sender<bool>,
     store: Store,
     policies: Arc<Policies>,
     pace: Arc<Pace>,
+    /// When a commit last found the database down or full.
+    outage: Arc<Lately>,
 }
 
 pub struct Request {
@@ -142,55 +151,51 @@ impl Pending {
 }
 
 impl Engine {
-    pub fn start(store: Store, policies: Policies) -> Self {
-        let (policies, pace) = (Arc::new(policies), Arc::new(Pace::new(store.workload)));
-        let (queue, jobs) = mpsc::channel(QUEUE_COMMITS_MAX * pace.commit_size());
-        let (stopping, stop) = watch::channel(false);
-        tokio::spawn(
-            writer::Writer::new(store.clone(), Arc::clone(&policies), Arc::clone(&pace)).run(jobs, stop),
-        );
-        Self { queue, stopping, store, policies, pace }
+    pub fn start(store: Store, policies: Policies, workload: Workload) -> Self {
+        let (policies, pace) = (Arc::new(policies), Arc::new(Pace::new(workload)));
+        let (queue, jobs) = mpsc::channel(pace.queue_size());
+        let ((stopping, stop), outage) = (watch::channel(false), Arc::default());
+        let writer =
+            writer::Writer::new(store.clone(), Arc::clone(&policies), Arc::clone(&pace), Arc::clone(&outage));
+        store::on_own_thread(async move || writer.run(jobs, stop).await);
+        Self(Arc::new(Shared { queue, stopping, store, policies, pace, outage }))
     }
 
     /// Batch work that keeps twice this many commands queued never leaves the writer idle.
     pub fn commit_size(&self) -> usize {
-        self.pace.commit_size()
+        self.0.pace.commit_size()
     }
 
     pub fn queue_depth(&self) -> usize {
-        self.queue.max_capacity() - self.queue.capacity()
+        self.0.queue.max_capacity() - self.0.queue.capacity()
     }
 
     /// Why a write would likely fail just now.
     pub fn trouble(&self) -> Option<&'static str> {
-        let is_full = (self.queue.capacity() == 0).then_some("the write queue is full");
-        self.pace
-            .outage
-            .is_within(OUTAGE_LASTS)
-            .then_some("the database has just refused a write")
-            .or(is_full)
+        let is_full = (self.0.queue.capacity() == 0).then_some("the write queue is full");
+        self.0.outage.is_within(OUTAGE_LASTS).then_some("the database has just refused a write").or(is_full)
     }
 
     /// Commits what is queued, refuses anything more, and closes the database.
-    pub async fn stop(self) -> Result<(), StoreError> {
-        self.stopping.send_replace(true);
-        self.stopping.closed().await;
-        self.store.close().await
+    pub async fn stop(self) {
+        self.0.stopping.send_replace(true);
+        self.0.stopping.closed().await;
+        self.0.store.close().await;
     }
 
     pub fn store(&self) -> &Store {
-        &self.store
+        &self.0.store
     }
 
     pub fn policies(&self) -> &Policies {
-        &self.policies
+        &self.0.policies
     }
 
     /// For clients, who are told at once when the queue is full.
     pub async fn execute(&self, request: Request) -> Result<Answer, Failure> {
         let (job, pending) = Job::new(request);
-        self.pace.note_company();
-        self.queue.try_send(job).map_err(|error| match error {
+        self.0.pace.note_company();
+        self.0.queue.try_send(job).map_err(|error| match error {
             mpsc::error::TrySendError::Full(_) => Failure::Overloaded,
             mpsc::error::TrySendError::Closed(_) => Failure::Unavailable,
         })?;
@@ -200,7 +205,7 @@ impl Engine {
     /// For batch work, which waits for room.
     pub async fn enqueue(&self, request: Request) -> Result<Pending, Failure> {
         let (job, pending) = Job::new(request);
-        self.queue.send(job).await.map_err(|_| Failure::Unavailable)?;
+        self.0.queue.send(job).await.map_err(|_| Failure::Unavailable)?;
         Ok(pending)
     }
 
@@ -211,7 +216,7 @@ impl Engine {
         value: Percent,
         from: Option<Timestamp>,
     ) -> Result<IndexRate, Failure> {
-        let writing = self.store.begin().await?;
+        let writing = self.0.store.begin().await?;
         writing.lock_shared().await?;
         let (now, known) = (writing.now().await?, writing.index_rates().await?);
         let rate = IndexRate { index, value, from: from.unwrap_or(now), recorded_at: now };

@@ -1,40 +1,43 @@
 //! How much to do at once. Large commits are the cheapest, but whoever else is writing waits behind them.
 
-use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
-use tokio::time::Instant;
-
+use super::lately::Lately;
 use crate::limits::{
-    BULK_COMMIT_COMMANDS_MAX, COMMIT_COMMANDS_MAX, COMPANY_LASTS, SWEEP_ACCOUNTS_IN_COMPANY_MAX,
-    SWEEP_ACCOUNTS_MAX,
+    BULK_COMMIT_COMMANDS_MAX, COMMIT_COMMANDS_MAX, COMPANY_LASTS, QUEUE_COMMITS_MAX,
+    SWEEP_ACCOUNTS_IN_COMPANY_MAX, SWEEP_ACCOUNTS_MAX,
 };
-use crate::store::Workload;
 
-pub struct Pace {
-    workload: Workload,
-    /// When a client or another process last wrote.
-    company: Lately,
-    /// When a commit last found the database down or full.
-    pub outage: Lately,
+/// What the process is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Workload {
+    /// Someone waits for each write.
+    Requests,
+    /// Only the total time counts.
+    Bulk,
 }
 
-#[derive(Default)]
-pub struct Lately(Mutex<Option<Instant>>);
-
-impl Lately {
-    pub fn note(&self) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
-    }
-
-    pub fn is_within(&self, duration: Duration) -> bool {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some_and(|at| at.elapsed() < duration)
-    }
+pub struct Pace {
+    largest: usize,
+    /// It doubles with each commit, so that company is noticed before commits are long.
+    reached: AtomicUsize,
+    /// When a client or another process last wrote.
+    company: Lately,
 }
 
 impl Pace {
     pub fn new(workload: Workload) -> Self {
-        Self { workload, company: Lately::default(), outage: Lately::default() }
+        let largest = if workload == Workload::Bulk { BULK_COMMIT_COMMANDS_MAX } else { COMMIT_COMMANDS_MAX };
+        Self { largest, reached: COMMIT_COMMANDS_MAX.into(), company: Lately::default() }
+    }
+
+    pub fn queue_size(&self) -> usize {
+        QUEUE_COMMITS_MAX * self.largest
+    }
+
+    pub fn note_commit(&self) {
+        self.reached.store(self.largest.min(2 * self.commit_size()), Relaxed);
     }
 
     pub fn note_company(&self) {
@@ -46,11 +49,11 @@ impl Pace {
     }
 
     pub fn commit_size(&self) -> usize {
-        let is_alone = self.workload == Workload::Bulk && !self.has_company();
-        if is_alone { BULK_COMMIT_COMMANDS_MAX } else { COMMIT_COMMANDS_MAX }
+        if self.has_company() { COMMIT_COMMANDS_MAX } else { self.reached.load(Relaxed) }
     }
 
     pub fn sweep_size(&self) -> u64 {
-        if self.has_company() { SWEEP_ACCOUNTS_IN_COMPANY_MAX } else { SWEEP_ACCOUNTS_MAX }
+        let most = if self.has_company() { SWEEP_ACCOUNTS_IN_COMPANY_MAX } else { SWEEP_ACCOUNTS_MAX };
+        most.min(self.commit_size() / 2) as u64
     }
 }

@@ -46,7 +46,7 @@ impl Engine {
 
     /// Does everything that is due now.
     pub async fn sweep(&self, progress: &(impl Fn(&Sweep) + Sync)) -> Result<Sweep, Failure> {
-        let (store, mut sweep) = (&self.store, Sweep::default());
+        let (store, mut sweep) = (&self.0.store, Sweep::default());
         let now = store.now().await?;
         let catch_up = |account: &Token| Command::on(account, Action::CatchUp).into();
         let settle = |journal: &Token| JournalCommand::Decide(journal.clone(), Decision::Settle).into();
@@ -68,7 +68,7 @@ impl Engine {
     where
         F: Future<Output = Result<Page<Token>, StoreError>>,
     {
-        let mut next = Some(Paging::first(self.pace.sweep_size()));
+        let mut next = Some(Paging::first(self.0.pace.sweep_size()));
         while let Some(paging) = next {
             let (start, page) = (Instant::now(), due(paging).await?);
             let mut queued = Vec::new();
@@ -92,9 +92,9 @@ impl Engine {
                 }
             }
             progress(sweep);
-            next = page.next.map(|position| Paging::first(self.pace.sweep_size()).after(position));
+            next = page.next.map(|position| Paging::first(self.0.pace.sweep_size()).after(position));
             // Leaves most of the writer's time to others, and more of it the busier they keep it.
-            if next.is_some() && self.pace.has_company() {
+            if next.is_some() && self.0.pace.has_company() {
                 time::sleep(2 * start.elapsed()).await;
             }
         }
@@ -103,7 +103,7 @@ impl Engine {
 
     /// Moves a sandbox's clock, stopping at each instant where something falls due.
     pub async fn advance_clock(&self, to: Timestamp) -> Result<(), Failure> {
-        let mut now = self.store.now().await?;
+        let mut now = self.0.store.now().await?;
         within("now", to, now, now.plus_months(CLOCK_JUMP_MONTHS_MAX))?;
         if !CLOCK_YEARS.contains(&to.year()) {
             return Err(
@@ -119,8 +119,8 @@ impl Engine {
                     None => Ok(()),
                 };
             }
-            now = self.store.next_due(now).await?.map_or(to, |due| due.min(to));
-            let writing = self.store.begin().await?;
+            now = self.0.store.next_due(now).await?.map_or(to, |due| due.min(to));
+            let writing = self.0.store.begin().await?;
             writing.advance_sandbox_clock(now).await?;
             if now == to {
                 writing.record_caller(None).await?;

@@ -7,12 +7,14 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 
 use super::batch::{Batch, Stop};
+use super::lately::Lately;
 use super::memory::Memory;
 use super::pace::Pace;
 use super::{Decided, Failure, Job, Policies};
+use super::{loading, parts};
 use crate::limits::COMMIT_ATTEMPTS_MAX;
 use crate::metrics::METRICS;
-use crate::store::{Store, StoreError, Written};
+use crate::store::{self, Encoded, Store, StoreError, Writing, Written};
 
 type Decisions = Vec<Result<Decided, Failure>>;
 
@@ -20,6 +22,9 @@ enum Setback {
     /// Rolled back, so it is safe to try again.
     Store(StoreError),
     Panic,
+    /// It can be neither parted nor decided whole.
+    TooLarge,
+
     /// It may have been applied, and trying again could post twice.
     Unconfirmed(StoreError),
 }
@@ -34,13 +39,14 @@ pub struct Writer {
     store: Store,
     policies: Arc<Policies>,
     pace: Arc<Pace>,
+    outage: Arc<Lately>,
     memory: Memory,
     last_commit: Option<i64>,
 }
 
 impl Writer {
-    pub fn new(store: Store, policies: Arc<Policies>, pace: Arc<Pace>) -> Self {
-        Self { store, policies, pace, memory: Memory::default(), last_commit: None }
+    pub fn new(store: Store, policies: Arc<Policies>, pace: Arc<Pace>, outage: Arc<Lately>) -> Self {
+        Self { store, policies, pace, outage, memory: Memory::default(), last_commit: None }
     }
 
     pub async fn run(mut self, mut queue: mpsc::Receiver<Job>, mut stop: watch::Receiver<bool>) {
@@ -62,17 +68,18 @@ impl Writer {
         let mut groups = vec![jobs];
         while let Some(mut jobs) = groups.pop() {
             match self.commit(&jobs).await {
-                Ok(decisions) => {
+                // Off this thread, which has the next group waiting.
+                Ok(decisions) => drop(tokio::spawn(async {
                     jobs.into_iter().zip(decisions).for_each(|(job, decision)| reply(job, decision))
-                }
-                // Halving finds the command at fault, and lets the others through.
+                })),
+                // Halving finds the command at fault and lets the others through, or makes a group small enough.
                 Err(Failure::Internal(_)) if jobs.len() > 1 => {
                     groups.extend([jobs.split_off(jobs.len() / 2), jobs])
                 }
                 Err(failure) => {
                     METRICS.failed_commits.inc();
                     if !matches!(failure, Failure::Internal(_)) {
-                        self.pace.outage.note();
+                        self.outage.note();
                     }
                     jobs.into_iter().for_each(|job| reply(job, Err(failure.clone())));
                 }
@@ -91,6 +98,7 @@ impl Writer {
                 }
                 Err(Setback::Store(error)) => Err(error.into()),
                 Err(Setback::Panic) => Err(Failure::Internal("a rule panicked".to_owned())),
+                Err(Setback::TooLarge) => Err(Failure::Internal("the group is too large".to_owned())),
                 Err(Setback::Unconfirmed(error)) => {
                     tracing::error!("a commit of {} commands was not confirmed: {error}", jobs.len());
                     Err(Failure::Unconfirmed)
@@ -100,8 +108,47 @@ impl Writer {
     }
 
     async fn attempt(&mut self, jobs: &[Job]) -> Result<Decisions, Setback> {
-        let (start, writing) = (Instant::now(), self.store.begin().await?);
-        let mut batch = Batch::load(&writing, &mut self.memory, jobs, self.store.is_sandbox()).await?;
+        let (start, writing) = (Instant::now(), Arc::new(self.store.begin().await?));
+        let located = loading::locate(&writing, &mut self.memory, jobs).await?;
+        let accounts = loading::owners(&located, false);
+        let parts = parts::split(jobs, located).ok_or(Setback::TooLarge)?;
+        let stamps = writing.lock_accounts(&accounts).await?;
+
+        let (mut decisions, mut written) = (Vec::with_capacity(jobs.len()), Vec::new());
+        let mut unsaved: Option<Encoded> = None;
+        for part in parts {
+            let own = Vec::from_iter(part.jobs.iter().map(|job| &jobs[*job]));
+            let mut batch = Batch::load(&writing, &mut self.memory, &own, part.located, &stamps).await?;
+            // Only now, so that the loading did not have to wait for it.
+            let saving = unsaved.take().map(|encoded| {
+                let writing = Arc::clone(&writing);
+                store::on_own_thread(async move || writing.save(encoded).await)
+            });
+            decisions.extend(part.jobs.into_iter().zip(self.decide(&writing, &mut batch, &own).await?));
+            unsaved = Some(batch.finish(&mut self.memory));
+            if let Some(saving) = saving {
+                written.push(saving.await.map_err(|_| Setback::Panic)??);
+            }
+        }
+        written.push(writing.save(unsaved.unwrap_or_default()).await?);
+        Arc::into_inner(writing)
+            .expect("every saving has ended")
+            .commit()
+            .await
+            .map_err(Setback::Unconfirmed)?;
+        METRICS.commit_seconds.observe(start.elapsed().as_secs_f64());
+        written.iter().for_each(|written| self.note(written));
+        self.pace.note_commit();
+        decisions.sort_unstable_by_key(|(job, _)| *job);
+        Ok(decisions.into_iter().map(|(_, decision)| decision).collect())
+    }
+
+    async fn decide(
+        &self,
+        writing: &Writing,
+        batch: &mut Batch,
+        jobs: &[&Job],
+    ) -> Result<Decisions, Setback> {
         let mut decisions = Vec::with_capacity(jobs.len());
         while let Some(job) = jobs.get(decisions.len()) {
             // After a panic the batch is dropped unsaved, so nothing half-done can be seen.
@@ -109,20 +156,19 @@ impl Writer {
             match decision.map_err(|_| Setback::Panic)? {
                 Ok(answer) => decisions.push(Ok(answer)),
                 Err(Stop::Refused(refusal)) => decisions.push(Err(refusal)),
-                Err(Stop::Needs(account, records)) => batch.supply(&writing, account, records).await?,
+                Err(Stop::Needs(account, records)) => batch.supply(writing, account, records).await?,
             }
         }
-        let Written { number, postings, statements } = batch.save(&writing).await?;
-        writing.commit().await.map_err(Setback::Unconfirmed)?;
-        METRICS.postings.inc_by(postings as u64);
-        METRICS.statements.inc_by(statements as u64);
-        METRICS.commit_seconds.observe(start.elapsed().as_secs_f64());
-        batch.put_back(&mut self.memory);
+        Ok(decisions)
+    }
+
+    fn note(&mut self, Written { number, postings, statements }: &Written) {
+        METRICS.postings.inc_by(*postings as u64);
+        METRICS.statements.inc_by(*statements as u64);
         if number.is_some_and(|number| self.last_commit.replace(number).is_some_and(|last| number > last + 1))
         {
             self.pace.note_company();
         }
-        Ok(decisions)
     }
 }
 

@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 
 use entity::{account, cash_account, entry, journal, line, movement, record, statement, token};
 use sea_orm::sea_query::{Expr, ExprTrait};
-use sea_orm::{ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 
 use super::chain::{self, Break, Walk};
 use super::page::{self, Paging};
-use super::{Result, Store, StoreError, connect, index_rates, journals, rows};
+use super::{Database, Result, Store, StoreError, index_rates, journals, rows};
 use crate::credit::audit::Audit;
 use crate::credit::book::Posted;
 use crate::credit::pricing::IndexRate;
@@ -36,7 +36,7 @@ impl Store {
         let mut verification = Verification::default();
         let mut next = Some(Paging::first(VERIFY_ROWS_MAX));
         while let Some(paging) = next {
-            let snapshot = connect::begin_snapshot(&self.reader).await?;
+            let snapshot = self.reader.begin_snapshot().await?;
             let accounts =
                 page::fetch(&snapshot, account::Entity::find(), (None, account::Column::Id), paging).await?;
             let index_rates = index_rates::all(&snapshot).await?;
@@ -53,17 +53,18 @@ impl Store {
         }
         let has_no_account = Expr::cust("NOT EXISTS (SELECT 1 FROM accounts WHERE id = account_id)");
         let strays = entry::Entity::find().filter(has_no_account);
-        for row in strays.limit(VERIFY_ROWS_MAX).all(&self.reader).await? {
+        for row in self.reader.all(strays.limit(VERIFY_ROWS_MAX)).await? {
             report(&row.account_id.to_string(), &format!("entry {}: its account does not exist", row.token));
         }
-        verification.audit_cash(&connect::begin_snapshot(&self.reader).await?, &mut report).await?;
+        let snapshot = self.reader.begin_snapshot().await?;
+        verification.audit_cash(&snapshot, &mut report).await?;
         Ok(verification)
     }
 }
 
 /// By their tokens, if the directory still has them. It has no index for this, which only damage makes matter.
 async fn name_removed(
-    snapshot: &DatabaseTransaction,
+    snapshot: &Database,
     account: i64,
     sequences: RangeInclusive<i64>,
     report: &mut impl FnMut(&str),
@@ -75,7 +76,7 @@ async fn name_removed(
     let of_entries =
         token::Column::Kind.eq(Kind::Entry.to_string()).and(token::Column::AccountId.eq(account));
     let removed = token::Entity::find().filter(of_entries.and(token::Column::Position.between(first, last)));
-    let removed = removed.limit(VERIFY_ROWS_MAX).all(snapshot).await?;
+    let removed = snapshot.all(removed.limit(VERIFY_ROWS_MAX)).await?;
     removed.iter().for_each(|row| report(&format!("entry {}: was removed", row.token)));
     if removed.len() as u64 <= last.abs_diff(first) {
         report(&format!("the entries with ids {first:08} to {last:08} were removed"));
@@ -86,17 +87,19 @@ async fn name_removed(
 impl Verification {
     async fn audit(
         &mut self,
-        snapshot: &DatabaseTransaction,
+        snapshot: &Database,
         row: account::Model,
         index_rates: &[IndexRate],
         report: &mut impl FnMut(&str),
     ) -> Result<Vec<String>> {
         let (id, last_sequence, last_hash, mut walk) =
             (row.id, row.last_sequence, row.last_hash.clone(), Walk::default());
-        let statements = statement::Entity::find()
-            .filter(statement::Column::AccountId.eq(id))
-            .order_by_asc(statement::Column::Cycle)
-            .all(snapshot)
+        let statements = snapshot
+            .all(
+                statement::Entity::find()
+                    .filter(statement::Column::AccountId.eq(id))
+                    .order_by_asc(statement::Column::Cycle),
+            )
             .await?;
         self.accounts += 1;
         self.statements += statements.len() as u64;
@@ -134,13 +137,15 @@ impl Verification {
 
         name_removed(snapshot, id, walk.next_sequence()..=last_sequence, report).await?;
 
-        let mut records = record::Entity::find()
-            .filter(record::Column::AccountId.eq(id))
-            .cursor_by((record::Column::Kind, record::Column::Token));
+        let (mut after, key) =
+            ([String::new(), String::new()], [record::Column::Kind, record::Column::Token]);
         loop {
-            let found = records.first(VERIFY_ROWS_MAX).all(snapshot).await?;
+            let later = Expr::tuple(key.map(Expr::col)).gt(Expr::tuple(after.map(Expr::val)));
+            let select = record::Entity::find().filter(record::Column::AccountId.eq(id)).filter(later);
+            let found =
+                snapshot.all(select.order_by_asc(key[0]).order_by_asc(key[1]).limit(VERIFY_ROWS_MAX)).await?;
             let Some(last) = found.last() else { return Ok(audit.finish(index_rates)) };
-            records.after((last.kind.clone(), last.token.clone()));
+            after = [last.kind.clone(), last.token.clone()];
             for row in found {
                 audit.record(&rows::record(row)?);
             }
@@ -148,11 +153,7 @@ impl Verification {
     }
 
     /// In one snapshot, since what left one account must have reached another.
-    async fn audit_cash(
-        &mut self,
-        snapshot: &DatabaseTransaction,
-        report: &mut impl FnMut(&str, &str),
-    ) -> Result<()> {
+    async fn audit_cash(&mut self, snapshot: &Database, report: &mut impl FnMut(&str, &str)) -> Result<()> {
         let (mut in_flight, mut next) = (BTreeMap::new(), Some(Paging::first(VERIFY_ROWS_MAX)));
         while let Some(paging) = next {
             let accounts =
@@ -183,7 +184,7 @@ impl Verification {
 
     async fn audit_holdings(
         &mut self,
-        snapshot: &DatabaseTransaction,
+        snapshot: &Database,
         row: &cash_account::Model,
         in_flight: &mut BTreeMap<Option<String>, i128>,
     ) -> Result<(Token, Vec<String>)> {
@@ -226,7 +227,7 @@ impl Verification {
         let pending = journal::Column::FromId
             .eq(row.id)
             .and(journal::Column::Status.eq(JournalStatus::Pending.to_string()));
-        for row in journal::Entity::find().filter(pending).all(snapshot).await? {
+        for row in snapshot.all(journal::Entity::find().filter(pending)).await? {
             audit.pending(&rows::from_json::<Journal>(&row.body)?.asked.asset);
         }
         differences.extend(audit.finish(&account));
@@ -236,18 +237,20 @@ impl Verification {
     /// An account's movements from the first of these sequence numbers to the last.
     async fn movements(
         &mut self,
-        snapshot: &DatabaseTransaction,
+        snapshot: &Database,
         account: i64,
         sequences: impl Iterator<Item = i64> + Clone,
     ) -> Result<HashMap<i64, Vec<Movement>>> {
         let mut movements = HashMap::<_, Vec<_>>::new();
         let Some((first, last)) = sequences.clone().min().zip(sequences.max()) else { return Ok(movements) };
-        let stored = movement::Entity::find()
-            .filter(movement::Column::AccountId.eq(account))
-            .filter(movement::Column::Sequence.between(first, last))
-            .order_by_asc(movement::Column::Sequence)
-            .order_by_asc(movement::Column::Leg)
-            .all(snapshot)
+        let stored = snapshot
+            .all(
+                movement::Entity::find()
+                    .filter(movement::Column::AccountId.eq(account))
+                    .filter(movement::Column::Sequence.between(first, last))
+                    .order_by_asc(movement::Column::Sequence)
+                    .order_by_asc(movement::Column::Leg),
+            )
             .await?;
         for row in stored {
             let movement = rows::movement(&row)?;

@@ -1,53 +1,35 @@
 //! Many rows in few statements: what makes a group commit cheap.
 //!
-//! The text of a statement hardly depends on the number of rows, so each is parsed and planned once.
+//! The text of a statement does not depend on the number of rows, so each is parsed and planned once.
 
-use sea_orm::sea_query::ArrayType;
 use sea_orm::{
-    ActiveModelTrait, ConnectionTrait, DbBackend, EntityName, EntityTrait, FromQueryResult, IdenStatic,
-    IntoActiveModel, Iterable, ModelTrait, PrimaryKeyToColumn, QueryResult, Statement, Value, Values,
+    ActiveModelTrait, DbBackend, EntityName, EntityTrait, IdenStatic, IntoActiveModel, Iterable, ModelTrait,
+    PrimaryKeyToColumn, Value,
 };
 
 use super::Result;
-use crate::limits::{POSTGRES_ROWS_PER_STATEMENT_MAX, SQLITE_ROWS_PER_STATEMENT_MAX};
+use super::driver::{self, Database, Found, Parameters};
+use crate::limits::{COPY_ROWS_MIN, ROWS_PER_STATEMENT_MAX};
 
 type ColumnOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::Column;
 type ActiveOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::ActiveModel;
 
-pub trait Row: ModelTrait + IntoActiveModel<ActiveOf<Self>> + Send {}
-impl<M: ModelTrait + IntoActiveModel<ActiveOf<M>> + Send> Row for M {}
+pub trait Row: ModelTrait + IntoActiveModel<ActiveOf<Self>> {}
+impl<M: ModelTrait + IntoActiveModel<ActiveOf<M>>> Row for M {}
 
-/// Made as they are needed, so that the next statement's are built while the database runs this one.
-pub trait Rows<M>: IntoIterator<Item = M, IntoIter: Send> + Send {}
-impl<M, R: IntoIterator<Item = M, IntoIter: Send> + Send> Rows<M> for R {}
-
-/// Hides an iterator's closures, which the compiler cannot otherwise carry across an await.
-pub fn lazily<'a, M>(rows: impl Iterator<Item = M> + Send + 'a) -> Box<dyn Iterator<Item = M> + Send + 'a> {
-    Box::new(rows)
-}
-
-pub async fn insert<M: Row>(connection: &impl ConnectionTrait, rows: impl Rows<M>) -> Result<()> {
+pub async fn insert<M: Row>(connection: &Database, rows: Vec<M>) -> Result<()> {
     insert_into(connection, M::Entity::default().table_name(), rows).await
 }
 
 /// For rows that are read through a view.
-pub async fn insert_into<M: Row>(
-    connection: &impl ConnectionTrait,
-    table: &str,
-    rows: impl Rows<M>,
-) -> Result<()> {
+pub async fn insert_into<M: Row>(connection: &Database, table: &str, rows: Vec<M>) -> Result<()> {
     write(connection, table, rows, "").await
 }
 
 /// Where a row's key exists already, overwrites its `changed` columns.
-pub async fn upsert<M: Row>(
-    connection: &impl ConnectionTrait,
-    rows: impl Rows<M>,
-    changed: &[ColumnOf<M>],
-) -> Result<()> {
+pub async fn upsert<M: Row>(connection: &Database, rows: Vec<M>, changed: &[ColumnOf<M>]) -> Result<()> {
     // A commit has nothing for most tables.
-    let mut rows = rows.into_iter().peekable();
-    if rows.peek().is_none() {
+    if rows.is_empty() {
         return Ok(());
     }
     let key = list(key_columns::<M::Entity>().map(|column| column.as_str()));
@@ -57,58 +39,65 @@ pub async fn upsert<M: Row>(
 }
 
 /// Leaves alone the rows whose keys exist.
-pub async fn insert_missing<M: Row>(connection: &impl ConnectionTrait, rows: impl Rows<M>) -> Result<()> {
+pub async fn insert_missing<M: Row>(connection: &Database, rows: Vec<M>) -> Result<()> {
     write(connection, M::Entity::default().table_name(), rows, "ON CONFLICT DO NOTHING").await
 }
 
-async fn write<M: Row>(
-    connection: &impl ConnectionTrait,
-    table: &str,
-    rows: impl Rows<M>,
-    on_conflict: &str,
-) -> Result<()> {
-    let (backend, mut rows) = (connection.get_database_backend(), rows.into_iter().peekable());
-    // Any failure rolls the transaction back, so SQLite need not keep a journal to undo the one statement.
-    let insert = if backend == DbBackend::Sqlite { "INSERT OR FAIL" } else { "INSERT" };
-    let mut prepare = move || {
-        rows.peek()?;
-        let (width, most) = (ColumnOf::<M>::iter().count(), rows_per_statement(backend));
-        let mut values = Vec::with_capacity(width * rows.size_hint().0.next_power_of_two().min(most));
-        for mut row in rows.by_ref().take(most).map(M::into_active_model) {
-            values.extend(ColumnOf::<M>::iter().filter_map(|column| row.take(column).into_value()));
+async fn write<M: Row>(connection: &Database, table: &str, rows: Vec<M>, on_conflict: &str) -> Result<()> {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let (width, columns) = (ColumnOf::<M>::iter().count(), columns::<M::Entity>());
+    let (sql, parameters): (_, fn(_, _) -> _) = match connection.backend() {
+        // Any failure rolls the transaction back, so SQLite need not keep a journal to undo the one statement.
+        DbBackend::Sqlite => {
+            let row = "?,".repeat(width - 1);
+            (
+                format!("INSERT OR FAIL INTO {table} ({columns}) VALUES ({row}?) {on_conflict}"),
+                Parameters::Rows,
+            )
         }
-        let (given, values) = given(backend, width, values);
-        let columns = list(ColumnOf::<M>::iter().map(|column| column.as_str()));
-        let sql = format!("{insert} INTO {table} ({columns}) {given} {on_conflict}");
-        Some(Statement { sql, values: Some(Values(values)), db_backend: backend })
+        _ if on_conflict.is_empty() && rows.len() >= COPY_ROWS_MIN => {
+            (format!("COPY {table} ({columns}) FROM STDIN (FORMAT BINARY)"), Parameters::Copied)
+        }
+        _ => (format!("INSERT INTO {table} ({columns}) {} {on_conflict}", unnested(width)), Parameters::Rows),
     };
-    let mut next = prepare();
-    while let Some(statement) = next {
-        let done;
-        (done, next) = tokio::join!(biased; connection.execute_raw(statement), async { prepare() });
-        done?;
+    let mut rows = rows.into_iter();
+    while rows.len() > 0 {
+        let mut values = Vec::with_capacity(width * rows.len().min(ROWS_PER_STATEMENT_MAX));
+        for row in rows.by_ref().take(ROWS_PER_STATEMENT_MAX) {
+            let mut row = row.into_active_model();
+            for column in ColumnOf::<M>::iter() {
+                values.push(row.take(column).unwrap());
+            }
+        }
+        connection.run(sql.clone(), parameters(width, values)).await?;
     }
     Ok(())
 }
 
 /// The rows with these primary keys.
-pub async fn find<E: EntityTrait, const N: usize>(
-    connection: &impl ConnectionTrait,
+pub async fn find<E: EntityTrait<Model: Default>, const N: usize>(
+    connection: &Database,
     keys: impl IntoIterator<Item = [Value; N]>,
 ) -> Result<Vec<E::Model>> {
-    let matches =
-        (1..).zip(key_columns::<E>()).map(|(at, column)| format!("{} = column{at}", column.as_str()));
+    let matches = (1..).zip(key_columns::<E>()).map(|(at, column)| format!("{} = ?{at}", column.as_str()));
     find_where::<E, N>(connection, &matches.collect::<Vec<_>>().join(" AND "), keys).await
 }
 
-/// The rows that meet `condition` for any of the keys, whose parts it calls `column1` and up.
-pub async fn find_where<E: EntityTrait, const N: usize>(
-    connection: &impl ConnectionTrait,
+/// The rows that meet `condition` for any of the keys, whose parts it calls `?1` and up.
+pub async fn find_where<E: EntityTrait<Model: Default>, const N: usize>(
+    connection: &Database,
     condition: &str,
     keys: impl IntoIterator<Item = [Value; N]>,
 ) -> Result<Vec<E::Model>> {
-    let lookup = Lookup { table: E::default().table_name(), columns: "stored.*", condition, locks: false };
-    lookup.run(connection, keys).await?.iter().map(|row| Ok(E::Model::from_query_result(row, "")?)).collect()
+    let keys = Vec::from_iter(keys);
+    if keys.is_empty() {
+        return Ok(Vec::new());
+    }
+    let lookup =
+        Lookup { table: E::default().table_name(), columns: &columns::<E>(), condition, locks: false };
+    lookup.run(connection, keys).await?.read(driver::Row::model)
 }
 
 /// An index search for each key, in the order of the keys.
@@ -123,75 +112,37 @@ pub struct Lookup<'a> {
 impl Lookup<'_> {
     pub async fn run<const N: usize>(
         &self,
-        connection: &impl ConnectionTrait,
+        connection: &Database,
         keys: impl IntoIterator<Item = [Value; N]>,
-    ) -> Result<Vec<QueryResult>> {
-        let (Self { table, columns, condition, locks }, backend) = (self, connection.get_database_backend());
-        let (mut keys, mut rows) = (keys.into_iter().collect::<Vec<_>>().into_iter(), Vec::new());
-        while keys.len() > 0 {
-            let (given, values) =
-                given(backend, N, keys.by_ref().take(rows_per_statement(backend)).flatten().collect());
-            // Both forms fix the order of the join, whatever the planner believes of the table's size.
-            let sql = if backend == DbBackend::Sqlite {
-                format!("SELECT {columns} FROM ({given}) CROSS JOIN {table} stored WHERE {condition}")
-            } else {
-                let lock = if *locks { "FOR UPDATE" } else { "" };
-                let search =
-                    format!("SELECT {columns} FROM {table} stored WHERE {condition} OFFSET 0 {lock}");
-                format!("SELECT found.* FROM ({given}) given, LATERAL ({search}) found")
-            };
-            rows.extend(
-                connection.query_all_raw(Statement::from_sql_and_values(backend, sql, values)).await?,
+    ) -> Result<Found> {
+        let (Self { table, columns, condition, locks }, keys) = (self, Vec::from_iter(keys).into_flattened());
+        if keys.is_empty() {
+            return Ok(Found::default());
+        }
+        let mut sql = format!("SELECT {columns} FROM {table} WHERE {condition}");
+        if connection.backend() == DbBackend::Postgres {
+            let (search, lock) = (sql.replace('?', "column"), if *locks { "FOR UPDATE" } else { "" });
+            // This fixes the order of the join, whatever the planner believes of the table's size.
+            sql = format!(
+                "SELECT found.* FROM ({}) given, LATERAL ({search} OFFSET 0 {lock}) found",
+                unnested(N)
             );
         }
-        Ok(rows)
+        connection.run(sql, Parameters::Rows(N, keys)).await
     }
 }
 
-fn rows_per_statement(backend: DbBackend) -> usize {
-    if backend == DbBackend::Sqlite { SQLITE_ROWS_PER_STATEMENT_MAX } else { POSTGRES_ROWS_PER_STATEMENT_MAX }
-}
-
-/// A query that gives `values` back as rows of `column1` and up, and its parameters. No first column is NULL.
-fn given(backend: DbBackend, width: usize, values: Vec<Value>) -> (String, Vec<Value>) {
-    if backend == DbBackend::Sqlite { padded_rows(width, values) } else { arrays(width, values) }
-}
-
-fn padded_rows(width: usize, mut values: Vec<Value>) -> (String, Vec<Value>) {
-    let count = (values.len() / width).next_power_of_two();
-    values.resize(count * width, Value::BigInt(None));
-    let row = format!("({}?)", "?,".repeat(width - 1));
-    let rows = format!("{row},").repeat(count - 1) + &row;
-    (format!("SELECT * FROM (VALUES {rows}) WHERE column1 IS NOT NULL"), values)
-}
-
-/// sea-orm's arrays cannot hold NULL, so a stand-in is sent for it. No column that may be NULL can have that
-/// value: they hold tokens and JSON, which have no control characters, and amounts, instants and positions.
-fn arrays(width: usize, values: Vec<Value>) -> (String, Vec<Value>) {
-    let (count, kinds): (_, Vec<_>) =
-        (values.len() / width, values[..width].iter().map(Value::array_type).collect());
-    let mut columns: Vec<_> = (0..width).map(|_| (Vec::with_capacity(count), false)).collect();
-    for (at, value) in (0..width).cycle().zip(values) {
-        let (column, has_null) = &mut columns[at];
-        *has_null |= !value.is_some();
-        column.push(match value {
-            Value::String(None) => "\u{1}".into(),
-            Value::BigInt(None) => (-i64::MAX).into(),
-            value => value,
-        });
-    }
-    let selected = (1..).zip(columns.iter().zip(&kinds)).map(|(at, ((_, has_null), kind))| match kind {
-        ArrayType::String if *has_null => format!("NULLIF(unnest(${at}), E'\\x01') AS column{at}"),
-        ArrayType::BigInt if *has_null => format!("NULLIF(unnest(${at}), {}) AS column{at}", -i64::MAX),
-        _ => format!("unnest(${at}) AS column{at}"),
-    });
-    let sql = format!("SELECT {}", list(selected));
-    let array = |((values, _), kind)| Value::Array(kind, Some(Box::new(values)));
-    (sql, columns.into_iter().zip(kinds).map(array).collect())
+/// Turns PostgreSQL's arrays back into rows of `column1` and up.
+fn unnested(width: usize) -> String {
+    format!("SELECT {}", list((1..=width).map(|at| format!("unnest(${at}) AS column{at}"))))
 }
 
 fn list(items: impl Iterator<Item: Into<String>>) -> String {
     items.map(Into::into).collect::<Vec<_>>().join(", ")
+}
+
+fn columns<E: EntityTrait>() -> String {
+    E::Column::iter().map(|column| column.as_str()).collect::<Vec<_>>().join(", ")
 }
 
 fn key_columns<E: EntityTrait>() -> impl Iterator<Item = E::Column> {

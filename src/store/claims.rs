@@ -1,12 +1,13 @@
 //! The directory of tokens and idempotency keys.
 
-use std::collections::{BTreeMap, HashMap};
+use std::borrow::Cow;
+use std::sync::Arc;
 
 use entity::{entry, token};
-use sea_orm::ConnectionTrait;
+use foldhash::{HashMap, HashMapExt, HashSet};
 use serde::{Deserialize, Serialize};
 
-use super::{Commit, Result, Store, Writing, bulk, read, rows};
+use super::{Database, Result, Store, Unsaved, Writing, bulk, read, rows};
 use crate::credit::command::Outcome;
 use crate::credit::entry::Detail;
 use crate::credit::record::Kind;
@@ -25,9 +26,8 @@ pub enum ClaimKey {
 }
 
 /// `None` where the engine generated the token, so that no request can be a repeat.
-pub type Claim = Option<FirstAnswer>;
+pub type Claim = Option<Arc<FirstAnswer>>;
 
-#[derive(Clone)]
 pub struct FirstAnswer {
     pub fingerprint: String,
     pub answer: Answer,
@@ -60,23 +60,24 @@ impl Answer {
 }
 
 impl ClaimKey {
-    fn columns(&self) -> (String, String) {
+    fn columns(&self) -> (&'static str, Cow<'_, str>) {
         match self {
-            Self::Token(kind, token) => (kind.to_string(), token.to_string()),
-            Self::Header(key) => ("idempotency_key".to_owned(), key.as_str().to_owned()),
+            Self::Token(kind, token) => (kind.into(), token.as_str().into()),
+            Self::Header(key) => ("idempotency_key", key.as_str().into()),
             // No token holds a line break.
-            Self::ClientRequest(sender, id) => ("client_request".to_owned(), format!("{sender}\n{id}")),
+            Self::ClientRequest(sender, id) => ("client_request", format!("{sender}\n{id}").into()),
         }
     }
 }
 
-async fn find(
-    connection: &impl ConnectionTrait,
-    keys: impl Iterator<Item = ClaimKey>,
-) -> Result<HashMap<ClaimKey, Claim>> {
-    let mut keys: HashMap<_, _> = keys.map(|key| (key.columns(), key)).collect();
-    let wanted: Vec<_> = keys.keys().map(|(kind, token)| [kind.into(), token.into()]).collect();
+async fn find(connection: &Database, keys: HashSet<ClaimKey>) -> Result<HashMap<ClaimKey, Claim>> {
+    let wanted =
+        Vec::from_iter(keys.iter().map(ClaimKey::columns).map(|(kind, token)| [kind.into(), token.into()]));
     let found = bulk::find::<token::Entity, _>(connection, wanted).await?;
+    if found.is_empty() {
+        return Ok(HashMap::new());
+    }
+    let keys: HashMap<_, _> = keys.iter().map(|key| (key.columns(), key)).collect();
     let (mut posted, mut claims) = (card_transactions(connection, &found).await?, HashMap::new());
     for row in found {
         let answer = match (
@@ -89,16 +90,18 @@ async fn find(
             }
             (answer, _) => answer.as_deref().map(rows::from_json).transpose()?,
         };
-        let first =
-            row.fingerprint.zip(answer).map(|(fingerprint, answer)| FirstAnswer { fingerprint, answer });
-        claims.extend(keys.remove(&(row.kind, row.token)).map(|key| (key, first)));
+        let first = row
+            .fingerprint
+            .zip(answer)
+            .map(|(fingerprint, answer)| Arc::new(FirstAnswer { fingerprint, answer }));
+        claims.extend(keys.get(&(&*row.kind, Cow::from(&row.token))).map(|key| ((*key).clone(), first)));
     }
     Ok(claims)
 }
 
 /// Those of the claims that name a card entry, each with its account's token.
 async fn card_transactions(
-    connection: &impl ConnectionTrait,
+    connection: &Database,
     claims: &[token::Model],
 ) -> Result<HashMap<(i64, i64), (Token, Transaction)>> {
     let answered = claims.iter().filter(|row| row.answer.is_some());
@@ -119,52 +122,51 @@ async fn card_transactions(
 
 impl Store {
     pub async fn first_answer(&self, key: ClaimKey) -> Result<Option<Answer>> {
-        Ok(find(&self.reader, [key].into_iter())
+        Ok(find(&self.reader, HashSet::from_iter([key]))
             .await?
             .into_values()
             .flatten()
             .next()
-            .map(|first| first.answer))
+            .map(|first| first.answer.clone()))
     }
 }
 
 impl Writing {
     pub async fn claims(&self, keys: impl Iterator<Item = ClaimKey>) -> Result<HashMap<ClaimKey, Claim>> {
-        find(&self.transaction, keys).await
+        find(&self.transaction, keys.collect()).await
     }
 }
 
 /// In key order, so that two commits that race for the same tokens cannot deadlock.
-pub(super) fn token_rows(commit: &Commit) -> Vec<token::Model> {
-    let blank = |(kind, token): (String, String), account: AccountId, position| token::Model {
-        kind,
-        token,
-        account_id: account.0,
-        position,
-        fingerprint: None,
-        answer: None,
-    };
-    let of_cards = commit.books.iter().flat_map(|(account, changes)| {
-        changes.new_tokens().map(|(kind, token, position)| (kind, token, account.id, position))
-    });
-    let of_cash = commit
-        .desk
-        .opened
-        .iter()
-        .map(|token| (Kind::CashAccount, token, commit.desk.changed.accounts[token].id, None));
-    let mut tokens = BTreeMap::new();
-    for (kind, token, account, position) in of_cards.chain(of_cash) {
-        let key = (kind.to_string(), token.to_string());
-        tokens.insert(key.clone(), blank(key, account, position));
-    }
-    for (key, first) in commit.claims {
-        // A key that is not a token belongs to no account.
-        let row = tokens.entry(key.columns()).or_insert_with(|| blank(key.columns(), AccountId(0), None));
-        row.fingerprint = Some(first.fingerprint.clone());
-        row.answer = Some(match &first.answer {
-            Answer::Card(_, Outcome::Transaction(it)) if row.position.is_some() => rows::to_json(&it.state),
+pub(super) fn token_rows(unsaved: &Unsaved) -> Vec<token::Model> {
+    let row = |(kind, token): (&str, Cow<str>),
+               account: AccountId,
+               position: Option<i64>,
+               first: Option<&FirstAnswer>| {
+        let answer = first.map(|first| match &first.answer {
+            Answer::Card(_, Outcome::Transaction(it)) if position.is_some() => rows::to_json(&it.state),
             answer => rows::to_json(answer),
         });
+        let (kind, token, fingerprint) =
+            (kind.to_owned(), token.into_owned(), first.map(|it| it.fingerprint.clone()));
+        token::Model { kind, token, account_id: account.0, position, fingerprint, answer }
+    };
+    let of_cards = unsaved.books.iter().flat_map(|(account, changes)| {
+        changes.new_tokens().map(|(kind, token, position)| (kind, token, account.id, position))
+    });
+    let desk = &unsaved.desk;
+    let of_cash =
+        desk.opened.iter().map(|token| (Kind::CashAccount, token, desk.changed.accounts[token].id, None));
+    let mut claims: HashMap<_, _> =
+        unsaved.claims.iter().map(|(key, first)| (key.columns(), &**first)).collect();
+    let mut tokens = Vec::with_capacity(claims.len());
+    for (kind, token, account, position) in of_cards.chain(of_cash) {
+        let key = (kind.into(), token.as_str().into());
+        let first = claims.remove(&key);
+        tokens.push(row(key, account, position, first));
     }
-    tokens.into_values().collect()
+    // A key that is not a token belongs to no account.
+    tokens.extend(claims.into_iter().map(|(key, first)| row(key, AccountId(0), None, Some(first))));
+    tokens.sort_unstable_by(|one, other| (&one.kind, &one.token).cmp(&(&other.kind, &other.token)));
+    tokens
 }

@@ -5,16 +5,21 @@ use std::path::PathBuf;
 
 use migration::{Migrator, MigratorTrait};
 use sea_orm::{
-    ConnectOptions, ConnectionTrait, Database, DatabaseConnection, DatabaseTransaction, DbBackend,
-    IsolationLevel, SqliteTransactionMode, TransactionOptions, TransactionTrait,
+    ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, SqliteTransactionMode,
+    TransactionOptions, TransactionTrait,
 };
 use serde::Deserialize;
+use sqlx::ConnectOptions as _;
+use sqlx::postgres::PgConnectOptions;
+use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 
-use super::sqlite::{self, Turnstile};
+use super::checkpoints::Checkpoints;
+use super::driver::{Connector, Database, Parameters};
+use super::turnstile::{self, Turnstile};
 use super::{Result, Store, StoreError, installation};
 use crate::clock::Timestamp;
 use crate::limits::{
-    CONNECTION_TIMEOUT, CONNECTION_TRUSTED_FOR, LOCK_TIMEOUT, READ_CONNECTIONS_MAX, SQLITE_READER_CACHE_KIB,
+    CONNECTION_TIMEOUT, LOCK_TIMEOUT, READ_CONNECTIONS_MAX, SQLITE_LOG_PAGES_MAX, SQLITE_READER_CACHE_KIB,
     SQLITE_WRITER_CACHE_KIB, STATEMENTS_CACHED_MAX,
 };
 
@@ -36,15 +41,6 @@ pub enum Opening {
     OrCreateLive,
     /// An existing sandbox keeps its own clock.
     OrCreateSandbox(Timestamp),
-}
-
-/// What the process is for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Workload {
-    /// Someone waits for each write.
-    Requests,
-    /// Only the total time counts.
-    Bulk,
 }
 
 impl TryFrom<String> for Location {
@@ -75,82 +71,114 @@ impl fmt::Display for Location {
 }
 
 impl Store {
-    pub async fn open(location: &Location, opening: Opening, workload: Workload) -> Result<Self> {
+    pub async fn open(location: &Location, opening: Opening) -> Result<Self> {
         if matches!((location, opening), (Location::Sqlite(path), Opening::Existing) if !path.exists()) {
             return Err(StoreError::Missing);
         }
-        let writer = connect(location, 1, SQLITE_WRITER_CACHE_KIB, workload).await?;
-        let turnstile = match location {
-            Location::Sqlite(path) => Some(Turnstile::beside(path)?),
-            Location::Postgres(_) => None,
-        };
-        let turn = sqlite::turn(turnstile.as_ref()).await?;
-        let transaction = begin_write(&writer).await?;
-        migrate(&transaction).await?;
-        let sandbox = installation::establish(&transaction, opening).await?;
-        transaction.commit().await?;
-        drop(turn);
-        let reader = connect(location, READ_CONNECTIONS_MAX, SQLITE_READER_CACHE_KIB, workload).await?;
-        Ok(Self { reader, writer, turnstile, sandbox, workload })
+        let (writer, reader) =
+            (location.connector(SQLITE_WRITER_CACHE_KIB)?, location.connector(SQLITE_READER_CACHE_KIB)?);
+        let path = if let Location::Sqlite(path) = location { Some(path.as_path()) } else { None };
+        let connection = connect_to_migrate(&writer).await?;
+        let turnstile = path.map(Turnstile::beside).transpose()?;
+        let sandbox = prepare(&connection, turnstile.as_ref(), opening).await;
+        connection.close().await?;
+        Ok(Self {
+            sandbox: sandbox?,
+            checkpoints: path.map(Checkpoints::new).transpose()?,
+            reader: Database::new(reader, READ_CONNECTIONS_MAX),
+            writer: Database::new(writer, 1),
+            turnstile,
+        })
     }
 
     pub async fn ping(&self) -> Result<()> {
-        Ok(self.reader.ping().await?)
+        self.reader.execute("SELECT 1").await.map(drop)
+    }
+
+    /// Writes one moment of a SQLite database into an empty file, while others go on writing.
+    pub async fn copy_into(&self, file: &str) -> Result<()> {
+        self.reader.run("VACUUM INTO ?".to_owned(), Parameters::Once(vec![file.into()])).await.map(drop)
     }
 
     /// The last connection to close folds SQLite's log into the database file.
-    pub async fn close(self) -> Result<()> {
-        self.reader.close().await?;
-        Ok(self.writer.close().await?)
+    pub async fn close(&self) {
+        let of_checkpoints = self.checkpoints.as_ref().map(|it| &it.database);
+        for database in of_checkpoints.into_iter().chain([&self.reader, &self.writer]) {
+            database.close().await;
+        }
     }
 }
 
-async fn connect(
-    location: &Location,
-    connections: u32,
-    cache_kib: u32,
-    workload: Workload,
-) -> Result<DatabaseConnection> {
-    let mut options = match location {
-        Location::Sqlite(path) => sqlite::options(path, cache_kib, workload),
-        Location::Postgres(url) => postgres_options(url)?,
+impl Location {
+    fn connector(&self, cache_kib: u32) -> Result<Connector> {
+        Ok(match self {
+            Self::Sqlite(path) => Connector::Sqlite(path.clone(), sqlite_settings(cache_kib)),
+            Self::Postgres(url) => Connector::Postgres(postgres_options(url)?.into()),
+        })
+    }
+}
+
+fn sqlite_settings(cache_kib: u32) -> String {
+    // This shrinks the file again after a long reading has let it grow.
+    let log_bytes = SQLITE_LOG_PAGES_MAX * 4096;
+    format!(
+        "PRAGMA synchronous = FULL; PRAGMA cache_size = -{cache_kib};
+         PRAGMA wal_autocheckpoint = {SQLITE_LOG_PAGES_MAX}; PRAGMA journal_size_limit = {log_bytes}"
+    )
+}
+
+fn postgres_options(url: &str) -> Result<PgConnectOptions> {
+    let options: PgConnectOptions =
+        url.parse().map_err(|error| StoreError::Unreachable(format!("the URL cannot be read: {error}")))?;
+    Ok(options
+        .disable_statement_logging()
+        .statement_cache_capacity(STATEMENTS_CACHED_MAX)
+        .options([("lock_timeout", LOCK_TIMEOUT.as_millis())])
+        // Whatever the server's default: what is read after a lock must include its last holder's work.
+        .options([("default_transaction_isolation", "read committed")])
+        // A plan outlives the size of the table that it was made for, so it must walk the index even on a
+        // small one. The cost that this puts on an unavoidable scan would then set off the compiler.
+        .options([("enable_seqscan", "off"), ("enable_bitmapscan", "off"), ("jit", "off")]))
+}
+
+/// The migrations need a connection of sea-orm's own. It waits for a server that is still starting.
+async fn connect_to_migrate(connector: &Connector) -> Result<DatabaseConnection> {
+    // Set apart from the URL, where `?` and `%` would mean something else, and whose errors would show a password.
+    let mut options = match connector.clone() {
+        Connector::Sqlite(path, _) => sea_orm::ConnectOptions::new("sqlite:revolve.db")
+            .map_sqlx_sqlite_opts(move |sqlite| {
+                sqlite
+                    .filename(&path)
+                    .create_if_missing(true)
+                    .journal_mode(SqliteJournalMode::Wal)
+                    .synchronous(SqliteSynchronous::Full)
+                    .busy_timeout(LOCK_TIMEOUT)
+            })
+            .clone(),
+        Connector::Postgres(postgres) => sea_orm::ConnectOptions::new("postgres://")
+            .map_sqlx_postgres_opts(move |_| *postgres.clone())
+            .clone(),
     };
-    options.max_connections(connections).acquire_timeout(CONNECTION_TIMEOUT).sqlx_logging(false);
-    Ok(Database::connect(options).await?)
+    options.max_connections(1).acquire_timeout(CONNECTION_TIMEOUT).sqlx_logging(false);
+    Ok(sea_orm::Database::connect(options).await?)
 }
 
-fn postgres_options(url: &str) -> Result<ConnectOptions> {
-    // sea-orm's own complaint would repeat the URL, password and all.
-    url.parse::<sqlx::postgres::PgConnectOptions>()
-        .map_err(|error| sea_orm::DbErr::Custom(format!("the URL cannot be read: {error}")))?;
-    let mut options = ConnectOptions::new(url);
-    options.test_before_acquire_if_idle_for(CONNECTION_TRUSTED_FOR).map_sqlx_postgres_opts(|postgres| {
-        postgres
-            .statement_cache_capacity(STATEMENTS_CACHED_MAX)
-            .options([("lock_timeout", LOCK_TIMEOUT.as_millis())])
-            // Whatever the server's default: what is read after a lock must include its last holder's work.
-            .options([("default_transaction_isolation", "read committed")])
-            // A plan outlives the size of the table that it was made for, so it must walk the index even on a
-            // small one. The cost that this puts on an unavoidable scan would then set off the compiler.
-            .options([("enable_seqscan", "off"), ("enable_bitmapscan", "off"), ("jit", "off")])
-    });
-    Ok(options)
-}
-
-pub(super) async fn begin_write(connection: &DatabaseConnection) -> Result<DatabaseTransaction> {
-    // On SQLite, a deferred transaction that turns to writing fails at once instead of waiting its turn.
+/// Gives whether it is a sandbox.
+async fn prepare(
+    connection: &DatabaseConnection,
+    turnstile: Option<&Turnstile>,
+    opening: Opening,
+) -> Result<bool> {
+    let _turn = turnstile::turn(turnstile).await?;
     let options = TransactionOptions {
         sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
         ..Default::default()
     };
-    Ok(connection.begin_with_options(options).await?)
-}
-
-/// A transaction whose reads all see the same moment.
-pub(super) async fn begin_snapshot(connection: &DatabaseConnection) -> Result<DatabaseTransaction> {
-    let isolation =
-        (connection.get_database_backend() == DbBackend::Postgres).then_some(IsolationLevel::RepeatableRead);
-    Ok(connection.begin_with_config(isolation, None).await?)
+    let transaction = connection.begin_with_options(options).await?;
+    migrate(&transaction).await?;
+    let sandbox = installation::establish(&transaction, opening).await?;
+    transaction.commit().await?;
+    Ok(sandbox)
 }
 
 async fn migrate(transaction: &DatabaseTransaction) -> Result<()> {

@@ -6,13 +6,11 @@ use std::ops::RangeInclusive;
 use chrono::NaiveDate;
 use entity::entry::{Column, Entity};
 use sea_orm::sea_query::{Expr, ExprTrait};
-use sea_orm::{
-    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QuerySelect, QueryTrait, Select,
-    Statement,
-};
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, QueryTrait, Select};
 
-use super::page::{self, Page, Paging, Position, Sort, Span};
-use super::{Result, Store, StoreError, rows, write};
+use super::driver::{Parameters, Row};
+use super::page::{self, Page, Paging, Position, Sort, Span, Start};
+use super::{Result, Store, rows, write};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
 use crate::credit::adjustment::Amendments;
@@ -25,7 +23,7 @@ use crate::money::Money;
 use crate::text::{Text, Token};
 
 /// An empty list matches everything.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct EntryFilter {
     pub impact: Span,
     pub created: Span,
@@ -56,7 +54,7 @@ pub struct DetailedEntry {
 impl Store {
     pub async fn entry(&self, account: AccountId, token: &Token) -> Result<Option<Entry>> {
         let Some(sequence) = self.position(account, Kind::Entry, token).await? else { return Ok(None) };
-        Entity::find_by_id((account.0, sequence)).one(&self.reader).await?.map(rows::entry).transpose()
+        self.reader.one(Entity::find_by_id((account.0, sequence))).await?.map(rows::entry).transpose()
     }
 
     pub async fn entries(
@@ -67,9 +65,18 @@ impl Store {
         paging: Paging,
     ) -> Result<Page<Entry>> {
         let select = self.select(account, filter).await?.select_only().columns(rows::ENTRY_COLUMNS);
-        let found = self.reader.query_all(&page::query(select, order.sort(), paging).into_query()).await?;
-        let entries =
-            found.iter().map(|row| rows::entry(rows::shown_entry_row(row)?)).collect::<Result<_>>()?;
+        let query = page::query(select, order.sort(), paging).into_query();
+        let mut found = match (order, paging.start) {
+            // With a limit that it cannot see, PostgreSQL plans a statement anew each time. That suits a filter, whose
+            // best index depends on its values, but here only the primary key can be best.
+            (EntryOrder::Created, Start::After(_) | Start::Offset(0))
+                if *filter == EntryFilter::default() =>
+            {
+                self.reader.first(query, paging.count + 1).await?
+            }
+            _ => self.reader.query(&query).await?,
+        };
+        let entries = found.read(|row| rows::entry(row.part_of_model(rows::ENTRY_COLUMNS)?))?;
         Ok(Page::of(entries, paging, |entry: &Entry| match order {
             EntryOrder::Created => Position(0, entry.sequence),
             EntryOrder::Impact => Position(entry.impact_at.micros(), entry.sequence),
@@ -124,9 +131,8 @@ impl Store {
             .select_only()
             .expr(sum(Column::BalanceImpact))
             .expr(sum(Column::HoldImpact));
-        let sums: Option<(Option<i64>, Option<i64>)> = query.into_tuple().one(&self.reader).await?;
-        let (balance, hold) = sums.unwrap_or_default();
-        Ok((Money::from_cents(balance.unwrap_or(0)), Money::from_cents(hold.unwrap_or(0))))
+        let money = |cents: Option<i64>| Money::from_cents(cents.unwrap_or(0));
+        self.reader.query(query.as_query()).await?.only(|row| Ok((money(row.take()?), money(row.take()?))))
     }
 
     /// By day in the account's zone, from an instant on: the change in its balance, and what was paid.
@@ -144,7 +150,8 @@ impl Store {
             .group_by(quarter_hour(Column::ImpactAt))
             .group_by(Column::EntryGroup);
         let mut days = BTreeMap::<_, (Money, Money)>::new();
-        for (at, group, cents) in sums.into_tuple::<(i64, String, i64)>().all(&self.reader).await? {
+        let mut sums = self.reader.query(sums.as_query()).await?;
+        for (at, group, cents) in sums.read(|row| Ok((row.take()?, row.take::<String>()?, row.take()?)))? {
             let (net, paid) = days.entry(rows::instant(at)?.day_in(account.zone())).or_default();
             *net += Money::from_cents(cents);
             *paid -=
@@ -179,7 +186,7 @@ impl Store {
         }
         if let Some(token) = &filter.detail_token {
             let others = about(account, token).select_only().column(Column::Sequence);
-            let mut sequences: Vec<i64> = others.into_tuple().all(&self.reader).await?;
+            let mut sequences: Vec<i64> = self.reader.query(others.as_query()).await?.read(Row::take)?;
             sequences.extend(self.position(account, Kind::Entry, token).await?);
             select = select.filter(Column::Sequence.is_in(sequences));
         }
@@ -197,9 +204,8 @@ impl Store {
                 FROM search CROSS JOIN entries WHERE low < high AND account_id = $1 AND sequence = (low + high) / 2
             )
             SELECT MAX(low) FROM search";
-        let values = [account.0.into(), instant.micros().into()];
-        let search = Statement::from_sql_and_values(self.reader.get_database_backend(), SEARCH, values);
-        Ok(self.reader.query_one_raw(search).await?.ok_or(StoreError::Missing)?.try_get_by_index(0)?)
+        let values = vec![account.0.into(), instant.micros().into()];
+        self.reader.run(SEARCH.to_owned(), Parameters::Once(values)).await?.only(Row::take)
     }
 }
 

@@ -1,13 +1,13 @@
 //! The values of public indexes, which all variable rates share.
 
 use entity::index_rate::{Column, Entity, Model};
-use sea_orm::{ConnectionTrait, EntityTrait, QueryOrder};
+use sea_orm::{EntityTrait, QueryOrder};
 
-use super::{Result, Store, Writing, bulk, rows};
+use super::{Database, Result, Store, Writing, bulk, rows};
 use crate::credit::pricing::IndexRate;
 
 /// Oldest first. An index changes a few times a year, so all of them are few.
-pub(super) async fn all(connection: &impl ConnectionTrait) -> Result<Vec<IndexRate>> {
+pub(super) async fn all(connection: &Database) -> Result<Vec<IndexRate>> {
     let rate = |row: Model| {
         let (from, recorded_at) = (rows::instant(row.effective_at)?, rows::instant(row.recorded_at)?);
         Ok(IndexRate {
@@ -17,10 +17,8 @@ pub(super) async fn all(connection: &impl ConnectionTrait) -> Result<Vec<IndexRa
             recorded_at,
         })
     };
-    Entity::find()
-        .order_by_asc(Column::EffectiveAt)
-        .order_by_asc(Column::Name)
-        .all(connection)
+    connection
+        .all(Entity::find().order_by_asc(Column::EffectiveAt).order_by_asc(Column::Name))
         .await?
         .into_iter()
         .map(rate)

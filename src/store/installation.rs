@@ -2,16 +2,18 @@
 
 use entity::installation;
 use sea_orm::sea_query::Expr;
-use sea_orm::{ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, QuerySelect};
+use sea_orm::{
+    ColumnTrait, DatabaseTransaction, EntityTrait, IntoActiveModel, QueryFilter, QuerySelect, QueryTrait,
+};
 
-use super::{Opening, Result, Store, StoreError, Writing, bulk, rows};
+use super::{Database, Opening, Result, Store, StoreError, Writing, rows};
 use crate::clock::{self, Timestamp};
 
 const ROW: i64 = 1;
 
 /// Decides, once, whether the database is a sandbox.
-pub(super) async fn establish(connection: &impl ConnectionTrait, opening: Opening) -> Result<bool> {
-    let stored = installation::Entity::find_by_id(ROW).one(connection).await?;
+pub(super) async fn establish(migrating: &DatabaseTransaction, opening: Opening) -> Result<bool> {
+    let stored = installation::Entity::find_by_id(ROW).one(migrating).await?;
     let sandbox_clock = match (stored, opening) {
         (Some(row), Opening::OrCreateSandbox(_)) if row.sandbox_clock.is_none() => {
             return Err(StoreError::Live);
@@ -21,24 +23,17 @@ pub(super) async fn establish(connection: &impl ConnectionTrait, opening: Openin
         (None, Opening::OrCreateLive) => None,
         (None, Opening::OrCreateSandbox(now)) => Some(now.micros()),
     };
-    bulk::insert(
-        connection,
-        vec![installation::Model {
-            id: ROW,
-            sandbox_clock,
-            last_account_id: 0,
-            signing_secret: uuid::Uuid::new_v4().simple().to_string(),
-        }],
-    )
-    .await?;
+    let signing_secret = uuid::Uuid::new_v4().simple().to_string();
+    let row = installation::Model { id: ROW, sandbox_clock, last_account_id: 0, signing_secret };
+    installation::Entity::insert(row.into_active_model()).exec_without_returning(migrating).await?;
     Ok(sandbox_clock.is_some())
 }
 
-pub(super) async fn now(connection: &impl ConnectionTrait, sandbox: bool) -> Result<Timestamp> {
+pub(super) async fn now(connection: &Database, sandbox: bool) -> Result<Timestamp> {
     if !sandbox {
         return Ok(clock::system_now());
     }
-    let row = installation::Entity::find_by_id(ROW).one(connection).await?;
+    let row = connection.one(installation::Entity::find_by_id(ROW)).await?;
     rows::instant(row.and_then(|row| row.sandbox_clock).ok_or(StoreError::Missing)?)
 }
 
@@ -52,8 +47,9 @@ impl Store {
     }
 
     pub async fn signing_secret(&self) -> Result<String> {
-        Ok(installation::Entity::find_by_id(ROW)
-            .one(&self.reader)
+        Ok(self
+            .reader
+            .one(installation::Entity::find_by_id(ROW))
             .await?
             .ok_or(StoreError::Missing)?
             .signing_secret)
@@ -63,10 +59,13 @@ impl Store {
 impl Writing {
     /// Never moves it back, even if another process is moving it too.
     pub async fn advance_sandbox_clock(&self, to: Timestamp) -> Result<()> {
-        installation::Entity::update_many()
-            .col_expr(installation::Column::SandboxClock, Expr::value(to.micros()))
-            .filter(installation::Column::SandboxClock.lt(to.micros()))
-            .exec(&self.transaction)
+        self.transaction
+            .query(
+                installation::Entity::update_many()
+                    .col_expr(installation::Column::SandboxClock, Expr::value(to.micros()))
+                    .filter(installation::Column::SandboxClock.lt(to.micros()))
+                    .as_query(),
+            )
             .await?;
         Ok(())
     }
@@ -74,9 +73,12 @@ impl Writing {
     /// The first of `count` new account ids. Only commits that open accounts take this lock.
     pub async fn reserve_account_ids(&self, count: i64) -> Result<i64> {
         let last = self.lock_installation().await?.last_account_id;
-        installation::Entity::update_many()
-            .col_expr(installation::Column::LastAccountId, Expr::value(last + count))
-            .exec(&self.transaction)
+        self.transaction
+            .query(
+                installation::Entity::update_many()
+                    .col_expr(installation::Column::LastAccountId, Expr::value(last + count))
+                    .as_query(),
+            )
             .await?;
         Ok(last + 1)
     }
@@ -87,9 +89,8 @@ impl Writing {
     }
 
     async fn lock_installation(&self) -> Result<installation::Model> {
-        installation::Entity::find_by_id(ROW)
-            .lock_exclusive()
-            .one(&self.transaction)
+        self.transaction
+            .one(installation::Entity::find_by_id(ROW).lock_exclusive())
             .await?
             .ok_or(StoreError::Missing)
     }

@@ -1,12 +1,12 @@
 //! Cash accounts, journals and prices.
 
 use entity::{cash_account, journal, line, price};
-use sea_orm::{ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter};
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::entries::any_of;
+use super::{Database, Result, bulk, chain, page, rows};
 use super::{Page, Paging, Span, Store, Writing};
-use super::{Result, bulk, chain, page, rows};
 use crate::clock::Timestamp;
 use crate::credit::record::Kind;
 use crate::journals::account::{CashAccount, Line};
@@ -26,10 +26,7 @@ pub struct JournalFilter {
     pub to: Option<AccountId>,
 }
 
-pub(super) async fn find(
-    connection: &impl ConnectionTrait,
-    tokens: &BTreeSet<Token>,
-) -> Result<Vec<Journal>> {
+pub(super) async fn find(connection: &Database, tokens: &BTreeSet<Token>) -> Result<Vec<Journal>> {
     let found =
         bulk::find::<journal::Entity, _>(connection, tokens.iter().map(|token| [token.as_str().into()]))
             .await?;
@@ -37,7 +34,7 @@ pub(super) async fn find(
 }
 
 async fn prices(
-    connection: &impl ConnectionTrait,
+    connection: &Database,
     symbols: impl Iterator<Item = &Symbol>,
 ) -> Result<BTreeMap<Symbol, Quantity>> {
     let keys: Vec<_> = symbols.map(|symbol| [symbol.to_string().into()]).collect();
@@ -67,8 +64,8 @@ impl Store {
     }
 
     pub async fn cash_account_by_id(&self, id: AccountId) -> Result<Option<CashAccount>> {
-        cash_account::Entity::find_by_id(id.0)
-            .one(&self.reader)
+        self.reader
+            .one(cash_account::Entity::find_by_id(id.0))
             .await?
             .map(|row| rows::from_json(&row.body))
             .transpose()
@@ -118,8 +115,7 @@ impl Writing {
     }
 
     pub async fn lock_cash_accounts(&self, ids: &BTreeSet<AccountId>) -> Result<Vec<CashAccount>> {
-        let locked = self.lock("cash_accounts", "body", ids).await?;
-        locked.iter().map(|row| rows::from_json(&row.try_get_by_index::<String>(0)?)).collect()
+        self.lock("cash_accounts", "body", ids).await?.read(|row| rows::from_json(&row.take::<String>()?))
     }
 
     pub async fn prices(&self, symbols: &BTreeSet<&Symbol>) -> Result<BTreeMap<Symbol, Quantity>> {

@@ -2,7 +2,7 @@
 
 use entity::{api_key, write};
 use sea_orm::sea_query::Expr;
-use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder};
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QueryTrait};
 
 use super::entries::any_of;
 use super::{Page, Paging, Result, Span, Store, Writing, bulk, page, rows};
@@ -30,9 +30,8 @@ fn key(row: api_key::Model) -> Result<StoredKey> {
 impl Store {
     /// Revoked ones too.
     pub async fn api_keys(&self) -> Result<Vec<StoredKey>> {
-        api_key::Entity::find()
-            .order_by_asc(api_key::Column::Id)
-            .all(&self.reader)
+        self.reader
+            .all(api_key::Entity::find().order_by_asc(api_key::Column::Id))
             .await?
             .into_iter()
             .map(key)
@@ -55,7 +54,7 @@ impl Writing {
         self.lock_shared().await?;
         let rival =
             Condition::all().add_option(any_of(api_key::Column::Id, (!only_first).then_some(&key.id)));
-        if api_key::Entity::find().filter(rival).one(&self.transaction).await?.is_some() {
+        if self.transaction.one(api_key::Entity::find().filter(rival)).await?.is_some() {
             return Ok(false);
         }
         let row = api_key::Model {
@@ -75,7 +74,7 @@ impl Writing {
         let update = api_key::Entity::update_many()
             .col_expr(RevokedAt, Expr::expr(first_time))
             .filter(Id.eq(id.as_str()));
-        Ok(update.exec(&self.transaction).await?.rows_affected > 0)
+        Ok(self.transaction.query(update.as_query()).await?.changed > 0)
     }
 
     /// For a write outside a group commit: notes the caller of the request that is being served.

@@ -1,22 +1,23 @@
 //! Any account as ledger lines: one side of each movement, with a running balance.
 
-use entity::{entry, line, movement};
-use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Order, SelectStatement, WindowStatement};
-use sea_orm::{ColumnTrait, Condition, ConnectionTrait, EntityTrait, FromQueryResult, QuerySelect, Value};
 use std::collections::{BTreeMap, HashMap};
 
-use super::entries::quarter_hour;
-use super::{Result, bulk, rows};
-use super::{Span, Store, StoreError};
-use crate::clock::Timestamp;
-use crate::ledger::AccountId;
-use crate::ledger::{Ledger, Movement};
-use crate::money::Money;
-use crate::text::Token;
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 use entity::movement::Column;
-use sea_orm::{QueryFilter, QueryOrder};
+use entity::{entry, line, movement};
+use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Order, SelectStatement, WindowStatement};
+use sea_orm::{
+    ColumnTrait, Condition, EntityTrait, Iterable, QueryFilter, QueryOrder, QuerySelect, QueryTrait, Value,
+};
+
+use super::driver::Row;
+use super::entries::quarter_hour;
+use super::{Result, Span, Store, StoreError, bulk, rows};
+use crate::clock::Timestamp;
+use crate::ledger::{AccountId, Ledger, Movement};
+use crate::money::Money;
+use crate::text::Token;
 
 const RECORDED_ORDER: [Column; 4] = [Column::CommitNumber, Column::AccountId, Column::Sequence, Column::Leg];
 
@@ -92,7 +93,7 @@ impl Store {
     pub async fn movements_of(&self, account: AccountId, sequence: i64) -> Result<Vec<Movement>> {
         let own = movement::Entity::find()
             .filter(Column::AccountId.eq(account.0).and(Column::Sequence.eq(sequence)));
-        own.order_by_asc(Column::Leg).all(&self.reader).await?.iter().map(rows::movement).collect()
+        self.reader.all(own.order_by_asc(Column::Leg)).await?.iter().map(rows::movement).collect()
     }
 
     /// A page of lines, newest first, and how many match in all.
@@ -104,32 +105,24 @@ impl Store {
         count: u64,
     ) -> Result<(Vec<LineItem>, i64)> {
         let mut page = lines(account, filter);
-        page.column(Asterisk).expr_as(Expr::col("net").cast_as("BIGINT"), "running").expr_window_as(
+        page.columns(Column::iter()).expr_as(Expr::col("net").cast_as("BIGINT"), "running").expr_window_as(
             Expr::col(Asterisk).count(),
             WindowStatement::new(),
             "total",
         );
-        let found = self
-            .reader
-            .query_all(
-                page.order_by_columns(RECORDED_ORDER.map(|it| (it, Order::Desc))).limit(count).offset(offset),
-            )
-            .await?;
+        page.order_by_columns(RECORDED_ORDER.map(|it| (it, Order::Desc))).limit(count).offset(offset);
+        let read = |row: &mut Row| Ok((row.model()?, row.take()?, row.take()?));
+        let found: Vec<(movement::Model, i64, i64)> = self.reader.query(&page).await?.read(read)?;
         let total = match found.first() {
-            Some(row) => row.try_get("", "total")?,
-            None => self
-                .reader
-                .query_one(lines(account, filter).expr(Expr::col(Asterisk).count()))
-                .await?
-                .map_or(Ok(0), |row| row.try_get_by_index(0))?,
+            Some((.., total)) => *total,
+            None => {
+                let count = lines(account, filter).expr(Expr::col(Asterisk).count()).take();
+                self.reader.query(&count).await?.only(Row::take)?
+            }
         };
-        let found = found
-            .iter()
-            .map(|row| Ok((movement::Model::from_query_result(row, "")?, row.try_get("", "running")?)));
-        let found: Vec<(movement::Model, i64)> = found.collect::<Result<_>>()?;
 
         let keys: Vec<[Value; 2]> =
-            found.iter().map(|(row, _)| [row.account_id.into(), row.sequence.into()]).collect();
+            found.iter().map(|(row, ..)| [row.account_id.into(), row.sequence.into()]).collect();
         let memos = bulk::find::<entry::Entity, _>(&self.reader, keys.clone())
             .await?
             .into_iter()
@@ -139,7 +132,7 @@ impl Store {
             .into_iter()
             .map(|it| ((it.account_id, it.sequence), it.description));
         let descriptions: HashMap<_, _> = memos.chain(notes).collect();
-        let item = |(row, net): (movement::Model, i64)| {
+        let item = |(row, net, _): (movement::Model, i64, i64)| {
             Ok(LineItem {
                 account: AccountId(row.account_id),
                 sequence: row.sequence,
@@ -161,10 +154,9 @@ impl Store {
             .select_only()
             .columns([Column::Debit, Column::Credit])
             .expr(Column::Amount.sum().cast_as("BIGINT"));
-        let sums: Vec<(String, String, i64)> =
-            sums.group_by(Column::Debit).group_by(Column::Credit).into_tuple().all(&self.reader).await?;
+        let sums = sums.group_by(Column::Debit).group_by(Column::Credit);
         let mut balance = Ledger::all().map(|ledger| (ledger, Default::default())).collect();
-        sums.into_iter().try_for_each(|(debit, credit, cents)| add(&mut balance, &debit, &credit, cents))?;
+        self.reader.query(sums.as_query()).await?.read(|row| add(&mut balance, row))?;
         Ok(balance)
     }
 
@@ -182,11 +174,8 @@ impl Store {
             .group_by(Column::Debit)
             .group_by(Column::Credit);
         let mut days = BTreeMap::new();
-        for (quarter, debit, credit, cents) in
-            sums.into_tuple::<(i64, String, String, i64)>().all(&self.reader).await?
-        {
-            add(days.entry(rows::instant(quarter)?.day_in(zone)).or_default(), &debit, &credit, cents)?;
-        }
+        let mut sums = self.reader.query(sums.as_query()).await?;
+        sums.read(|row| add(days.entry(rows::instant(row.take()?)?.day_in(zone)).or_default(), row))?;
         Ok(days)
     }
 }
@@ -194,8 +183,10 @@ impl Store {
 /// The debits and the credits of each ledger account.
 pub type TrialBalance = BTreeMap<Ledger, (Money, Money)>;
 
-fn add(balance: &mut TrialBalance, debit: &str, credit: &str, cents: i64) -> Result<()> {
-    balance.entry(rows::parse(debit)?).or_default().0 += Money::from_cents(cents);
-    balance.entry(rows::parse(credit)?).or_default().1 += Money::from_cents(cents);
+/// From a row of the ledger debited, the ledger credited and the cents.
+fn add(balance: &mut TrialBalance, row: &mut Row) -> Result<()> {
+    let (debit, credit, cents): (String, String, _) = (row.take()?, row.take()?, row.take()?);
+    balance.entry(rows::parse(&debit)?).or_default().0 += Money::from_cents(cents);
+    balance.entry(rows::parse(&credit)?).or_default().1 += Money::from_cents(cents);
     Ok(())
 }

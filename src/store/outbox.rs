@@ -2,10 +2,11 @@
 
 use entity::log_head;
 use entity::outbox::{Column, Entity, Model};
-use sea_orm::sea_query::{Expr, ExprTrait};
-use sea_orm::{ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 
-use super::{Result, Span, Store, StoreError, Writing, bulk, rows};
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
+
+use super::driver::Parameters;
+use super::{Database, Result, Span, Store, StoreError, Writing, bulk, rows};
 use crate::clock::{self, Timestamp};
 use crate::ledger::AccountId;
 use crate::limits::PRUNE_ROWS_MAX;
@@ -20,13 +21,13 @@ pub struct EventFilter {
     pub created: Span,
 }
 
-async fn head(connection: &impl ConnectionTrait) -> Result<i64> {
-    Ok(log_head::Entity::find().one(connection).await?.ok_or(StoreError::Missing)?.last_position)
+async fn head(connection: &Database) -> Result<i64> {
+    Ok(connection.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)?.last_position)
 }
 
 /// The first `count` that match after one position and through another, and the position that the search reached.
 async fn read(
-    connection: &impl ConnectionTrait,
+    connection: &Database,
     (after, through): (i64, i64),
     filter: EventFilter,
     count: u64,
@@ -38,7 +39,7 @@ async fn read(
         .add_option(filter.account.map(|account| Column::AccountId.eq(account.0)))
         .add_option(filter.only_journals.then(|| Column::StatusChange.is_not_null()));
     let found =
-        Entity::find().filter(condition).order_by_asc(Column::Position).limit(count).all(connection).await?;
+        connection.all(Entity::find().filter(condition).order_by_asc(Column::Position).limit(count)).await?;
     let reached = found
         .last()
         .filter(|_| found.len() as u64 == count)
@@ -76,9 +77,9 @@ impl Store {
     /// The position before the oldest event that is still kept.
     pub async fn pruned_through(&self) -> Result<i64> {
         let head = self.head().await?;
-        Ok(Entity::find()
-            .order_by_asc(Column::Position)
-            .one(&self.reader)
+        Ok(self
+            .reader
+            .one(Entity::find().order_by_asc(Column::Position))
             .await?
             .map_or(head, |oldest| oldest.position - 1))
     }
@@ -90,8 +91,9 @@ impl Store {
             .select_only()
             .expr(Column::Position.min())
             .expr(Column::Position.max());
-        let ends: Option<(Option<i64>, Option<i64>)> = select.into_tuple().one(&self.reader).await?;
-        Ok(ends.and_then(|(first, last)| Some((first? - 1, last?))))
+        let (first, last): (Option<i64>, Option<i64>) =
+            self.reader.query(select.as_query()).await?.only(|row| Ok((row.take()?, row.take()?)))?;
+        Ok(first.map(|first| first - 1).zip(last))
     }
 }
 
@@ -107,12 +109,12 @@ impl Writing {
     /// Numbers the events and writes them. Gives the commit's own number. The lock that this takes is what lets
     /// a reader remember one position: a sequence's values would not become visible in order.
     pub(super) async fn log(&self, events: &mut [Logged]) -> Result<i64> {
-        use log_head::Column::{LastCommit, LastPosition};
+        const ADVANCE: &str =
+            "UPDATE log_head SET last_commit = last_commit + 1, last_position = last_position + $1
+            RETURNING last_commit, last_position";
         let count = i64::try_from(events.len()).expect("a commit's events fit in memory");
-        let update = log_head::Entity::update_many()
-            .col_expr(LastCommit, Expr::col(LastCommit).add(1))
-            .col_expr(LastPosition, Expr::col(LastPosition).add(count));
-        let head = update.exec_with_returning(&self.transaction).await?.pop().ok_or(StoreError::Missing)?;
+        let mut head = self.transaction.run(ADVANCE.to_owned(), Parameters::Once(vec![count.into()])).await?;
+        let (number, last): (i64, i64) = head.only(|row| Ok((row.take()?, row.take()?)))?;
         let logged_at = clock::system_now().micros();
         let row = |(position, event): (i64, &mut Logged)| {
             event.position = position;
@@ -130,12 +132,9 @@ impl Writing {
                 logged_at,
             }
         };
-        bulk::insert(
-            &self.transaction,
-            (head.last_position - count + 1..).zip(events).map(row).collect::<Vec<_>>(),
-        )
-        .await?;
-        Ok(head.last_commit)
+        bulk::insert(&self.transaction, (last - count + 1..).zip(events).map(row).collect::<Vec<_>>())
+            .await?;
+        Ok(number)
     }
 
     /// Removes the oldest events, up to the first that is recent or still needed. Gives how many.
@@ -145,15 +144,16 @@ impl Writing {
             .limit(PRUNE_ROWS_MAX)
             .select_only()
             .columns([Column::Position, Column::LoggedAt]);
-        let oldest: Vec<(i64, i64)> = oldest.into_tuple().all(&self.transaction).await?;
+        let oldest: Vec<(i64, i64)> =
+            self.transaction.query(oldest.as_query()).await?.read(|row| Ok((row.take()?, row.take()?)))?;
         let is_spent = |(position, logged_at): &&(i64, i64)| {
             *logged_at < before.micros() && needed_after.is_none_or(|after| *position <= after)
         };
         let Some((last, _)) = oldest.iter().take_while(is_spent).last() else { return Ok(0) };
-        Ok(Entity::delete_many()
-            .filter(Column::Position.lte(*last))
-            .exec(&self.transaction)
+        Ok(self
+            .transaction
+            .query(Entity::delete_many().filter(Column::Position.lte(*last)).as_query())
             .await?
-            .rows_affected)
+            .changed)
     }
 }

@@ -2,11 +2,11 @@
 
 use sea_orm::sea_query::{Expr, ExprTrait};
 use sea_orm::{
-    ColumnTrait, Condition, ConnectionTrait, EntityTrait, ModelTrait, Order, QueryFilter, QueryOrder,
-    QuerySelect, Select, Value,
+    ColumnTrait, Condition, EntityTrait, ModelTrait, Order, QueryFilter, QueryOrder, QuerySelect, Select,
+    Value,
 };
 
-use super::Result;
+use super::{Database, Result};
 use crate::clock::Timestamp;
 
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +34,7 @@ pub struct Page<T> {
 }
 
 /// Both ends are inclusive.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Span {
     pub from: Option<Timestamp>,
     pub through: Option<Timestamp>,
@@ -100,13 +100,13 @@ pub(super) fn query<E: EntityTrait>(mut select: Select<E>, (by, ties): Sort<E>, 
     select.limit(paging.count + 1)
 }
 
-pub(super) async fn fetch<E: EntityTrait>(
-    connection: &impl ConnectionTrait,
+pub(super) async fn fetch<E: EntityTrait<Model: Default>>(
+    connection: &Database,
     select: Select<E>,
     (by, ties): Sort<E>,
     paging: Paging,
 ) -> Result<Page<E::Model>> {
-    let items = query(select, (by, ties), paging).all(connection).await?;
+    let items = connection.all(query(select, (by, ties), paging)).await?;
     let integer = |row: &E::Model, column| match row.get(column) {
         Value::BigInt(Some(value)) => value,
         other => unreachable!("lists sort on integers, not {other:?}"),

@@ -4,14 +4,13 @@ use std::collections::{BTreeSet, HashMap};
 
 use entity::{account, journal, record, statement, token};
 use sea_orm::sea_query::{Expr, Query};
-use sea_orm::{
-    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QueryResult, QuerySelect,
-};
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
 use super::bulk::Lookup;
+use super::driver::Row;
 use super::entries::any_of;
 use super::page::{self, Page, Paging, Position, Span};
-use super::{Result, Store, StoreError, rows};
+use super::{Database, Result, Store, StoreError, rows};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
 use crate::credit::period::{Explanation, Period};
@@ -61,29 +60,28 @@ fn typed<T: Resource>(row: record::Model) -> Result<Record<T>> {
 }
 
 pub(super) async fn account_tokens(
-    connection: &impl ConnectionTrait,
+    connection: &Database,
     ids: BTreeSet<i64>,
 ) -> Result<HashMap<AccountId, Token>> {
-    let lookup = Lookup { table: "accounts", columns: "id, token", condition: "id = column1", locks: false };
-    let named = |row: &QueryResult| {
-        let (id, token): (_, String) = row.try_get_many_by_index()?;
-        Ok((AccountId(id), rows::parse(&token)?))
-    };
-    lookup.run(connection, ids.into_iter().map(|id| [id.into()])).await?.iter().map(named).collect()
+    let lookup = Lookup { table: "accounts", columns: "id, token", condition: "id = ?1", locks: false };
+    let mut found = lookup.run(connection, ids.into_iter().map(|id| [id.into()])).await?;
+    Ok(found
+        .read(|row| Ok((AccountId(row.take()?), rows::parse(&row.take::<String>()?)?)))?
+        .into_iter()
+        .collect())
 }
 
 impl Store {
     pub async fn account(&self, token: &Token) -> Result<Option<Account>> {
-        account::Entity::find()
-            .filter(owns(Kind::Account, token))
-            .one(&self.reader)
+        self.reader
+            .one(account::Entity::find().filter(owns(Kind::Account, token)))
             .await?
             .map(rows::account)
             .transpose()
     }
 
     pub async fn account_by_id(&self, id: AccountId) -> Result<Option<Account>> {
-        account::Entity::find_by_id(id.0).one(&self.reader).await?.map(rows::account).transpose()
+        self.reader.one(account::Entity::find_by_id(id.0)).await?.map(rows::account).transpose()
     }
 
     /// By its token, or by the UUID that the other APIs know it by.
@@ -106,7 +104,7 @@ impl Store {
 
     pub async fn record<T: Resource>(&self, account: AccountId, token: &Token) -> Result<Option<Record<T>>> {
         let key = (account.0, T::KIND.to_string(), token.to_string());
-        record::Entity::find_by_id(key).one(&self.reader).await?.map(typed).transpose()
+        self.reader.one(record::Entity::find_by_id(key)).await?.map(typed).transpose()
     }
 
     /// By the time of their last change.
@@ -134,8 +132,8 @@ impl Store {
 
     pub async fn statement(&self, account: AccountId, token: &Token) -> Result<Option<Statement>> {
         let Some(cycle) = self.position(account, Kind::Statement, token).await? else { return Ok(None) };
-        statement::Entity::find_by_id((account.0, cycle))
-            .one(&self.reader)
+        self.reader
+            .one(statement::Entity::find_by_id((account.0, cycle)))
             .await?
             .map(rows::statement)
             .transpose()
@@ -191,14 +189,15 @@ impl Store {
     pub async fn accounts_past_deadline(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = account::Entity::find().filter(account::Column::DueAt.lte(now.micros()));
         let sort = (Some(account::Column::DueAt), account::Column::Id);
-        let due: Vec<(i64, i64, String)> = page::query(select, sort, paging)
-            .select_only()
-            .columns([account::Column::DueAt, account::Column::Id, account::Column::Token])
-            .into_tuple()
-            .all(&self.reader)
-            .await?;
-        Page::of(due, paging, |(due_at, id, _)| Position(*due_at, *id))
-            .try_map(|(.., token)| rows::parse(&token))
+        let columns = [account::Column::DueAt, account::Column::Id, account::Column::Token];
+        let query = page::query(select, sort, paging).select_only().columns(columns).into_query();
+        let due = self
+            .reader
+            .query(&query)
+            .await?
+            .read(|row| Ok((Position(row.take()?, row.take()?), row.take()?)))?;
+        Page::<(_, String)>::of(due, paging, |(position, _)| *position)
+            .try_map(|(_, token)| rows::parse(&token))
     }
 
     /// Accounts with a record that is due, such as an expired authorization.
@@ -239,7 +238,8 @@ impl Store {
     async fn first_after<E: EntityTrait>(&self, column: E::Column, now: Timestamp) -> Result<Option<i64>> {
         let later =
             E::find().filter(column.gt(now.micros())).filter(Expr::cust(IS_SCHEDULED)).order_by_asc(column);
-        Ok(later.select_only().column(column).into_tuple().one(&self.reader).await?)
+        let first = later.select_only().column(column).limit(1).into_query();
+        Ok(self.reader.query(&first).await?.read(Row::take)?.pop())
     }
 
     /// `None` also for a token of another account.

@@ -5,25 +5,23 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter};
 use std::collections::BTreeSet;
 
 use super::{Location, Opening, Store};
-use super::{Result, bulk, connect};
+use super::{Result, bulk};
 use crate::credit::book::RecordKey;
 use crate::credit::record::Kind;
 
 impl Store {
     /// A new database at `location` with this one's clock, index rates and next account id.
     pub async fn scratch(&self, location: &Location) -> Result<Self> {
-        let scratch =
-            Self::open(location, Opening::OrCreateSandbox(self.now().await?), self.workload).await?;
-        let installation = installation::Entity::find().all(&self.reader).await?;
+        let scratch = Self::open(location, Opening::OrCreateSandbox(self.now().await?)).await?;
+        let installation = self.reader.all(installation::Entity::find()).await?;
         bulk::upsert(&scratch.writer, installation, &[installation::Column::LastAccountId]).await?;
-        bulk::insert(&scratch.writer, index_rate::Entity::find().all(&self.reader).await?).await?;
+        bulk::insert(&scratch.writer, self.reader.all(index_rate::Entity::find()).await?).await?;
         Ok(scratch)
     }
 
     /// Copies these tokens, the entries that they name, and their accounts, unless the scratch has them already.
     pub async fn copy_to(&self, scratch: &Self, tokens: &BTreeSet<RecordKey>) -> Result<()> {
-        let (from, to) =
-            (connect::begin_snapshot(&self.reader).await?, connect::begin_write(&scratch.writer).await?);
+        let (from, to) = (self.reader.begin_snapshot().await?, scratch.writer.begin_write().await?);
         let tokens = bulk::find::<token::Entity, _>(
             &from,
             tokens.iter().map(|(kind, token)| [kind.to_string().into(), token.as_str().into()]),
@@ -48,10 +46,10 @@ impl Store {
         for id in ids {
             bulk::insert(
                 &to,
-                record::Entity::find().filter(record::Column::AccountId.eq(id)).all(&from).await?,
+                from.all(record::Entity::find().filter(record::Column::AccountId.eq(id))).await?,
             )
             .await?;
         }
-        Ok(to.commit().await?)
+        to.commit().await
     }
 }

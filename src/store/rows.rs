@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use entity::{account, entry, movement, record, statement};
-use sea_orm::QueryResult;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -156,33 +156,6 @@ pub const ENTRY_COLUMNS: [entry::Column; 20] = {
         CreatedBy,
     ]
 };
-
-/// From [`ENTRY_COLUMNS`] by position, since finding each by name would be much of the cost of a page.
-pub fn shown_entry_row(row: &QueryResult) -> Result<entry::Model> {
-    Ok(entry::Model {
-        sequence: row.try_get_by_index(0)?,
-        token: row.try_get_by_index(1)?,
-        entry_type: row.try_get_by_index(2)?,
-        entry_group: row.try_get_by_index(3)?,
-        amount: row.try_get_by_index(4)?,
-        balance_impact: row.try_get_by_index(5)?,
-        hold_impact: row.try_get_by_index(6)?,
-        running_balance: row.try_get_by_index(7)?,
-        card_token: row.try_get_by_index(8)?,
-        user_token: row.try_get_by_index(9)?,
-        related_token: row.try_get_by_index(10)?,
-        root_token: row.try_get_by_index(11)?,
-        detail_token: row.try_get_by_index(12)?,
-        requested_at: row.try_get_by_index(13)?,
-        impact_at: row.try_get_by_index(14)?,
-        created_at: row.try_get_by_index(15)?,
-        memo: row.try_get_by_index(16)?,
-        detail: row.try_get_by_index(17)?,
-        placement: row.try_get_by_index(18)?,
-        created_by: row.try_get_by_index(19)?,
-        ..entry::Model::default()
-    })
-}
 
 pub fn entry(row: entry::Model) -> Result<Entry> {
     let link = match (row.related_token, row.root_token) {

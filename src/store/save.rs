@@ -1,9 +1,9 @@
-//! Saving a group commit, with one statement for each table.
+//! Saving decided commands: making their rows, then writing those with one statement for each table.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use entity::{account, entry, movement, record};
+use entity::{account, entry, movement, record, statement, token};
+use foldhash::HashMap;
 
 use super::{ClaimKey, FirstAnswer, Result, Writing, bulk, claims, rows};
 use crate::clock::Timestamp;
@@ -16,18 +16,34 @@ use crate::money::Money;
 use crate::text::Token;
 use crate::webhooks::logged::{Logged, Subject};
 
-/// All that one group commit writes.
-pub struct Commit<'a> {
+/// What a batch of commands has changed.
+pub struct Unsaved<'a> {
     pub now: Timestamp,
     pub books: Vec<(&'a Account, Changes)>,
-    pub desk: &'a DeskChanges,
-    pub claims: &'a [(ClaimKey, FirstAnswer)],
+    pub desk: DeskChanges,
+    pub claims: &'a [(ClaimKey, Arc<FirstAnswer>)],
     /// Who asked, and the token of what they made.
-    pub writes: &'a [(Caller, Option<Token>)],
+    pub writes: Vec<(Caller, Option<Token>)>,
+}
+
+/// The same as rows, which lack only what the log will number.
+#[derive(Default)]
+pub struct Encoded {
+    tokens: Vec<token::Model>,
+    /// Accounts of which only the balances are to be written.
+    posted_to: Vec<account::Model>,
+    changed: Vec<account::Model>,
+    records: Vec<record::Model>,
+    statements: Vec<statement::Model>,
+    entries: Vec<entry::Model>,
+    movements: Vec<movement::Model>,
+    events: Vec<Logged>,
+    desk: DeskChanges,
+    writes: Vec<(Caller, Option<Token>)>,
 }
 
 pub struct Written {
-    /// The commit's, if it has events or movements.
+    /// Its place in the order of all commits, if it has events or movements.
     pub number: Option<i64>,
     pub postings: usize,
     pub statements: usize,
@@ -58,95 +74,83 @@ impl Steady {
 }
 
 impl Writing {
-    /// Brings `saved` up to date.
-    pub async fn save(&self, commit: &Commit<'_>, saved: &mut HashMap<AccountId, Saved>) -> Result<Written> {
+    pub async fn save(&self, encoded: Encoded) -> Result<Written> {
+        use account::Column::*;
+        let Encoded { tokens, posted_to, changed, records, statements, desk, writes, .. } = encoded;
+        let Encoded { mut entries, mut movements, mut events, .. } = encoded;
+        let (transaction, postings) = (&self.transaction, entries.len() + desk.lines.len());
+        let written = Written { number: None, postings, statements: statements.len() };
+        let moving =
+            [Balance, Hold, LastSequence, LastOrdinal, WrittenAt, Billing, Delinquency, LastHash, Stamp];
+        let all = [&moving[..], &[Status, CreditLimit, DueAt, UpdatedAt, Profile, Terms]].concat();
+        let of_records =
+            [record::Column::Status, record::Column::DueAt, record::Column::UpdatedAt, record::Column::Body];
+
         // First, so that a race for a token is lost before anything else is written.
-        bulk::insert(&self.transaction, claims::token_rows(commit)).await?;
-        let (mut entries, last_hashes) = chained_entries(&commit.books, saved);
-        self.save_accounts(&commit.books, last_hashes, saved).await?;
-        self.save_records_and_statements(&commit.books).await?;
-        self.save_holdings(commit.desk).await?;
-        self.record_writes(commit.writes).await?;
-        let statements = commit.books.iter().map(|(_, changes)| changes.statements.len()).sum();
-        let written = Written { number: None, postings: entries.len() + commit.desk.lines.len(), statements };
+        bulk::insert(transaction, tokens).await?;
+        bulk::upsert(transaction, posted_to, &moving).await?;
+        bulk::upsert(transaction, changed, &all).await?;
+        bulk::upsert(transaction, records, &of_records).await?;
+        bulk::insert(transaction, statements).await?;
+        self.save_holdings(&desk).await?;
+        self.record_writes(&writes).await?;
 
         // Last, since other processes wait from here to the commit.
-        let (mut events, mut movements) = (commit.events(), commit.other_movements());
         if events.is_empty() && movements.is_empty() {
             return Ok(written);
         }
         let number = self.log(&mut events).await?;
         entries.iter_mut().for_each(|row| row.commit_number = number);
         movements.iter_mut().for_each(|row| row.commit_number = number);
-        bulk::insert(&self.transaction, entries).await?;
-        bulk::insert_into(&self.transaction, "other_movements", movements).await?;
-        self.save_journals(commit.desk, &events).await?;
+        bulk::insert(transaction, entries).await?;
+        bulk::insert_into(transaction, "other_movements", movements).await?;
+        self.save_journals(&desk, &events).await?;
         Ok(Written { number: Some(number), ..written })
     }
+}
 
-    async fn save_accounts(
-        &self,
-        books: &[(&Account, Changes)],
-        last_hashes: Vec<Vec<u8>>,
-        saved: &mut HashMap<AccountId, Saved>,
-    ) -> Result<()> {
-        use account::Column::*;
-        let (mut posted_to, mut changed) = (Vec::new(), Vec::new());
-        for (&(account, _), last_hash) in books.iter().zip(last_hashes) {
-            let now = Saved { stamp: fastrand::i64(..), last_hash, steady: Steady::of(account) };
-            let is_steady = saved.get(&account.id).is_some_and(|before| before.steady == now.steady);
-            if is_steady { &mut posted_to } else { &mut changed }.push(account);
+impl Encoded {
+    /// Gives what its row will be, once written.
+    fn add(&mut self, account: &Account, changes: &Changes, before: Option<Saved>) -> Saved {
+        let steady = Steady::of(account);
+        let is_steady = before.as_ref().is_some_and(|before| before.steady == steady);
+        let (stamp, mut last_hash) = (fastrand::i64(..), before.map(|it| it.last_hash).unwrap_or_default());
+        for posted in &changes.entries {
+            let row = rows::entry_row(account.id, posted, &last_hash);
+            last_hash.clone_from(&row.hash);
+            self.entries.push(row);
+        }
+        self.records.extend(changes.records.values().map(|record| rows::record_row(account.id, record)));
+        self.statements.extend(changes.statements.iter().map(|it| rows::statement_row(account.id, it)));
+        let (row, list) = if is_steady {
+            (rows::account_balances_row(account), &mut self.posted_to)
+        } else {
+            (rows::account_row(account), &mut self.changed)
+        };
+        list.push(account::Model { stamp, last_hash: last_hash.clone(), ..row });
+        Saved { stamp, last_hash, steady }
+    }
+}
+
+impl Unsaved<'_> {
+    /// Brings `saved` up to date.
+    pub fn encode(self, saved: &mut HashMap<AccountId, Saved>) -> Encoded {
+        let mut encoded = Encoded {
+            tokens: claims::token_rows(&self),
+            entries: Vec::with_capacity(self.books.iter().map(|(_, changes)| changes.entries.len()).sum()),
+            movements: self.other_movements(),
+            events: self.events(),
+            desk: self.desk,
+            writes: self.writes,
+            ..Encoded::default()
+        };
+        for (account, changes) in self.books {
+            let now = encoded.add(account, &changes, saved.remove(&account.id));
             saved.insert(account.id, now);
         }
-        let moving =
-            [Balance, Hold, LastSequence, LastOrdinal, WrittenAt, Billing, Delinquency, LastHash, Stamp];
-        let all = [&moving[..], &[Status, CreditLimit, DueAt, UpdatedAt, Profile, Terms]].concat();
-        let sealed = |row: account::Model| {
-            let Saved { stamp, last_hash, .. } = &saved[&AccountId(row.id)];
-            account::Model { stamp: *stamp, last_hash: last_hash.clone(), ..row }
-        };
-        let posted_to = bulk::lazily(posted_to.into_iter().map(rows::account_balances_row).map(sealed));
-        bulk::upsert(&self.transaction, posted_to, &moving).await?;
-        bulk::upsert(
-            &self.transaction,
-            bulk::lazily(changed.into_iter().map(rows::account_row).map(sealed)),
-            &all,
-        )
-        .await
+        encoded
     }
 
-    async fn save_records_and_statements(&self, books: &[(&Account, Changes)]) -> Result<()> {
-        use record::Column::{Body, DueAt, Status, UpdatedAt};
-        let (mut records, mut statements) = (Vec::new(), Vec::new());
-        for (account, changes) in books {
-            records.extend(changes.records.values().map(|record| rows::record_row(account.id, record)));
-            statements.extend(changes.statements.iter().map(|it| rows::statement_row(account.id, it)));
-        }
-        bulk::upsert(&self.transaction, records, &[Status, DueAt, UpdatedAt, Body]).await?;
-        bulk::insert(&self.transaction, statements).await
-    }
-}
-
-/// The rows of the new entries, and each account's last hash.
-fn chained_entries(
-    books: &[(&Account, Changes)],
-    saved: &HashMap<AccountId, Saved>,
-) -> (Vec<entry::Model>, Vec<Vec<u8>>) {
-    let mut entries = Vec::with_capacity(books.iter().map(|(_, changes)| changes.entries.len()).sum());
-    let chain = |(account, changes): &(&Account, Changes)| {
-        let mut hash = saved.get(&account.id).map(|it| it.last_hash.clone()).unwrap_or_default();
-        for posted in &changes.entries {
-            let row = rows::entry_row(account.id, posted, &hash);
-            hash.clone_from(&row.hash);
-            entries.push(row);
-        }
-        hash
-    };
-    let last_hashes = books.iter().map(chain).collect();
-    (entries, last_hashes)
-}
-
-impl Commit<'_> {
     fn events(&self) -> Vec<Logged> {
         let logged = |account, subject, token: &Token, created_at| Logged {
             position: 0,

@@ -2,10 +2,10 @@
 
 use entity::{delivery, webhook};
 use sea_orm::sea_query::Query;
-use sea_orm::{ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
 use super::entries::any_of;
-use super::{Page, Paging, Result, Store, Writing, bulk, page, rows};
+use super::{Database, Page, Paging, Result, Store, Writing, bulk, page, rows};
 use crate::clock::Timestamp;
 use crate::limits::{DELIVERY_BACKLOG_MAX, PRUNE_ROWS_MAX};
 use crate::text::Token;
@@ -13,10 +13,9 @@ use crate::webhooks::delivery::{Delivery, DeliveryStatus};
 use crate::webhooks::endpoint::Webhook;
 
 /// Oldest first. `limits` keeps them few.
-async fn all(connection: &impl ConnectionTrait) -> Result<Vec<Webhook>> {
-    webhook::Entity::find()
-        .order_by_asc(webhook::Column::Id)
-        .all(connection)
+async fn all(connection: &Database) -> Result<Vec<Webhook>> {
+    connection
+        .all(webhook::Entity::find().order_by_asc(webhook::Column::Id))
         .await?
         .iter()
         .map(|row| rows::from_json(&row.body))
@@ -24,7 +23,7 @@ async fn all(connection: &impl ConnectionTrait) -> Result<Vec<Webhook>> {
 }
 
 async fn deliveries(
-    connection: &impl ConnectionTrait,
+    connection: &Database,
     webhook: &Webhook,
     statuses: &[DeliveryStatus],
     paging: Paging,
@@ -77,10 +76,9 @@ impl Writing {
 
     /// The lock covers its deliveries too.
     pub async fn lock_webhook(&self, token: &Token) -> Result<Option<Webhook>> {
-        let locked = webhook::Entity::find()
-            .filter(webhook::Column::Token.eq(token.as_str()))
-            .lock_exclusive()
-            .one(&self.transaction)
+        let locked = self
+            .transaction
+            .one(webhook::Entity::find().filter(webhook::Column::Token.eq(token.as_str())).lock_exclusive())
             .await?;
         locked.map(|row| rows::from_json(&row.body)).transpose()
     }
@@ -137,6 +135,6 @@ impl Writing {
             .add(Number.in_subquery(oldest))
             .add(Status.ne(DeliveryStatus::Pending.to_string()))
             .add(UpdatedAt.lt(before.micros()));
-        Ok(delivery::Entity::delete_many().filter(spent).exec(&self.transaction).await?.rows_affected)
+        Ok(self.transaction.query(delivery::Entity::delete_many().filter(spent).as_query()).await?.changed)
     }
 }

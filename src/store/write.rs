@@ -1,14 +1,15 @@
 //! The first half of a group commit: find, lock and load, each for many accounts at once.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use entity::{account, entry, record};
-use sea_orm::{ConnectionTrait, DatabaseTransaction, QueryResult};
+use foldhash::HashMap;
 
 use super::bulk::Lookup;
+use super::driver::{Found, Row, Transaction};
 use super::save::{Saved, Steady};
-use super::sqlite::{self, Turn};
-use super::{Result, Store, bulk, connect, installation, rows};
+use super::turnstile::{self, Turn};
+use super::{Database, Result, Store, bulk, installation, rows};
 use crate::clock::Timestamp;
 use crate::credit::account::{Account, AccountId};
 use crate::credit::book::RecordKey;
@@ -17,7 +18,7 @@ use crate::credit::record::Record;
 
 /// A write transaction. Dropping it rolls it back.
 pub struct Writing {
-    pub(super) transaction: DatabaseTransaction,
+    pub(super) transaction: Transaction,
     sandbox: bool,
     _turn: Option<Turn>,
 }
@@ -32,16 +33,17 @@ pub struct Located {
 
 impl Store {
     pub async fn begin(&self) -> Result<Writing> {
-        let turn = sqlite::turn(self.turnstile.as_ref()).await?;
-        Ok(Writing {
-            transaction: connect::begin_write(&self.writer).await?,
-            sandbox: self.sandbox,
-            _turn: turn,
-        })
+        let turn = turnstile::turn(self.turnstile.as_ref()).await?;
+
+        Ok(Writing { transaction: self.writer.begin_write().await?, sandbox: self.sandbox, _turn: turn })
     }
 }
 
 impl Writing {
+    pub fn is_sandbox(&self) -> bool {
+        self.sandbox
+    }
+
     pub async fn now(&self) -> Result<Timestamp> {
         installation::now(&self.transaction, self.sandbox).await
     }
@@ -51,19 +53,14 @@ impl Writing {
     }
 
     /// Gives each account's stamp.
-    pub async fn lock_accounts(&self, ids: &BTreeSet<AccountId>) -> Result<Vec<(AccountId, i64)>> {
-        let locked = self.lock("accounts", "id, stamp", ids).await?;
-        locked.iter().map(|row| Ok((AccountId(row.try_get_by_index(0)?), row.try_get_by_index(1)?))).collect()
+    pub async fn lock_accounts(&self, ids: &BTreeSet<AccountId>) -> Result<HashMap<AccountId, i64>> {
+        let mut locked = self.lock("accounts", "id, stamp", ids).await?;
+        Ok(locked.read(|row| Ok((AccountId(row.take()?), row.take()?)))?.into_iter().collect())
     }
 
     /// In id order, so that two commits cannot deadlock.
-    pub(super) async fn lock(
-        &self,
-        table: &str,
-        columns: &str,
-        ids: &BTreeSet<AccountId>,
-    ) -> Result<Vec<QueryResult>> {
-        let lookup = Lookup { table, columns, condition: "id = column1", locks: true };
+    pub(super) async fn lock(&self, table: &str, columns: &str, ids: &BTreeSet<AccountId>) -> Result<Found> {
+        let lookup = Lookup { table, columns, condition: "id = ?1", locks: true };
         lookup.run(&self.transaction, ids.iter().map(|id| [id.0.into()])).await
     }
 
@@ -95,17 +92,17 @@ impl Writing {
         now: Timestamp,
     ) -> Result<Vec<(AccountId, Record)>> {
         let keys = ids.iter().map(|id| [id.0.into(), now.micros().into()]);
-        let due = "account_id = column1 AND due_at <= column2";
+        let due = "account_id = ?1 AND due_at <= ?2";
         owned_records(bulk::find_where::<record::Entity, _>(&self.transaction, due, keys).await?)
     }
 
     pub async fn commit(self) -> Result<()> {
-        Ok(self.transaction.commit().await?)
+        self.transaction.commit().await
     }
 }
 
 pub(super) async fn find_records(
-    connection: &impl ConnectionTrait,
+    connection: &Database,
     keys: &BTreeSet<(AccountId, RecordKey)>,
 ) -> Result<Vec<(AccountId, Record)>> {
     let keys = keys
@@ -119,15 +116,16 @@ fn owned_records(found: Vec<record::Model>) -> Result<Vec<(AccountId, Record)>> 
 }
 
 pub(super) async fn locate(
-    connection: &impl ConnectionTrait,
+    connection: &Database,
     tokens: &BTreeSet<RecordKey>,
 ) -> Result<HashMap<RecordKey, Located>> {
     let keys = tokens.iter().map(|(kind, token)| [kind.to_string().into(), token.as_str().into()]);
-    let (columns, condition) = ("kind, token, account_id, position", "kind = column1 AND token = column2");
-    let found = Lookup { table: "tokens", columns, condition, locks: false }.run(connection, keys).await?;
-    let located = |row: &QueryResult| {
-        let (kind, token, account, position): (String, String, _, _) = row.try_get_many_by_index()?;
-        Ok(((rows::parse(&kind)?, rows::parse(&token)?), Located { account: AccountId(account), position }))
+    let (columns, condition) = ("kind, token, account_id, position", "kind = ?1 AND token = ?2");
+    let mut found =
+        Lookup { table: "tokens", columns, condition, locks: false }.run(connection, keys).await?;
+    let located = |row: &mut Row| {
+        let key = (rows::parse(&row.take::<String>()?)?, rows::parse(&row.take::<String>()?)?);
+        Ok((key, Located { account: AccountId(row.take()?), position: row.take()? }))
     };
-    found.iter().map(located).collect()
+    Ok(found.read(located)?.into_iter().collect())
 }

@@ -253,3 +253,52 @@ fn the_batch_route_answers_for_each_row() {
     Reply::of(server.request(Method::POST, "/v3/cardtransactions/batch").body("{}\n".repeat(10_001)))
         .refused(400, "body 10000");
 }
+
+/// A batch job decides a large group account by account, and a server decides each command in its turn.
+#[test]
+fn a_long_file_gives_what_its_rows_give_one_after_another() {
+    let mut random = fastrand::Rng::with_seed(1);
+    // Each token with its card, of which the last five do not exist.
+    let mut used: Vec<(usize, usize)> = Vec::new();
+    let mut row = |at: usize| {
+        let (earlier, card) = (random.choice(&used).copied().unwrap_or((at, 0)), random.usize(..305));
+        let (name, token, card, preceding) = match random.u8(..10) {
+            // Two accounts that meet in a token.
+            _ if at == 6000 => ("refund", used[0].0, Some((used[0].1 + 1) % 300), None),
+            0..4 => ("authorization", at, Some(card), None),
+            4..7 => ("authorization.clearing", at, Some(card), None),
+            7 => ("refund", earlier.0, Some(earlier.1), None),
+            _ => ("authorization.clearing", at, None, Some(earlier.0)),
+        };
+        used.push((token, card.unwrap_or(earlier.1)));
+        let named = |prefix, number: Option<usize>| number.map(|number| format!("{prefix}{number}"));
+        let (card, preceding) = (named("c", card), named("e", preceding));
+        json!({ "type": name, "token": format!("e{token}"), "card_token": card, "preceding_related_transaction_token": preceding, "amount": 1 + at % 90 })
+    };
+    let rows: String = (0..6500).map(|at| format!("{}\n", row(at))).collect();
+    let accounts: String = (0..300).map(|it| format!("a{it},u,c{it},600,20\n")).collect();
+    let [by_job, by_server] = [(); 2].map(|()| {
+        let server = Server::new();
+        let accounts = format!("token,user_token,card_token,credit_limit,apr\n{accounts}");
+        assert_eq!(import(&server, accounts, &["--accounts"]).0, 0);
+        server
+    });
+
+    let (_, printed) = import(&by_job, &rows, &["--json"]);
+    let reply = Reply::of(by_server.request(Method::POST, "/cardtransactions/batch").body(rows)).ok();
+    let summary = serde_json::from_str(printed.lines().next().unwrap()).unwrap();
+    assert_eq!(fields(&summary, "posted declined rejected"), fields(&reply, "posted declined rejected"));
+    assert!(
+        ["posted", "declined", "rejected"].iter().all(|count| reply[count].as_u64() > Some(100)),
+        "{summary}"
+    );
+    let [left, right] = [&by_job, &by_server].map(|server| {
+        server.database.select(
+            "SELECT accounts.token || ' ' || entries.token || ' ' || running_balance || ' ' || hold_impact || ' ' ||
+                COALESCE(root_token, '')
+            FROM entries JOIN accounts ON id = account_id ORDER BY accounts.token, sequence",
+        )
+    });
+    assert_eq!(left.iter().zip(&right).find(|(left, right)| left != right), None);
+    by_job.database.assert_verifies();
+}

@@ -2,15 +2,18 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::time::Duration;
 
 use reqwest::Method;
 use serde_json::json;
 
 use crate::harness::{Account, KEY, Reply, Server, account_body, eventually, with};
 
+const PATIENCE: Duration = Duration::from_secs(60);
+
 fn send_raw(server: &Server, bytes: &str) -> TcpStream {
     let mut socket = TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
-    socket.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
     socket.write_all(bytes.as_bytes()).unwrap();
     socket
 }
@@ -98,4 +101,42 @@ fn a_stream_outlasts_the_client_timeout_and_huge_headers_are_refused() {
     let (mut status, line) = ([0; 12], format!("GET /health HTTP/1.1\r\nfiller: {}", "x".repeat(64 * 1024)));
     send_raw(&server, &line).read_exact(&mut status).unwrap();
     assert_eq!(&status, b"HTTP/1.1 431");
+}
+
+/// Whether the server leaves this connection without a word for half a second.
+fn is_kept_waiting(socket: &TcpStream) -> bool {
+    socket.set_read_timeout(Some(Duration::from_millis(500))).unwrap();
+    let is_silent = socket.peek(&mut [0]).is_err();
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    is_silent
+}
+
+fn status(mut socket: &TcpStream) -> String {
+    let mut start = [0; 12];
+    socket.read_exact(&mut start).unwrap();
+    String::from_utf8_lossy(&start[9..]).into_owned()
+}
+
+#[test]
+fn a_fifth_batch_waits_unread_for_one_of_four_to_end() {
+    let server = Server::new();
+    // The server says 100 when it begins to read a body.
+    let start = head("/cardtransactions/batch", 9).replace("host:", "expect: 100-continue\r\nhost:");
+    let mut reading = Vec::from_iter((0..4).map(|_| send_raw(&server, &start)));
+    assert_eq!(Vec::from_iter(reading.iter().map(status)), ["100"; 4]);
+    let fifth = send_raw(&server, &start);
+    assert!(is_kept_waiting(&fifth));
+    Account::open(&server);
+    reading.pop();
+    assert_eq!(status(&fifth), "100");
+}
+
+#[test]
+fn a_client_that_stops_reading_is_cut_off() {
+    let server =
+        Server::with_settings(&[("REVOLVE_HTTP__CLIENT_TIMEOUT_MS", "800"), ("REVOLVE_LOG", "debug")]);
+    // Far more than the system's buffers hold.
+    let _socket = send_raw(&server, &"GET /openapi.json HTTP/1.1\r\nhost: test\r\n\r\n".repeat(500));
+    eventually("the cut", || server.log().contains("a connection ended: error writing"));
+    assert!(server.log().matches("/openapi.json").count() < 500);
 }

@@ -1,5 +1,7 @@
 //! The streams of journal status events. Version 1 has integer ids, and version 2 ULIDs.
 
+use std::sync::Arc;
+
 use axum::Extension;
 use axum::extract::State;
 use axum::http::HeaderMap;
@@ -50,7 +52,7 @@ pub fn routes() -> Vec<Route> {
 
 async fn follow<const VERSION: u8>(
     State(engine): State<Engine>,
-    Extension(streams): Extension<Streams>,
+    Extension(streams): Extension<Arc<Streams>>,
     headers: HeaderMap,
     query: Query,
 ) -> Reply {

@@ -1,5 +1,7 @@
 //! Marqeta's credit events, and the routes that send one again.
 
+use std::sync::Arc;
+
 use axum::response::IntoResponse;
 use serde_json::value::RawValue;
 use std::collections::BTreeMap;
@@ -120,7 +122,7 @@ pub const RESENDABLE: [(&str, Topic, EventKind); 7] = [
 
 pub async fn resend(
     State(engine): State<Engine>,
-    Extension(events): Extension<Events>,
+    Extension(events): Extension<Arc<Events>>,
     Path([event_type, token]): Path<2>,
 ) -> Reply {
     resend_to(&engine, &events, None, &event_type, token).await
@@ -128,7 +130,7 @@ pub async fn resend(
 
 pub async fn resend_to_one(
     State(engine): State<Engine>,
-    Extension(events): Extension<Events>,
+    Extension(events): Extension<Arc<Events>>,
     Path([webhook, event_type, token]): Path<3>,
 ) -> Reply {
     resend_to(&engine, &events, Some(&webhook), &event_type, token).await

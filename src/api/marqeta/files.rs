@@ -224,26 +224,21 @@ async fn import(State(engine): State<Engine>, writer: Writer, body: Bytes) -> Re
         writer.idempotency_key.map_or_else(|| Token::generate().to_string(), |key| key.as_str().to_owned()),
     );
     let spelling = Spelling { usual_decimal: Some(DecimalMark::Point), ..Spelling::default() };
-    let (mut importer, mut reports) =
-        (Importer::new(&engine, None, None, spelling, digest.into()), Vec::new());
-    for row in
-        (1..).zip(text.lines()).filter_map(|(line, text)| json_row(line, text.to_owned(), EVENT_COLUMNS))
-    {
-        reports.extend(importer.add(row).await?);
-    }
-    reports.extend(importer.finish().await?);
-    let mut summary = Summary::default();
-    let shown = reports.into_iter().inspect(|report| summary.count(&report.verdict)).map(
-        |Report { line, token, verdict, .. }| {
-            let (status, error_message) = match verdict {
-                Verdict::Posted => ("POSTED", None),
-                Verdict::Repeated => ("ALREADY_IMPORTED", None),
-                Verdict::Declined => ("DECLINED", None),
-                Verdict::Rejected(reason) => ("REJECTED", Some(reason)),
-            };
-            RowOut { line, token, status, error_message }
-        },
-    );
-    let data = shown.collect();
+    let rows = (1..)
+        .zip(text.lines().map(String::from))
+        .filter_map(|(line, text)| json_row(line, text, EVENT_COLUMNS));
+    let (mut summary, mut data) = (Summary::default(), Vec::new());
+    let note = |Report { line, token, verdict, .. }| {
+        summary.count(&verdict);
+        let (status, error_message) = match verdict {
+            Verdict::Posted => ("POSTED", None),
+            Verdict::Repeated => ("ALREADY_IMPORTED", None),
+            Verdict::Declined => ("DECLINED", None),
+            Verdict::Rejected(reason) => ("REJECTED", Some(reason)),
+        };
+        data.push(RowOut { line, token, status, error_message });
+        Ok::<_, ApiError>(())
+    };
+    Importer::new(&engine, None, None, spelling, digest.into()).run(rows, note).await?;
     Ok(ok(&BatchOut { summary, data }))
 }

@@ -1,5 +1,7 @@
 //! Webhook endpoints, their delivery log, replays and secret rotation.
 
+use std::sync::Arc;
+
 use axum::http::{HeaderName, HeaderValue};
 use schemars::JsonSchema;
 use serde_json::value::RawValue;
@@ -280,13 +282,17 @@ impl From<Webhook> for WebhookOut {
     }
 }
 
-async fn create(Extension(events): Extension<Events>, writer: Writer, Json(body): Json<WebhookIn>) -> Reply {
+async fn create(
+    Extension(events): Extension<Arc<Events>>,
+    writer: Writer,
+    Json(body): Json<WebhookIn>,
+) -> Reply {
     Ok(created(&WebhookOut::from(
         events.create(body.token.clone(), writer.idempotency_key, body.endpoint(None)?).await?,
     )))
 }
 
-async fn read(Extension(events): Extension<Events>, Path([token]): Path<1>) -> Reply {
+async fn read(Extension(events): Extension<Arc<Events>>, Path([token]): Path<1>) -> Reply {
     Ok(ok(&WebhookOut::from(events.webhook(&token).await?)))
 }
 
@@ -304,7 +310,7 @@ async fn list(State(engine): State<Engine>, query: Query) -> Reply {
 }
 
 async fn update(
-    Extension(events): Extension<Events>,
+    Extension(events): Extension<Arc<Events>>,
     Path([token]): Path<1>,
     Json(body): Json<WebhookIn>,
 ) -> Reply {
@@ -312,7 +318,7 @@ async fn update(
 }
 
 async fn set_headers(
-    Extension(events): Extension<Events>,
+    Extension(events): Extension<Arc<Events>>,
     Path([token]): Path<1>,
     Json(body): Json<HeadersIn>,
 ) -> Reply {
@@ -321,7 +327,7 @@ async fn set_headers(
 }
 
 async fn rotate_secret(
-    Extension(events): Extension<Events>,
+    Extension(events): Extension<Arc<Events>>,
     Path([token]): Path<1>,
     Json(body): Json<RotationIn>,
 ) -> Reply {
@@ -335,12 +341,12 @@ async fn rotate_secret(
     Ok(ok(&WebhookOut::from(events.rotate_secret(&token, body.secret, hours).await?)))
 }
 
-async fn ping(Extension(events): Extension<Events>, Path([token]): Path<1>) -> Reply {
+async fn ping(Extension(events): Extension<Arc<Events>>, Path([token]): Path<1>) -> Reply {
     Ok(ok(&serde_json::from_str::<&RawValue>(events.ping(&token).await?).map_err(|_| ApiError::internal())?))
 }
 
 async fn replay(
-    Extension(events): Extension<Events>,
+    Extension(events): Extension<Arc<Events>>,
     Path([token]): Path<1>,
     Json(body): Json<ReplayIn>,
 ) -> Reply {
@@ -353,7 +359,7 @@ async fn replay(
 
 async fn deliveries(
     State(engine): State<Engine>,
-    Extension(events): Extension<Events>,
+    Extension(events): Extension<Arc<Events>>,
     Path([token]): Path<1>,
     query: Query,
 ) -> Reply {

@@ -9,13 +9,11 @@ pub mod rejects;
 pub mod rows;
 pub mod spelling;
 
-use std::collections::VecDeque;
-
-use std::collections::HashMap;
-use uuid::Uuid;
+use std::collections::{HashMap, VecDeque};
 
 use schemars::JsonSchema;
 use serde::Serialize;
+use uuid::Uuid;
 
 pub use self::commands::{ACCOUNT_COLUMNS, EVENT_COLUMNS, OpenAccount, Spelling};
 use self::commands::{Fields, Holder};
@@ -25,9 +23,11 @@ use crate::credit::command::{Command, Outcome};
 use crate::credit::record::Kind;
 use crate::credit::refusal::Refusal;
 use crate::credit::transaction::TransactionState;
-use crate::engine::{Decided, Pending};
-use crate::engine::{Engine, Failure};
-use crate::limits::{IMPORT_ACCOUNTS_CACHED_MAX, IMPORT_ROWS_PER_STEP_MAX};
+use crate::engine::{Decided, Engine, Failure, Pending};
+use crate::limits::{
+    IMPORT_ACCOUNTS_CACHED_MAX, IMPORT_BYTES_IN_FLIGHT_MAX, IMPORT_OPENINGS_IN_FLIGHT_MAX,
+    IMPORT_ROWS_PER_STEP_MAX,
+};
 use crate::store::{Answer, Store};
 use crate::text::Token;
 
@@ -42,7 +42,10 @@ pub struct Importer<'a> {
     holders: HashMap<RecordKey, Holder>,
     /// Read but not yet queued. A dry run copies what they need first.
     prepared: Vec<(Report, Vec<Command>)>,
-    in_flight: VecDeque<(Report, Option<Pending>, Option<Command>)>,
+    /// With the card that is to follow an account.
+    in_flight: VecDeque<(Report, Option<Pending>, Option<Box<Command>>)>,
+    /// Of the rows that are prepared or in flight.
+    bytes: usize,
     finished: Vec<Report>,
 }
 
@@ -99,12 +102,27 @@ impl<'a> Importer<'a> {
             holders: HashMap::new(),
             prepared: Vec::new(),
             in_flight: VecDeque::new(),
+            bytes: 0,
             finished: Vec::new(),
         }
     }
 
-    /// Gives the rows that have been decided meanwhile, in their order.
-    pub async fn add(&mut self, Row { line, raw, fields }: Row) -> Result<Vec<Report>, Failure> {
+    /// `note` is given each row once it is decided, in their order.
+    pub async fn run<E: From<Failure>>(
+        mut self,
+        rows: impl Iterator<Item = Row>,
+        mut note: impl FnMut(Report) -> Result<(), E>,
+    ) -> Result<(), E> {
+        for row in rows {
+            self.add(row).await?;
+            self.finished.drain(..).try_for_each(&mut note)?;
+        }
+        self.settle(0).await?;
+        self.finished.into_iter().try_for_each(note)
+    }
+
+    async fn add(&mut self, Row { line, raw, fields }: Row) -> Result<(), Failure> {
+        self.bytes += raw.bytes();
         let mut report = Report { line, raw, token: None, verdict: Verdict::Repeated };
         let commands = match fields {
             Ok(fields) => self.commands(&mut report, Fields(&fields, self.spelling)).await?,
@@ -115,14 +133,18 @@ impl<'a> Importer<'a> {
             Vec::new()
         });
         self.prepared.push((report, commands));
-        if self.prepared.len() >= IMPORT_ROWS_PER_STEP_MAX {
-            self.settle(2 * self.engine.commit_size()).await?;
+        if self.prepared.len() >= IMPORT_ROWS_PER_STEP_MAX || self.bytes > IMPORT_BYTES_IN_FLIGHT_MAX {
+            self.settle(self.room()).await?;
         }
-        Ok(std::mem::take(&mut self.finished))
+        Ok(())
     }
 
-    pub async fn finish(mut self) -> Result<Vec<Report>, Failure> {
-        self.settle(0).await.map(|()| self.finished)
+    /// How many rows may be in flight: one commit's that is being written, and the next's.
+    fn room(&self) -> usize {
+        let by_kind = if self.open_account.is_some() { IMPORT_OPENINGS_IN_FLIGHT_MAX } else { usize::MAX };
+        let usual_bytes = self.bytes / (self.prepared.len() + self.in_flight.len()) + 1;
+        let by_size = IMPORT_BYTES_IN_FLIGHT_MAX * 9 / 10 / usual_bytes;
+        by_kind.min(by_size).min(2 * self.engine.commit_size())
     }
 
     async fn commands(
@@ -195,16 +217,17 @@ impl<'a> Importer<'a> {
                 Some(command) => Some(self.engine.enqueue(command.into()).await?),
                 None => None,
             };
-            self.in_flight.push_back((report, first, commands.next()));
+            self.in_flight.push_back((report, first, commands.next().map(Box::new)));
         }
         // A card is issued only once its account has opened, or it could go to another that has the same token.
         let mut settled = Vec::new();
         for (mut report, first, card) in
             self.in_flight.drain(..self.in_flight.len().saturating_sub(in_flight))
         {
+            self.bytes -= report.raw.bytes();
             report.learn(first).await?;
             let card = match card.filter(|_| !matches!(report.verdict, Verdict::Rejected(_))) {
-                Some(command) => Some(self.engine.enqueue(command.into()).await?),
+                Some(command) => Some(self.engine.enqueue((*command).into()).await?),
                 None => None,
             };
             settled.push((report, card));

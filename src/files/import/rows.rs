@@ -33,6 +33,15 @@ pub enum Raw {
     Json(String),
 }
 
+impl Raw {
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Cells(cells) => cells.as_slice().len() + cells.len(),
+            Self::Json(text) => text.len(),
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct Header {
     pub delimiter: u8,
@@ -138,8 +147,9 @@ impl Iterator for Rows<'_> {
 
 fn table_rows(text: impl Read, header: Header, skipped: usize) -> impl Iterator<Item = Result<Option<Row>>> {
     let mut reader = table(text.chain(&b"\n"[..]), header.delimiter);
+    let mut cells = StringRecord::new();
     let records = std::iter::from_fn(move || {
-        let (mut cells, start) = (StringRecord::new(), reader.position().line());
+        let start = reader.position().line();
         let is_read = reader.read_record(&mut cells).with_context(|| format!("line {start}"));
         // Counted back from its end, since a record's own position is that of any blank lines before it.
         let line = reader
@@ -147,7 +157,7 @@ fn table_rows(text: impl Read, header: Header, skipped: usize) -> impl Iterator<
             .line()
             .saturating_sub(1 + cells.as_slice().matches('\n').count() as u64)
             .max(start);
-        is_read.map(|is_read| is_read.then_some((line, cells))).transpose()
+        is_read.map(|is_read| is_read.then(|| (line, compact(&cells)))).transpose()
     });
     records.skip(skipped).map(move |record| {
         let (line, cells) = record?;
@@ -155,6 +165,13 @@ fn table_rows(text: impl Read, header: Header, skipped: usize) -> impl Iterator<
             && cells != header.names;
         Ok(is_data.then(|| Row { line, fields: header.fields(&cells), raw: Raw::Cells(cells) }))
     })
+}
+
+/// A copy with no room to spare, since an import holds many.
+fn compact(cells: &StringRecord) -> StringRecord {
+    let mut copy = StringRecord::with_capacity(cells.as_slice().len(), cells.len());
+    copy.extend(cells);
+    copy
 }
 
 pub fn json_row(line: u64, text: String, known: Columns) -> Option<Row> {

@@ -32,6 +32,16 @@ const SPACES: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '\u{2019}'];
 
 /// `told` is the mark that a flag gave. `usual` settles only `1,234` and `1.234`, which have two readings.
 pub fn number(text: &str, told: Option<DecimalMark>, usual: Option<DecimalMark>) -> Result<Exact, String> {
+    let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    // What nearly every row has, and which has one reading.
+    let is_plain = text
+        .split_once('.')
+        .is_some_and(|(whole, cents)| is_digits(whole) && is_digits(cents) && cents.len() == 2);
+    if let Some(value) =
+        (is_plain && told != Some(DecimalMark::Comma)).then(|| decimal::parse(text)).flatten()
+    {
+        return Ok(Exact(value));
+    }
     let wrong = || format!("{text:?} is not a number such as 1234.50");
     if text.contains(['E', 'e']) && decimal::parse(text).is_some() {
         return Err(format!(

@@ -1,12 +1,12 @@
-//! The query plan of every filter and sort of the journal, on SQLite, or on the PostgreSQL server that
-//! `REVOLVE_TEST_POSTGRES` names.
+//! The query plan of every filter and sort of the journal.
 
-use sea_orm::{ConnectionTrait, DbBackend, QueryTrait};
+use sea_orm::{DbBackend, QueryTrait, Statement};
 
-use super::{EntryFilter, EntryOrder, Location, Opening, Paging, Position, Span, Store, entries, page};
 use crate::credit::entry_type::{EntryType, Group, Status};
 use crate::ledger::AccountId;
 use crate::money::Money;
+use crate::store::driver::Row;
+use crate::store::{EntryFilter, EntryOrder, Paging, Position, Span, Store, entries, page};
 use crate::text::Token;
 
 /// Ten accounts with 5,000 entries each, a second apart. One in a hundred is a fee.
@@ -21,28 +21,27 @@ const FILL: &str = "
     FROM numbers";
 
 async fn filled(folder: &tempfile::TempDir) -> Store {
-    let (location, fill) = match std::env::var("REVOLVE_TEST_POSTGRES") {
-        Ok(server) => {
-            let name = format!("plans_{}", uuid::Uuid::new_v4().simple());
-            let connection = sea_orm::Database::connect(format!("{server}/postgres")).await.unwrap();
-            connection.execute_unprepared(&format!("CREATE DATABASE {name}")).await.unwrap();
-            (Location::Postgres(format!("{server}/{name}")), FILL.replace("BYTES", "''") + "; ANALYZE")
-        }
-        Err(_) => (Location::Sqlite(folder.path().join("plans.db")), FILL.replace("BYTES", "x''")),
+    let store = super::new_store(folder).await;
+    let fill = match store.writer.backend() {
+        DbBackend::Sqlite => FILL.replace("BYTES", "x''"),
+        _ => FILL.replace("BYTES", "''") + "; ANALYZE",
     };
-    let store = Store::open(&location, Opening::OrCreateLive, super::Workload::Bulk).await.unwrap();
-    store.writer.execute_unprepared(&fill).await.unwrap();
+    for statement in fill.split(';') {
+        store.writer.execute(statement).await.unwrap();
+    }
     store
 }
 
 async fn plan(store: &Store, query: impl QueryTrait) -> String {
-    let backend = store.reader.get_database_backend();
+    let backend = store.reader.backend();
     let (explain, column) =
-        if backend == DbBackend::Sqlite { ("EXPLAIN QUERY PLAN ", 3) } else { ("EXPLAIN ", 0) };
-    let mut statement = query.build(backend);
-    statement.sql.insert_str(0, explain);
-    let steps = store.reader.query_all_raw(statement).await.unwrap();
-    let steps: Vec<_> = steps.iter().map(|step| step.try_get_by_index::<String>(column).unwrap()).collect();
+        if backend == DbBackend::Sqlite { ("EXPLAIN QUERY PLAN", 3) } else { ("EXPLAIN", 0) };
+    let Statement { sql, values, .. } = query.build(backend);
+    let mut steps = store.reader.run(format!("{explain} {sql}"), values.into()).await.unwrap();
+    let text = |step: &mut Row| {
+        (0..column).try_for_each(|_| step.take::<i64>().map(drop)).and_then(|()| step.take())
+    };
+    let steps: Vec<String> = steps.read(text).unwrap();
     steps.join("; ").replace("sqlite_autoindex_entries_1", "entries_pkey")
 }
 

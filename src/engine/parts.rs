@@ -1,0 +1,139 @@
+//! Parting a large group by account, so that one part is decided while the database writes another.
+//!
+//! Parts share no account and no token. So none needs to see what another wrote, and every command gets the answer
+//! that it would have got in the order of the queue.
+
+use foldhash::{HashMap, HashMapExt};
+
+use super::loading::Places;
+use super::{Job, Order};
+use crate::credit::command::{Action, Command};
+use crate::ledger::AccountId;
+use crate::limits::{COMMIT_COMMANDS_MAX, PART_ACCOUNTS, PART_COMMANDS, PART_COMMANDS_MAX};
+
+#[derive(Default)]
+pub struct Part {
+    /// Places in the group. Those of one account are in the order of the queue.
+    pub jobs: Vec<usize>,
+    pub located: Places,
+}
+
+/// `None` if the group cannot be parted and is too large to be decided whole.
+pub fn split(jobs: &[Job], located: Places) -> Option<Vec<Part>> {
+    let parts = (jobs.len() > COMMIT_COMMANDS_MAX).then(|| by_account(jobs, &located)).flatten();
+    let parts = parts.unwrap_or_else(|| vec![Part { jobs: (0..jobs.len()).collect(), located }]);
+    parts.iter().all(|part| part.jobs.len() <= PART_COMMANDS_MAX).then_some(parts)
+}
+
+fn by_account(jobs: &[Job], located: &Places) -> Option<Vec<Part>> {
+    let commands: Vec<_> = jobs.iter().map(on_one_account).collect::<Option<_>>()?;
+    let mut order: Vec<_> = owners(&commands, located)?.into_iter().zip(0..).collect();
+    order.sort_unstable();
+    let (mut parts, mut accounts) = (Vec::<Part>::new(), 0);
+    for own in order.chunk_by(|one, next| one.0 == next.0) {
+        if parts.last().is_none_or(|part| part.jobs.len() >= PART_COMMANDS || accounts >= PART_ACCOUNTS) {
+            parts.push(Part::default());
+            accounts = 0;
+        }
+        accounts += 1;
+        let part = parts.last_mut()?;
+        for (_, job) in own {
+            let keys = commands[*job].references().map(|it| (it.kind, it.token.clone()));
+            part.located.extend(keys.filter_map(|key| located.get(&key).map(|place| (key, *place))));
+            part.jobs.push(*job);
+        }
+    }
+    Some(parts)
+}
+
+/// An opening takes a lock that must come before the log's, which an earlier part would hold.
+fn on_one_account(job: &Job) -> Option<&Command> {
+    let Order::Card(command) = &job.request.order else { return None };
+    (job.request.idempotency_key.is_none() && !matches!(command.action, Action::Open(_))).then_some(command)
+}
+
+/// Each command's account, if it has one. `None` if two accounts meet in any token.
+fn owners(commands: &[&Command], located: &Places) -> Option<Vec<Option<AccountId>>> {
+    let mut known = HashMap::with_capacity(located.len() + commands.len());
+    known.extend(located.iter().map(|((kind, token), place)| ((*kind, token), Some(place.account))));
+    let mut owners = Vec::with_capacity(commands.len());
+    for command in commands {
+        let mut named = command.references().map(|it| (it.kind, it.token));
+        let owner = named.next().and_then(|subject| *known.entry(subject).or_insert(None));
+        if named.chain(command.claim()).any(|key| *known.entry(key).or_insert(owner) != owner) {
+            return None;
+        }
+        owners.push(owner);
+    }
+    Some(owners)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::credit::card_event::CardEvent;
+    use crate::credit::entry_type::EntryType;
+    use crate::credit::record::Kind;
+    use crate::store::Located;
+    use crate::text::Token;
+
+    const ACCOUNTS: i64 = 600;
+
+    fn token(name: impl ToString) -> Token {
+        name.to_string().parse().unwrap()
+    }
+
+    /// The card of account 7 is `7`.
+    fn event(own: &str, card: Option<i64>, preceding: Option<&str>) -> Job {
+        let mut event = CardEvent { card_token: card.map(token), ..CardEvent::new(EntryType::Clearing) };
+        event.detail.preceding = preceding.map(token);
+        let action = Action::CardEvent(Box::new(event));
+        Job::new(Command { account: None, token: Some(token(own)), action }.into()).0
+    }
+
+    /// The parts of `rounds` events on each account, and then `more`.
+    fn parted(rounds: i64, more: impl IntoIterator<Item = Job>) -> Option<Vec<Vec<usize>>> {
+        let usual = (0..rounds * ACCOUNTS).map(|at| event(&format!("e{at}"), Some(at % ACCOUNTS), None));
+        let place = |id| Located { account: AccountId(id), position: None };
+        let mut located: Places = (0..ACCOUNTS).map(|id| ((Kind::Card, token(id)), place(id))).collect();
+        located.insert((Kind::Entry, token("stored")), place(0));
+        let parts = split(&Vec::from_iter(usual.chain(more)), located)?;
+        Some(parts.into_iter().map(|part| part.jobs).collect())
+    }
+
+    #[test]
+    fn an_accounts_commands_stay_together_and_in_order() {
+        let later =
+            [event("a", None, Some("e599")), event("e599", Some(599), None), event("b", None, Some("a"))];
+        let parts = parted(2, later).unwrap();
+        assert_eq!(Vec::from_iter(parts.iter().map(Vec::len)), [512, 512, 179]);
+        assert_eq!(parts[0][..4], [0, 600, 1, 601]);
+        assert_eq!(parts[2][174..], [599, 1199, 1200, 1201, 1202]);
+    }
+
+    #[test]
+    fn a_group_in_which_two_accounts_meet_is_decided_whole_and_in_order() {
+        let meetings = [
+            vec![event("e0", Some(599), None)],
+            vec![event("stored", Some(599), None)],
+            vec![event("a", Some(599), Some("e0"))],
+            vec![event("a", Some(599), Some("stored"))],
+            vec![event("a", None, Some("b")), event("b", Some(599), None)],
+            vec![event("e0", Some(ACCOUNTS), None)],
+        ];
+        for (case, jobs) in meetings.into_iter().enumerate() {
+            let whole = Vec::from_iter(0..600 + jobs.len());
+            assert_eq!(parted(1, jobs), Some(vec![whole]), "{case}");
+        }
+    }
+
+    #[test]
+    fn a_group_with_too_much_to_decide_at_once_is_given_back() {
+        assert!(parted(7, []).is_some());
+        assert_eq!(parted(7, [event("e0", Some(1), None)]), None);
+        assert_eq!(
+            parted(0, (0..=PART_COMMANDS_MAX).map(|at| event(&format!("e{at}"), Some(0), None))),
+            None
+        );
+    }
+}

@@ -1,0 +1,131 @@
+//! Copying SQLite's log into the database, beside the writer and without holding it up for long.
+//!
+//! The log starts over only once all of it has been copied and synced. Left to itself, SQLite does that in one go
+//! within a commit. Here it is done in rounds, each of which copies what the writer added during the one before, so
+//! that little is left when the writer is finally made to wait. Durability rests on none of this.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use tokio::time::{Instant, sleep};
+
+use super::driver::{self, Connector, Database};
+use super::turnstile::Turnstile;
+use super::{Result, Store, StoreError};
+use crate::limits::{
+    CHECKPOINT_AFTER_QUIET, CHECKPOINT_LAST_PAGES, CHECKPOINT_POLL_INTERVAL, CHECKPOINT_READERS_WAIT,
+    CHECKPOINT_SETBACKS_MAX, SQLITE_LOG_PAGES,
+};
+
+#[derive(Clone)]
+pub struct Checkpoints {
+    pub(super) database: Database,
+    /// Never closed: closing any descriptor of a file drops all of the process's locks on it, SQLite's too.
+    file: &'static File,
+}
+
+/// In pages.
+#[derive(Clone, Copy)]
+struct Log {
+    written: i64,
+    copied: i64,
+}
+
+impl Log {
+    fn left(self) -> i64 {
+        self.written - self.copied
+    }
+}
+
+fn failed(error: io::Error) -> StoreError {
+    StoreError::Unreachable(error.to_string())
+}
+
+impl Checkpoints {
+    pub fn new(path: &Path) -> Result<Self> {
+        let wait_ms = CHECKPOINT_READERS_WAIT.as_millis();
+        let settings = format!("PRAGMA synchronous = FULL; PRAGMA busy_timeout = {wait_ms}");
+        let file = File::options().write(true).open(path).map_err(failed)?;
+        let database = Database::new(Connector::Sqlite(path.to_owned(), settings), 1);
+        Ok(Self { database, file: Box::leak(file.into()) })
+    }
+
+    async fn run(&self, mode: &str) -> Result<Log> {
+        let mut found = self.database.execute(&format!("PRAGMA wal_checkpoint({mode})")).await?;
+        found.only(|row| {
+            row.take::<i64>().and_then(|_busy| Ok(Log { written: row.take()?, copied: row.take()? }))
+        })
+    }
+
+    async fn empty(&self, mut log: Log, turnstile: &Turnstile) -> Result<()> {
+        let (file, mut setbacks) = (self.file, 0);
+        while log.left() > CHECKPOINT_LAST_PAGES && setbacks < CHECKPOINT_SETBACKS_MAX {
+            // A long reading holds the rest back, or another process is at it.
+            if self.run("PASSIVE").await?.copied <= log.copied {
+                return Ok(());
+            }
+            // SQLite itself syncs the copy only if no commit was made meanwhile.
+            driver::blocking(move || write_out(file).map_err(failed)).await?;
+            let before = std::mem::replace(&mut log, self.run("NOOP").await?);
+            setbacks += u32::from(log.left() >= before.left() * 9 / 10);
+        }
+        let _turn = turnstile.wait().await?;
+        self.run("RESTART").await.map(drop)
+    }
+}
+
+/// A little at a time, so that a commit's sync never queues behind much of it.
+#[cfg(target_os = "linux")]
+fn write_out(file: &File) -> io::Result<()> {
+    use std::os::fd::AsRawFd;
+
+    use crate::limits::{WRITE_OUT_BURST, WRITE_OUT_BYTES};
+
+    #[allow(unsafe_code, reason = "no safe wrapper of this call is published")]
+    let sync = |from: i64, to: i64, flags| {
+        // SAFETY: the call takes only integers, and the descriptor is open.
+        let status = unsafe { libc::sync_file_range(file.as_raw_fd(), from, to - from, flags) };
+        if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+    };
+    let length = i64::try_from(file.metadata()?.len()).map_err(io::Error::other)?;
+    let (mut awaited, mut started, mut since) = (0, 0, Instant::now());
+    while started < length {
+        sync(started, started + WRITE_OUT_BYTES, libc::SYNC_FILE_RANGE_WRITE)?;
+        started += WRITE_OUT_BYTES;
+        // Starting takes time only where pages have changed, so this counts those.
+        if since.elapsed() > WRITE_OUT_BURST {
+            sync(awaited, started, libc::SYNC_FILE_RANGE_WAIT_BEFORE)?;
+            (awaited, since) = (started, Instant::now());
+        }
+    }
+    Ok(())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn write_out(file: &File) -> io::Result<()> {
+    file.sync_data()
+}
+
+impl Store {
+    /// Empties the log whenever it is long or the writers rest, until it is dropped.
+    pub async fn checkpoint_regularly(self) {
+        let (Some(checkpoints), Some(turnstile)) = (&self.checkpoints, &self.turnstile) else { return };
+        let (mut written, mut written_at) = (0, Instant::now());
+        loop {
+            sleep(CHECKPOINT_POLL_INTERVAL).await;
+            let attempt = async {
+                let log = checkpoints.run("NOOP").await?;
+                if log.written != written {
+                    (written, written_at) = (log.written, Instant::now());
+                }
+                let is_due = log.written >= SQLITE_LOG_PAGES || written_at.elapsed() > CHECKPOINT_AFTER_QUIET;
+                if is_due && log.left() > 0 { checkpoints.empty(log, turnstile).await } else { Ok(()) }
+            };
+            if let Err(error) = attempt.await {
+                tracing::warn!("cannot checkpoint: {error}");
+                sleep(CHECKPOINT_AFTER_QUIET).await;
+            }
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! What a statement gives back, read by position.
+
+use sea_orm::sea_query::ValueType;
+use sea_orm::{EntityTrait, Iterable, ModelTrait, Value};
+
+use crate::store::{Result, StoreError};
+
+/// SQLite's has no type, so every NULL that is read is this one.
+pub(super) const NULL: Value = Value::BigInt(None);
+
+type ColumnOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::Column;
+
+#[derive(Default)]
+pub struct Found {
+    /// Its rows, end to end.
+    pub(super) values: Vec<Value>,
+    pub(super) width: usize,
+    /// How many rows an update or a deletion met.
+    pub changed: u64,
+}
+
+/// The columns of a row that are yet to be read.
+pub struct Row<'a>(std::slice::IterMut<'a, Value>);
+
+impl Found {
+    pub fn read<'a, T>(&'a mut self, mut read: impl FnMut(&mut Row<'a>) -> Result<T>) -> Result<Vec<T>> {
+        let rows = self.values.chunks_mut(self.width.max(1));
+        let mut items = Vec::with_capacity(rows.len());
+        for row in rows {
+            items.push(read(&mut Row(row.iter_mut()))?);
+        }
+        Ok(items)
+    }
+
+    /// The first row, of a statement that always gives one.
+    pub fn only<'a, T>(&'a mut self, read: impl FnMut(&mut Row<'a>) -> Result<T>) -> Result<T> {
+        self.read(read)?.pop().ok_or(StoreError::Missing)
+    }
+}
+
+impl Row<'_> {
+    pub fn take<T: ValueType>(&mut self) -> Result<T> {
+        T::try_from(self.value()?).map_err(|_| StoreError::Corrupt(format!("no {}", T::type_name())))
+    }
+
+    pub fn model<M: ModelTrait + Default>(&mut self) -> Result<M> {
+        self.part_of_model(ColumnOf::<M>::iter())
+    }
+
+    /// Its other columns are left empty.
+    pub fn part_of_model<M: ModelTrait + Default>(
+        &mut self,
+        columns: impl IntoIterator<Item = ColumnOf<M>>,
+    ) -> Result<M> {
+        let mut model = M::default();
+        for column in columns {
+            match self.value()? {
+                Value::BigInt(None) => {}
+                value => model.try_set(column, value).map_err(|it| StoreError::Corrupt(it.to_string()))?,
+            }
+        }
+        Ok(model)
+    }
+
+    fn value(&mut self) -> Result<Value> {
+        let value = self.0.next().ok_or_else(|| StoreError::Corrupt("a row that is too short".to_owned()))?;
+        Ok(std::mem::replace(value, NULL))
+    }
+}

@@ -1,0 +1,152 @@
+//! Runs the statements that sea-orm builds, directly on each database's own library.
+//!
+//! sea-orm's way to run them copies every value several times, hands each SQLite row from one thread to another,
+//! and tests a connection after each use. That was about half the cost of a posting or a page.
+
+mod found;
+mod pool;
+mod postgres;
+mod sqlite;
+
+use std::sync::Arc;
+
+use sea_orm::sea_query::SelectStatement;
+use sea_orm::{DbBackend, EntityTrait, QueryTrait, Select, Statement, StatementBuilder, Value, Values};
+use tokio::sync::Mutex;
+
+pub use self::found::{Found, Row};
+pub use self::pool::Connector;
+use self::pool::{Lease, Pool};
+pub use self::sqlite::{blocking, on_own_thread};
+use super::Result;
+
+/// Where statements run: on any connection of a pool, or within a [`Transaction`], on its one.
+#[derive(Clone)]
+pub struct Database {
+    pool: Pool,
+    held: Option<Arc<Mutex<Lease>>>,
+}
+
+/// Dropping it rolls it back.
+pub struct Transaction {
+    database: Database,
+    is_open: bool,
+}
+
+pub enum Parameters {
+    Once(Vec<Value>),
+    /// Rows of this width, end to end. SQLite runs the statement for each, and PostgreSQL gets each column as an array.
+    Rows(usize, Vec<Value>),
+    /// The same, for PostgreSQL's `COPY` in its binary format.
+    Copied(usize, Vec<Value>),
+}
+
+impl From<Option<Values>> for Parameters {
+    fn from(values: Option<Values>) -> Self {
+        Self::Once(values.map(|values| values.0).unwrap_or_default())
+    }
+}
+
+impl Database {
+    /// Connects when it is first used.
+    pub fn new(connector: Connector, connections_max: usize) -> Self {
+        Self { pool: Pool::new(connector, connections_max), held: None }
+    }
+
+    pub fn backend(&self) -> DbBackend {
+        self.pool.backend()
+    }
+
+    pub async fn run(&self, sql: String, parameters: Parameters) -> Result<Found> {
+        let lease = self.lease().await?.lock_owned().await;
+        pool::run(lease, sql, parameters).await
+    }
+
+    pub async fn execute(&self, sql: &str) -> Result<Found> {
+        self.run(sql.to_owned(), Parameters::Once(Vec::new())).await
+    }
+
+    pub fn query<Q: StatementBuilder>(&self, query: &Q) -> impl Future<Output = Result<Found>> + use<'_, Q> {
+        let Statement { sql, values, .. } = self.backend().build(query);
+        self.run(sql, values.into())
+    }
+
+    /// With the limit in the text of the statement, and no offset.
+    pub async fn first(&self, mut query: SelectStatement, count: u64) -> Result<Found> {
+        let Statement { sql, values, .. } = self.backend().build(query.reset_limit().reset_offset());
+        self.run(format!("{sql} LIMIT {count}"), values.into()).await
+    }
+
+    pub async fn all<E: EntityTrait<Model: Default>>(&self, select: Select<E>) -> Result<Vec<E::Model>> {
+        self.query(select.as_query()).await?.read(Row::model)
+    }
+
+    pub async fn one<E: EntityTrait<Model: Default>>(&self, select: Select<E>) -> Result<Option<E::Model>> {
+        Ok(self.first(select.into_query(), 1).await?.read(Row::model)?.pop())
+    }
+
+    /// On SQLite, a deferred transaction that turned to writing would fail at once instead of waiting its turn.
+    pub async fn begin_write(&self) -> Result<Transaction> {
+        self.begin(if self.backend() == DbBackend::Sqlite { "BEGIN IMMEDIATE" } else { "BEGIN" }).await
+    }
+
+    /// A transaction whose reads all see the same moment.
+    pub async fn begin_snapshot(&self) -> Result<Transaction> {
+        let is_sqlite = self.backend() == DbBackend::Sqlite;
+        self.begin(if is_sqlite { "BEGIN" } else { "BEGIN ISOLATION LEVEL REPEATABLE READ" }).await
+    }
+
+    async fn begin(&self, sql: &str) -> Result<Transaction> {
+        let held = self.lease().await?;
+        held.lock().await.is_in_transaction = true;
+        // Made first, so that it also rolls back a beginning that is cancelled.
+        let transaction =
+            Transaction { database: Self { pool: self.pool.clone(), held: Some(held) }, is_open: true };
+        transaction.execute(sql).await?;
+        Ok(transaction)
+    }
+
+    async fn end(&self, sql: &str) -> Result<()> {
+        self.execute(sql).await?;
+        self.lease().await?.lock().await.is_in_transaction = false;
+        Ok(())
+    }
+
+    async fn lease(&self) -> Result<Arc<Mutex<Lease>>> {
+        match &self.held {
+            Some(held) => Ok(Arc::clone(held)),
+            None => Ok(Arc::new(Mutex::new(self.pool.lease().await?))),
+        }
+    }
+
+    /// Waits for the connections that are in use.
+    pub async fn close(&self) {
+        self.pool.close().await;
+    }
+}
+
+impl Transaction {
+    pub async fn commit(mut self) -> Result<()> {
+        self.database.end("COMMIT").await?;
+        self.is_open = false;
+        Ok(())
+    }
+}
+
+impl std::ops::Deref for Transaction {
+    type Target = Database;
+
+    fn deref(&self) -> &Database {
+        &self.database
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
+        if self.is_open {
+            // If this fails, the pool closes the connection, which rolls back too.
+            let database = self.database.clone();
+            tokio::spawn(async move { database.end("ROLLBACK").await.ok() });
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! Connections: opening them, lending them, and telling whether one that comes back is still sound.
+
+use std::path::PathBuf;
+
+use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, RecycleResult};
+use sea_orm::{DbBackend, Value};
+use sqlx::Connection as _;
+use sqlx::postgres::{PgConnectOptions, PgConnection};
+use tokio::sync::OwnedMutexGuard;
+use tokio::time::{Instant, timeout};
+
+use super::{Found, Parameters, postgres, sqlite};
+use crate::limits::{CONNECTION_TIMEOUT, CONNECTION_TRUSTED_FOR};
+use crate::store::{Result, StoreError};
+
+#[derive(Clone)]
+pub enum Connector {
+    /// With the `PRAGMA` statements that set each connection up.
+    Sqlite(PathBuf, String),
+    Postgres(Box<PgConnectOptions>),
+}
+
+pub struct Connection {
+    link: Link,
+    pub is_in_transaction: bool,
+    /// When its last statement ended, if that neither failed nor was given up.
+    succeeded_at: Option<Instant>,
+}
+
+enum Link {
+    Sqlite(rusqlite::Connection),
+    Postgres(PgConnection),
+}
+
+pub type Lease = managed::Object<Connector>;
+
+#[derive(Clone)]
+pub struct Pool(managed::Pool<Connector>);
+
+/// What the tables hold.
+pub enum Cell<'a> {
+    Integer(Option<i64>),
+    Text(Option<&'a str>),
+    Bytes(Option<&'a [u8]>),
+}
+
+impl<'a> From<&'a Value> for Cell<'a> {
+    fn from(value: &'a Value) -> Self {
+        match value {
+            Value::BigInt(number) => Self::Integer(*number),
+            Value::String(text) => Self::Text(text.as_deref()),
+            Value::Bytes(bytes) => Self::Bytes(bytes.as_deref()),
+            Value::Int(number) => Self::Integer(number.map(i64::from)),
+            // A limit or an offset.
+            Value::BigUnsigned(count) => Self::Integer(count.map(|it| it.try_into().unwrap_or(i64::MAX))),
+            other => unreachable!("no column holds {other:?}"),
+        }
+    }
+}
+
+impl managed::Manager for Connector {
+    type Type = Connection;
+    type Error = StoreError;
+
+    async fn create(&self) -> Result<Connection> {
+        let link = match self.clone() {
+            Self::Sqlite(path, settings) => {
+                Link::Sqlite(sqlite::blocking(move || sqlite::open(&path, &settings)).await?)
+            }
+            Self::Postgres(options) => Link::Postgres(PgConnection::connect_with(&options).await?),
+        };
+        Ok(Connection { link, is_in_transaction: false, succeeded_at: None })
+    }
+
+    async fn recycle(&self, connection: &mut Connection, _: &Metrics) -> RecycleResult<StoreError> {
+        let is_trusted = connection.succeeded_at.is_some_and(|at| at.elapsed() < CONNECTION_TRUSTED_FOR);
+        match &mut connection.link {
+            _ if connection.is_in_transaction => Err(RecycleError::message("it was not rolled back")),
+            // This also waits for a statement that was given up, so that those cannot pile up in the server.
+            Link::Postgres(link) if !is_trusted => Ok(link.ping().await.map_err(StoreError::from)?),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Pool {
+    pub fn new(connector: Connector, connections_max: usize) -> Self {
+        // The one that was used last has the warmest cache.
+        let pool = managed::Pool::builder(connector).max_size(connections_max).queue_mode(QueueMode::Lifo);
+        Self(pool.build().expect("only a pool with timeouts of its own needs more"))
+    }
+
+    pub fn backend(&self) -> DbBackend {
+        match self.0.manager() {
+            Connector::Sqlite(..) => DbBackend::Sqlite,
+            Connector::Postgres(_) => DbBackend::Postgres,
+        }
+    }
+
+    pub async fn lease(&self) -> Result<Lease> {
+        match timeout(CONNECTION_TIMEOUT, self.0.get()).await {
+            Ok(Ok(lease)) => Ok(lease),
+            Ok(Err(PoolError::Backend(error))) => Err(StoreError::Unreachable(error.cause())),
+            Ok(Err(error)) => Err(StoreError::Unreachable(error.to_string())),
+            Err(_) => Err(StoreError::Unreachable(format!("no connection within {CONNECTION_TIMEOUT:?}"))),
+        }
+    }
+
+    pub async fn close(&self) {
+        let deadline = Instant::now() + CONNECTION_TIMEOUT;
+        while self.0.status().size > 0 && Instant::now() < deadline {
+            for connection in self.0.retain(|_, _| false).removed {
+                if let Link::Postgres(link) = connection.link {
+                    // Only a courtesy to the server.
+                    timeout(CONNECTION_TIMEOUT, link.close()).await.ok();
+                }
+            }
+            if self.0.status().size > 0 {
+                tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+            }
+        }
+        self.0.close();
+    }
+}
+
+pub async fn run(mut lease: OwnedMutexGuard<Lease>, sql: String, parameters: Parameters) -> Result<Found> {
+    let Connection { link, succeeded_at, .. } = &mut **lease;
+    if let Link::Postgres(link) = link {
+        *succeeded_at = None;
+        let found = postgres::run(link, sql, parameters).await?;
+        *succeeded_at = Some(Instant::now());
+        return Ok(found);
+    }
+    // The lease goes along, so that it lasts as long as the statement even if nobody waits for that.
+    sqlite::blocking(move || match &lease.link {
+        Link::Sqlite(link) => sqlite::run(link, &sql, &parameters),
+        Link::Postgres(_) => unreachable!("it was served above"),
+    })
+    .await
+}

@@ -1,0 +1,116 @@
+//! PostgreSQL, through sqlx's connection.
+
+use futures_util::TryStreamExt;
+use sea_orm::Value;
+use sqlx::postgres::{PgArguments, PgConnection, PgValueRef};
+use sqlx::{Arguments, AssertSqlSafe, Decode, Either, Executor, Postgres, Row, TypeInfo, ValueRef};
+
+use super::Parameters;
+use super::found::{Found, NULL};
+use super::pool::Cell;
+use crate::store::{Result, StoreError};
+
+type Failure = sqlx::error::BoxDynError;
+
+pub(super) async fn run(connection: &mut PgConnection, sql: String, parameters: Parameters) -> Result<Found> {
+    let arguments = match parameters {
+        Parameters::Once(values) => scalars(&values),
+        Parameters::Rows(width, values) => arrays(width, &values),
+        Parameters::Copied(width, values) => return copy(connection, &sql, copy_data(width, values)).await,
+    };
+    // Only this crate's own words reach the text of a statement.
+    let query = sqlx::query_with(AssertSqlSafe(sql), arguments.map_err(sqlx::Error::Encode)?);
+    let (mut replies, mut found) = (connection.fetch_many(query), Found::default());
+    while let Some(reply) = replies.try_next().await? {
+        match reply {
+            Either::Left(summary) => found.changed += summary.rows_affected(),
+            Either::Right(row) => {
+                found.width = row.len();
+                for column in 0..row.len() {
+                    let value = owned(row.try_get_raw(column)?);
+                    found.values.push(value.map_err(|error| StoreError::Corrupt(error.to_string()))?);
+                }
+            }
+        }
+    }
+    Ok(found)
+}
+
+fn scalars(values: &[Value]) -> Result<PgArguments, Failure> {
+    let mut arguments = PgArguments::default();
+    for value in values {
+        match value.into() {
+            Cell::Integer(number) => arguments.add(number)?,
+            Cell::Text(text) => arguments.add(text)?,
+            Cell::Bytes(bytes) => arguments.add(bytes)?,
+        }
+    }
+    Ok(arguments)
+}
+
+fn arrays(width: usize, values: &[Value]) -> Result<PgArguments, Failure> {
+    let mut arguments = PgArguments::default();
+    for column in 0..width {
+        let cells = values[column..].iter().step_by(width).map(Cell::from);
+        match Cell::from(&values[column]) {
+            Cell::Integer(_) => arguments.add(Vec::from_iter(cells.map(Cell::integer)))?,
+            Cell::Text(_) => arguments.add(Vec::from_iter(cells.map(Cell::text)))?,
+            Cell::Bytes(_) => arguments.add(Vec::from_iter(cells.map(Cell::bytes)))?,
+        }
+    }
+    Ok(arguments)
+}
+
+async fn copy(connection: &mut PgConnection, sql: &str, data: Vec<u8>) -> Result<Found> {
+    let mut copying = connection.copy_in_raw(sql).await?;
+    copying.send(data).await?;
+    Ok(Found { changed: copying.finish().await?, ..Found::default() })
+}
+
+/// A header, each row as its width and its values with their lengths, and -1 for the end.
+fn copy_data(width: usize, values: Vec<Value>) -> Vec<u8> {
+    fn put(data: &mut Vec<u8>, bytes: Option<impl AsRef<[u8]>>) {
+        let bytes = bytes.as_ref().map(AsRef::as_ref);
+        let length = bytes.map_or(Ok(-1), |it| i32::try_from(it.len())).expect("`limits` bounds every value");
+        data.extend_from_slice(&length.to_be_bytes());
+        data.extend_from_slice(bytes.unwrap_or_default());
+    }
+    let mut data = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec();
+    data.reserve(values.len() * 24);
+    for row in values.chunks(width) {
+        data.extend_from_slice(&i16::try_from(width).expect("no table is so wide").to_be_bytes());
+        for value in row {
+            match value.into() {
+                Cell::Integer(number) => put(&mut data, number.map(i64::to_be_bytes)),
+                Cell::Text(text) => put(&mut data, text),
+                Cell::Bytes(bytes) => put(&mut data, bytes),
+            }
+        }
+    }
+    data.extend_from_slice(&(-1_i16).to_be_bytes());
+    data
+}
+
+impl<'a> Cell<'a> {
+    fn integer(self) -> Option<i64> {
+        if let Self::Integer(number) = self { number } else { unreachable!("a column has one type") }
+    }
+
+    fn text(self) -> Option<&'a str> {
+        if let Self::Text(text) = self { text } else { unreachable!("a column has one type") }
+    }
+
+    fn bytes(self) -> Option<&'a [u8]> {
+        if let Self::Bytes(bytes) = self { bytes } else { unreachable!("a column has one type") }
+    }
+}
+
+fn owned(value: PgValueRef) -> Result<Value, Failure> {
+    Ok(match value.type_info().name() {
+        _ if value.is_null() => NULL,
+        "INT8" | "INT4" => <i64 as Decode<Postgres>>::decode(value.clone())?.into(),
+        "TEXT" => value.as_str()?.into(),
+        "BYTEA" => <Vec<u8> as Decode<Postgres>>::decode(value.clone())?.into(),
+        other => return Err(format!("a column of type {other}").into()),
+    })
+}

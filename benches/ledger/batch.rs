@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 
 use crate::postings::{authorize, clear, move_clock, read_pages};
 use crate::target::{EVENT_HEADER, Finished, Target};
-use crate::yardstick::Yardstick;
+use crate::yardstick::Pgbench;
 use crate::{ACCOUNTS, RUN, per_second, ratio, report};
 
 /// The tokens rise, as a clearing file's do. The accounts are in no order.
@@ -21,37 +21,45 @@ fn import_clearings(
     })
 }
 
-async fn import(target: &Target, rows: u64, yardstick: &Yardstick) -> Result<Duration> {
+async fn import(target: &Target, rows: u64, pgbench: &Pgbench) -> Result<Duration> {
     target.open_accounts(ACCOUNTS).await?;
     let before = target.bytes().await?;
+    let yardstick = pgbench.writes().await?;
     let Finished { elapsed, megabytes, .. } =
         import_clearings(target, "file", rows, |_| fastrand::u64(..ACCOUNTS))?;
     let (rate, bytes) =
-        (yardstick.in_writes(per_second(rows, elapsed)), (target.bytes().await? - before) / rows);
+        (yardstick.beside(per_second(rows, elapsed)), (target.bytes().await? - before) / rows);
     report(&format!("Import of {rows} rows"), &format!("{rate}, {megabytes} MB, {bytes} bytes an entry"));
     Ok(elapsed)
 }
 
-pub async fn long_import([small, large]: [&Target; 2], yardstick: &Yardstick) -> Result<()> {
-    let (short, long) =
-        (import(small, 500_000, yardstick).await?, import(large, 5_000_000, yardstick).await?);
+pub async fn long_import([small, large]: [&Target; 2], pgbench: &Pgbench) -> Result<()> {
+    let (short, long) = (import(small, 500_000, pgbench).await?, import(large, 5_000_000, pgbench).await?);
     report("Ten times the rows", &format!("{} times as long", ratio(long.as_micros(), short.as_micros())));
     Ok(())
 }
 
-pub async fn import_and_grow(targets: [&Target; 2], yardstick: &Yardstick) -> Result<()> {
-    let mut rates = Vec::new();
-    for (target, rows) in targets.into_iter().zip([100_000, 1_000_000]) {
-        import(target, rows, yardstick).await?;
+/// Both databases are filled first, so that what is compared is measured back to back.
+pub async fn import_and_grow(targets: [&Target; 2], pgbench: &Pgbench) -> Result<()> {
+    let sizes = targets.into_iter().zip([100_000, 1_000_000]);
+    for (target, rows) in sizes.clone() {
+        import(target, rows, pgbench).await?;
         import_clearings(target, "own", rows / 10, |_| 0)?;
-        target.settle().await?;
-        let server = target.serve("")?;
-        let pages = read_pages(&server).await?.per_second();
-        let figures = format!("{}, {} MB", yardstick.in_reads(pages), server.megabytes());
-        report(&format!("Pages from an account with {} entries", rows / 10), &figures);
-        rates.push((clear(&server, ACCOUNTS).await?.per_second(), pages));
     }
-    let (posting, page) = (ratio(rates[0].0, rates[1].0), ratio(rates[0].1, rates[1].1));
+    let (mut pages, mut postings) = (Vec::new(), Vec::new());
+    for (target, rows) in sizes {
+        target.settle().await?;
+        let (server, yardstick) = (target.serve("")?, pgbench.reads().await?);
+        let rate = read_pages(&server).await?.per_second();
+        let figures = format!("{}, {} MB", yardstick.beside(rate), server.megabytes());
+        report(&format!("Pages from an account with {} entries", rows / 10), &figures);
+        pages.push(rate);
+    }
+    for target in targets {
+        target.settle().await?;
+        postings.push(clear(&target.serve("")?, ACCOUNTS).await?.per_second());
+    }
+    let (posting, page) = (ratio(postings[0], postings[1]), ratio(pages[0], pages[1]));
     report("Cost with ten times the entries", &format!("a posting {posting} times, a page {page} times"));
     Ok(())
 }
@@ -63,19 +71,21 @@ async fn close_month(target: &Target, month: u32, accounts: u64) -> Result<Finis
     Ok(finished)
 }
 
-pub async fn close(target: &Target, yardstick: &Yardstick) -> Result<()> {
+pub async fn close(target: &Target, pgbench: &Pgbench) -> Result<()> {
     const PORTFOLIO: u64 = 100_000;
     target.make_sandbox()?;
     target.open_accounts(PORTFOLIO).await?;
     import_clearings(target, "file", 30 * PORTFOLIO, |row| row / 30)?;
     target.settle().await?;
+    let yardstick = pgbench.writes().await?;
     let Finished { elapsed, megabytes, .. } = close_month(target, 1, PORTFOLIO).await?;
-    let rate = yardstick.in_writes(per_second(PORTFOLIO, elapsed));
+    let rate = yardstick.beside(per_second(PORTFOLIO, elapsed));
     report("Close of 100,000 accounts", &format!("{rate}, {megabytes} MB"));
 
     target.settle().await?;
     let server = target.serve("")?;
-    let usual = authorize(&server, PORTFOLIO, yardstick.writes / 4, RUN).await?.percentile(99);
+    let yardstick = pgbench.writes().await?;
+    let usual = authorize(&server, PORTFOLIO, yardstick.rate, RUN).await?.percentile(99);
     // The jump also expires those authorizations. It is cut short once the measurement is over.
     let closing = tokio::select! {
         result = move_clock(&server, "2026-03-02") => anyhow::bail!("the close ended too soon: {result:?}"),
@@ -83,31 +93,42 @@ pub async fn close(target: &Target, yardstick: &Yardstick) -> Result<()> {
             while target.number("SELECT COUNT(*) FROM statements WHERE account_id = 1").await? < 2 {
                 tokio::time::sleep(Duration::from_millis(50)).await;
             }
-            authorize(&server, PORTFOLIO, yardstick.writes / 4, RUN).await
+            authorize(&server, PORTFOLIO, yardstick.rate, RUN).await
         } => measured?.percentile(99),
     };
     let (times, megabytes) = (ratio(closing.as_micros(), usual.as_micros()), server.megabytes());
-    let figures = format!("{closing:.1?}, {times} times the usual {usual:.1?}, {megabytes} MB");
-    report("Authorizations at 0.25 T in a close, 99th percentile", &figures);
+    let figures = format!("{closing:.1?}, {times} times the usual {usual:.1?} ({yardstick}), {megabytes} MB");
+    report("Authorizations at 1 T in a close, 99th percentile", &figures);
     Ok(())
 }
 
-/// Each month every account buys, and pays less than it owes.
-pub async fn close_with_age(target: &Target) -> Result<()> {
+/// Two portfolios, one of them five years older, close their cycles in turns.
+pub async fn close_with_age([new, old]: [&Target; 2]) -> Result<()> {
     const PORTFOLIO: u64 = 1000;
-    target.make_sandbox()?;
-    target.open_accounts(PORTFOLIO).await?;
-    let mut times = Vec::new();
-    for month in 1..=60 {
-        target.import("", "type,token,account_token,amount", 2 * PORTFOLIO, |row| {
-            let event = ["authorization.clearing", "account.payment"][usize::from(row >= PORTFOLIO)];
-            format!("{event},{month}-{row},account-{},200", row % PORTFOLIO)
+    const AGE: u32 = 60;
+    // Every account buys 29 times, and pays less than it owes.
+    let live_month = async |target: &Target, month| {
+        target.import("", "type,token,account_token,amount", 30 * PORTFOLIO, |row| {
+            let (event, amount) =
+                if row % 30 < 29 { ("authorization.clearing", 7) } else { ("account.payment", 200) };
+            format!("{event},{month:02}-{row:05},account-{},{amount}", row / 30)
         })?;
-        times.push(close_month(target, month, PORTFOLIO).await?.elapsed);
+        target.settle().await?;
+        anyhow::Ok(close_month(target, month, PORTFOLIO).await?.elapsed.as_micros())
+    };
+    // A first cycle has no balance to carry over, so it is not counted.
+    for (target, months) in [(new, 1), (old, 1 + AGE)] {
+        target.make_sandbox()?;
+        target.open_accounts(PORTFOLIO).await?;
+        for month in 1..=months {
+            live_month(target, month).await?;
+        }
     }
-    let [first, third, fifth] =
-        [0, 24, 48].map(|month| times[month..month + 12].iter().sum::<Duration>().as_micros());
-    let figures = format!("{} times the first, {} times the third", ratio(fifth, first), ratio(fifth, third));
-    report("Cost of a close in the fifth year", &figures);
+    let (mut of_new, mut of_old) = (0, 0);
+    for month in 2..=12 {
+        of_new += live_month(new, month).await?;
+        of_old += live_month(old, month + AGE).await?;
+    }
+    report("Cost of a close after five years", &format!("{} times that in the first", ratio(of_old, of_new)));
     Ok(())
 }

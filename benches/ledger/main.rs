@@ -15,7 +15,7 @@ use anyhow::{Context, Result};
 use strum::{EnumIter, EnumString, IntoEnumIterator};
 
 use self::target::Engine;
-use self::yardstick::Yardstick;
+use self::yardstick::Pgbench;
 
 const ACCOUNTS: u64 = 10_000;
 const CONNECTIONS: usize = 256;
@@ -47,20 +47,20 @@ async fn main() -> Result<()> {
     if cases.is_empty() {
         cases.extend(Case::iter().filter(|case| *case != Case::LongImport));
     }
-    let yardstick = Yardstick::measure(&server).await?;
+    let pgbench = Pgbench::prepare(&server).await?;
     for engine in Engine::iter().filter(|engine| engines.is_empty() || engines.contains(engine)) {
         println!("\n{engine:?}");
         let new = async || engine.new_database(&server).await;
         for case in &cases {
             match case {
-                Case::Postings => postings::one_server(&new().await?, &yardstick).await?,
+                Case::Postings => postings::one_server(&new().await?, &pgbench).await?,
                 Case::Deliveries => deliveries::keep_up(&new().await?).await?,
                 Case::TwoServers if engine == Engine::Sqlite => {}
-                Case::TwoServers => postings::two_servers(&new().await?, &yardstick).await?,
-                Case::Import => batch::import_and_grow([&new().await?, &new().await?], &yardstick).await?,
-                Case::Close => batch::close(&new().await?, &yardstick).await?,
-                Case::Age => batch::close_with_age(&new().await?).await?,
-                Case::LongImport => batch::long_import([&new().await?, &new().await?], &yardstick).await?,
+                Case::TwoServers => postings::two_servers(&new().await?, &pgbench).await?,
+                Case::Import => batch::import_and_grow([&new().await?, &new().await?], &pgbench).await?,
+                Case::Close => batch::close(&new().await?, &pgbench).await?,
+                Case::Age => batch::close_with_age([&new().await?, &new().await?]).await?,
+                Case::LongImport => batch::long_import([&new().await?, &new().await?], &pgbench).await?,
             }
         }
     }

@@ -8,7 +8,7 @@ use uuid::Uuid;
 use crate::deliveries::Receiver;
 use crate::http::{Connection, Load, Measured, Request};
 use crate::target::{Server, Target};
-use crate::yardstick::Yardstick;
+use crate::yardstick::Pgbench;
 use crate::{ACCOUNTS, CONNECTIONS, RUN, ratio, report};
 
 /// Each has a random token, as a client's UUIDs are, for one of the first `accounts` accounts.
@@ -54,22 +54,27 @@ pub async fn read_pages(server: &Server) -> Result<Measured> {
     Load::during(RUN, 32).run(&server.address, page).await
 }
 
-pub async fn one_server(target: &Target, yardstick: &Yardstick) -> Result<()> {
+pub async fn one_server(target: &Target, pgbench: &Pgbench) -> Result<()> {
     target.open_accounts(ACCOUNTS).await?;
     let server = target.serve("")?;
     for (name, accounts) in [("Clearings, 10,000 accounts", ACCOUNTS), ("Clearings, one account", 1)] {
+        let yardstick = pgbench.writes().await?;
         let rate = clear(&server, accounts).await?.per_second();
-        report(name, &format!("{}, {} MB", yardstick.in_writes(rate), server.megabytes()));
+        report(name, &format!("{}, {} MB", yardstick.beside(rate), server.megabytes()));
     }
     target.settle().await?;
-    let slowest = authorize(&server, ACCOUNTS, yardstick.writes, RUN).await?.percentile(99);
+    let yardstick = pgbench.writes().await?;
+    let slowest = authorize(&server, ACCOUNTS, yardstick.rate, RUN).await?.percentile(99);
     let share = ratio(slowest.as_micros(), yardstick.latency().as_micros());
-    report("Authorizations at 1 T, 99th percentile", &format!("{slowest:.1?}, {share} of pgbench's mean"));
+    report(
+        "Authorizations at 1 T, 99th percentile",
+        &format!("{slowest:.1?}, {share} of pgbench's mean ({yardstick}), {} MB", server.megabytes()),
+    );
     target.run("verify").map(drop)
 }
 
 /// Both post, both close, and either may deliver.
-pub async fn two_servers(target: &Target, yardstick: &Yardstick) -> Result<()> {
+pub async fn two_servers(target: &Target, pgbench: &Pgbench) -> Result<()> {
     target.make_sandbox()?;
     target.open_accounts(ACCOUNTS).await?;
     let servers = [target.serve("")?, target.serve("")?];
@@ -77,8 +82,9 @@ pub async fn two_servers(target: &Target, yardstick: &Yardstick) -> Result<()> {
         Load::during(RUN, CONNECTIONS / 2)
             .run(&servers[server].address, events("authorization.clearing", ACCOUNTS))
     };
+    let yardstick = pgbench.writes().await?;
     let (first, second) = tokio::try_join!(half(0), half(1))?;
-    report("Clearings through two servers", &yardstick.in_writes(first.per_second() + second.per_second()));
+    report("Clearings through two servers", &yardstick.beside(first.per_second() + second.per_second()));
 
     let receiver = Receiver::start().await?;
     receiver.subscribe(&servers[0]).await?;

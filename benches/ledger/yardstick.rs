@@ -1,20 +1,25 @@
 //! What `pgbench` does on this machine, which every rate is a multiple of.
+//!
+//! It is measured anew before each figure, since a shared machine's speed can halve within a run.
 
+use std::fmt;
 use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
 use crate::ratio;
-use crate::target::Engine;
+use crate::target::{Engine, Target};
 
 const CLIENTS: u32 = 32;
+const SECONDS: u32 = 5;
+
+pub struct Pgbench(Target);
 
 pub struct Yardstick {
-    /// T: debit-credit transactions a second.
-    pub writes: u32,
-    /// S: selects a second.
-    reads: u32,
+    name: char,
+    /// A second.
+    pub rate: u32,
 }
 
 fn pgbench(url: &str, arguments: &str) -> Result<String> {
@@ -23,35 +28,46 @@ fn pgbench(url: &str, arguments: &str) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?)
 }
 
-impl Yardstick {
-    pub async fn measure(server: &str) -> Result<Self> {
+impl Pgbench {
+    pub async fn prepare(server: &str) -> Result<Self> {
         let database = Engine::Postgres.new_database(server).await?;
         pgbench(&database.location, "-i -s 32")?;
-        database.settle().await?;
-        let rate = |script: &str| -> Result<u32> {
-            let output = pgbench(&database.location, &format!("-M prepared -c {CLIENTS} -T 10 -b {script}"))?;
-            let whole = output.split_once("tps = ").and_then(|(_, rest)| rest.split('.').next());
-            Ok(whole.context("pgbench gave no rate")?.parse()?)
-        };
-        let yardstick = Self { writes: rate("tpcb-like")?, reads: rate("select-only")? };
-        let Self { writes, reads } = yardstick;
-        println!(
-            "pgbench: T = {writes} a second, mean latency {:.1?}; S = {reads} a second",
-            yardstick.latency()
-        );
-        Ok(yardstick)
+        Ok(Self(database))
     }
 
+    /// T, as it is just now.
+    pub async fn writes(&self) -> Result<Yardstick> {
+        self.measure("tpcb-like", 'T').await
+    }
+
+    /// S, as it is just now.
+    pub async fn reads(&self) -> Result<Yardstick> {
+        self.measure("select-only", 'S').await
+    }
+
+    async fn measure(&self, script: &str, name: char) -> Result<Yardstick> {
+        self.0.settle().await?;
+        let output =
+            pgbench(&self.0.location, &format!("-M prepared -c {CLIENTS} -T {SECONDS} -b {script}"))?;
+        let whole = output.split_once("tps = ").and_then(|(_, rest)| rest.split('.').next());
+        let rate = whole.context("pgbench gave no rate")?.parse()?;
+        self.0.settle().await.map(|()| Yardstick { name, rate })
+    }
+}
+
+impl Yardstick {
     /// pgbench's own definition.
     pub fn latency(&self) -> Duration {
-        Duration::from_secs(CLIENTS.into()) / self.writes
+        Duration::from_secs(CLIENTS.into()) / self.rate
     }
 
-    pub fn in_writes(&self, rate: u128) -> String {
-        format!("{rate:>6} a second {:>6} T", ratio(rate, self.writes.into()))
+    pub fn beside(&self, rate: u128) -> String {
+        format!("{:>5} {} = {rate:>6} a second ({self})", ratio(rate, self.rate.into()), self.name)
     }
+}
 
-    pub fn in_reads(&self, rate: u128) -> String {
-        format!("{rate:>6} a second {:>6} S", ratio(rate, self.reads.into()))
+impl fmt::Display for Yardstick {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{} = {}", self.name, self.rate)
     }
 }

@@ -139,6 +139,8 @@ pub const OPEN_STREAMS_MAX: usize = 256;
 pub const ROWS_PER_STATEMENT_MAX: usize = 2048;
 /// `COPY` costs PostgreSQL less for each row than `INSERT`, and more for each statement.
 pub const COPY_ROWS_MIN: usize = 64;
+/// SQLite reads this many by key on the thread of the request, which waits for the disk if it must.
+pub const SLIGHT_ROWS_MAX: u64 = 32;
 pub const STATEMENTS_CACHED_MAX: usize = 256;
 pub const SQLITE_WRITER_CACHE_KIB: u32 = 16 * 1024;
 pub const SQLITE_READER_CACHE_KIB: u32 = 2 * 1024;

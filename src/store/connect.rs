@@ -75,8 +75,7 @@ impl Store {
         if matches!((location, opening), (Location::Sqlite(path), Opening::Existing) if !path.exists()) {
             return Err(StoreError::Missing);
         }
-        let (writer, reader) =
-            (location.connector(SQLITE_WRITER_CACHE_KIB)?, location.connector(SQLITE_READER_CACHE_KIB)?);
+        let (writer, reader) = location.connectors()?;
         let path = if let Location::Sqlite(path) = location { Some(path.as_path()) } else { None };
         let connection = connect_to_migrate(&writer).await?;
         let turnstile = path.map(Turnstile::beside).transpose()?;
@@ -110,10 +109,17 @@ impl Store {
 }
 
 impl Location {
-    fn connector(&self, cache_kib: u32) -> Result<Connector> {
+    /// The writer's, and the readers'.
+    fn connectors(&self) -> Result<(Connector, Connector)> {
         Ok(match self {
-            Self::Sqlite(path) => Connector::Sqlite(path.clone(), sqlite_settings(cache_kib)),
-            Self::Postgres(url) => Connector::Postgres(postgres_options(url)?.into()),
+            Self::Sqlite(path) => {
+                let with_cache = |kib| Connector::Sqlite(path.clone(), sqlite_settings(kib));
+                (with_cache(SQLITE_WRITER_CACHE_KIB), with_cache(SQLITE_READER_CACHE_KIB))
+            }
+            Self::Postgres(url) => {
+                let options = Box::new(postgres_options(url)?);
+                (Connector::PostgresAttended(options.clone()), Connector::Postgres(options))
+            }
         })
     }
 }
@@ -155,9 +161,11 @@ async fn connect_to_migrate(connector: &Connector) -> Result<DatabaseConnection>
                     .busy_timeout(LOCK_TIMEOUT)
             })
             .clone(),
-        Connector::Postgres(postgres) => sea_orm::ConnectOptions::new("postgres://")
-            .map_sqlx_postgres_opts(move |_| *postgres.clone())
-            .clone(),
+        Connector::Postgres(postgres) | Connector::PostgresAttended(postgres) => {
+            sea_orm::ConnectOptions::new("postgres://")
+                .map_sqlx_postgres_opts(move |_| *postgres.clone())
+                .clone()
+        }
     };
     options.max_connections(1).acquire_timeout(CONNECTION_TIMEOUT).sqlx_logging(false);
     Ok(sea_orm::Database::connect(options).await?)

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use chrono::NaiveDate;
 use entity::entry::{Column, Entity};
-use sea_orm::sea_query::{Expr, ExprTrait};
+use sea_orm::sea_query::{Expr, ExprTrait, Query};
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, QueryTrait, Select};
 
 use super::driver::{Parameters, Row};
@@ -64,17 +64,16 @@ impl Store {
         order: EntryOrder,
         paging: Paging,
     ) -> Result<Page<Entry>> {
-        let select = self.select(account, filter).await?.select_only().columns(rows::ENTRY_COLUMNS);
-        let query = page::query(select, order.sort(), paging).into_query();
-        let mut found = match (order, paging.start) {
-            // With a limit that it cannot see, PostgreSQL plans a statement anew each time. That suits a filter, whose
-            // best index depends on its values, but here only the primary key can be best.
-            (EntryOrder::Created, Start::After(_) | Start::Offset(0))
-                if *filter == EntryFilter::default() =>
-            {
-                self.reader.first(query, paging.count + 1).await?
-            }
-            _ => self.reader.query(&query).await?,
+        let is_plain =
+            matches!((order, paging.start), (EntryOrder::Created, Start::After(_) | Start::Offset(0)))
+                && *filter == EntryFilter::default();
+        let select = if is_plain { of_unseen(account) } else { self.select(account, filter).await? };
+        let query =
+            page::query(select.select_only().columns(rows::ENTRY_COLUMNS), order.sort(), paging).into_query();
+        let mut found = if is_plain {
+            self.reader.first(query, paging.count + 1).await?
+        } else {
+            self.reader.query(&query).await?
         };
         let entries = found.read(|row| rows::entry(row.part_of_model(rows::ENTRY_COLUMNS)?))?;
         Ok(Page::of(entries, paging, |entry: &Entry| match order {
@@ -214,6 +213,12 @@ impl EntryOrder {
         // Creation times never go back, so the primary key is in that order already.
         (matches!(self, Self::Impact).then_some(Column::ImpactAt), Column::Sequence)
     }
+}
+
+/// PostgreSQL plans a statement anew each time if it hopes to gain from the values. That suits a filter, but without one
+/// only the primary key can be best, so the subquery keeps the account from its sight.
+pub(super) fn of_unseen(account: AccountId) -> Select<Entity> {
+    Entity::find().filter(Expr::col(Column::AccountId).eq(Query::select().expr(account.0).take()))
 }
 
 /// The entries with this detail token, apart from a card entry, which is its own detail.

@@ -7,6 +7,7 @@ mod found;
 mod pool;
 mod postgres;
 mod sqlite;
+mod threads;
 
 use std::sync::Arc;
 
@@ -16,9 +17,10 @@ use tokio::sync::Mutex;
 
 pub use self::found::{Found, Row};
 pub use self::pool::Connector;
-use self::pool::{Lease, Pool};
-pub use self::sqlite::{blocking, on_own_thread};
+use self::pool::{Effort, Lease, Pool};
+pub use self::threads::{blocking, on_own_thread};
 use super::Result;
+use crate::limits::SLIGHT_ROWS_MAX;
 
 /// Where statements run: on any connection of a pool, or within a [`Transaction`], on its one.
 #[derive(Clone)]
@@ -58,8 +60,12 @@ impl Database {
     }
 
     pub async fn run(&self, sql: String, parameters: Parameters) -> Result<Found> {
+        self.run_with(Effort::Any, sql, parameters).await
+    }
+
+    async fn run_with(&self, effort: Effort, sql: String, parameters: Parameters) -> Result<Found> {
         let lease = self.lease().await?.lock_owned().await;
-        pool::run(lease, sql, parameters).await
+        pool::run(lease, effort, sql, parameters).await
     }
 
     pub async fn execute(&self, sql: &str) -> Result<Found> {
@@ -71,10 +77,11 @@ impl Database {
         self.run(sql, values.into())
     }
 
-    /// With the limit in the text of the statement, and no offset.
+    /// A few rows that an index leads straight to. The limit goes into the text of the statement, and any offset is dropped.
     pub async fn first(&self, mut query: SelectStatement, count: u64) -> Result<Found> {
         let Statement { sql, values, .. } = self.backend().build(query.reset_limit().reset_offset());
-        self.run(format!("{sql} LIMIT {count}"), values.into()).await
+        let effort = if count <= SLIGHT_ROWS_MAX { Effort::Slight } else { Effort::Any };
+        self.run_with(effort, format!("{sql} LIMIT {count}"), values.into()).await
     }
 
     pub async fn all<E: EntityTrait<Model: Default>>(&self, select: Select<E>) -> Result<Vec<E::Model>> {

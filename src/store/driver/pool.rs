@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, RecycleResult};
 use sea_orm::{DbBackend, Value};
-use sqlx::Connection as _;
-use sqlx::postgres::{PgConnectOptions, PgConnection};
+use sqlx::postgres::PgConnectOptions;
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout};
 
+use super::threads::blocking;
 use super::{Found, Parameters, postgres, sqlite};
 use crate::limits::{CONNECTION_TIMEOUT, CONNECTION_TRUSTED_FOR};
 use crate::store::{Result, StoreError};
@@ -18,6 +18,15 @@ pub enum Connector {
     /// With the `PRAGMA` statements that set each connection up.
     Sqlite(PathBuf, String),
     Postgres(Box<PgConnectOptions>),
+    /// For the writer, which has a thread of its own to wait on.
+    PostgresAttended(Box<PgConnectOptions>),
+}
+
+#[derive(PartialEq)]
+pub enum Effort {
+    /// Less than handing it to another thread would take.
+    Slight,
+    Any,
 }
 
 pub struct Connection {
@@ -29,7 +38,7 @@ pub struct Connection {
 
 enum Link {
     Sqlite(rusqlite::Connection),
-    Postgres(PgConnection),
+    Postgres(postgres::Link),
 }
 
 pub type Lease = managed::Object<Connector>;
@@ -65,9 +74,10 @@ impl managed::Manager for Connector {
     async fn create(&self) -> Result<Connection> {
         let link = match self.clone() {
             Self::Sqlite(path, settings) => {
-                Link::Sqlite(sqlite::blocking(move || sqlite::open(&path, &settings)).await?)
+                Link::Sqlite(blocking(move || sqlite::open(&path, &settings)).await?)
             }
-            Self::Postgres(options) => Link::Postgres(PgConnection::connect_with(&options).await?),
+            Self::Postgres(options) => Link::Postgres(postgres::Link::open(&options).await?),
+            Self::PostgresAttended(options) => Link::Postgres(postgres::Link::open_attended(options).await?),
         };
         Ok(Connection { link, is_in_transaction: false, succeeded_at: None })
     }
@@ -77,7 +87,7 @@ impl managed::Manager for Connector {
         match &mut connection.link {
             _ if connection.is_in_transaction => Err(RecycleError::message("it was not rolled back")),
             // This also waits for a statement that was given up, so that those cannot pile up in the server.
-            Link::Postgres(link) if !is_trusted => Ok(link.ping().await.map_err(StoreError::from)?),
+            Link::Postgres(link) if !is_trusted => Ok(link.ping().await?),
             _ => Ok(()),
         }
     }
@@ -93,7 +103,7 @@ impl Pool {
     pub fn backend(&self) -> DbBackend {
         match self.0.manager() {
             Connector::Sqlite(..) => DbBackend::Sqlite,
-            Connector::Postgres(_) => DbBackend::Postgres,
+            Connector::Postgres(_) | Connector::PostgresAttended(_) => DbBackend::Postgres,
         }
     }
 
@@ -112,7 +122,7 @@ impl Pool {
             for connection in self.0.retain(|_, _| false).removed {
                 if let Link::Postgres(link) = connection.link {
                     // Only a courtesy to the server.
-                    timeout(CONNECTION_TIMEOUT, link.close()).await.ok();
+                    link.close().await.ok();
                 }
             }
             if self.0.status().size > 0 {
@@ -123,18 +133,23 @@ impl Pool {
     }
 }
 
-pub async fn run(mut lease: OwnedMutexGuard<Lease>, sql: String, parameters: Parameters) -> Result<Found> {
+pub async fn run(
+    mut lease: OwnedMutexGuard<Lease>,
+    effort: Effort,
+    sql: String,
+    parameters: Parameters,
+) -> Result<Found> {
     let Connection { link, succeeded_at, .. } = &mut **lease;
     if let Link::Postgres(link) = link {
         *succeeded_at = None;
-        let found = postgres::run(link, sql, parameters).await?;
+        let found = link.run(sql, parameters).await?;
         *succeeded_at = Some(Instant::now());
         return Ok(found);
     }
     // The lease goes along, so that it lasts as long as the statement even if nobody waits for that.
-    sqlite::blocking(move || match &lease.link {
+    let work = move || match &lease.link {
         Link::Sqlite(link) => sqlite::run(link, &sql, &parameters),
         Link::Postgres(_) => unreachable!("it was served above"),
-    })
-    .await
+    };
+    if effort == Effort::Slight { work() } else { blocking(work).await }
 }

@@ -1,18 +1,84 @@
 //! PostgreSQL, through sqlx's connection.
 
+use std::sync::Arc;
+
 use futures_util::TryStreamExt;
 use sea_orm::Value;
-use sqlx::postgres::{PgArguments, PgConnection, PgValueRef};
-use sqlx::{Arguments, AssertSqlSafe, Decode, Either, Executor, Postgres, Row, TypeInfo, ValueRef};
+use sqlx::postgres::{PgArguments, PgConnectOptions, PgConnection, PgValueRef};
+use sqlx::{
+    Arguments, AssertSqlSafe, Connection, Decode, Either, Executor, Postgres, Row, TypeInfo, ValueRef,
+};
+use tokio::sync::Mutex;
+use tokio::time::timeout;
 
 use super::Parameters;
 use super::found::{Found, NULL};
 use super::pool::Cell;
+use super::threads::{Reactor, blocking};
+use crate::limits::CONNECTION_TIMEOUT;
 use crate::store::{Result, StoreError};
 
 type Failure = sqlx::error::BoxDynError;
 
-pub(super) async fn run(connection: &mut PgConnection, sql: String, parameters: Parameters) -> Result<Found> {
+pub(super) enum Link {
+    Shared(PgConnection),
+    /// The lock makes a statement wait for one whose caller has gone.
+    Attended(Arc<(Mutex<PgConnection>, Reactor)>),
+}
+
+impl Link {
+    pub async fn open(options: &PgConnectOptions) -> Result<Self> {
+        Ok(Self::Shared(PgConnection::connect_with(options).await?))
+    }
+
+    pub async fn open_attended(options: Box<PgConnectOptions>) -> Result<Self> {
+        blocking(move || {
+            let reactor = Reactor::new()?;
+            let connection = reactor.wait(in_time(PgConnection::connect_with(&*options)))?;
+            Ok(Self::Attended(Arc::new((connection.into(), reactor))))
+        })
+        .await
+    }
+
+    pub async fn run(&mut self, sql: String, parameters: Parameters) -> Result<Found> {
+        match self {
+            Self::Shared(connection) => run(connection, sql, parameters).await,
+            Self::Attended(link) => {
+                let link = Arc::clone(link);
+                blocking(move || link.1.wait(async { run(&mut *link.0.lock().await, sql, parameters).await }))
+                    .await
+            }
+        }
+    }
+
+    pub async fn ping(&mut self) -> Result<()> {
+        match self {
+            Self::Shared(connection) => Ok(connection.ping().await?),
+            Self::Attended(link) => {
+                let link = Arc::clone(link);
+                blocking(move || link.1.wait(in_time(async { link.0.lock().await.ping().await }))).await
+            }
+        }
+    }
+
+    pub async fn close(self) -> Result<()> {
+        match self {
+            Self::Shared(connection) => in_time(connection.close()).await,
+            Self::Attended(link) => {
+                let Some((connection, reactor)) = Arc::into_inner(link) else { return Ok(()) };
+                blocking(move || reactor.wait(in_time(connection.into_inner().close()))).await
+            }
+        }
+    }
+}
+
+/// The pool's own limit cannot interrupt a thread that waits.
+async fn in_time<T>(work: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
+    let late = |_| StoreError::Unreachable(format!("no answer within {CONNECTION_TIMEOUT:?}"));
+    Ok(timeout(CONNECTION_TIMEOUT, work).await.map_err(late)??)
+}
+
+async fn run(connection: &mut PgConnection, sql: String, parameters: Parameters) -> Result<Found> {
     let arguments = match parameters {
         Parameters::Once(values) => scalars(&values),
         Parameters::Rows(width, values) => arrays(width, &values),

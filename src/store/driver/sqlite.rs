@@ -1,6 +1,5 @@
-//! SQLite's calls block, so they are made off the runtime's threads.
+//! SQLite, through rusqlite. Its calls block.
 
-use std::cell::Cell as Flag;
 use std::path::Path;
 
 use rusqlite::types::{ToSqlOutput, ValueRef};
@@ -12,30 +11,6 @@ use super::found::{Found, NULL};
 use super::pool::Cell;
 use crate::limits::{LOCK_TIMEOUT, STATEMENTS_CACHED_MAX};
 use crate::store::{Result, StoreError};
-
-thread_local! {
-    static MAY_BLOCK: Flag<bool> = const { Flag::new(false) };
-}
-
-/// Runs `work` on a thread that it has to itself, and on which SQLite is therefore called directly.
-pub fn on_own_thread<T: Send + 'static>(
-    work: impl AsyncFnOnce() -> T + Send + 'static,
-) -> tokio::task::JoinHandle<T> {
-    let runtime = tokio::runtime::Handle::current();
-    tokio::task::spawn_blocking(move || {
-        MAY_BLOCK.set(true);
-        let output = runtime.block_on(tokio::task::unconstrained(work()));
-        MAY_BLOCK.set(false);
-        output
-    })
-}
-
-pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    if MAY_BLOCK.get() {
-        return work();
-    }
-    tokio::task::spawn_blocking(work).await.map_err(|error| StoreError::Unreachable(error.to_string()))?
-}
 
 pub(super) fn open(path: &Path, settings: &str) -> Result<Connection> {
     // The migrations have made the file. One that is gone must not come back empty.

@@ -88,5 +88,10 @@ async fn every_filter_and_sort_searches_an_index() {
             }
         }
     }
+    for paging in [Paging::first(25), Paging::first(25).after(Position(0, 2000))] {
+        let plain = page::query(entries::of_unseen(AccountId(1)), EntryOrder::Created.sort(), paging);
+        let plan = plan(&store, plain).await;
+        assert!(plan.contains(KEY) && !plan.contains("Sort") && !plan.contains("TEMP B-TREE"), "{plan}");
+    }
     assert!(plan(&store, entries::about(AccountId(1), &token("f1001"))).await.contains("entries_by_detail"));
 }

@@ -151,7 +151,9 @@ impl Batch {
         let encoded =
             Unsaved { now: self.now, books, desk, claims: &self.new_claims, writes }.encode(&mut self.saved);
         for (id, book) in self.books {
-            if let Some(saved) = self.saved.remove(&id) {
+            // Once its due records are dealt with, only reading it again tells when the next is due.
+            if let Some(saved) = self.saved.remove(&id).filter(|saved| !saved.may_have_due_records(self.now))
+            {
                 memory.put_back(book, saved);
             }
         }

@@ -90,12 +90,12 @@ impl Batch {
             new_claims: Vec::new(),
             next_account_id,
         };
-        batch.fill_books(writing, &card_ids).await?;
+        batch.fill_books(writing).await?;
         Ok(batch)
     }
 
     /// Loads the entries and records that were named, the records that those entries lean on, and what is due.
-    async fn fill_books(&mut self, writing: &Writing, ids: &BTreeSet<AccountId>) -> Result<(), StoreError> {
+    async fn fill_books(&mut self, writing: &Writing) -> Result<(), StoreError> {
         let (mut entries, mut records) = (BTreeSet::new(), BTreeSet::new());
         for (key @ (kind, token), Located { account, position }) in &self.located {
             match (kind, position) {
@@ -123,7 +123,8 @@ impl Batch {
             );
             self.books.entry(account).and_modify(|book| book.add_entry(entry));
         }
-        let due = writing.due_records(ids, self.now).await?;
+        let with_due = self.saved.iter().filter(|(_, saved)| saved.may_have_due_records(self.now));
+        let due = writing.due_records(&Vec::from_iter(with_due.map(|(id, _)| *id)), self.now).await?;
         for (account, record) in writing.records(&records).await?.into_iter().chain(due) {
             self.books.entry(account).and_modify(|book| book.add_record(record));
         }

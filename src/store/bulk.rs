@@ -141,7 +141,7 @@ fn list(items: impl Iterator<Item: Into<String>>) -> String {
     items.map(Into::into).collect::<Vec<_>>().join(", ")
 }
 
-fn columns<E: EntityTrait>() -> String {
+pub fn columns<E: EntityTrait>() -> String {
     E::Column::iter().map(|column| column.as_str()).collect::<Vec<_>>().join(", ")
 }
 

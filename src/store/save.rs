@@ -49,11 +49,19 @@ pub struct Written {
     pub statements: usize,
 }
 
-/// What the next write of an account needs to know of its row.
+/// What the next write of an account needs to know of what is stored.
 pub struct Saved {
     pub stamp: i64,
     pub(super) last_hash: Vec<u8>,
     pub(super) steady: Steady,
+    /// None of its records is due before this.
+    pub(super) quiet_until: i64,
+}
+
+impl Saved {
+    pub fn may_have_due_records(&self, now: Timestamp) -> bool {
+        self.quiet_until <= now.micros()
+    }
 }
 
 /// What a posting seldom changes. Leaving these columns out of an update spares their indexes too.
@@ -114,13 +122,18 @@ impl Encoded {
     fn add(&mut self, account: &Account, changes: &Changes, before: Option<Saved>) -> Saved {
         let steady = Steady::of(account);
         let is_steady = before.as_ref().is_some_and(|before| before.steady == steady);
+        let mut quiet_until = before.as_ref().map_or(i64::MAX, |before| before.quiet_until);
         let (stamp, mut last_hash) = (fastrand::i64(..), before.map(|it| it.last_hash).unwrap_or_default());
         for posted in &changes.entries {
             let row = rows::entry_row(account.id, posted, &last_hash);
             last_hash.clone_from(&row.hash);
             self.entries.push(row);
         }
-        self.records.extend(changes.records.values().map(|record| rows::record_row(account.id, record)));
+        for record in changes.records.values() {
+            let row = rows::record_row(account.id, record);
+            quiet_until = quiet_until.min(row.due_at.unwrap_or(i64::MAX));
+            self.records.push(row);
+        }
         self.statements.extend(changes.statements.iter().map(|it| rows::statement_row(account.id, it)));
         let (row, list) = if is_steady {
             (rows::account_balances_row(account), &mut self.posted_to)
@@ -128,7 +141,7 @@ impl Encoded {
             (rows::account_row(account), &mut self.changed)
         };
         list.push(account::Model { stamp, last_hash: last_hash.clone(), ..row });
-        Saved { stamp, last_hash, steady }
+        Saved { stamp, last_hash, steady, quiet_until }
     }
 }
 

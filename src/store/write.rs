@@ -65,15 +65,19 @@ impl Writing {
     }
 
     pub async fn accounts(&self, ids: &[AccountId]) -> Result<Vec<(Account, Saved)>> {
-        let loaded = |mut row: account::Model| {
-            let (stamp, last_hash) = (row.stamp, std::mem::take(&mut row.last_hash));
-            let account = rows::account(row)?;
-            let steady = Steady::of(&account);
-            Ok((account, Saved { stamp, last_hash, steady }))
-        };
-        let found =
-            bulk::find::<account::Entity, _>(&self.transaction, ids.iter().map(|id| [id.0.into()])).await?;
-        found.into_iter().map(loaded).collect()
+        const FIRST_DUE: &str = "(SELECT MIN(records.due_at) FROM records WHERE account_id = accounts.id AND records.due_at IS NOT NULL)";
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
+        let columns = format!("{}, {FIRST_DUE}", bulk::columns::<account::Entity>());
+        let lookup = Lookup { table: "accounts", columns: &columns, condition: "id = ?1", locks: false };
+        lookup.run(&self.transaction, ids.iter().map(|id| [id.0.into()])).await?.read(|row| {
+            let (mut model, first_due) = (row.model::<account::Model>()?, row.take::<Option<i64>>()?);
+            let (stamp, last_hash) = (model.stamp, std::mem::take(&mut model.last_hash));
+            let account = rows::account(model)?;
+            let (steady, quiet_until) = (Steady::of(&account), first_due.unwrap_or(i64::MAX));
+            Ok((account, Saved { stamp, last_hash, steady, quiet_until }))
+        })
     }
 
     pub async fn entries(&self, keys: &BTreeSet<(AccountId, i64)>) -> Result<Vec<(AccountId, Entry)>> {
@@ -86,11 +90,7 @@ impl Writing {
         find_records(&self.transaction, keys).await
     }
 
-    pub async fn due_records(
-        &self,
-        ids: &BTreeSet<AccountId>,
-        now: Timestamp,
-    ) -> Result<Vec<(AccountId, Record)>> {
+    pub async fn due_records(&self, ids: &[AccountId], now: Timestamp) -> Result<Vec<(AccountId, Record)>> {
         let keys = ids.iter().map(|id| [id.0.into(), now.micros().into()]);
         let due = "account_id = ?1 AND due_at <= ?2";
         owned_records(bulk::find_where::<record::Entity, _>(&self.transaction, due, keys).await?)

@@ -60,6 +60,8 @@ pub const CLOCK_YEARS: std::ops::RangeInclusive<i32> = 1971..=2098;
 pub const COMMIT_COMMANDS_MAX: usize = 512;
 /// In one commit of a batch job that has the database to itself.
 pub const BULK_COMMIT_COMMANDS_MAX: usize = 24_576;
+/// The same, while another process that wrote a little while ago may want to again.
+pub const WARY_COMMIT_COMMANDS_MAX: usize = 4096;
 /// A larger commit is decided in parts of about this many commands, or this many accounts if that is fewer.
 pub const PART_COMMANDS: usize = 1024;
 pub const PART_ACCOUNTS: usize = 256;
@@ -72,6 +74,7 @@ pub const CARDS_REMEMBERED_MAX: usize = 8;
 pub const TOKENS_REMEMBERED_MAX: usize = 50_000;
 /// For this long after a client or another process has written, batch work takes small steps.
 pub const COMPANY_LASTS: Duration = Duration::from_secs(1);
+pub const COMPANY_EXPECTED_FOR: Duration = Duration::from_secs(300);
 /// For this long after a commit has found the database down or full, the server is not ready.
 pub const OUTAGE_LASTS: Duration = Duration::from_secs(5);
 /// How many accounts the scheduler queues at once, which is all that a request can wait behind.

@@ -85,20 +85,31 @@ pub async fn close(target: &Target, pgbench: &Pgbench) -> Result<()> {
     target.settle().await?;
     let server = target.serve("")?;
     let yardstick = pgbench.writes().await?;
-    let usual = authorize(&server, PORTFOLIO, yardstick.rate, RUN).await?.percentile(99);
+    let loads = [("1 T", yardstick.rate), ("0.25 T", yardstick.rate / 4)];
+    let slowest_at_each = async || {
+        let mut slowest = Vec::new();
+        for (_, rate) in loads {
+            slowest.push(authorize(&server, PORTFOLIO, rate, RUN).await?.percentile(99));
+        }
+        anyhow::Ok(slowest)
+    };
+    let usual = slowest_at_each().await?;
     // The jump also expires those authorizations. It is cut short once the measurement is over.
     let closing = tokio::select! {
         result = move_clock(&server, "2026-03-02") => anyhow::bail!("the close ended too soon: {result:?}"),
-        measured = async {
+        slowest = async {
             while target.number("SELECT COUNT(*) FROM statements WHERE account_id = 1").await? < 2 {
                 tokio::time::sleep(Duration::from_millis(50)).await;
             }
-            authorize(&server, PORTFOLIO, yardstick.rate, RUN).await
-        } => measured?.percentile(99),
+            slowest_at_each().await
+        } => slowest?,
     };
-    let (times, megabytes) = (ratio(closing.as_micros(), usual.as_micros()), server.megabytes());
-    let figures = format!("{closing:.1?}, {times} times the usual {usual:.1?} ({yardstick}), {megabytes} MB");
-    report("Authorizations at 1 T in a close, 99th percentile", &figures);
+    for (((load, _), usual), closing) in loads.into_iter().zip(usual).zip(closing) {
+        let (times, megabytes) = (ratio(closing.as_micros(), usual.as_micros()), server.megabytes());
+        let figures =
+            format!("{closing:.1?}, {times} times the usual {usual:.1?} ({yardstick}), {megabytes} MB");
+        report(&format!("Authorizations at {load} in a close, 99th percentile"), &figures);
+    }
     Ok(())
 }
 

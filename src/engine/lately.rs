@@ -10,7 +10,11 @@ pub struct Lately(Mutex<Option<Instant>>);
 
 impl Lately {
     pub fn note(&self) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+        self.note_at(Instant::now());
+    }
+
+    pub fn note_at(&self, instant: Instant) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(instant);
     }
 
     pub fn is_within(&self, duration: Duration) -> bool {

@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::lately::Lately;
 use crate::limits::{
-    BULK_COMMIT_COMMANDS_MAX, COMMIT_COMMANDS_MAX, COMPANY_LASTS, QUEUE_COMMITS_MAX,
-    SWEEP_ACCOUNTS_IN_COMPANY_MAX, SWEEP_ACCOUNTS_MAX,
+    BULK_COMMIT_COMMANDS_MAX, COMMIT_COMMANDS_MAX, COMPANY_EXPECTED_FOR, COMPANY_LASTS, QUEUE_COMMITS_MAX,
+    SWEEP_ACCOUNTS_IN_COMPANY_MAX, SWEEP_ACCOUNTS_MAX, WARY_COMMIT_COMMANDS_MAX,
 };
 
 /// What the process is for.
@@ -37,7 +37,9 @@ impl Pace {
     }
 
     pub fn note_commit(&self) {
-        self.reached.store(self.largest.min(2 * self.commit_size()), Relaxed);
+        let expects_company = self.company.is_within(COMPANY_EXPECTED_FOR);
+        let most = if expects_company { self.largest.min(WARY_COMMIT_COMMANDS_MAX) } else { self.largest };
+        self.reached.store(most.min(2 * self.commit_size()), Relaxed);
     }
 
     pub fn note_company(&self) {
@@ -55,5 +57,32 @@ impl Pace {
     pub fn sweep_size(&self) -> u64 {
         let most = if self.has_company() { SWEEP_ACCOUNTS_IN_COMPANY_MAX } else { SWEEP_ACCOUNTS_MAX };
         most.min(self.commit_size() / 2) as u64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::time::Instant;
+
+    use super::*;
+
+    fn sizes(pace: &Pace) -> [usize; 7] {
+        [(); 7].map(|()| {
+            pace.note_commit();
+            pace.commit_size()
+        })
+    }
+
+    #[test]
+    fn commits_grow_only_as_far_as_the_last_company_allows() {
+        let pace = Pace::new(Workload::Bulk);
+        assert_eq!(sizes(&pace), [1024, 2048, 4096, 8192, 16_384, 24_576, 24_576]);
+        pace.company.note_at(Instant::now() + COMPANY_EXPECTED_FOR);
+        assert_eq!((sizes(&pace), pace.sweep_size()), ([512; 7], 12));
+        pace.company.note_at(Instant::now() - COMPANY_LASTS);
+        assert_eq!(sizes(&pace), [2048, 4096, 4096, 4096, 4096, 4096, 4096]);
+        pace.company.note_at(Instant::now() - COMPANY_EXPECTED_FOR);
+        assert_eq!(sizes(&pace)[6], 24_576);
+        assert_eq!(sizes(&Pace::new(Workload::Requests)), [512; 7]);
     }
 }

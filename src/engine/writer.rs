@@ -24,7 +24,6 @@ enum Setback {
     Panic,
     /// It can be neither parted nor decided whole.
     TooLarge,
-
     /// It may have been applied, and trying again could post twice.
     Unconfirmed(StoreError),
 }

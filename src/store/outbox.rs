@@ -2,7 +2,6 @@
 
 use entity::log_head;
 use entity::outbox::{Column, Entity, Model};
-
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
 use super::driver::Parameters;

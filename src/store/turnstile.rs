@@ -41,7 +41,6 @@ impl Turnstile {
     pub async fn wait(&self) -> Result<Turn> {
         let waiting = async {
             let turn = Turn(Arc::clone(&self.file).lock_owned().await);
-
             match turn.0.try_lock() {
                 Err(std::fs::TryLockError::WouldBlock) => {
                     tokio::task::spawn_blocking(move || turn.0.lock().map(|()| turn)).await?

@@ -34,7 +34,6 @@ pub struct Located {
 impl Store {
     pub async fn begin(&self) -> Result<Writing> {
         let turn = turnstile::turn(self.turnstile.as_ref()).await?;
-
         Ok(Writing { transaction: self.writer.begin_write().await?, sandbox: self.sandbox, _turn: turn })
     }
 }

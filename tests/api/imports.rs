@@ -182,6 +182,12 @@ fn an_account_row_that_is_refused_issues_no_card() {
 }
 
 #[test]
+fn an_account_row_without_a_rate_is_told_the_column() {
+    let (code, output) = import(&Server::new(), "user_token,credit_limit\nu,500\n", &["--accounts"]);
+    assert!(code == 1 && output.contains("line 2, column apr: is required"), "{output}");
+}
+
+#[test]
 fn a_dry_run_decides_every_row_and_changes_nothing() {
     let server = with_sample_accounts();
     let held = sample(&server, 2).event("authorization", "10");

@@ -248,6 +248,11 @@ impl Fields<'_> {
             token: Some(card),
             ..Command::on(&token, Action::IssueCard { user_token })
         });
-        Ok([open(&body)?].into_iter().chain(card).collect())
+        let opening = open(&body)?;
+        // The rules would name `usages`, which is no column of a table.
+        if body["usages"].is_null() && body["credit_product_token"].is_null() {
+            return Err("apr: is required without a credit_product_token".to_owned());
+        }
+        Ok([opening].into_iter().chain(card).collect())
     }
 }

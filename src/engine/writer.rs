@@ -161,11 +161,10 @@ impl Writer {
         Ok(decisions)
     }
 
-    fn note(&mut self, Written { number, postings, statements }: &Written) {
+    fn note(&mut self, Written { head: [before, after], postings, statements }: &Written) {
         METRICS.postings.inc_by(*postings as u64);
         METRICS.statements.inc_by(*statements as u64);
-        if number.is_some_and(|number| self.last_commit.replace(number).is_some_and(|last| number > last + 1))
-        {
+        if self.last_commit.replace(*after).is_some_and(|last| *before > last) {
             self.pace.note_company();
         }
     }

@@ -97,6 +97,10 @@ impl Store {
 }
 
 impl Writing {
+    pub(super) async fn last_commit(&self) -> Result<i64> {
+        Ok(self.transaction.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)?.last_commit)
+    }
+
     pub async fn head(&self) -> Result<i64> {
         head(&self.transaction).await
     }

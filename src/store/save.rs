@@ -43,8 +43,8 @@ pub struct Encoded {
 }
 
 pub struct Written {
-    /// Its place in the order of all commits, if it has events or movements.
-    pub number: Option<i64>,
+    /// The number of the latest commit, before it and after it. Only one with events or movements takes a number.
+    pub head: [i64; 2],
     pub postings: usize,
     pub statements: usize,
 }
@@ -87,7 +87,8 @@ impl Writing {
         let Encoded { tokens, posted_to, changed, records, statements, desk, writes, .. } = encoded;
         let Encoded { mut entries, mut movements, mut events, .. } = encoded;
         let (transaction, postings) = (&self.transaction, entries.len() + desk.lines.len());
-        let written = Written { number: None, postings, statements: statements.len() };
+        let issued = statements.len();
+        let written = |head| Written { head, postings, statements: issued };
         let moving =
             [Balance, Hold, LastSequence, LastOrdinal, WrittenAt, Billing, Delinquency, LastHash, Stamp];
         let all = [&moving[..], &[Status, CreditLimit, DueAt, UpdatedAt, Profile, Terms]].concat();
@@ -105,7 +106,7 @@ impl Writing {
 
         // Last, since other processes wait from here to the commit.
         if events.is_empty() && movements.is_empty() {
-            return Ok(written);
+            return Ok(written([self.last_commit().await?; 2]));
         }
         let number = self.log(&mut events).await?;
         entries.iter_mut().for_each(|row| row.commit_number = number);
@@ -113,7 +114,7 @@ impl Writing {
         bulk::insert(transaction, entries).await?;
         bulk::insert_into(transaction, "other_movements", movements).await?;
         self.save_journals(&desk, &events).await?;
-        Ok(Written { number: Some(number), ..written })
+        Ok(written([number - 1, number]))
     }
 }
 

@@ -125,3 +125,13 @@ async fn sqlites_log_is_copied_and_starts_over_once_the_writer_rests() {
     assert!(log().await.1 < 10);
     assert_eq!(count(&store.reader).await, 2);
 }
+
+/// An import that only meets rows it has posted before must still notice a server, and make room for it.
+#[tokio::test]
+async fn a_commit_that_writes_nothing_still_tells_how_far_others_have_come() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = super::new_store(&folder).await;
+    store.writer.execute("UPDATE log_head SET last_commit = 7").await.unwrap();
+    let written = store.begin().await.unwrap().save(Default::default()).await.unwrap();
+    assert_eq!(written.head, [7, 7]);
+}

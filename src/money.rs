@@ -1,7 +1,6 @@
 //! US dollars as whole cents, and the percentages that apply to them.
 
 use std::fmt;
-
 use std::iter::Sum;
 use std::ops::{Add, AddAssign, Neg, Sub, SubAssign};
 

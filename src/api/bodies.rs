@@ -6,7 +6,6 @@ use std::time::Duration;
 use axum::body::Body;
 use axum::extract::{DefaultBodyLimit, Request};
 use axum::http::StatusCode;
-
 use futures_util::StreamExt;
 use tokio::sync::{Semaphore, SemaphorePermit};
 

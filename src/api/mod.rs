@@ -11,7 +11,6 @@ mod fields;
 mod jack_henry;
 mod listener;
 mod marqeta;
-
 mod openapi;
 mod operations;
 mod paging;
@@ -27,9 +26,8 @@ mod webull;
 
 use std::sync::{Arc, LazyLock};
 
-use axum::body::{Body, Bytes};
-
 use axum::Router;
+use axum::body::{Body, Bytes};
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::from_fn_with_state;
 use axum::response::{Html, IntoResponse, Response};

@@ -38,15 +38,11 @@ impl Log {
     }
 }
 
-fn failed(error: io::Error) -> StoreError {
-    StoreError::Unreachable(error.to_string())
-}
-
 impl Checkpoints {
     pub fn new(path: &Path) -> Result<Self> {
         let wait_ms = CHECKPOINT_READERS_WAIT.as_millis();
         let settings = format!("PRAGMA synchronous = FULL; PRAGMA busy_timeout = {wait_ms}");
-        let file = File::options().write(true).open(path).map_err(failed)?;
+        let file = File::options().write(true).open(path).map_err(StoreError::unreachable)?;
         let database = Database::new(Connector::Sqlite(path.to_owned(), settings), 1);
         Ok(Self { database, file: Box::leak(file.into()) })
     }
@@ -66,7 +62,7 @@ impl Checkpoints {
                 return Ok(());
             }
             // SQLite itself syncs the copy only if no commit was made meanwhile.
-            driver::blocking(move || write_out(file).map_err(failed)).await?;
+            driver::blocking(move || write_out(file).map_err(StoreError::unreachable)).await?;
             let before = std::mem::replace(&mut log, self.run("NOOP").await?);
             setbacks += u32::from(log.left() >= before.left() * 9 / 10);
         }

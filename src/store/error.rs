@@ -65,6 +65,10 @@ impl StoreError {
         }
     }
 
+    pub(super) fn unreachable(cause: impl ToString) -> Self {
+        Self::Unreachable(cause.to_string())
+    }
+
     pub(super) fn cause(&self) -> String {
         match self {
             Self::Sqlite(error) => error.to_string(),

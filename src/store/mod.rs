@@ -18,7 +18,6 @@ mod keys;
 mod line_items;
 mod outbox;
 mod page;
-
 mod read;
 mod rehearsal;
 mod rows;

@@ -20,8 +20,8 @@ pub struct EventFilter {
     pub created: Span,
 }
 
-async fn head(connection: &Database) -> Result<i64> {
-    Ok(connection.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)?.last_position)
+async fn head(connection: &Database) -> Result<log_head::Model> {
+    connection.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)
 }
 
 /// The first `count` that match after one position and through another, and the position that the search reached.
@@ -61,7 +61,7 @@ async fn read(
 
 impl Store {
     pub async fn head(&self) -> Result<i64> {
-        head(&self.reader).await
+        Ok(head(&self.reader).await?.last_position)
     }
 
     pub async fn events(
@@ -98,11 +98,11 @@ impl Store {
 
 impl Writing {
     pub(super) async fn last_commit(&self) -> Result<i64> {
-        Ok(self.transaction.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)?.last_commit)
+        Ok(head(&self.transaction).await?.last_commit)
     }
 
     pub async fn head(&self) -> Result<i64> {
-        head(&self.transaction).await
+        Ok(head(&self.transaction).await?.last_position)
     }
 
     pub async fn events(&self, range: (i64, i64), count: u64) -> Result<(Vec<Logged>, i64)> {

@@ -238,8 +238,12 @@ impl Store {
     async fn first_after<E: EntityTrait>(&self, column: E::Column, now: Timestamp) -> Result<Option<i64>> {
         let later =
             E::find().filter(column.gt(now.micros())).filter(Expr::cust(IS_SCHEDULED)).order_by_asc(column);
-        let first = later.select_only().column(column).limit(1).into_query();
-        Ok(self.reader.query(&first).await?.read(Row::take)?.pop())
+        Ok(self
+            .reader
+            .first(later.select_only().column(column).into_query(), 1)
+            .await?
+            .read(Row::take)?
+            .pop())
     }
 
     /// `None` also for a token of another account.

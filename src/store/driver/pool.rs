@@ -111,7 +111,7 @@ impl Pool {
         match timeout(CONNECTION_TIMEOUT, self.0.get()).await {
             Ok(Ok(lease)) => Ok(lease),
             Ok(Err(PoolError::Backend(error))) => Err(StoreError::Unreachable(error.cause())),
-            Ok(Err(error)) => Err(StoreError::Unreachable(error.to_string())),
+            Ok(Err(error)) => Err(StoreError::unreachable(error)),
             Err(_) => Err(StoreError::Unreachable(format!("no connection within {CONNECTION_TIMEOUT:?}"))),
         }
     }

@@ -26,7 +26,7 @@ pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send
     if MAY_BLOCK.get() {
         return work();
     }
-    task::spawn_blocking(work).await.map_err(|error| StoreError::Unreachable(error.to_string()))?
+    task::spawn_blocking(work).await.map_err(StoreError::unreachable)?
 }
 
 /// A runtime without threads, for one socket. Its replies wake the caller at once, where the shared runtime would
@@ -36,7 +36,7 @@ pub(super) struct Reactor(Option<Runtime>);
 impl Reactor {
     pub fn new() -> Result<Self> {
         let runtime = Builder::new_current_thread().enable_all().build();
-        Ok(Self(Some(runtime.map_err(|error| StoreError::Unreachable(error.to_string()))?)))
+        Ok(Self(Some(runtime.map_err(StoreError::unreachable)?)))
     }
 
     /// For use within [`blocking`].
@@ -48,6 +48,8 @@ impl Reactor {
 impl Drop for Reactor {
     fn drop(&mut self) {
         // A runtime's own `drop` panics within another.
-        self.0.take().map(Runtime::shutdown_background).unwrap_or_default();
+        if let Some(runtime) = self.0.take() {
+            runtime.shutdown_background();
+        }
     }
 }

@@ -24,7 +24,10 @@ pub const ENTRIES_PER_ACCOUNT_MAX: i64 = 99_000_000;
 pub const SCHEDULE_STEPS_MAX: usize = 200;
 pub const AUTHORIZATION_HOLD_DAYS_MAX: u32 = 365;
 pub const INDEX_RATES_MAX: usize = 10_000;
+/// How far back an impact time may lie.
 pub const REPLAY_CYCLES_MAX: u32 = 24;
+/// Once a cycle's activity has this many sums, further credits are added up by day and lose their time of day.
+pub const TIMED_CREDITS_MAX: usize = 256;
 /// How far ahead a payment can be scheduled or a payoff quoted.
 pub const PLANNING_MONTHS_MAX: u32 = 24;
 pub const DAYS_PAST_DUE_MAX: u32 = 3650;
@@ -166,6 +169,8 @@ pub const CONNECTION_TRUSTED_FOR: Duration = Duration::from_millis(250);
 pub const READ_CONNECTIONS_MAX: usize = 8;
 pub const CONNECTION_TIMEOUT: Duration = Duration::from_secs(10);
 pub const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
+/// How many accounts of an earlier release are converted in one transaction.
+pub const UPGRADE_ACCOUNTS_MAX: u64 = 200;
 pub const VERIFY_ROWS_MAX: u64 = 2000;
 
 // Access

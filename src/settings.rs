@@ -8,7 +8,7 @@ use config::{Config, Environment, File, FileFormat};
 use serde::Deserialize;
 
 use crate::api::{HttpPolicy, Products};
-use crate::credit::policy::Policy;
+use crate::credit::model::policy::Policy;
 use crate::files::Issuer;
 use crate::journals::JournalPolicy;
 use crate::keys::ApiKey;

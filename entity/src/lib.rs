@@ -12,6 +12,7 @@ pub mod line;
 pub mod log_head;
 pub mod movement;
 pub mod outbox;
+pub mod pending_upgrade;
 pub mod price;
 pub mod record;
 pub mod statement;

@@ -9,7 +9,10 @@ pub struct Migrator;
 
 impl MigratorTrait for Migrator {
     fn migrations() -> Vec<Box<dyn MigrationTrait>> {
-        vec![Box::new(Script { name: "0001_credit_ledger", sql: include_str!("0001_credit_ledger.sql") })]
+        vec![
+            Box::new(Script { name: "0001_credit_ledger", sql: include_str!("0001_credit_ledger.sql") }),
+            Box::new(Script { name: "0002_billing_facts", sql: include_str!("0002_billing_facts.sql") }),
+        ]
     }
 }
 

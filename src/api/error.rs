@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 
 use super::payloads::raw;
 use super::route::{Content, JSON};
-use crate::credit::refusal::Refusal;
+use crate::credit::model::refusal::Refusal;
 use crate::engine::Failure;
 use crate::journals::JournalRefusal;
 use crate::keys::Role;

@@ -7,10 +7,10 @@ use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 
 use super::ApiError;
-use crate::credit::account::Account;
-use crate::credit::command::{Action, Command, Outcome};
-use crate::credit::record::{Kind, Record, Resource};
-use crate::credit::refusal::Refusal;
+use crate::credit::commands::command::{Action, Command, Outcome};
+use crate::credit::model::account::Account;
+use crate::credit::model::record::{Kind, Record, Resource};
+use crate::credit::model::refusal::Refusal;
 use crate::engine::{self, Answer, Engine, Order};
 use crate::journals::command::{JournalCommand, JournalOutcome};
 use crate::limits::{NESTING_MAX, TEXT_CHARS_MAX};

@@ -16,7 +16,7 @@ use super::route::{Parameter, Route, section};
 use super::{ApiError, Reply, ok};
 use crate::clock;
 use crate::clock::Timestamp;
-use crate::credit::account::Account;
+use crate::credit::model::account::Account;
 use crate::engine::Engine;
 use crate::journals::account::CashAccount;
 use crate::keys::Role;

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
 use crate::clock::Timestamp;
-use crate::credit::entry_type::EntryType;
+use crate::credit::model::entry_type::EntryType;
 use crate::decimal::Exact;
 use crate::journals::quantity::{Quantity, Symbol};
 use crate::limits::TOKEN_CHARS_MAX;

@@ -11,9 +11,9 @@ use chrono_tz::Tz;
 use clap::{ArgGroup, Args, ValueEnum};
 
 use crate::clock::Timestamp;
-use crate::credit::account::Account;
-use crate::credit::record::Kind;
-use crate::credit::statement::Statement;
+use crate::credit::model::account::Account;
+use crate::credit::model::record::Kind;
+use crate::credit::model::statement::Statement;
 use crate::files::export::{self, ENTRY_COLUMNS, LEDGER_COLUMNS, STATEMENT_COLUMNS, Sheet};
 use crate::files::pdf;
 use crate::limits::EXPORT_ROWS_PER_READ_MAX;

@@ -13,6 +13,7 @@ mod demo;
 mod export;
 mod import;
 mod keys;
+mod recompute;
 mod serve;
 mod verify;
 
@@ -79,6 +80,13 @@ enum Cli {
     },
     /// Check every entry's hash and rebuild every balance from the journal; exit 1 on a difference
     Verify(Common),
+    /// Correct the interest, fees and sanctions that an earlier release got wrong
+    Recompute {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        options: recompute::Options,
+    },
     /// Copy a SQLite database, which may be in use, to a new file
     Backup {
         #[command(flatten)]
@@ -134,6 +142,7 @@ async fn dispatch(cli: Cli) -> Result<ExitCode> {
         Cli::Export { common, export } => export::run(common.start(None)?, export).await,
         Cli::Backup { common, file } => backup::run(common.start(None)?, &file).await,
         Cli::Keys { common, keys } => keys::run(common.start(None)?, keys).await,
+        Cli::Recompute { common, options } => recompute::run(common.start(None)?, options).await,
         Cli::Verify(common) => verify::run(common.start(None)?).await,
     }
 }
@@ -170,9 +179,11 @@ fn sandbox_start(text: &str) -> Result<Timestamp> {
 }
 
 async fn open(settings: &Settings, opening: Opening) -> Result<Store> {
-    Store::open(&settings.database, opening)
-        .await
-        .with_context(|| format!("cannot open {}", settings.database))
+    let opened = async {
+        let store = Store::open(&settings.database, opening).await?;
+        store.upgrade_accounts(&settings.credit).await.map(|()| store)
+    };
+    opened.await.with_context(|| format!("cannot open {}", settings.database))
 }
 
 /// Runs `work` on an engine, then lets it finish what is queued and closes the database.

@@ -11,11 +11,18 @@ use crate::store::{Opening, Verification};
 pub async fn run(settings: Settings) -> Result<ExitCode> {
     let store = super::open(&settings, Opening::Existing).await?;
     let mut differences = 0_u64;
+    let mut findings = 0_u64;
     let Verification { accounts, entries, statements, trial_balance } = store
-        .verify(|account, difference| {
-            differences += 1;
-            say!("account {account}: {difference}");
-        })
+        .verify(
+            |account, difference| {
+                differences += 1;
+                say!("account {account}: {difference}");
+            },
+            |account, finding| {
+                findings += 1;
+                say!("to recompute, account {account}: {finding}");
+            },
+        )
         .await?;
     store.close().await;
 
@@ -31,5 +38,10 @@ pub async fn run(settings: Settings) -> Result<ExitCode> {
         credits.into_iter().sum::<Money>()
     );
     say!("\nAccounts: {accounts}. Entries: {entries}. Statements: {statements}. Differences: {differences}.");
+    if findings > 0 {
+        say!(
+            "Left wrong by an earlier release, which is not damage: {findings}. `revolve recompute` corrects these."
+        );
+    }
     Ok(super::exit_code(differences == 0))
 }

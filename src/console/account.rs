@@ -11,9 +11,10 @@ use super::session::Session;
 use super::{journal, sandbox, statement};
 use crate::api::{Owner, Query, Reply};
 use crate::clock::Timestamp;
-use crate::credit::account::Account;
-use crate::credit::cycle::days_between;
-use crate::credit::delinquency::Arrears;
+use crate::credit::billing::bill::Bill;
+use crate::credit::billing::computation::open_bill;
+use crate::credit::model::account::Account;
+use crate::credit::model::cycle::days_between;
 use crate::engine::Engine;
 use crate::money::Money;
 use crate::store::{EntryFilter, EntryOrder, Paging, StatementFilter, Store, StoreError};
@@ -46,10 +47,12 @@ async fn daily_balances(
 }
 
 fn tiles(account: &Account, today: NaiveDate) -> Markup {
-    let (arrears, billing, zone) = (Arrears::of(account), &account.billing, account.zone());
+    let Bill { arrears, unpaid_balance, .. } = open_bill(account);
+    let billing = &account.billing;
+    let zone = account.zone();
     let due = match billing.period.due_at() {
         Some(due_at) => {
-            let rest = billing.period.unpaid_balance().in_dollars();
+            let rest = unpaid_balance.in_dollars();
             format!("By {}; {rest} is left of the statement", day(due_at.day_in(zone)))
         }
         None => "There has been no statement yet".to_owned(),
@@ -64,7 +67,7 @@ fn tiles(account: &Account, today: NaiveDate) -> Markup {
         dl.tiles.behind[!arrears.missed.is_empty()] {
             (tile("Balance", account.balance.in_dollars(), format!("The cycle closes on {}", day(billing.period.cycle.last_day))))
             (tile("Available credit", account.available_credit().in_dollars(), room))
-            (tile("Minimum due", billing.period.unpaid_minimum().in_dollars(), due))
+            (tile("Minimum due", arrears.total().in_dollars(), due))
             (tile("Past due", arrears.past_due().in_dollars(), behind))
         }
     }

@@ -10,9 +10,9 @@ use super::journal;
 use super::page::{self, account_path, badge, encoded, time, words};
 use super::session::Session;
 use crate::api::{self, ApiError, Owner, Path, Reply};
-use crate::credit::entry::Detail;
-use crate::credit::record::Kind;
-use crate::credit::refusal::Refusal;
+use crate::credit::model::entry::Detail;
+use crate::credit::model::record::Kind;
+use crate::credit::model::refusal::Refusal;
 use crate::engine::Engine;
 use crate::store::DetailedEntry;
 

@@ -12,7 +12,7 @@ use serde::Serialize;
 use super::session::Session;
 use crate::api::{ApiError, Listing, Query};
 use crate::clock::Timestamp;
-use crate::credit::account::Account;
+use crate::credit::model::account::Account;
 use crate::keys::Role;
 use crate::store::Page;
 use crate::text::Token;

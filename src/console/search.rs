@@ -8,9 +8,9 @@ use maud::{Markup, html};
 use super::page::{self, account_path, badge, encoded};
 use super::session::Session;
 use crate::api::{Listing, Query, Reply};
-use crate::credit::account::Account;
-use crate::credit::delinquency::Arrears;
-use crate::credit::record::Kind;
+use crate::credit::billing::computation::open_bill;
+use crate::credit::model::account::Account;
+use crate::credit::model::record::Kind;
 use crate::engine::Engine;
 use crate::keys::Role;
 use crate::limits::CONSOLE_PAGE_ITEMS;
@@ -36,7 +36,7 @@ async fn named(store: &Store, token: &Token) -> Result<Vec<(Account, String)>, S
 }
 
 fn row(account: &Account, path: &str) -> Markup {
-    let past_due = Arrears::of(account).past_due();
+    let past_due = open_bill(account).arrears.past_due();
     html! {
         tr {
             td.wrap { a href=(path) { (account.token) } }

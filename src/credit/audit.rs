@@ -2,16 +2,20 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Debug;
-use std::sync::Arc;
 
-use super::account::{Account, AccountStatus};
-use super::activity::{Activity, CycleDay, Placement};
-use super::book::Posted;
-use super::entry_type::EntryType;
-use super::period::{Derived, Period};
-use super::pricing::{IndexRate, Pricing};
-use super::record::Record;
-use super::statement::{Statement, Totals};
+use super::commands::recompute;
+use crate::credit::billing::bill::Difference;
+use crate::credit::billing::computation::compute;
+use crate::credit::billing::rates::Pricing;
+use crate::credit::commands::recompute::Finding;
+use crate::credit::model::account::{Account, Funds};
+use crate::credit::model::activity::{Activity, Portion, Position};
+use crate::credit::model::entry::{Entry, Posted};
+use crate::credit::model::entry_type::{EntryType, Group};
+use crate::credit::model::period::Period;
+use crate::credit::model::rates::IndexRate;
+use crate::credit::model::record::Record;
+use crate::credit::model::statement::{Statement, Totals};
 use crate::ledger::Ledger;
 use crate::money::Money;
 
@@ -21,21 +25,31 @@ const DIFFERENCES_MAX: usize = 10;
 /// Takes the entries in order and one at a time, so that an account of any size fits in memory.
 pub struct Audit {
     account: Account,
-    /// Those whose entries have not all been seen, oldest first.
+    /// The statements whose entries have not all been seen, oldest first.
     statements: VecDeque<Statement>,
     sequence: i64,
     balance: Money,
     hold: Money,
     held_by_records: Money,
-    receivable: Money,
-    charged_off: bool,
-    /// Of the statement or open cycle that the entries have reached.
+    funds: Funds,
+    written_off: Money,
+    /// These three are of the statement or open cycle that the entries have reached.
     opening_balance: Money,
     totals: Totals,
-    /// By cycle: the entries where they count, and the periods as stored.
+    interest_charged: Money,
+    /// By cycle, the entries where they count.
     activity: BTreeMap<u32, Activity>,
+    /// The closed periods as stored.
     periods: BTreeMap<u32, Period>,
     differences: Vec<String>,
+}
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Report {
+    /// Where what is stored disagrees with the journal, which is damage.
+    pub differences: Vec<String>,
+    /// What the first release charged wrongly, which is not.
+    pub findings: Vec<Finding>,
 }
 
 impl Audit {
@@ -47,10 +61,11 @@ impl Audit {
             balance: Money::ZERO,
             hold: Money::ZERO,
             held_by_records: Money::ZERO,
-            receivable: Money::ZERO,
-            charged_off: false,
+            funds: Funds::default(),
+            written_off: Money::ZERO,
             opening_balance: Money::ZERO,
             totals: Totals::default(),
+            interest_charged: Money::ZERO,
             activity: BTreeMap::new(),
             periods: BTreeMap::new(),
             differences: Vec::new(),
@@ -61,7 +76,7 @@ impl Audit {
 
     pub fn entry(&mut self, Posted { entry, movements }: &Posted) {
         let name = |what: &str| format!("entry {}: {what}", entry.token);
-        let (entry_type, amount, impact) = (entry.entry_type, entry.amount, entry.balance_impact);
+        let Entry { entry_type, amount, balance_impact: impact, .. } = *entry;
         self.compare(|| name("sequence number"), entry.sequence, self.sequence + 1);
         self.compare(
             || name("balance impact"),
@@ -71,28 +86,32 @@ impl Audit {
         self.sequence = entry.sequence;
         self.balance += impact;
         self.hold += entry.hold_impact;
+        self.funds.record(entry);
         self.compare(|| name("running balance"), entry.running_balance, self.balance);
 
-        // A charge-off with nothing owed leaves no entry, so the movements say when it happened.
-        let recovers = self.account.status == AccountStatus::ChargeOff
-            && self.receivable.is_zero()
-            && movements.iter().any(|movement| !movement.net(Ledger::ChargeOffs).is_zero());
-        self.charged_off |= recovers || entry_type == EntryType::ChargeOff;
-        let holder = if self.charged_off { Ledger::ChargeOffs } else { Ledger::CardReceivable };
+        // A charge-off can come and go without an entry, so the movements say which side the holder was on.
+        let written_off: Money = movements.iter().map(|movement| movement.net(Ledger::ChargeOffs)).sum();
+        let holder = if written_off.is_zero() { Ledger::CardReceivable } else { Ledger::ChargeOffs };
         self.compare(|| name("ledger movements"), movements, &entry_type.movements(amount, impact, holder));
-        self.receivable += movements.iter().map(|movement| movement.net(Ledger::CardReceivable)).sum();
+        self.written_off += written_off;
 
-        if let Some(Placement(CycleDay(cycle, day), flow)) = entry.placement {
-            self.activity.entry(cycle).or_default().record(day, flow, impact);
-        }
-        if entry.sequence
-            > self.statements.front().map_or(self.account.billing.after_sequence, |next| next.after_sequence)
+        let is_upgraded = self.account.billing.upgraded.is_some_and(|it| entry.sequence <= it.last_sequence);
+        for Portion { position, impact } in
+            entry.placement.iter().filter(|_| !is_upgraded).flat_map(|it| it.portions(impact))
         {
-            self.totals.record(entry.group, impact);
+            self.activity.entry(position.on.cycle).or_default().record(position, impact);
+        }
+        let statement = self.statements.front();
+        if entry.sequence > statement.map_or(self.account.billing.after_sequence, |next| next.after_sequence)
+        {
+            self.totals.record(entry, statement.is_none_or(|next| next.counts_adjusted_charges));
+            if entry.group == Group::Interest {
+                self.interest_charged += impact;
+            }
         } else {
             self.opening_balance = self.balance;
-            let brought_forward = entry.sequence == 1 && entry_type == EntryType::Adjustment;
-            if !brought_forward && self.account.status != AccountStatus::ChargeOff {
+            let is_brought_forward = entry.sequence == 1 && entry_type == EntryType::Adjustment;
+            if !is_brought_forward {
                 self.report(name("is on no statement"));
             }
         }
@@ -100,71 +119,74 @@ impl Audit {
     }
 
     pub fn record(&mut self, record: &Record) {
-        self.held_by_records += record.lifecycle().held();
+        self.held_by_records += record.lifecycle().held;
         self.periods.extend(record.typed::<Period>().map(|period| (period.cycle.number, period.body)));
     }
 
-    pub fn finish(mut self, index_rates: &[IndexRate]) -> Vec<String> {
+    pub fn finish(mut self, index_rates: &[IndexRate]) -> Report {
         let Account { balance, hold, last_sequence, billing, .. } = self.account.clone();
         let name = |what: &'static str| move || what.to_owned();
         self.compare(name("number of entries"), last_sequence, self.sequence);
         self.compare(name("balance"), balance, self.balance);
         self.compare(name("hold"), hold, self.hold);
         self.compare(name("hold of open authorizations and payments"), self.held_by_records, self.hold);
-        let owed_on_ledger =
-            if self.account.holder_ledger() == Ledger::ChargeOffs { Money::ZERO } else { self.balance };
-        self.compare(name("card receivable"), self.receivable, owed_on_ledger);
+        self.compare(name("amount charged off"), billing.written_off, self.written_off);
+        self.compare(name("funds"), billing.funds, self.funds);
         self.compare(name("totals of the open cycle"), billing.totals, self.totals);
-        self.check_periods(index_rates);
+        self.compare(name("number of cycles"), billing.period.cycle.number as usize, self.periods.len() + 1);
         while let Some(statement) = self.statements.pop_front() {
             self.report(format!("statement {}: some of its entries are missing", statement.token));
         }
-        self.differences
+        let findings = self.check_periods(index_rates);
+        Report { differences: self.differences, findings }
     }
 
-    /// Computes every cycle's interest and fees again, and follows the chain of them to the balance.
-    fn check_periods(&mut self, index_rates: &[IndexRate]) {
-        let (terms, open) = (Arc::clone(&self.account.terms), self.account.billing.period.clone());
-        let mut opening = None;
-        self.compare(
-            || "number of closed cycles".to_owned(),
-            self.periods.len() + 1,
-            open.cycle.number as usize,
-        );
-        for mut period in std::mem::take(&mut self.periods).into_values().chain([open]) {
-            let number = period.cycle.number;
-            let name = |what: &str| format!("cycle {number}: {what}");
-            let activity = self.activity.remove(&number).unwrap_or_default();
-            self.compare(|| name("activity"), &period.activity, &activity);
-            if let Some(opening) = opening.take() {
-                self.compare(|| name("opening"), &period.opening, &opening);
-            }
-            let Some(closing) =
-                period.at_close.as_ref().map(|it| period.close(it, Pricing { terms: &terms, index_rates }))
-            else {
-                let owed = period.opening.balances.total() + period.activity.net() + period.late_fee();
-                self.compare(|| name("what is owed"), owed, self.balance);
-                continue;
-            };
-            for charge in Derived::ALL {
-                self.compare(
-                    || name(&format!("{charge:?}")),
-                    period.billed(charge).amount,
-                    closing.amount(charge),
+    /// Runs the computation over the account's whole life, and compares every cycle with it.
+    fn check_periods(&mut self, index_rates: &[IndexRate]) -> Vec<Finding> {
+        let account = self.account.clone();
+        let closed = std::mem::take(&mut self.periods);
+        let periods: Vec<_> = closed.values().chain([&account.billing.period]).collect();
+        if !(1..).zip(&periods).all(|(number, period)| period.cycle.number == number) {
+            return Vec::new();
+        }
+        let pricing = Pricing { terms: &account.terms, index_rates };
+        let bills = compute(&periods, pricing, account.written_at);
+        for (period, bill) in periods.iter().zip(&bills) {
+            let name = |what: &str| format!("cycle {}: {what}", period.cycle.number);
+            let mut activity = self.activity.remove(&period.cycle.number).unwrap_or_default();
+            for total in period.upgraded_activity.iter().flat_map(Activity::totals) {
+                activity.record(
+                    Position { on: period.day(total.day), flow: total.flow, at: total.at },
+                    total.impact,
                 );
             }
-            opening = Some(closing.next);
+            self.compare(|| name("activity"), &period.activity, &activity);
+            self.compare(|| name("opening"), &period.opening, &bill.opening);
+            for Difference { kind, posted, computed } in bill.differences(period) {
+                self.compare(|| name(kind.name()), posted, computed);
+            }
         }
+        let owed = bills.last().map_or(Money::ZERO, |open| open.owed);
+        self.compare(|| "what is owed".to_owned(), owed, self.balance);
+
+        if account.billing.upgraded.is_some_and(|upgraded| upgraded.needs_recompute) {
+            return recompute::findings(&account, &periods, pricing);
+        }
+        for finding in bills.last().into_iter().flat_map(|open| recompute::status_findings(&account, open)) {
+            self.report(finding.to_string());
+        }
+        Vec::new()
     }
 
     fn check_finished_statements(&mut self) {
         while let Some(statement) = self.statements.pop_front_if(|next| next.last_sequence <= self.sequence) {
             let name = |what: &str| format!("statement {}: {what}", statement.token);
             let totals = std::mem::take(&mut self.totals);
-            let charged = statement.charges.iter().map(|charge| charge.amount).sum();
+            let interest_charged = std::mem::take(&mut self.interest_charged);
+            let charges = statement.charges.iter().map(|charge| charge.amount).sum();
             self.compare(|| name("opening balance"), statement.opening_balance, self.opening_balance);
             self.compare(|| name("totals"), statement.totals, totals);
-            self.compare(|| name("interest charges"), charged, totals.interest);
+            self.compare(|| name("interest charges"), charges, interest_charged);
             self.compare(
                 || name("closing balance"),
                 statement.closing_balance,

@@ -9,11 +9,13 @@ use foldhash::HashMap;
 use super::memory::Memory;
 use super::{Answer, Decided, Failure, Job, Order, Policies, idempotency};
 use crate::clock::Timestamp;
-use crate::credit::book::{Book, Context, Halt, RecordKey};
-use crate::credit::command::{Action, Command, Outcome};
-use crate::credit::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
-use crate::credit::pricing::IndexRate;
-use crate::credit::refusal::Refusal;
+use crate::credit::commands::account;
+use crate::credit::commands::command::{Action, Command, Outcome};
+use crate::credit::commands::state::{AccountState, Context, Halt};
+use crate::credit::model::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
+use crate::credit::model::rates::IndexRate;
+use crate::credit::model::record::RecordKey;
+use crate::credit::model::refusal::Refusal;
 use crate::journals::JournalPolicy;
 use crate::journals::command::JournalCommand;
 use crate::journals::desk::{CardPayment, Desk, DeskContext};
@@ -27,7 +29,7 @@ pub struct Batch {
     pub(super) is_sandbox: bool,
     pub(super) index_rates: Arc<[IndexRate]>,
     pub(super) located: HashMap<RecordKey, Located>,
-    pub(super) books: BTreeMap<AccountId, Box<Book>>,
+    pub(super) books: BTreeMap<AccountId, Box<AccountState>>,
     pub(super) saved: HashMap<AccountId, Saved>,
     pub(super) desk: Desk,
     pub(super) claims: HashMap<ClaimKey, Claim>,
@@ -48,7 +50,7 @@ impl<T: Into<Failure>> From<T> for Stop {
     }
 }
 
-fn execute(book: &mut Book, command: &Command, context: &Context) -> Result<Outcome, Stop> {
+fn execute(book: &mut AccountState, command: &Command, context: &Context) -> Result<Outcome, Stop> {
     book.execute(command, context).map_err(|halt| match halt {
         Halt::Refused(refusal) => refusal.into(),
         Halt::Needs(records) => Stop::Needs(book.account().id, records),
@@ -88,7 +90,7 @@ impl Batch {
     fn decide_card(&mut self, command: &Command, context: &Context) -> Result<Answer, Stop> {
         let (id, outcome) = if let Action::Open(new) = &command.action {
             let id = self.next_account_id;
-            let mut book = Book::open(id, command.token.clone(), new, context)?;
+            let mut book = account::open(id, command.token.clone(), new, context)?;
             let outcome = execute(&mut book, command, context)?;
             self.next_account_id.0 += 1;
             self.books.insert(id, Box::new(book));
@@ -132,7 +134,7 @@ impl Batch {
         Ok(Answer::Journal(outcome))
     }
 
-    fn book(&mut self, command: &Command) -> Result<&mut Book, Refusal> {
+    fn book(&mut self, command: &Command) -> Result<&mut AccountState, Refusal> {
         let subject = command.subject()?;
         self.located
             .get(&(subject.kind, subject.token.clone()))

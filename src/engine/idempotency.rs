@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use sha2::{Digest, Sha256};
 
 use super::{Order, Request};
-use crate::credit::refusal::Refusal;
+use crate::credit::model::refusal::Refusal;
 use crate::store::{Answer, Claim, ClaimKey};
 
 pub fn keys(request: &Request) -> impl Iterator<Item = ClaimKey> {

@@ -10,9 +10,9 @@ use foldhash::{HashMap, HashMapExt};
 use super::batch::Batch;
 use super::memory::Memory;
 use super::{Job, Order, idempotency};
-use crate::credit::book::RecordKey;
-use crate::credit::command::{Action, Command};
-use crate::credit::record::Kind;
+use crate::credit::commands::command::{Action, Command};
+use crate::credit::model::record::Kind;
+use crate::credit::model::record::RecordKey;
 use crate::journals::command::JournalCommand;
 use crate::journals::desk::{Desk, Holdings};
 use crate::journals::journal::Journal;
@@ -138,10 +138,17 @@ impl Batch {
         account: AccountId,
         needed: Vec<RecordKey>,
     ) -> Result<(), StoreError> {
-        let found = writing.records(&needed.iter().map(|key| (account, key.clone())).collect()).await?;
-        self.books
-            .entry(account)
-            .and_modify(|book| book.supply(needed, found.into_iter().map(|(_, record)| record)));
+        let (entries, records): (BTreeSet<_>, BTreeSet<_>) =
+            needed.iter().cloned().partition(|(kind, _)| *kind == Kind::Entry);
+        let places = writing.locate(&entries).await?.into_values().filter(|place| place.account == account);
+        let entries =
+            writing.entries(&places.filter_map(|place| Some((account, place.position?))).collect()).await?;
+        let records = writing.records(&records.into_iter().map(|key| (account, key)).collect()).await?;
+        if let Some(state) = self.books.get_mut(&account) {
+            entries.into_iter().for_each(|(_, entry)| state.add_entry(entry));
+            records.into_iter().for_each(|(_, record)| state.add_record(record));
+            state.mark_rest_absent(needed);
+        }
         Ok(())
     }
 }

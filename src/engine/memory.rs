@@ -7,15 +7,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::{HashMap, HashMapExt};
 
-use crate::credit::book::{Book, RecordKey};
-use crate::credit::record::Kind;
+use crate::credit::commands::state::AccountState;
+use crate::credit::model::record::Kind;
+use crate::credit::model::record::RecordKey;
 use crate::ledger::AccountId;
 use crate::limits::{ACCOUNTS_REMEMBERED_MAX, TOKENS_REMEMBERED_MAX};
 use crate::store::{Located, Saved, StoreError, Writing};
 
 #[derive(Default)]
 pub struct Memory {
-    accounts: BTreeMap<AccountId, (Box<Book>, Saved)>,
+    accounts: BTreeMap<AccountId, (Box<AccountState>, Saved)>,
     owners: HashMap<RecordKey, Located>,
 }
 
@@ -49,7 +50,7 @@ impl Memory {
         &mut self,
         writing: &Writing,
         stamps: impl Iterator<Item = (AccountId, i64)>,
-    ) -> Result<Vec<(Box<Book>, Saved)>, StoreError> {
+    ) -> Result<Vec<(Box<AccountState>, Saved)>, StoreError> {
         let (mut taken, mut unknown) = (Vec::new(), Vec::new());
         for (id, stamp) in stamps {
             match self.accounts.remove(&id).filter(|remembered| remembered.1.stamp == stamp) {
@@ -62,12 +63,12 @@ impl Memory {
                 .accounts(&unknown)
                 .await?
                 .into_iter()
-                .map(|(account, saved)| (Book::new(account).into(), saved)),
+                .map(|(account, saved)| (AccountState::new(account).into(), saved)),
         );
         Ok(taken)
     }
 
-    pub fn put_back(&mut self, mut book: Box<Book>, saved: Saved) {
+    pub fn put_back(&mut self, mut book: Box<AccountState>, saved: Saved) {
         if self.accounts.len() >= ACCOUNTS_REMEMBERED_MAX {
             self.accounts.pop_first();
         }

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashMapExt};
 
 use super::loading::Places;
 use super::{Job, Order};
-use crate::credit::command::{Action, Command};
+use crate::credit::commands::command::{Action, Command};
 use crate::ledger::AccountId;
 use crate::limits::{COMMIT_COMMANDS_MAX, PART_ACCOUNTS, PART_COMMANDS, PART_COMMANDS_MAX};
 
@@ -71,9 +71,9 @@ fn owners(commands: &[&Command], located: &Places) -> Option<Vec<Option<AccountI
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::credit::card_event::CardEvent;
-    use crate::credit::entry_type::EntryType;
-    use crate::credit::record::Kind;
+    use crate::credit::commands::card_event::CardEvent;
+    use crate::credit::model::entry_type::EntryType;
+    use crate::credit::model::record::Kind;
     use crate::store::Located;
     use crate::text::Token;
 

@@ -8,8 +8,8 @@ use tokio::time::{self, Instant, MissedTickBehavior};
 
 use super::{Answer, Engine, Failure, Request};
 use crate::clock::Timestamp;
-use crate::credit::command::{Action, Command, Outcome};
-use crate::credit::refusal::{Refusal, within};
+use crate::credit::commands::command::{Action, Command, Outcome};
+use crate::credit::model::refusal::{Refusal, within};
 use crate::journals::command::{Decision, JournalCommand};
 use crate::keys::Caller;
 use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, SWEEP_INTERVAL};

@@ -2,8 +2,8 @@
 
 use super::Events;
 use crate::clock;
-use crate::credit::record::Kind;
-use crate::credit::refusal::Refusal;
+use crate::credit::model::record::Kind;
+use crate::credit::model::refusal::Refusal;
 use crate::engine::Failure;
 use crate::engine::idempotency::reused;
 use crate::limits::{DELIVERY_BACKLOG_MAX, REPLAY_RANGES_MAX, WEBHOOKS_MAX};

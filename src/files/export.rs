@@ -10,9 +10,9 @@ use serde_json::{Map, Value, json};
 use super::guarded;
 use super::ofx::Ofx;
 use crate::clock::Timestamp;
-use crate::credit::account::Account;
-use crate::credit::entry::Entry;
-use crate::credit::statement::{Statement, Totals};
+use crate::credit::model::account::Account;
+use crate::credit::model::entry::Entry;
+use crate::credit::model::statement::{Statement, Totals};
 use crate::limits::EXPORT_ROWS_PER_READ_MAX;
 use crate::store::{EntryFilter, EntryOrder, Paging, Span, Store};
 

@@ -5,9 +5,9 @@ use std::io::{Result, Write};
 use chrono_tz::Tz;
 
 use crate::clock::Timestamp;
-use crate::credit::account::Account;
-use crate::credit::entry::Entry;
-use crate::credit::entry_type::Group;
+use crate::credit::model::account::Account;
+use crate::credit::model::entry::Entry;
+use crate::credit::model::entry_type::Group;
 use crate::limits::TEXT_CHARS_MAX;
 use crate::money::Money;
 

@@ -10,10 +10,11 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 use super::chain::{self, Break, Walk};
 use super::page::{self, Paging};
 use super::{Database, Result, Store, StoreError, index_rates, journals, rows};
-use crate::credit::audit::Audit;
-use crate::credit::book::Posted;
-use crate::credit::pricing::IndexRate;
-use crate::credit::record::Kind;
+use crate::credit::audit::{Audit, Report};
+use crate::credit::commands::recompute::Finding;
+use crate::credit::model::entry::Posted;
+use crate::credit::model::rates::IndexRate;
+use crate::credit::model::record::Kind;
 use crate::journals::account::{CashAccount, CashAudit, Source};
 use crate::journals::journal::{Journal, JournalStatus};
 use crate::ledger::{Ledger, Movement};
@@ -32,7 +33,12 @@ pub struct Verification {
 
 impl Store {
     /// Reads in snapshots, so it can run beside a server. `report` gets an account's token and a difference.
-    pub async fn verify(&self, mut report: impl FnMut(&str, &str)) -> Result<Verification> {
+    /// `note` gets what an earlier release charged wrongly, which is no damage.
+    pub async fn verify(
+        &self,
+        mut report: impl FnMut(&str, &str),
+        mut note: impl FnMut(&str, &Finding),
+    ) -> Result<Verification> {
         let mut verification = Verification::default();
         let mut next = Some(Paging::first(VERIFY_ROWS_MAX));
         while let Some(paging) = next {
@@ -44,7 +50,10 @@ impl Store {
                 let token = row.token.clone();
                 let mut report = |difference: &str| report(&token, difference);
                 match verification.audit(&snapshot, row, &index_rates, &mut report).await {
-                    Ok(differences) => differences.iter().for_each(|difference| report(difference)),
+                    Ok(Report { differences, findings }) => {
+                        differences.iter().for_each(|difference| report(difference));
+                        findings.iter().for_each(|finding| note(&token, finding));
+                    }
                     Err(error @ StoreError::Corrupt(_)) => report(&error.to_string()),
                     Err(error) => return Err(error),
                 }
@@ -91,7 +100,7 @@ impl Verification {
         row: account::Model,
         index_rates: &[IndexRate],
         report: &mut impl FnMut(&str),
-    ) -> Result<Vec<String>> {
+    ) -> Result<Report> {
         let (id, last_sequence, last_hash, mut walk) =
             (row.id, row.last_sequence, row.last_hash.clone(), Walk::default());
         let statements = snapshot

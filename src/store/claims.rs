@@ -8,10 +8,10 @@ use foldhash::{HashMap, HashMapExt, HashSet};
 use serde::{Deserialize, Serialize};
 
 use super::{Database, Result, Store, Unsaved, Writing, bulk, read, rows};
-use crate::credit::command::Outcome;
-use crate::credit::entry::Detail;
-use crate::credit::record::Kind;
-use crate::credit::transaction::{Transaction, TransactionState};
+use crate::credit::commands::command::Outcome;
+use crate::credit::model::entry::Detail;
+use crate::credit::model::record::Kind;
+use crate::credit::model::transaction::{Transaction, TransactionState};
 use crate::journals::command::JournalOutcome;
 use crate::ledger::AccountId;
 use crate::text::{Text, Token};

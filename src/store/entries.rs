@@ -12,12 +12,12 @@ use super::driver::{Parameters, Row};
 use super::page::{self, Page, Paging, Position, Sort, Span, Start};
 use super::{Result, Store, rows, write};
 use crate::clock::Timestamp;
-use crate::credit::account::{Account, AccountId};
-use crate::credit::adjustment::Amendments;
-use crate::credit::dispute;
-use crate::credit::entry::Entry;
-use crate::credit::entry_type::{EntryType, Group, Status};
-use crate::credit::record::{Kind, Record};
+use crate::credit::model::account::Account;
+use crate::credit::model::amendments::Amendments;
+use crate::credit::model::entry::Entry;
+use crate::credit::model::entry_type::{EntryType, Group, Status};
+use crate::credit::model::record::{Kind, Record};
+use crate::ledger::AccountId;
 use crate::limits::CHAIN_ENTRIES_MAX;
 use crate::money::Money;
 use crate::text::{Text, Token};
@@ -99,7 +99,7 @@ impl Store {
         expand: bool,
     ) -> Result<Vec<DetailedEntry>> {
         let keys = |account: &Account, entry: &Entry| {
-            let may_be_disputed = account.profile.has_disputes && dispute::is_disputable(entry.entry_type);
+            let may_be_disputed = account.profile.has_disputes && entry.entry_type.is_clearing();
             let keys = [
                 entry.record_key().filter(|_| expand),
                 may_be_disputed.then_some((Kind::Amendments, &entry.token)),

@@ -4,7 +4,7 @@ use entity::index_rate::{Column, Entity, Model};
 use sea_orm::{EntityTrait, QueryOrder};
 
 use super::{Database, Result, Store, Writing, bulk, rows};
-use crate::credit::pricing::IndexRate;
+use crate::credit::model::rates::IndexRate;
 
 /// Oldest first. An index changes a few times a year, so all of them are few.
 pub(super) async fn all(connection: &Database) -> Result<Vec<IndexRate>> {

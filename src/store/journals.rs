@@ -8,7 +8,7 @@ use super::entries::any_of;
 use super::{Database, Result, bulk, chain, page, rows};
 use super::{Page, Paging, Span, Store, Writing};
 use crate::clock::Timestamp;
-use crate::credit::record::Kind;
+use crate::credit::model::record::Kind;
 use crate::journals::account::{CashAccount, Line};
 use crate::journals::desk::DeskChanges;
 use crate::journals::journal::{Journal, JournalStatus, JournalType};

@@ -26,6 +26,7 @@ mod subjects;
 #[cfg(test)]
 mod tests;
 mod turnstile;
+mod upgrade;
 mod webhooks;
 mod write;
 

@@ -10,13 +10,17 @@ use super::bulk::Lookup;
 use super::driver::Row;
 use super::entries::any_of;
 use super::page::{self, Page, Paging, Position, Span};
-use super::{Database, Result, Store, StoreError, rows};
+use super::{Database, Result, Store, StoreError, index_rates, rows};
 use crate::clock::Timestamp;
-use crate::credit::account::{Account, AccountId};
-use crate::credit::period::{Explanation, Period};
-use crate::credit::pricing::Pricing;
-use crate::credit::record::{Kind, Record, Resource};
-use crate::credit::statement::Statement;
+use crate::credit::billing::computation::Explanation;
+use crate::credit::billing::computation::explain;
+use crate::credit::billing::rates::Pricing;
+use crate::credit::commands::recompute::{self, Finding};
+use crate::credit::model::account::Account;
+use crate::credit::model::period::Period;
+use crate::credit::model::record::{Kind, Record, Resource};
+use crate::credit::model::statement::Statement;
+use crate::ledger::AccountId;
 use crate::ledger::LedgerId;
 use crate::text::Token;
 
@@ -143,7 +147,7 @@ impl Store {
         let period = self.record::<Period>(account.id, &Period::token(statement.cycle.number)).await?;
         let period = period
             .ok_or_else(|| StoreError::Corrupt(format!("statement {} has no period", statement.token)))?;
-        Ok(period.explain(Pricing { terms: &account.terms, index_rates: &self.index_rates().await? }))
+        Ok(explain(&period, Pricing { terms: &account.terms, index_rates: &self.index_rates().await? }))
     }
 
     pub async fn statements(
@@ -183,6 +187,35 @@ impl Store {
         page::fetch(&self.reader, account::Entity::find(), (None, account::Column::Id), paging)
             .await?
             .try_map(rows::account)
+    }
+
+    /// Accounts that an upgrade found something wrong with, which has not been corrected yet.
+    pub async fn accounts_to_recompute(&self, paging: Paging) -> Result<Page<Token>> {
+        let marked =
+            account::Entity::find().filter(account::Column::Billing.contains(r#""needs_recompute":true"#));
+        page::fetch(&self.reader, marked, (None, account::Column::Id), paging)
+            .await?
+            .try_map(|row| rows::parse(&row.token))
+    }
+
+    /// What recomputing an account would correct.
+    pub async fn findings(&self, token: &Token) -> Result<Vec<Finding>> {
+        let snapshot = self.reader.begin_snapshot().await?;
+        let Some(row) = snapshot.one(account::Entity::find().filter(owns(Kind::Account, token))).await?
+        else {
+            return Ok(Vec::new());
+        };
+        let closed = record::Entity::find()
+            .filter(record::Column::AccountId.eq(row.id))
+            .filter(record::Column::Kind.eq(Kind::Period.to_string()))
+            .order_by_asc(record::Column::Token);
+        let closed: Vec<Record<Period>> =
+            snapshot.all(closed).await?.into_iter().map(typed).collect::<Result<_>>()?;
+        let account = rows::account(row)?;
+        let periods: Vec<_> =
+            closed.iter().map(|record| &record.body).chain([&account.billing.period]).collect();
+        let pricing = Pricing { terms: &account.terms, index_rates: &index_rates::all(&snapshot).await? };
+        Ok(recompute::findings(&account, &periods, pricing))
     }
 
     /// Accounts whose due date, close or sanction has come.

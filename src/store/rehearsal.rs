@@ -6,8 +6,8 @@ use std::collections::BTreeSet;
 
 use super::{Location, Opening, Store};
 use super::{Result, bulk};
-use crate::credit::book::RecordKey;
-use crate::credit::record::Kind;
+use crate::credit::model::record::Kind;
+use crate::credit::model::record::RecordKey;
 
 impl Store {
     /// A new database at `location` with this one's clock, index rates and next account id.

@@ -10,11 +10,12 @@ use serde::de::DeserializeOwned;
 
 use super::{Result, StoreError, chain};
 use crate::clock::Timestamp;
-use crate::credit::account::{Account, AccountId};
-use crate::credit::book::Posted;
-use crate::credit::entry::{Entry, Link};
-use crate::credit::record::Record;
-use crate::credit::statement::Statement;
+use crate::credit::model::account::{Account, BILLING_FORMAT};
+use crate::credit::model::entry::Posted;
+use crate::credit::model::entry::{Entry, Link};
+use crate::credit::model::record::{Lifecycle, Record};
+use crate::credit::model::statement::Statement;
+use crate::ledger::AccountId;
 use crate::ledger::Movement;
 use crate::money::Money;
 
@@ -72,6 +73,14 @@ pub fn account_row(account: &Account) -> account::Model {
 }
 
 pub fn account(row: account::Model) -> Result<Account> {
+    let account = account_of_any_format(row)?;
+    if account.billing.format != BILLING_FORMAT {
+        return Err(StoreError::Corrupt(format!("account {}, which could not be converted", account.token)));
+    }
+    Ok(account)
+}
+
+pub fn account_of_any_format(row: account::Model) -> Result<Account> {
     Ok(Account {
         id: AccountId(row.id),
         token: parse(&row.token)?,
@@ -214,14 +223,15 @@ pub fn movement(row: &movement::Model) -> Result<Movement> {
 }
 
 pub fn record_row(account: AccountId, record: &Record) -> record::Model {
+    let Lifecycle { status, tag, due_at, .. } = record.lifecycle();
     record::Model {
         account_id: account.0,
         kind: record.kind().to_string(),
         token: record.token.to_string(),
         ordinal: record.ordinal,
-        status: record.lifecycle().status(),
-        tag: record.lifecycle().tag(),
-        due_at: record.lifecycle().due_at().map(Timestamp::micros),
+        status,
+        tag,
+        due_at: due_at.map(Timestamp::micros),
         created_at: record.created_at.micros(),
         updated_at: record.updated_at.micros(),
         body: to_json(&record.body),
@@ -229,12 +239,16 @@ pub fn record_row(account: AccountId, record: &Record) -> record::Model {
 }
 
 pub fn record(row: record::Model) -> Result<Record> {
+    record_with(&row, from_json(&row.body)?)
+}
+
+pub fn record_with<T>(row: &record::Model, body: T) -> Result<Record<T>> {
     Ok(Record {
         token: parse(&row.token)?,
         ordinal: row.ordinal,
         created_at: instant(row.created_at)?,
         updated_at: instant(row.updated_at)?,
-        body: from_json(&row.body)?,
+        body,
     })
 }
 

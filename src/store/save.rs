@@ -7,11 +7,13 @@ use foldhash::HashMap;
 
 use super::{ClaimKey, FirstAnswer, Result, Writing, bulk, claims, rows};
 use crate::clock::Timestamp;
-use crate::credit::account::{Account, AccountId, AccountStatus, Profile};
-use crate::credit::book::{Changes, Posted};
-use crate::credit::terms::Terms;
+use crate::credit::commands::state::Changes;
+use crate::credit::model::account::{Account, AccountStatus, Profile};
+use crate::credit::model::entry::Posted;
+use crate::credit::model::terms::Terms;
 use crate::journals::desk::DeskChanges;
 use crate::keys::Caller;
+use crate::ledger::AccountId;
 use crate::money::Money;
 use crate::text::Token;
 use crate::webhooks::logged::{Logged, Subject};

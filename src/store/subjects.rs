@@ -6,10 +6,10 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::{DetailedEntry, Located, Store};
 use super::{Result, bulk, journals, rows, write};
-use crate::credit::account::Account;
-use crate::credit::book::RecordKey;
-use crate::credit::record::{Kind, Record};
-use crate::credit::statement::Statement;
+use crate::credit::model::account::Account;
+use crate::credit::model::record::RecordKey;
+use crate::credit::model::record::{Kind, Record};
+use crate::credit::model::statement::Statement;
 use crate::journals::journal::Journal;
 use crate::ledger::AccountId;
 use crate::text::Token;

@@ -11,10 +11,11 @@ use super::save::{Saved, Steady};
 use super::turnstile::{self, Turn};
 use super::{Database, Result, Store, bulk, installation, rows};
 use crate::clock::Timestamp;
-use crate::credit::account::{Account, AccountId};
-use crate::credit::book::RecordKey;
-use crate::credit::entry::Entry;
-use crate::credit::record::Record;
+use crate::credit::model::account::Account;
+use crate::credit::model::entry::Entry;
+use crate::credit::model::record::Record;
+use crate::credit::model::record::RecordKey;
+use crate::ledger::AccountId;
 
 /// A write transaction. Dropping it rolls it back.
 pub struct Writing {

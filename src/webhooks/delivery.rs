@@ -141,7 +141,7 @@ pub fn lanes(pending: Vec<Delivery>) -> Vec<Vec<Delivery>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::credit::event::EventKind;
+    use crate::credit::model::event::EventKind;
     use crate::webhooks::endpoint::{Algorithm, Endpoint, Progress};
     use crate::webhooks::logged::Subject;
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString, VariantArray};
 
 use crate::clock::Timestamp;
-use crate::credit::event::EventKind;
+use crate::credit::model::event::EventKind;
 use crate::journals::journal::StatusChange;
 use crate::ledger::AccountId;
 use crate::text::Token;

@@ -16,7 +16,7 @@ use crate::api::query::Query;
 use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
-use crate::credit::record::Kind;
+use crate::credit::model::record::Kind;
 use crate::engine::Engine;
 use crate::journals::JournalRefusal;
 use crate::journals::account::Asset;

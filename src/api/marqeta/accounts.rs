@@ -18,12 +18,15 @@ use crate::api::query::Query;
 use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created, ok};
 use crate::clock::Timestamp;
-use crate::credit::account::{Account, AccountChange, AccountStatus, Fixed, Labels, NewAccount, Takeover};
-use crate::credit::command::Command;
-use crate::credit::command::{Action, Outcome};
-use crate::credit::interest::CycleType;
-use crate::credit::pricing::{IndexRate, Pricing};
-use crate::credit::terms::TermsChange;
+use crate::credit::billing::computation::open_bill;
+use crate::credit::billing::rates::Pricing;
+use crate::credit::commands::account::{AccountChange, Fixed, NewAccount, Takeover};
+use crate::credit::commands::command::Command;
+use crate::credit::commands::command::{Action, Outcome};
+use crate::credit::commands::terms::TermsChange;
+use crate::credit::model::account::{Account, AccountStatus, Labels};
+use crate::credit::model::interest::CycleType;
+use crate::credit::model::rates::IndexRate;
 use crate::engine::Engine;
 use crate::money::{Money, Percent};
 use crate::settings::Settings;
@@ -179,19 +182,19 @@ impl<'a> AccountOut<'a> {
             credit_product_token: labels.credit_product_token.as_ref(),
             external_offer_id: labels.external_offer_id.as_ref(),
             currency_code: Currency::Usd,
-            figures: (!view.light).then(|| FiguresOut {
+            figures: (!view.light).then(|| open_bill(account)).map(|bill| FiguresOut {
                 credit_limit: account.credit_limit,
                 current_balance: account.balance,
                 available_credit: account.available_credit(),
-                remaining_statement_balance: account.billing.period.unpaid_balance(),
-                remaining_min_payment_due: account.billing.period.unpaid_minimum(),
+                remaining_statement_balance: bill.unpaid_balance,
+                remaining_min_payment_due: bill.arrears.total(),
                 usages: UsageOut::all(
                     Pricing { terms: &account.terms, index_rates: &view.index_rates },
                     view.now,
                 ),
             }),
             latest_statement_cycle_type: account.billing.latest_cycle_type,
-            apr_upper_limit: account.terms.apr_cap.steps().last().map(|step| step.value),
+            apr_upper_limit: account.terms.apr_cap.steps.last().map(|step| step.value),
             config: ConfigOut::new(account, view.now, view.only_fees_in_force),
             activation_time: account.profile.activated_at,
             created_time: account.created_at,

@@ -11,10 +11,10 @@ use crate::api::extract::{Json, Path, Writer};
 use crate::api::route::Route;
 use crate::api::{ApiError, Reply};
 use crate::clock::Timestamp;
-use crate::credit::adjustment::{Adjustment, AdjustmentReason, Funding};
-use crate::credit::command::Action;
-use crate::credit::entry_type::EntryType;
-use crate::credit::record::Record;
+use crate::credit::commands::command::Action;
+use crate::credit::model::adjustment::{Adjustment, AdjustmentReason, Funding};
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::record::Record;
 use crate::money::Money;
 use crate::text::{Text, Token};
 

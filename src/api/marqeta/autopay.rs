@@ -14,12 +14,12 @@ use crate::api::paging::NEWEST_MODIFIED;
 use crate::api::query::Query;
 use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply};
-use crate::credit::account::Account;
-use crate::credit::autopay::{
+use crate::credit::commands::command::Action;
+use crate::credit::model::account::Account;
+use crate::credit::model::autopay::{
     AmountCategory, Frequency, NewSchedule, PaymentSchedule, ScheduleStatus, ScheduleTransition,
 };
-use crate::credit::command::Action;
-use crate::credit::record::Record;
+use crate::credit::model::record::Record;
 use crate::money::Money;
 use crate::store::RecordFilter;
 use crate::text::{Text, Token};

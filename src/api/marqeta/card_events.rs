@@ -11,10 +11,10 @@ use crate::api::extract::{Json, Writer};
 use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created};
 use crate::clock::Timestamp;
-use crate::credit::card_event::{self, CardEvent};
-use crate::credit::command::{Action, Outcome};
-use crate::credit::entry_type::EntryType;
-use crate::credit::transaction::{
+use crate::credit::commands::card_event::CardEvent;
+use crate::credit::commands::command::{Action, Outcome};
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::transaction::{
     CardDetail, DeclineReason, Merchant, OriginalCurrency, Transaction, TransactionState,
 };
 use crate::decimal::Exact;
@@ -155,7 +155,7 @@ pub fn routes() -> Vec<Route> {
 }
 
 fn types() -> Vec<String> {
-    EntryType::ALL.iter().filter(|it| card_event::is_card_event(**it)).map(ToString::to_string).collect()
+    EntryType::ALL.iter().filter(|it| it.is_card_event()).map(ToString::to_string).collect()
 }
 
 async fn create(writer: Writer, EventName(named): EventName, Json(body): Json<CardEventIn>) -> Reply {

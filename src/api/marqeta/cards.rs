@@ -11,10 +11,10 @@ use crate::api::paging::NEWEST_MODIFIED;
 use crate::api::query::Query;
 use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created};
-use crate::credit::account::Account;
-use crate::credit::card::{Card, CardStatus, CardTransition};
-use crate::credit::command::Action;
-use crate::credit::record::Record;
+use crate::credit::commands::command::Action;
+use crate::credit::model::account::Account;
+use crate::credit::model::card::{Card, CardStatus, CardTransition};
+use crate::credit::model::record::Record;
 use crate::store::RecordFilter;
 use crate::text::Token;
 

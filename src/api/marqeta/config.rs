@@ -11,11 +11,14 @@ use super::fees::{RateMethod, RateOut};
 use super::rewards::RewardType;
 use crate::api::ApiError;
 use crate::clock::Timestamp;
-use crate::credit::account::{Account, CardLevel};
-use crate::credit::balances::Part;
-use crate::credit::fee::{FeeRate, FeeType};
-use crate::credit::schedule::{NewStep, Start};
-use crate::credit::terms::{GraceReactivation, MinimumOverride, TermsChange};
+use crate::credit::commands::schedule::{NewStep, Start};
+use crate::credit::commands::terms;
+use crate::credit::commands::terms::TermsChange;
+use crate::credit::model::account::{Account, CardLevel};
+use crate::credit::model::balances::Part;
+use crate::credit::model::fee::{FeeRate, FeeType};
+use crate::credit::model::schedule::Schedule;
+use crate::credit::model::terms::{GraceReactivation, MinimumOverride};
 use crate::decimal::Exact;
 use crate::money::{Money, Percent};
 
@@ -145,8 +148,11 @@ impl ConfigIn {
                 .insert(fee.r#type, fee.schedule.into_iter().map(FeeStepIn::step).collect::<Result<_, _>>()?);
         }
         if let Some(least) = self.minimum_interest {
-            FeeRate::Flat(least).check("config.minimum_interest")?;
-            change.fees.insert(FeeType::MinimumInterest, NewStep::from_now(FeeRate::Flat(least)));
+            terms::check_rate(FeeRate::Flat(least), "config.minimum_interest")?;
+            // It is the value from now on. Steps that this request dates ahead stay.
+            let steps = change.fees.entry(FeeType::MinimumInterest).or_default();
+            steps.retain(|step| seen.contains(&FeeType::MinimumInterest) && step.start != Start::Now);
+            steps.extend(NewStep::from_now(FeeRate::Flat(least)));
         }
         match self.rewards.as_deref() {
             None => {}
@@ -192,20 +198,21 @@ impl FeeStepIn {
 impl ConfigOut {
     pub fn new(account: &Account, now: Timestamp, only_fees_in_force: bool) -> Self {
         let terms = &account.terms;
-        let fees = terms.fees.iter().filter(|(fee_type, _)| **fee_type != FeeType::MinimumInterest).map(
-            |(fee_type, schedule)| {
-                let shown = schedule
-                    .lasting_steps()
-                    .filter(|step| !only_fees_in_force || schedule.step_at(now) == Some(step));
-                let steps =
-                    shown.map(|step| FeeStepOut { rate: step.value.into(), effective_date: step.from });
-                FeeScheduleOut {
-                    r#type: *fee_type,
-                    active: schedule.at(now).is_some(),
-                    schedule: steps.collect(),
-                }
-            },
-        );
+        // The minimum interest charge has a field of its own, which cannot show a change that is still to come.
+        let is_listed = |(fee_type, schedule): &(&FeeType, &Schedule<FeeRate>)| {
+            **fee_type != FeeType::MinimumInterest || schedule.steps.iter().any(|step| step.from > now)
+        };
+        let fees = terms.fees.iter().filter(is_listed).map(|(fee_type, schedule)| {
+            let shown = schedule
+                .lasting_steps()
+                .filter(|step| !only_fees_in_force || schedule.step_at(now) == Some(step));
+            let steps = shown.map(|step| FeeStepOut { rate: step.value.into(), effective_date: step.from });
+            FeeScheduleOut {
+                r#type: *fee_type,
+                active: schedule.at(now).is_some(),
+                schedule: steps.collect(),
+            }
+        });
         Self {
             billing_cycle_day: terms.calendar.cycle_day,
             payment_due_day: terms.calendar.due_day,

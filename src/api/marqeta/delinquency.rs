@@ -10,9 +10,11 @@ use crate::api::extract::Owner;
 use crate::api::route::Route;
 use crate::api::{Reply, ok};
 use crate::clock::Timestamp;
-use crate::credit::cycle::days_between;
-use crate::credit::delinquency::{Arrears, DelinquencyTransition, Trigger};
-use crate::credit::record::Record;
+use crate::credit::billing::bill::Bill;
+use crate::credit::billing::computation::open_bill;
+use crate::credit::model::cycle::days_between;
+use crate::credit::model::delinquency::{DelinquencyTransition, Trigger};
+use crate::credit::model::record::Record;
 use crate::engine::Engine;
 use crate::money::Money;
 use crate::text::Token;
@@ -93,7 +95,8 @@ pub fn routes() -> Vec<Route> {
 }
 
 async fn state(State(engine): State<Engine>, Owner(account): Owner) -> Reply {
-    let (arrears, zone) = (Arrears::of(&account), account.zone());
+    let Bill { arrears, history, .. } = open_bill(&account);
+    let zone = account.zone();
     let today = engine.store().now().await?.day_in(zone);
     let days_since = |instant: Timestamp| days_between(instant.day_in(zone), today);
     let mut total_due = arrears.past_due();
@@ -111,14 +114,14 @@ async fn state(State(engine): State<Engine>, Owner(account): Owner) -> Reply {
     let oldest = arrears.missed.first();
     Ok(ok(&StateOut {
         account_token: &account.token,
-        is_delinquent: oldest.is_some(),
-        date_account_delinquent: account.delinquency.since,
-        date_account_current: account.delinquency.cured_at,
-        total_days_past_due: oldest.map_or(0, |due| days_since(due.due_at)),
+        is_delinquent: history.since.is_some(),
+        date_account_delinquent: history.since,
+        date_account_current: history.cured_at,
+        total_days_past_due: oldest.map(|due| due.due_at).or(history.since).map_or(0, days_since),
         delinquent_days_past_statement_end_date: oldest.map_or(0, |due| days_since(due.closed_at)),
         total_past_due: arrears.past_due(),
         current_due: arrears.not_yet_due,
-        total_due: arrears.past_due() + arrears.not_yet_due,
+        total_due: arrears.total(),
         buckets: buckets.collect(),
     }))
 }

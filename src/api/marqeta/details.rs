@@ -3,19 +3,19 @@
 use super::card_events::TransactionOut;
 use super::interest::InterestOut;
 use super::records::{self, Shown};
-use crate::credit::account::AccountTransition;
-use crate::credit::adjustment::Adjustment;
-use crate::credit::card_event::Authorization;
-use crate::credit::delinquency::DelinquencyTransition;
-use crate::credit::dispute::Dispute;
-use crate::credit::entry::{Detail, Entry};
-use crate::credit::fee::Fee;
-use crate::credit::payment::{Payment, PaymentTransition};
-use crate::credit::record::{Kind, Record};
-use crate::credit::refund::Refund;
-use crate::credit::reward::Reward;
-use crate::credit::transaction::Transaction;
-use crate::credit::transfer::BalanceTransfer;
+use crate::credit::model::account::AccountTransition;
+use crate::credit::model::adjustment::Adjustment;
+use crate::credit::model::delinquency::DelinquencyTransition;
+use crate::credit::model::dispute::Dispute;
+use crate::credit::model::entry::{Detail, Entry};
+use crate::credit::model::fee::Fee;
+use crate::credit::model::payment::{Payment, PaymentTransition};
+use crate::credit::model::record::{Kind, Record};
+use crate::credit::model::refund::Refund;
+use crate::credit::model::reward::Reward;
+use crate::credit::model::transaction::Authorization;
+use crate::credit::model::transaction::Transaction;
+use crate::credit::model::transfer::BalanceTransfer;
 use crate::text::Token;
 
 /// Any of the reply types, so that a page of entries has one type.

@@ -14,12 +14,14 @@ use crate::api::query::Query;
 use crate::api::route::Route;
 use crate::api::{ApiError, Reply};
 use crate::clock::Timestamp;
-use crate::credit::command::Action;
-use crate::credit::cycle::Cycle;
-use crate::credit::entry_type::Status;
-use crate::credit::fee;
-use crate::credit::fee::{Fee, FeeRate, FeeSubtype, FeeType, NewFee};
-use crate::credit::record::Record;
+use crate::credit::commands::command::Action;
+use crate::credit::commands::fee;
+use crate::credit::commands::fee::NewFee;
+use crate::credit::model::account::AccountStatus;
+use crate::credit::model::cycle::Cycle;
+use crate::credit::model::entry_type::Status;
+use crate::credit::model::fee::{Fee, FeeRate, FeeSubtype, FeeType};
+use crate::credit::model::record::Record;
 use crate::decimal::Exact;
 use crate::money::Money;
 use crate::text::{Text, Token};
@@ -139,8 +141,9 @@ async fn periodic_schedules(Owner(account): Owner, query: Query) -> Reply {
     let mut upcoming = Vec::new();
     for fee_type in [FeeType::Annual, FeeType::Monthly] {
         let Some(schedule) = account.terms.fees.get(&fee_type) else { continue };
-        for step in schedule.steps() {
+        for step in &schedule.steps {
             let next = fee::next_periodic(&account, fee_type, step.from)
+                .filter(|_| account.status != AccountStatus::ChargeOff)
                 .filter(|cycle| schedule.step_at(cycle.closes_at) == Some(step));
             let (amount, effective_date) = (step.value.on(Money::ZERO), step.from.day_in(account.zone()));
             let scheduled = |cycle: Cycle| PeriodicFeeOut {

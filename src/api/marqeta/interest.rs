@@ -11,10 +11,10 @@ use super::usages::AprType;
 use crate::api::route::Route;
 use crate::api::{Reply, ok};
 use crate::clock::Timestamp;
-use crate::credit::balances::BalanceType;
-use crate::credit::cycle::Cycle;
-use crate::credit::entry::Entry;
-use crate::credit::interest::{CycleType, DayLine, Grace, InterestDetail};
+use crate::credit::model::balances::BalanceType;
+use crate::credit::model::cycle::Cycle;
+use crate::credit::model::entry::Entry;
+use crate::credit::model::interest::{CycleType, DayLine, Grace, InterestDetail};
 use crate::decimal::Exact;
 use crate::engine::Engine;
 use crate::money::{Money, Percent};
@@ -98,7 +98,7 @@ impl InterestOut {
             statement_opening_date: cycle.opens_at,
             statement_closing_date: cycle.closes_at,
             statement_balance: detail.statement_balance,
-            balance_type: charge.slice.0,
+            balance_type: charge.slice.kind,
             average_daily_balance: charge.average_daily_balance(cycle),
             goto_apr: charge.rate.apr,
             daily_periodic_rate: charge.daily_rate(),
@@ -146,7 +146,7 @@ pub fn routes() -> Vec<Route> {
 
 async fn charges(Issued(account, statement): Issued) -> Reply {
     let charges = statement.charges.iter().map(|charge| ChargeOut {
-        balance_type: charge.slice.0,
+        balance_type: charge.slice.kind,
         apr_type: charge.rate.into(),
         apr_value: charge.rate.apr,
         balance_subject_to_interest_rate: charge.average_daily_balance(&statement.cycle),

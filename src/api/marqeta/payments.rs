@@ -16,15 +16,15 @@ use crate::api::query::Query;
 use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, ok};
 use crate::clock::Timestamp;
-use crate::credit::account::Account;
-use crate::credit::balances::{BalanceType, Part, Slice};
-use crate::credit::command::Action;
-use crate::credit::payment::{
+use crate::credit::commands::command::Action;
+use crate::credit::model::account::Account;
+use crate::credit::model::balances::{BalanceType, Part, Share, Slice};
+use crate::credit::model::payment::PaymentRefund;
+use crate::credit::model::payment::{
     NewPayment, Payment, PaymentMethod, PaymentStatus, PaymentTransition, ReturnDetails,
 };
-use crate::credit::record::Lifecycle;
-use crate::credit::record::Record;
-use crate::credit::refund::{RefundDetails, RefundStatus};
+use crate::credit::model::record::Record;
+use crate::credit::model::refund::{RefundDetails, RefundStatus};
 use crate::money::Money;
 use crate::store::RecordFilter;
 use crate::text::{Text, Token};
@@ -39,6 +39,8 @@ pub struct PaymentIn {
     payment_source_token: Option<Token>,
     hold_days: Option<u32>,
     impact_time: Option<Timestamp>,
+    /// The returned payment that this one presents again. Its return then brings no second fee.
+    retry_of_payment_token: Option<Token>,
     #[serde(rename = "currency_code")]
     _currency: Option<Currency>,
 }
@@ -64,6 +66,7 @@ pub struct PaymentOut {
     metadata: Option<Text>,
     payment_source_token: Option<Token>,
     payment_schedule_token: Option<Token>,
+    retry_of_payment_token: Option<Token>,
     journal_id: Option<Token>,
     hold_days: u32,
     hold_end_time: Option<Timestamp>,
@@ -112,7 +115,7 @@ impl Shown for Payment {
     fn show(payment: &Record<Self>, account_token: &Token) -> PaymentOut {
         let (asked, last) = (payment.asked.clone(), payment.transitions.last());
         let (mut buckets, mut balances) = (BTreeMap::<_, Money>::new(), BTreeMap::<_, Money>::new());
-        for &(Slice(kind, _, part), amount) in &payment.allocation {
+        for &Share { slice: Slice { kind, part, .. }, amount } in &payment.allocation {
             *buckets.entry(part).or_default() += amount;
             *balances.entry(kind).or_default() += amount;
         }
@@ -121,7 +124,8 @@ impl Shown for Payment {
         if beyond.is_positive() {
             *buckets.entry(Part::Principal).or_default() += beyond;
         }
-        let refund = payment.refund.clone().zip(last.and_then(|it| it.refund.clone()));
+        let refund =
+            payment.refund.clone().zip(payment.transitions.iter().rev().find_map(|it| it.refund.clone()));
         PaymentOut {
             method: asked.method,
             status: payment.status,
@@ -136,6 +140,7 @@ impl Shown for Payment {
             metadata: asked.metadata,
             payment_source_token: asked.source_token,
             payment_schedule_token: asked.schedule_token,
+            retry_of_payment_token: asked.retry_of,
             journal_id: asked.journal_token,
             hold_days: payment.hold_days,
             hold_end_time: payment.hold_ends_at,
@@ -149,10 +154,8 @@ impl Shown for Payment {
             transitions: payment.transitions.iter().map(|it| records::show(account_token, it)).collect(),
             waive_returned_payment_fee: last.and_then(|it| it.waives_fee),
             returned_details: last.and_then(|it| it.returned.clone()),
-            refund_details: refund.map(|((refund_token, status), details)| RefundDetailsOut {
-                refund_token,
-                status,
-                details,
+            refund_details: refund.map(|(PaymentRefund { token: refund_token, status }, details)| {
+                RefundDetailsOut { refund_token, status, details }
             }),
             impact_time: payment.impact_at,
         }
@@ -197,6 +200,7 @@ async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<Payme
         source_token: body.payment_source_token,
         hold_days: body.hold_days,
         impact_at: body.impact_time,
+        retry_of: body.retry_of_payment_token,
         ..NewPayment::new(body.amount, body.method, body.description.unwrap_or_else(|| "Payment".into()))
     };
     records::create::<Payment>(writer, account, body.token, Action::Pay(Box::new(new))).await

@@ -12,12 +12,11 @@ use super::config::ConfigIn;
 use super::usages;
 use super::usages::UsageIn;
 use crate::api::ApiError;
-use crate::clock::Timestamp;
-use crate::credit::account::CardLevel;
-use crate::credit::cycle::Calendar;
-use crate::credit::cycle::DUE_AT_NEXT_CLOSE;
-use crate::credit::schedule::Moment;
-use crate::credit::terms::{Terms, TermsChange};
+use crate::credit::commands::terms;
+use crate::credit::commands::terms::TermsChange;
+use crate::credit::model::account::CardLevel;
+use crate::credit::model::cycle::Calendar;
+use crate::credit::model::cycle::DUE_AT_NEXT_CLOSE;
 use crate::money::{Money, Percent};
 use crate::text::Token;
 
@@ -83,11 +82,7 @@ impl ProductIn {
         )?;
         let calendar =
             Calendar::new(Tz::UTC, offer.cycle_day.unwrap_or(1), offer.due_day.unwrap_or(DUE_AT_NEXT_CLOSE))?;
-        let any_time = Timestamp::start_of(NaiveDate::default(), Tz::UTC);
-        Terms::new(calendar).change(
-            &offer.terms,
-            Moment { now: any_time, earliest: any_time, next_cycle: any_time.next() },
-        )?;
+        terms::first(calendar, &offer.terms, &calendar.first_cycle(NaiveDate::default()))?;
         Ok(offer)
     }
 }

@@ -10,10 +10,10 @@ use crate::api::query::Query;
 use crate::api::route::Route;
 use crate::api::{ApiError, Reply, created, ok};
 use crate::clock::Timestamp;
-use crate::credit::account::Account;
-use crate::credit::command::Action;
-use crate::credit::record::{Lifecycle, Record, Resource};
-use crate::credit::refusal::Refusal;
+use crate::credit::commands::command::Action;
+use crate::credit::model::account::Account;
+use crate::credit::model::record::{Record, Resource};
+use crate::credit::model::refusal::Refusal;
 use crate::engine::Engine;
 use crate::store::RecordFilter;
 use crate::text::Token;
@@ -46,7 +46,7 @@ pub fn reading<T: Shown>(path: &str) -> Route {
     Route::get(path, get::<T>, &format!("Get one {}", T::KIND.noun())).gives::<RecordOut<T::Out>>()
 }
 
-pub fn reading_child<T: Shown + Lifecycle>(path: &str) -> Route {
+pub fn reading_child<T: Shown>(path: &str) -> Route {
     Route::get(path, get_child::<T>, &format!("Get one {}", T::KIND.noun())).gives::<RecordOut<T::Out>>()
 }
 
@@ -87,7 +87,7 @@ async fn get<T: Shown>(Owned(account, record): Owned<T>) -> Reply {
 }
 
 /// A record under the path of its parent.
-async fn get_child<T: Shown + Lifecycle>(
+async fn get_child<T: Shown>(
     State(engine): State<Engine>,
     Owner(account): Owner,
     Path([_, parent, token]): Path<3>,
@@ -96,7 +96,7 @@ async fn get_child<T: Shown + Lifecycle>(
         .store()
         .record::<T>(account.id, &token)
         .await?
-        .filter(|child| child.tag() == Some(parent.to_string()));
+        .filter(|child| child.untyped().lifecycle().tag == Some(parent.to_string()));
     Ok(ok(&show(&account.token, &child.ok_or_else(|| Refusal::not_found("token", T::KIND, &token))?)))
 }
 

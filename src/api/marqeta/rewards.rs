@@ -11,9 +11,9 @@ use super::records::Shown;
 use crate::api::Reply;
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::route::Route;
-use crate::credit::command::Action;
-use crate::credit::record::Record;
-use crate::credit::reward::Reward;
+use crate::credit::commands::command::Action;
+use crate::credit::model::record::Record;
+use crate::credit::model::reward::Reward;
 use crate::money::Money;
 use crate::text::{Text, Token};
 
@@ -53,16 +53,15 @@ impl Shown for Reward {
 
     fn show(reward: &Record<Self>, _: &Token) -> RewardOut {
         let Self { amount, description, note, basis } = reward.body.clone();
-        let (rate, applied_to_amount) = basis.unzip();
-        let r#type = if rate.is_some() { RewardType::AutoCashBack } else { RewardType::CashBack };
+        let r#type = if basis.is_some() { RewardType::AutoCashBack } else { RewardType::CashBack };
         RewardOut {
             r#type,
             amount,
             currency_code: Currency::Usd,
             description,
             note,
-            rate: rate.map(RateOut::from),
-            applied_to_amount,
+            rate: basis.map(|basis| basis.rate.into()),
+            applied_to_amount: basis.map(|basis| basis.applied_to),
         }
     }
 }

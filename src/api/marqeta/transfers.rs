@@ -9,9 +9,9 @@ use super::records::Shown;
 use crate::api::Reply;
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::route::Route;
-use crate::credit::command::Action;
-use crate::credit::record::Record;
-use crate::credit::transfer::BalanceTransfer;
+use crate::credit::commands::command::Action;
+use crate::credit::model::record::Record;
+use crate::credit::model::transfer::BalanceTransfer;
 use crate::money::Money;
 use crate::text::{Text, Token};
 

@@ -8,9 +8,9 @@ use super::records::Shown;
 use crate::api::Reply;
 use crate::api::extract::{Json, Path, Writer};
 use crate::api::route::Route;
-use crate::credit::account::{AccountStatus, AccountTransition};
-use crate::credit::command::Action;
-use crate::credit::record::Record;
+use crate::credit::commands::command::Action;
+use crate::credit::model::account::{AccountStatus, AccountTransition};
+use crate::credit::model::record::Record;
 use crate::text::Token;
 
 #[derive(Deserialize, JsonSchema)]

@@ -12,11 +12,13 @@ use crate::api::query::Query;
 use crate::api::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created};
 use crate::clock::Timestamp;
-use crate::credit::balances::BalanceType;
-use crate::credit::fee::FeeType;
-use crate::credit::pricing::{Apr, IndexRate, Pricing, Promotion, Rate, Usage, Variable};
-use crate::credit::schedule::{NewStep, Start, Step};
-use crate::credit::terms::TermsChange;
+use crate::credit::billing::rates::Pricing;
+use crate::credit::commands::schedule::{NewStep, Start};
+use crate::credit::commands::terms::TermsChange;
+use crate::credit::model::balances::BalanceType;
+use crate::credit::model::fee::FeeType;
+use crate::credit::model::rates::{Apr, IndexRate, Promotion, Rate, Usage, Variable};
+use crate::credit::model::schedule::Step;
 use crate::decimal::Exact;
 use crate::engine::Engine;
 use crate::keys::Role;
@@ -137,7 +139,12 @@ pub fn apply(usages: Vec<UsageIn>, change: &mut TermsChange) -> Result<(), ApiEr
                     schedule.into_iter().map(AprStepIn::go_to).collect::<Result<_, _>>()?,
                 );
             } else {
-                let steps = schedule.into_iter().map(|step| step.promotion(&go_to_starts));
+                let later_starts: Vec<_> = go_to_starts
+                    .iter()
+                    .copied()
+                    .chain(schedule.iter().filter_map(|step| step.effective_date))
+                    .collect();
+                let steps = schedule.into_iter().map(|step| step.promotion(&later_starts));
                 change.promotions.insert(usage.r#type, steps.collect::<Result<_, _>>()?);
             }
         }
@@ -178,8 +185,8 @@ impl AprStepIn {
         Ok(NewStep { start: self.start(), value: Apr { value: self.value, variable } })
     }
 
-    /// Without an end of its own, a promotion ends when a GO_TO step takes effect.
-    fn promotion(self, go_to_starts: &[Timestamp]) -> Result<NewStep<Promotion>, ApiError> {
+    /// Without an end of its own, a promotion ends when the request's next dated step takes effect.
+    fn promotion(self, starts: &[Timestamp]) -> Result<NewStep<Promotion>, ApiError> {
         if self.r#type == Some(AprBasis::Variable) {
             return Err(ApiError::invalid(
                 "usages.aprs.schedule.type",
@@ -188,7 +195,7 @@ impl AprStepIn {
         }
         let is_later = |end: &Timestamp| self.effective_date.is_none_or(|start| start < *end);
         let ends_at =
-            self.end_date.or_else(|| go_to_starts.iter().copied().filter(is_later).min()).filter(is_later);
+            self.end_date.or_else(|| starts.iter().copied().filter(is_later).min()).filter(is_later);
         let rule = "is required for a PROMOTIONAL rate, and must be after its effective_date";
         let ends_at = ends_at.ok_or_else(|| ApiError::invalid("usages.aprs.schedule.end_date", rule))?;
         Ok(NewStep { start: self.start(), value: Promotion { value: self.value, ends_at } })

@@ -5,16 +5,19 @@ use chrono::{Datelike, NaiveDate};
 use chrono_tz::Tz;
 
 use crate::clock::Timestamp;
-use crate::credit::account::{Labels, NewAccount};
-use crate::credit::balances::BalanceType;
-use crate::credit::card_event::CardEvent;
-use crate::credit::command::{Action, Command};
-use crate::credit::entry_type::EntryType;
-use crate::credit::fee::{FeeRate, FeeType};
-use crate::credit::payment::{NewPayment, PaymentMethod};
-use crate::credit::schedule::NewStep;
-use crate::credit::terms::TermsChange;
-use crate::credit::transaction::{CardDetail, Merchant};
+use crate::credit::billing::computation::open_bill;
+use crate::credit::billing::minimum::Unpaid;
+use crate::credit::commands::account::NewAccount;
+use crate::credit::commands::card_event::CardEvent;
+use crate::credit::commands::command::{Action, Command};
+use crate::credit::commands::schedule::NewStep;
+use crate::credit::commands::terms::TermsChange;
+use crate::credit::model::account::Labels;
+use crate::credit::model::balances::BalanceType;
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::fee::{FeeRate, FeeType};
+use crate::credit::model::payment::{NewPayment, PaymentMethod};
+use crate::credit::model::transaction::{CardDetail, Merchant};
 use crate::decimal::Exact;
 use crate::engine::Engine;
 use crate::money::{Money, Percent};
@@ -172,8 +175,7 @@ impl Holder {
             return Ok(None);
         }
         let account = engine.store().account(&self.token("")?).await?.context("a demo account is missing")?;
-        let (full, minimum) =
-            (account.billing.period.unpaid_balance(), account.billing.period.unpaid_minimum());
+        let Unpaid { balance: full, minimum } = open_bill(&account).unpaid_as_billed;
         let part = full.fraction(1, 4).max(minimum);
         let amount = match (self.habit, account.billing.period.cycle.number) {
             (Habit::PaysLate, cycle) if cycle % 4 == 0 => Money::ZERO,

@@ -1,10 +1,11 @@
 use super::rig::{Rig, account, at, money, payment};
-use crate::credit::account::{AccountStatus, NewAccount, Takeover};
-use crate::credit::command::Action;
-use crate::credit::entry_type::EntryType;
-use crate::credit::fee::FeeType;
-use crate::credit::interest::CycleType;
-use crate::credit::payment::{NewPayment, PaymentMethod};
+use crate::credit::commands::account::{NewAccount, Takeover};
+use crate::credit::commands::command::Action;
+use crate::credit::model::account::AccountStatus;
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::fee::FeeType;
+use crate::credit::model::interest::CycleType;
+use crate::credit::model::payment::{NewPayment, PaymentMethod};
 use crate::ledger::Ledger;
 use crate::money::Money;
 

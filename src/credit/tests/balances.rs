@@ -1,13 +1,13 @@
 use super::rig::{Rig, account, at, money, number};
-use crate::credit::balances::BalanceType::{BalanceTransfer as Transfer, CashAdvance, Purchase};
-use crate::credit::balances::Slice;
-use crate::credit::command::Action;
-use crate::credit::fee::FeeType;
-use crate::credit::payment::Payment;
-use crate::credit::pricing::{Apr, IndexRate, Promotion, Variable};
-use crate::credit::refusal::Refusal;
-use crate::credit::schedule::NewStep;
-use crate::credit::transfer::BalanceTransfer;
+use crate::credit::commands::command::Action;
+use crate::credit::commands::schedule::NewStep;
+use crate::credit::model::balances::BalanceType::{BalanceTransfer as Transfer, CashAdvance, Purchase};
+use crate::credit::model::balances::{Share, Slice};
+use crate::credit::model::fee::FeeType;
+use crate::credit::model::payment::Payment;
+use crate::credit::model::rates::{Apr, IndexRate, Promotion, Variable};
+use crate::credit::model::refusal::Refusal;
+use crate::credit::model::transfer::BalanceTransfer;
 use crate::decimal::Exact;
 use crate::text::Token;
 
@@ -24,7 +24,7 @@ fn allocation(rig: &mut Rig, amount: &str) -> Vec<String> {
     rig.record::<Payment>(&token)
         .allocation
         .iter()
-        .map(|(Slice(kind, _, part), share)| format!("{kind:?} {part:?} {share}"))
+        .map(|Share { slice: Slice { kind, part, .. }, amount: share }| format!("{kind:?} {part:?} {share}"))
         .collect()
 }
 
@@ -32,7 +32,7 @@ fn charges(rig: &Rig) -> Vec<String> {
     rig.last_statement()
         .charges
         .iter()
-        .map(|it| format!("{:?} {} {}", it.slice.0, Exact::from(it.rate.apr).0, it.amount))
+        .map(|it| format!("{:?} {} {}", it.slice.kind, Exact::from(it.rate.apr).0, it.amount))
         .collect()
 }
 

@@ -2,7 +2,7 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 
 use super::rig::{Rig, account, at, money};
-use crate::credit::cycle::{Calendar, Cycle};
+use crate::credit::model::cycle::{Calendar, Cycle};
 
 fn calendar(cycle_day: u32, due_day: u32) -> Calendar {
     Calendar::new(Tz::America__New_York, cycle_day, due_day).unwrap()

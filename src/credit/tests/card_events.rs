@@ -1,12 +1,12 @@
 use super::rig::{Rig, account, at, money};
-use crate::credit::account::AccountStatus;
-use crate::credit::card::CardStatus;
-use crate::credit::card_event::{CardEvent, PRECEDING};
-use crate::credit::command::Action;
-use crate::credit::entry::Link;
-use crate::credit::entry_type::{EntryType, Group};
-use crate::credit::refusal::Refusal;
-use crate::credit::transaction::{DeclineReason, TransactionState};
+use crate::credit::commands::card_event::{CardEvent, PRECEDING};
+use crate::credit::commands::command::Action;
+use crate::credit::model::account::AccountStatus;
+use crate::credit::model::card::CardStatus;
+use crate::credit::model::entry::Link;
+use crate::credit::model::entry_type::{EntryType, Group};
+use crate::credit::model::refusal::Refusal;
+use crate::credit::model::transaction::{DeclineReason, TransactionState};
 
 fn rig() -> Rig {
     Rig::open("2026-03-01", account("20"))

@@ -1,9 +1,10 @@
 use super::rig::{Rig, account, at, money};
-use crate::credit::account::AccountStatus;
-use crate::credit::autopay::{AmountCategory, Frequency, NewSchedule, PaymentSchedule, ScheduleStatus};
-use crate::credit::command::Action;
-use crate::credit::delinquency::Arrears;
-use crate::credit::entry_type::EntryType;
+use crate::credit::commands::command::Action;
+use crate::credit::model::account::AccountStatus;
+use crate::credit::model::autopay::{
+    AmountCategory, Frequency, NewSchedule, PaymentSchedule, ScheduleStatus,
+};
+use crate::credit::model::entry_type::EntryType;
 use crate::text::Token;
 
 fn owing() -> Rig {
@@ -13,7 +14,8 @@ fn owing() -> Rig {
 }
 
 fn buckets(rig: &Rig) -> Vec<String> {
-    Arrears::of(rig.account())
+    rig.bill()
+        .arrears
         .missed
         .iter()
         .map(|due| format!("{} {}", due.due_at.day_in(rig.account().zone()), due.amount))
@@ -40,7 +42,7 @@ fn autopay(rig: &mut Rig, category: AmountCategory, day: Option<&str>) -> Token 
 fn each_missed_statement_is_a_bucket_and_payments_clear_the_oldest() {
     let mut rig = owing();
     assert_eq!(buckets(rig.on("2026-06-25")), ["2026-04-25 25.00", "2026-05-25 25.00"]);
-    assert_eq!(Arrears::of(rig.account()).not_yet_due, money("25"));
+    assert_eq!(rig.bill().arrears.not_yet_due, money("25"));
     rig.pay("30");
     assert_eq!(buckets(&rig), ["2026-05-25 20.00"]);
     rig.pay("20");

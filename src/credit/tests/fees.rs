@@ -1,8 +1,8 @@
 use super::rig::{Rig, account, money, number};
-use crate::credit::account::AccountStatus;
-use crate::credit::entry_type::EntryType;
-use crate::credit::fee::{FeeRate, FeeType};
-use crate::credit::payment::PaymentStatus;
+use crate::credit::model::account::AccountStatus;
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::fee::{FeeRate, FeeType};
+use crate::credit::model::payment::PaymentStatus;
 use crate::money::Money;
 
 fn over_limit(is_opted_in: bool, apr: &str) -> Rig {

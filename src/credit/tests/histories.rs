@@ -9,25 +9,27 @@ use proptest::test_runner::RngSeed;
 
 use super::rig::{Rig, account, adjustment, dispute, number, payment, resolution};
 use crate::clock::Timestamp;
-use crate::credit::account::{AccountChange, AccountStatus, NewAccount, Takeover};
-use crate::credit::autopay::{AmountCategory, Frequency, NewSchedule};
-use crate::credit::balances::{BalanceType, Part};
-use crate::credit::card_event::CardEvent;
-use crate::credit::card_event::is_card_event;
-use crate::credit::command::Action;
-use crate::credit::cycle::Calendar;
-use crate::credit::dispute::DisputeStatus;
-use crate::credit::dispute::is_disputable;
-use crate::credit::entry::Entry;
-use crate::credit::entry_type::EntryType;
-use crate::credit::fee::{FeeRate, FeeType, NewFee};
-use crate::credit::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
-use crate::credit::record::Kind;
-use crate::credit::refund::{NewRefund, RefundDetails, RefundMethod, RefundStatus, RefundTransition};
-use crate::credit::reward::Reward;
-use crate::credit::terms::{GraceReactivation, TermsChange};
-use crate::credit::transaction::OriginalCurrency;
-use crate::credit::transfer::BalanceTransfer;
+use crate::credit::commands::account::{AccountChange, NewAccount, Takeover};
+use crate::credit::commands::card_event::CardEvent;
+use crate::credit::commands::command::Action;
+use crate::credit::commands::fee::NewFee;
+use crate::credit::commands::refund::NewRefund;
+use crate::credit::commands::terms::TermsChange;
+use crate::credit::model::account::AccountStatus;
+use crate::credit::model::autopay::{AmountCategory, Frequency, NewSchedule};
+use crate::credit::model::balances::{BalanceType, Part};
+use crate::credit::model::cycle::Calendar;
+use crate::credit::model::dispute::DisputeStatus;
+use crate::credit::model::entry::Entry;
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::fee::{FeeRate, FeeType};
+use crate::credit::model::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
+use crate::credit::model::record::Kind;
+use crate::credit::model::refund::{RefundDetails, RefundMethod, RefundStatus, RefundTransition};
+use crate::credit::model::reward::Reward;
+use crate::credit::model::terms::GraceReactivation;
+use crate::credit::model::transaction::OriginalCurrency;
+use crate::credit::model::transfer::BalanceTransfer;
 use crate::money::Money;
 use crate::text::Token;
 
@@ -208,9 +210,9 @@ impl Attempt {
         Some(match self.operation {
             Operation::Wait => Action::CatchUp,
             Operation::AnyCardEvent => {
-                let types: Vec<_> = EntryType::ALL.iter().copied().filter(|it| is_card_event(*it)).collect();
+                let types: Vec<_> = EntryType::ALL.iter().copied().filter(|it| it.is_card_event()).collect();
                 let mut event = card_event(CardEvent::new(self.one_of(&types)));
-                event.detail.preceding = self.pick.and(entry(|it| is_card_event(it.entry_type)));
+                event.detail.preceding = self.pick.and(entry(|it| it.entry_type.is_card_event()));
                 Action::CardEvent(Box::new(event))
             }
             Operation::Spend => {
@@ -237,10 +239,9 @@ impl Attempt {
                     self.one_of(&[PaymentMethod::Ach, PaymentMethod::Check, PaymentMethod::Cash]),
                 )
             })),
-            Operation::PayStatement => Action::Pay(Box::new(payment(
-                rig.account().billing.period.unpaid_balance(),
-                PaymentMethod::Cash,
-            ))),
+            Operation::PayStatement => {
+                Action::Pay(Box::new(payment(rig.bill().unpaid_balance, PaymentMethod::Cash)))
+            }
             Operation::MovePayment => {
                 use PaymentStatus::*;
                 let status = self.one_of(&[
@@ -266,7 +267,7 @@ impl Attempt {
                 description: None,
                 source_token: None,
             })),
-            Operation::Dispute => dispute(&entry(|it| is_disputable(it.entry_type))?, amount),
+            Operation::Dispute => dispute(&entry(|it| it.entry_type.is_clearing())?, amount),
             Operation::Resolve => {
                 let status = self.one_of(&[
                     DisputeStatus::AhWon,

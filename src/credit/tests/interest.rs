@@ -1,10 +1,10 @@
 use super::rig::{Rig, account, at};
-use crate::credit::balances::Part;
-use crate::credit::card_event::CardEvent;
-use crate::credit::entry_type::EntryType;
-use crate::credit::fee::FeeType;
-use crate::credit::interest::CycleType;
-use crate::credit::terms::GraceReactivation;
+use crate::credit::commands::card_event::CardEvent;
+use crate::credit::model::balances::Part;
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::fee::FeeType;
+use crate::credit::model::interest::CycleType;
+use crate::credit::model::terms::GraceReactivation;
 use crate::limits::BALANCE_MAX;
 
 /// The average daily balance and the interest of the last statement.

@@ -1,8 +1,8 @@
 use super::rig::{Rig, account, at, money, number};
-use crate::credit::entry_type::EntryType;
-use crate::credit::fee::FeeType;
-use crate::credit::policy::SafeHarbor;
-use crate::credit::terms::MinimumOverride;
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::fee::FeeType;
+use crate::credit::model::policy::SafeHarbor;
+use crate::credit::model::terms::MinimumOverride;
 
 /// Owes `balance` from the statement of March 31, which is due on April 25.
 fn owing(balance: &str, late_fee: &str) -> Rig {

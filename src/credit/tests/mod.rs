@@ -15,3 +15,4 @@ mod repayment;
 mod replay;
 mod replay_laws;
 mod rig;
+mod second_opinion;

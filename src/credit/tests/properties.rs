@@ -2,23 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use super::histories::{Setup, histories, play, seeded, setups};
-use super::model::{Deed, Figures, Model};
+use super::histories::{histories, play, seeded};
 use super::rig::Rig;
-use crate::clock::Timestamp;
-use crate::credit::account::AccountStatus;
-use crate::credit::cycle::Calendar;
-use crate::credit::dispute::Dispute;
-use crate::credit::entry::Entry;
-use crate::credit::entry_type::EntryType;
-use crate::credit::payment::{Payment, PaymentStatus};
-use crate::credit::period::Period;
-use crate::credit::pricing::Pricing;
-use crate::credit::record::Lifecycle;
-use crate::credit::record::Record;
+use crate::credit::billing::computation::explain;
+use crate::credit::billing::rates::Pricing;
+use crate::credit::model::account::AccountStatus;
+use crate::credit::model::dispute::Dispute;
+use crate::credit::model::entry::Entry;
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::payment::{Payment, PaymentStatus};
+use crate::credit::model::period::Period;
+use crate::credit::model::record::Record;
 use crate::ledger::Ledger;
 use crate::money::Money;
-use chrono::Days;
 use proptest::prelude::*;
 
 fn impact_of<'a>(entries: impl Iterator<Item = &'a Entry>) -> Money {
@@ -68,7 +64,10 @@ proptest! {
             *ledger.entry(movement.debit).or_default() += movement.amount;
             *ledger.entry(movement.credit).or_default() -= movement.amount;
         }
-        let owed = ledger.remove(&rig.account().holder_ledger()).unwrap_or_default();
+        let written_off = ledger.remove(&Ledger::ChargeOffs).unwrap_or_default();
+        let is_charged_off = rig.account().status == AccountStatus::ChargeOff;
+        prop_assert_eq!(written_off, if is_charged_off { rig.account().balance.at_least_zero() } else { Money::ZERO });
+        let owed = written_off + ledger.remove(&Ledger::CardReceivable).unwrap_or_default();
         prop_assert_eq!((owed, -ledger.values().copied().sum::<Money>()), (rig.account().balance, rig.account().balance));
         let is_interest = |entry_type| matches!(entry_type, EntryType::Interest | EntryType::InterestAdjustment);
         let net = |account| ledger.get(&account).copied().unwrap_or_default();
@@ -84,10 +83,11 @@ proptest! {
         let rig = play(&setup, takeover, &steps, false);
         for statement in &rig.written.statements {
             let period = rig.record::<Period>(&Period::token(statement.cycle.number));
-            let days = period.explain(Pricing { terms: &rig.account().terms, index_rates: &[] }).issued;
+            let days = explain(&period, Pricing { terms: &rig.account().terms, index_rates: &[] }).issued;
             let accrued: Money = days.iter().map(|day| day.amount).sum();
-            let is_billed_as_a_fee = statement.totals.interest.is_zero() && accrued < Money::from_cents(150);
-            prop_assert!(accrued == statement.totals.interest || is_billed_as_a_fee, "{accrued} on {statement:?}");
+            let charged: Money = statement.charges.iter().map(|charge| charge.amount).sum();
+            let is_billed_as_a_fee = period.at_close.as_ref().and_then(|terms| terms.minimum_interest) > Some(accrued - charged);
+            prop_assert!(accrued == charged || (accrued > charged && is_billed_as_a_fee), "{accrued} on {statement:?}");
         }
     }
 
@@ -98,42 +98,5 @@ proptest! {
             (entries, rig.written.statements.iter().map(|it| (it.totals, it.minimum_payment, it.available_credit)).collect::<Vec<_>>())
         };
         prop_assert_eq!(figures(play(&setup, takeover, &steps, true)), figures(play(&setup, takeover, &steps, false)));
-    }
-
-    #[test]
-    fn statements_match_an_independent_model(
-        setup in setups().prop_map(|setup| Setup { extras: 0, ..setup }),
-        deeds in proptest::collection::vec((0..25_u64, 0..1380_u32, 0..6_u8, 1..200_000_i64), 1..50),
-    ) {
-        let Calendar { zone, cycle_day, due_day } = setup.calendar;
-        let (apr_hundredths, late_fee) = (setup.apr_hundredths, setup.late_fee_cents);
-        let mut model = Model { opened: setup.opened, cycle_day, due_day, apr_hundredths, late_fee, history: Vec::new() };
-        let (mut rig, mut day) = (Rig::open_at(setup.start(), setup.new_account()), setup.opened);
-        for (days, minutes, choice, cents) in deeds {
-            day = day + Days::new(days);
-            rig.now = Timestamp::start_of(day, zone).plus_minutes(minutes).max(rig.now);
-            let last = model.statements(day).pop().unwrap_or_default();
-            let (deed, cents) = match choice {
-                0 => (Deed::Refund, cents / 10 + 1),
-                1 => (Deed::Payment, last.closing.max(1)),
-                2 => (Deed::Payment, (last.minimum - cents % 2).max(1)),
-                _ => (Deed::Purchase, cents),
-            };
-            let amount = Money::from_cents(cents).to_string();
-            match deed {
-                Deed::Purchase => drop(rig.buy(&amount)),
-                Deed::Refund => drop(rig.start("refund", &amount)),
-                Deed::Payment => drop(rig.pay(&amount)),
-            }
-            model.history.push((day, deed, cents));
-        }
-        let issued = rig.written.statements.iter().map(|it| Figures {
-            interest: it.totals.interest.cents(),
-            fees: it.totals.fees.cents(),
-            closing: it.closing_balance.cents(),
-            past_due: it.past_due.cents(),
-            minimum: it.minimum_payment.cents(),
-        });
-        prop_assert_eq!(issued.collect::<Vec<_>>(), model.statements(day));
     }
 }

@@ -1,8 +1,7 @@
 use super::rig::{Rig, account, at, money, number};
-use crate::credit::balances::BalanceType;
-use crate::credit::repayment::{AtMinimum, Estimates, Plan};
-use crate::credit::repayment::{level_payment, pay_off};
-use crate::credit::statement::Debt;
+use crate::credit::billing::repayment::{AtMinimum, Estimates, Plan, level_payment, pay_off};
+use crate::credit::model::balances::BalanceType;
+use crate::credit::model::statement::Debt;
 
 fn debt(amount: &str, apr: &str) -> [Debt; 1] {
     [Debt { balance_type: BalanceType::Purchase, amount: money(amount), apr: number(apr), then: None }]

@@ -1,16 +1,13 @@
 use super::rig::{Rig, account, adjustment, at, money, number};
-use crate::credit::book::{Book, Context, Halt};
-use crate::credit::card::Card;
-use crate::credit::card_event::CardEvent;
-use crate::credit::command::{Action, Command};
-use crate::credit::dispute::DisputeStatus;
-use crate::credit::entry_type::EntryType;
-use crate::credit::fee::FeeType;
-use crate::credit::interest::CycleType;
-use crate::credit::payment::PaymentStatus;
-use crate::credit::period::Period;
-use crate::credit::record::Kind;
-use crate::credit::terms::TermsChange;
+use crate::credit::commands::card_event::CardEvent;
+use crate::credit::commands::terms::TermsChange;
+use crate::credit::model::dispute::DisputeStatus;
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::fee::FeeType;
+use crate::credit::model::interest::CycleType;
+use crate::credit::model::payment::PaymentStatus;
+use crate::credit::model::period::Period;
+use crate::credit::model::record::Kind;
 use crate::money::Money;
 use crate::text::Token;
 
@@ -40,20 +37,9 @@ fn a_payment_learned_late_gives_back_interest_and_fees_and_leaves_statements_alo
 fn a_replay_reads_only_the_cycles_it_affects() {
     let (mut rig, _) = spender();
     rig.on("2031-03-10");
-    let mut book = Book::new(rig.account().clone());
-    let late = CardEvent { impact_at: Some(at("2031-01-20")), ..rig.event("refund", "10") };
-    book.add_record(rig.record::<Card>(&rig.card).untyped());
-    let context = Context {
-        author: None,
-        now: rig.now,
-        policy: &rig.policy,
-        index_rates: &[],
-        new_token: &Token::generate,
-    };
-    let asked = book.execute(&Command::on(&rig.account().token, Action::CardEvent(Box::new(late))), &context);
-    assert!(
-        matches!(asked, Err(Halt::Needs(periods)) if periods == [59, 60].map(|cycle| (Kind::Period, Period::token(cycle))))
-    );
+    rig.send(CardEvent { impact_at: Some(at("2031-01-20")), ..rig.event("refund", "10") }).unwrap();
+    rig.loaded.retain(|(kind, _)| *kind != Kind::Card);
+    assert_eq!(rig.loaded, [59, 60].map(|cycle| (Kind::Period, Period::token(cycle))));
 }
 
 #[test]
@@ -136,7 +122,7 @@ fn a_dispute_lost_outside_grace_costs_the_interest_it_spared_and_no_late_fee() {
     rig.assert_balance_and_hold("0", "1000");
     rig.on("2026-06-10").resolve(&dispute, DisputeStatus::AhLost, None);
     // April's 30.00 again, and 31 days of May on 1,030.00.
-    assert_eq!(rig.amounts(EntryType::InterestAdjustment), ["-30.00", "61.93"]);
+    assert_eq!(rig.amounts(EntryType::InterestAdjustment), ["-30.00", "30.00", "31.93"]);
     rig.assert_balance_and_hold("1061.93", "0");
     assert_eq!(rig.account().delinquency.since, None);
 }

@@ -3,13 +3,14 @@
 use super::histories::{Setup, histories, play, seeded, setups};
 use super::rig::{Rig, dispute, number, payment};
 use crate::clock::Timestamp;
-use crate::credit::account::AccountChange;
-use crate::credit::card_event::CardEvent;
-use crate::credit::command::Action;
-use crate::credit::delinquency::Arrears;
-use crate::credit::fee::FeeType;
-use crate::credit::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
-use crate::credit::terms::TermsChange;
+use crate::credit::billing::bill::Bill;
+use crate::credit::commands::account::AccountChange;
+use crate::credit::commands::card_event::CardEvent;
+use crate::credit::commands::command::Action;
+use crate::credit::commands::terms::TermsChange;
+use crate::credit::model::charge::ChargeKind;
+use crate::credit::model::fee::FeeType;
+use crate::credit::model::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
 use crate::money::Money;
 use chrono::Days;
 use proptest::prelude::*;
@@ -46,7 +47,7 @@ fn timelines() -> impl Strategy<Value = Timeline> {
 /// Everything that the account's future depends on.
 fn position(rig: &Rig) -> impl PartialEq + std::fmt::Debug + use<> {
     let (account, period) = (rig.account(), &rig.account().billing.period);
-    let arrears = Arrears::of(account);
+    let arrears = rig.bill().arrears;
     (
         account.balance,
         period.opening.clone(),
@@ -143,11 +144,12 @@ proptest! {
     fn a_debit_learned_late_changes_no_closed_cycle((setup, takeover, steps) in histories(), hours_ago in 0..4000_i64) {
         let mut rig = play(&setup, takeover, &steps, false);
         let impact_at = Timestamp::from_micros(rig.now.micros() - hours_ago * 3_600_000_000).max(Some(setup.start()));
-        let before = rig.account().billing.period.clone();
+        let before = rig.bill();
         rig.send(CardEvent { impact_at, ..rig.event("authorization.clearing", "2500") }).unwrap();
-        let after = &rig.account().billing.period;
+        let after = rig.bill();
+        let late_fee = |bill: &Bill| bill.charge(ChargeKind::LateFee).map(|fee| fee.amount);
         prop_assert_eq!(&after.opening, &before.opening);
-        prop_assert!(after.late_fee() <= before.late_fee() && after.is_paid_in_full() >= before.is_paid_in_full());
+        prop_assert!(late_fee(&after) <= late_fee(&before) && after.is_paid_in_full >= before.is_paid_in_full);
         prop_assert_eq!(rig.audit(), [""; 0]);
     }
 

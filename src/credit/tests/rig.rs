@@ -1,38 +1,41 @@
 //! One account in memory, with a clock to move and everything it has written.
 
+use std::cell::Cell;
+
 use chrono::NaiveDate;
+use chrono::NaiveDateTime;
 use chrono_tz::Tz;
+use serde::de::DeserializeOwned;
 
 use crate::clock::Timestamp;
-use crate::credit::account::{
-    Account, AccountChange, AccountId, AccountStatus, Labels, NewAccount, Takeover,
-};
-use crate::credit::adjustment::Adjustment;
 use crate::credit::audit::Audit;
-use crate::credit::balances::BalanceType;
-use crate::credit::book::{Book, Changes, Context, Halt};
-use crate::credit::card_event::CardEvent;
-use crate::credit::command::{Action, Command, Outcome};
-use crate::credit::dispute::{DisputeCategory, DisputeStatus, DisputeTransition, NewDispute};
-use crate::credit::entry::Entry;
-use crate::credit::entry_type::EntryType;
-use crate::credit::fee::{FeeRate, FeeType};
-use crate::credit::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
-use crate::credit::payoff;
-use crate::credit::policy::Policy;
-use crate::credit::pricing::IndexRate;
-use crate::credit::record::{Record, Resource};
-use crate::credit::refusal::Refusal;
-use crate::credit::schedule::NewStep;
-use crate::credit::statement::Statement;
-use crate::credit::terms::TermsChange;
-use crate::credit::transaction::Transaction;
+use crate::credit::billing::bill::Bill;
+use crate::credit::billing::computation::open_bill;
+use crate::credit::commands::account::{AccountChange, NewAccount, Takeover};
+use crate::credit::commands::card_event::CardEvent;
+use crate::credit::commands::command::{Action, Command, Outcome};
+use crate::credit::commands::payoff;
+use crate::credit::commands::schedule::NewStep;
+use crate::credit::commands::state::{AccountState, Changes, Context, Halt};
+use crate::credit::commands::terms::TermsChange;
+use crate::credit::model::account::{Account, AccountStatus, Labels};
+use crate::credit::model::adjustment::Adjustment;
+use crate::credit::model::balances::BalanceType;
+use crate::credit::model::dispute::{DisputeCategory, DisputeStatus, DisputeTransition, NewDispute};
+use crate::credit::model::entry::Entry;
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::fee::{FeeRate, FeeType};
+use crate::credit::model::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
+use crate::credit::model::policy::Policy;
+use crate::credit::model::rates::IndexRate;
+use crate::credit::model::record::{Kind, Record, RecordKey, Resource};
+use crate::credit::model::refusal::Refusal;
+use crate::credit::model::statement::Statement;
+use crate::credit::model::transaction::Transaction;
+use crate::ledger::AccountId;
 use crate::money::{Money, Percent};
 use crate::settings::default_policy;
 use crate::text::Token;
-use chrono::NaiveDateTime;
-use serde::de::DeserializeOwned;
-use std::cell::Cell;
 
 pub fn number<T: DeserializeOwned>(text: &str) -> T {
     serde_json::from_str(text).unwrap()
@@ -99,12 +102,14 @@ impl NewAccount {
 }
 
 pub struct Rig {
-    pub book: Book,
+    account: Account,
     pub now: Timestamp,
     pub policy: Policy,
     pub index_rates: Vec<IndexRate>,
     pub card: Token,
     pub written: Changes,
+    /// What the last command had to ask for.
+    pub loaded: Vec<RecordKey>,
     tokens: Cell<u32>,
 }
 
@@ -122,15 +127,16 @@ impl Rig {
             index_rates: &[],
             new_token: &|| "account".parse().unwrap(),
         };
-        let book = Book::open(AccountId(1), None, &new, &context).unwrap();
+        let state = crate::credit::commands::account::open(AccountId(1), None, &new, &context).unwrap();
         let card: Token = "card".parse().unwrap();
         let mut rig = Self {
-            book,
+            account: state.account().clone(),
             now,
             policy,
             index_rates: Vec::new(),
             card: card.clone(),
             written: Changes::default(),
+            loaded: Vec::new(),
             tokens: Cell::new(0),
         };
         let user_token = new.user_token.clone();
@@ -139,7 +145,7 @@ impl Rig {
         rig
     }
 
-    fn execute(&mut self, token: Option<Token>, action: Action) -> Result<Outcome, Refusal> {
+    pub fn execute(&mut self, token: Option<Token>, action: Action) -> Result<Outcome, Refusal> {
         let new_token = || format!("t{}", self.tokens.replace(self.tokens.get() + 1)).parse().unwrap();
         let context = Context {
             author: None,
@@ -149,18 +155,34 @@ impl Rig {
             new_token: &new_token,
         };
         let command = Command { account: None, token, action };
+        // As in the engine, a command starts with only what is due, and must ask for the rest.
+        let mut state = AccountState::new(self.account.clone());
+        let due = self.written.records.values().filter(|record| record.lifecycle().due_at.is_some());
+        due.for_each(|record| state.add_record(record.clone()));
+        let mut loaded = Vec::new();
         let result = loop {
-            match self.book.execute(&command, &context) {
+            match state.execute(&command, &context) {
                 Ok(outcome) => break Ok(outcome),
                 Err(Halt::Refused(refusal)) => break Err(refusal),
-                // The book has all that exists.
-                Err(Halt::Needs(records)) => self.book.supply(records, []),
+                Err(Halt::Needs(keys)) => {
+                    loaded.extend(keys.clone());
+                    self.supply(&mut state, keys);
+                }
             }
         };
-        let changes = self.book.take_unsaved().unwrap_or_default();
-        changes.entries.iter().for_each(|posted| self.book.add_entry(posted.entry.clone()));
-        self.written.extend(changes);
+        self.loaded = loaded;
+        self.account = state.account().clone();
+        self.written.extend(state.take_unsaved().unwrap_or_default());
         result
+    }
+
+    fn supply(&self, state: &mut AccountState, keys: Vec<RecordKey>) {
+        for key @ (kind, token) in &keys {
+            let entry = self.entries().rfind(|entry| *kind == Kind::Entry && entry.token == *token);
+            entry.into_iter().for_each(|entry| state.add_entry(entry.clone()));
+            self.written.records.get(key).into_iter().for_each(|record| state.add_record(record.clone()));
+        }
+        state.mark_rest_absent(keys);
     }
 
     pub fn run(&mut self, action: Action) -> Result<Outcome, Refusal> {
@@ -264,7 +286,12 @@ impl Rig {
     }
 
     pub fn account(&self) -> &Account {
-        self.book.account()
+        &self.account
+    }
+
+    /// The open cycle's bill.
+    pub fn bill(&self) -> Bill {
+        open_bill(&self.account)
     }
 
     #[track_caller]
@@ -295,7 +322,7 @@ impl Rig {
         let mut audit = Audit::new(self.account().clone(), self.written.statements.clone());
         self.written.entries.iter().for_each(|posted| audit.entry(posted));
         self.written.records.values().for_each(|record| audit.record(record));
-        audit.finish(&self.index_rates)
+        audit.finish(&self.index_rates).differences
     }
 }
 

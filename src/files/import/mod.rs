@@ -18,11 +18,11 @@ use uuid::Uuid;
 pub use self::commands::{ACCOUNT_COLUMNS, EVENT_COLUMNS, OpenAccount, Spelling};
 use self::commands::{Fields, Holder};
 use self::rows::{Raw, Row};
-use crate::credit::book::RecordKey;
-use crate::credit::command::{Command, Outcome};
-use crate::credit::record::Kind;
-use crate::credit::refusal::Refusal;
-use crate::credit::transaction::TransactionState;
+use crate::credit::commands::command::{Command, Outcome};
+use crate::credit::model::record::Kind;
+use crate::credit::model::record::RecordKey;
+use crate::credit::model::refusal::Refusal;
+use crate::credit::model::transaction::TransactionState;
 use crate::engine::{Decided, Engine, Failure, Pending};
 use crate::limits::{
     IMPORT_ACCOUNTS_CACHED_MAX, IMPORT_BYTES_IN_FLIGHT_MAX, IMPORT_OPENINGS_IN_FLIGHT_MAX,

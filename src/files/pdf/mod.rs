@@ -8,11 +8,11 @@ use chrono::NaiveDate;
 use self::pages::{ACCENT, INK, LEFT, MUTED, Pages, RIGHT, RULE, SHADE, Style};
 use super::Issuer;
 use super::export::each_entry;
-use crate::credit::account::Account;
-use crate::credit::entry::Entry;
-use crate::credit::entry_type::Group;
-use crate::credit::repayment::{AtMinimum, Estimates, Plan};
-use crate::credit::statement::{Statement, YearToDate};
+use crate::credit::billing::repayment::{AtMinimum, Estimates, Plan};
+use crate::credit::model::account::Account;
+use crate::credit::model::entry::Entry;
+use crate::credit::model::statement::SummaryLine;
+use crate::credit::model::statement::{Statement, YearToDate};
 use crate::decimal::Exact;
 use crate::limits::PDF_ENTRIES_MAX;
 use crate::money::Money;
@@ -81,17 +81,23 @@ impl Layout<'_> {
         self.payment_box();
         self.pages.y = self.pages.y.max(summary_ends) + 8;
 
-        type Belongs = fn(Group) -> bool;
         let totals = self.statement.totals;
-        let sections: [(_, _, Belongs); 3] = [
-            ("Transactions", None, |group| !matches!(group, Group::Fee | Group::Interest)),
-            ("Fees", Some(("Total fees for this period", totals.fees)), |group| group == Group::Fee),
-            ("Interest charged", Some(("Total interest for this period", totals.interest)), |group| {
-                group == Group::Interest
-            }),
+        let sections: [(_, _, &[_]); 3] = [
+            ("Transactions", None, &[SummaryLine::Purchases, SummaryLine::Payments, SummaryLine::Credits]),
+            ("Fees", Some(("Total fees for this period", totals.fees)), &[SummaryLine::Fees]),
+            (
+                "Interest charged",
+                Some(("Total interest for this period", totals.interest)),
+                &[SummaryLine::Interest],
+            ),
         ];
-        for (title, total, belongs) in sections {
-            self.entries(title, entries.iter().filter(|entry| belongs(entry.group)), total);
+        for (title, total, lines) in sections {
+            let statement = self.statement;
+            self.entries(
+                title,
+                entries.iter().filter(|entry| lines.contains(&statement.line_of(entry))),
+                total,
+            );
         }
         self.year_to_date();
         self.interest_calculation();
@@ -300,7 +306,7 @@ impl Layout<'_> {
         for charge in &self.statement.charges {
             let name = format!(
                 "{}{}",
-                charge.slice.0.name(),
+                charge.slice.kind.name(),
                 if charge.rate.promotional { " (promotional)" } else { "" }
             );
             let (apr, balance) = (

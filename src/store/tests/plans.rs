@@ -2,7 +2,7 @@
 
 use sea_orm::{DbBackend, QueryTrait, Statement};
 
-use crate::credit::entry_type::{EntryType, Group, Status};
+use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::ledger::AccountId;
 use crate::money::Money;
 use crate::store::driver::Row;

@@ -1,0 +1,303 @@
+//! The facts that follow a purchase, a withdrawal or a transfer: its refunds, adjustments and disputes.
+//!
+//! They all go through here, so that together they give it back once, with its fees and its cash back.
+
+use super::draft::Draft;
+use super::levy;
+use super::levy::Asked;
+use super::state::Halt;
+use crate::clock::Timestamp;
+use crate::credit::billing::apart::keeps_grace;
+use crate::credit::model::activity::{CycleDay, Flow, Placement, Portion, Position};
+use crate::credit::model::amendments::Amendments;
+use crate::credit::model::balances::Slice;
+use crate::credit::model::charge::{ChargeKind, Levied};
+use crate::credit::model::dispute::Loss;
+use crate::credit::model::entry::{Entry, Link};
+use crate::credit::model::entry_type::Group;
+use crate::credit::model::fee::FeeRate;
+use crate::credit::model::record::Record;
+use crate::credit::model::transaction::Authorization;
+use crate::money::Money;
+
+/// How far to look along a card chain for its clearing.
+const CHAIN_STEPS_MAX: usize = 100;
+
+pub struct Purchase<'a> {
+    pub entry: &'a Entry,
+    pub placement: Placement,
+    pub amendments: Record<Amendments>,
+    slice: Slice,
+}
+
+/// The entry that states a fact: its impact time and its sequence number.
+#[derive(Clone, Copy)]
+pub struct Occasion {
+    pub at: Timestamp,
+    pub sequence: i64,
+}
+
+impl Occasion {
+    /// For the entry that is about to be posted.
+    pub fn next(draft: &Draft, at: Timestamp) -> Self {
+        Self { at, sequence: draft.next_sequence() }
+    }
+}
+
+pub fn amendments_of(draft: &mut Draft, entry: &Entry) -> Result<Record<Amendments>, Halt> {
+    let found = draft.find(&entry.token)?;
+    Ok(found.unwrap_or_else(|| draft.create(Some(entry.token.clone()), Amendments::default())))
+}
+
+/// The clearing that a refund with this link gives back. The link may lead through the refund's own
+/// authorization, and may name any entry of the purchase's chain.
+pub fn clearing_behind<'a>(draft: &Draft<'a>, link: Option<&Link>) -> Result<Option<&'a Entry>, Halt> {
+    let mut next = link.map(|link| link.related.clone());
+    let mut has_reached_purchase = false;
+    for _ in 0..CHAIN_STEPS_MAX {
+        let Some(entry) = next.map(|token| draft.find_entry(&token)).transpose()?.flatten() else { break };
+        if entry.entry_type.is_clearing() {
+            return Ok(Some(entry));
+        }
+        next = entry.link.as_ref().map(|link| link.related.clone());
+        if entry.entry_type.usual_group() == Group::Purchase && !has_reached_purchase {
+            has_reached_purchase = true;
+            // Its clearing comes later in the chain, so go on from the chain's end.
+            let authorization = entry.record_key().map(|(_, token)| draft.find::<Authorization>(token));
+            next = authorization
+                .transpose()?
+                .flatten()
+                .and_then(|it| it.body.origin.link)
+                .map(|link| link.related);
+        }
+    }
+    Ok(None)
+}
+
+impl<'a> Purchase<'a> {
+    /// `entry` must be a clearing or a transfer.
+    pub fn of(draft: &mut Draft, entry: &'a Entry) -> Result<Self, Halt> {
+        let amendments = amendments_of(draft, entry)?;
+        let placement = amendments.placement.clone().or_else(|| entry.placement.clone());
+        let placement = placement.expect("a purchase is placed");
+        let slice = placement.flow.debited().expect("a purchase is a debit");
+        Ok(Self { entry, placement, amendments, slice })
+    }
+
+    /// What can still be disputed or adjusted away.
+    pub fn remainder(&self) -> Money {
+        self.amendments.remainder(self.entry).at_least_zero()
+    }
+
+    /// A merchant's refund is never refused. It first cancels the reversals of disputes that it ended.
+    pub fn refund(
+        &mut self,
+        draft: &mut Draft,
+        amount: Money,
+        occasion: Occasion,
+    ) -> Result<Placement, Halt> {
+        let position = self.credit_position(draft, occasion.at)?;
+        let placement = self.count_cancelling(draft, position, -amount)?;
+        self.give_back(draft, position.on, occasion, |amendments| amendments.refunded += amount)?;
+        Ok(placement)
+    }
+
+    pub fn adjust(
+        &mut self,
+        draft: &mut Draft,
+        change: Money,
+        on: CycleDay,
+        occasion: Occasion,
+    ) -> Result<Placement, Halt> {
+        let position = match change.is_positive() {
+            // What only takes back an earlier adjustment also takes back what that had paid.
+            true if self.amendments.adjusted + change <= Money::ZERO
+                && on.cycle > self.placement.on.cycle =>
+            {
+                Position { at: Some(occasion.at), ..on.with(Flow::CreditTakenBack(self.slice)) }
+            }
+            true => on.with(Flow::Debit(self.slice)),
+            false => self.credit_position(draft, occasion.at)?,
+        };
+        self.give_back(draft, position.on, occasion, |amendments| amendments.adjusted += change)?;
+        draft.count(position, change)
+    }
+
+    /// While a dispute is open, its amount counts as never charged.
+    pub fn dispute(&mut self, draft: &mut Draft, amount: Money) -> Result<Placement, Halt> {
+        self.amendments.disputed += amount;
+        draft.update(&mut self.amendments);
+        draft.count(self.placement.position(), -amount)
+    }
+
+    /// The amount stays as never charged, and so do its shares of the fees and the cash back.
+    pub fn win(&mut self, draft: &mut Draft, amount: Money, occasion: Occasion) -> Result<(), Halt> {
+        self.amendments.disputed -= amount;
+        self.drop_fees(draft, amount)?;
+        self.give_back(draft, self.placement.on, occasion, |amendments| amendments.won += amount)
+    }
+
+    /// The merchant has ended a dispute with a refund. That is a win, and the dispute's reversal cancels the
+    /// refund, whichever of the two comes first.
+    pub fn concede(&mut self, draft: &mut Draft, amount: Money, at: Timestamp) -> Result<Placement, Halt> {
+        self.amendments.disputed -= amount;
+        self.drop_fees(draft, amount)?;
+        self.amendments.conceded += amount;
+        let position = draft.credit_position(at, Flow::CreditTakenBack(self.slice))?;
+        let placement = self.count_cancelling(draft, position, amount)?;
+        draft.update(&mut self.amendments);
+        Ok(placement)
+    }
+
+    /// The amount was owed after all. Gives its placement, and whether the purchase was in grace.
+    pub fn lose(
+        &mut self,
+        draft: &mut Draft,
+        amount: Money,
+        opened_at: Timestamp,
+        lost_at: Timestamp,
+    ) -> Result<(Placement, bool), Halt> {
+        self.amendments.disputed -= amount;
+        draft.update(&mut self.amendments);
+        let placement = draft.count(self.placement.position(), amount)?;
+
+        let opened_on = draft.day_of(opened_at)?;
+        let lost_on = draft.day_of(lost_at)?;
+        let due_at = draft.period(opened_on.cycle)?.due_at();
+        let was_due_before = due_at.is_some_and(|due_at| due_at < opened_at);
+        let bill = draft.bill(opened_on.cycle, draft.now)?;
+        let was_paid_in_full =
+            if was_due_before { bill.is_paid_in_full } else { !bill.opening.one_before_unpaid };
+        let loss = Loss {
+            charged_on: self.placement.on,
+            slice: self.slice,
+            amount,
+            apart_from: opened_on.cycle + u32::from(was_due_before),
+            lost_on,
+            lost_at,
+            outlasted_deadline: lost_on.cycle > opened_on.cycle
+                || due_at.is_some_and(|due_at| (opened_at..lost_at).contains(&due_at)),
+        };
+        if lost_on > opened_on && loss.apart_from <= lost_on.cycle {
+            record_loss(draft, loss)?;
+        }
+        Ok((placement, keeps_grace(self.slice, was_paid_in_full)))
+    }
+
+    /// A credit never counts before the purchase does, and pays nothing toward a statement that came before it.
+    fn credit_position(&self, draft: &mut Draft, at: Timestamp) -> Result<Position, Halt> {
+        if draft.cycle_number_at(at) > self.placement.on.cycle {
+            return draft.credit_position(at, Flow::LinkedCredit(self.slice));
+        }
+        let calendar = draft.account.terms.calendar;
+        let period = draft.period(self.placement.on.cycle)?;
+        let on = period.day(calendar.day_index(&period.cycle, at)).max(self.placement.on);
+        Ok(on.with(Flow::DebitTakenBack(self.slice)))
+    }
+
+    /// Counts a refund, or the reversal of a conceded dispute, against any of the other kind, and the rest at
+    /// `position`.
+    fn count_cancelling(
+        &mut self,
+        draft: &mut Draft,
+        position: Position,
+        impact: Money,
+    ) -> Result<Placement, Halt> {
+        let mut placement = Placement::from(position);
+        let mut rest = impact;
+        let uncancelled = &mut self.amendments.uncancelled;
+        for other in uncancelled.iter_mut().rev().filter(|it| it.impact.is_positive() != impact.is_positive())
+        {
+            let share = if impact.is_positive() { rest.min(-other.impact) } else { rest.max(-other.impact) };
+            placement.elsewhere.extend((!share.is_zero()).then_some(Portion { impact: share, ..*other }));
+            other.impact += share;
+            rest -= share;
+        }
+        uncancelled.push(Portion { position, impact: rest });
+        uncancelled.retain(|portion| !portion.impact.is_zero());
+        draft.count(placement, impact)
+    }
+
+    /// Applies a change to what has been given back, and levies the cash back that goes with it.
+    fn give_back(
+        &mut self,
+        draft: &mut Draft,
+        on: CycleDay,
+        occasion: Occasion,
+        change: impl FnOnce(&mut Amendments),
+    ) -> Result<(), Halt> {
+        let earned = self.placement.cash_back;
+        let before = self.amendments.given_back();
+        change(&mut self.amendments);
+        let after = self.amendments.given_back();
+        let taken = self.amendments.cash_back_taken;
+        let amount =
+            (self.share(earned, after) - self.share(earned, before)).min((earned - taken).at_least_zero());
+        let amount = amount.max(-taken.at_least_zero());
+        self.amendments.cash_back_taken += amount;
+        draft.update(&mut self.amendments);
+        if !amount.is_zero() {
+            let asked = Asked {
+                levied: if on.cycle == self.placement.on.cycle {
+                    Levied::NewCashBack
+                } else {
+                    Levied::CashBack
+                },
+                rate: draft.account.terms.cash_back_at(self.entry.impact_at).unwrap_or(FeeRate::Flat(amount)),
+                base: after - before,
+                amount,
+                on,
+                slice: self.slice,
+                at: occasion.at,
+                sequence: occasion.sequence,
+            };
+            levy::record(draft, &asked)?;
+        }
+        Ok(())
+    }
+
+    /// Takes a further `amount`'s share out of the transaction's own fees (12 CFR 1026.13(e)(1)).
+    fn drop_fees(&mut self, draft: &mut Draft, amount: Money) -> Result<(), Halt> {
+        let before = self.amendments.won + self.amendments.conceded;
+        for fee in &self.placement.fees {
+            let left = fee.asked - self.share(fee.asked, before + amount);
+            let charge = draft.period(self.placement.on.cycle)?.charge_mut(fee.charge);
+            if let Some(levy) = &mut charge.levy {
+                levy.asked -= self.share(fee.asked, before + amount) - self.share(fee.asked, before);
+            }
+            // Other transactions may share the charge, so this one's waivers must not outlast its fee.
+            let mut asked = Money::ZERO;
+            let mut allowed = Money::ZERO;
+            for waiver in
+                charge.waivers.iter_mut().filter(|it| it.transaction.as_ref() == Some(&self.entry.token))
+            {
+                asked += waiver.change;
+                waiver.change = asked.max(-left).min(left) - allowed;
+                allowed += waiver.change;
+            }
+        }
+        Ok(())
+    }
+
+    /// What is still asked of one of its fees, after the disputes that were won.
+    pub fn fee_left(&self, charge: ChargeKind) -> Option<Money> {
+        let fee = self.placement.fees.iter().find(|fee| fee.charge == charge)?;
+        Some(fee.asked - self.share(fee.asked, self.amendments.won + self.amendments.conceded))
+    }
+
+    /// The share of `whole` that goes with `part` of the purchase.
+    fn share(&self, whole: Money, part: Money) -> Money {
+        whole.fraction(part.clamp(Money::ZERO, self.entry.amount).cents(), self.entry.amount.cents())
+    }
+}
+
+/// The cycles between a clearing's and the one from which it is apart cannot be computed without the first.
+fn record_loss(draft: &mut Draft, loss: Loss) -> Result<(), Halt> {
+    let first = loss.charged_on.cycle;
+    draft.period(first)?.losses.push(loss);
+    for number in first + 1..loss.apart_from {
+        let period = draft.period(number)?;
+        period.replay_from = Some(period.replay_from.unwrap_or(first).min(first));
+    }
+    Ok(())
+}

@@ -1,0 +1,55 @@
+//! What has been given back of an entry, so that nothing is given back twice.
+
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::activity::{Placement, Portion};
+use super::entry::Entry;
+use crate::money::Money;
+use crate::text::Token;
+
+/// It has the token of its entry.
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Amendments {
+    /// The net of its adjustments, positive where they made the entry larger.
+    pub adjusted: Money,
+    /// The amount of its open disputes.
+    pub disputed: Money,
+    pub latest_dispute: Option<Token>,
+    /// The amount that its disputes won.
+    #[serde(skip_serializing_if = "Money::is_zero")]
+    pub won: Money,
+    /// The amount of the disputes that the merchant ended with a refund.
+    #[serde(skip_serializing_if = "Money::is_zero")]
+    pub conceded: Money,
+    /// The amount of its linked refunds.
+    #[serde(skip_serializing_if = "Money::is_zero")]
+    pub refunded: Money,
+    /// Refunds and reversals of conceded disputes cancel each other. These are the ones still uncancelled,
+    /// which are all refunds or all reversals.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub uncancelled: Vec<Portion>,
+    #[serde(skip_serializing_if = "Money::is_zero")]
+    pub cash_back_taken: Money,
+    /// Replaces the placement of an entry from the first release, which recorded less.
+    pub placement: Option<Placement>,
+}
+
+impl Amendments {
+    /// The reversals of conceded disputes for which no linked refund has arrived.
+    pub fn awaited_refunds(&self) -> Money {
+        self.uncancelled.iter().map(|portion| portion.impact.at_least_zero()).sum()
+    }
+
+    /// What has been given back for good, leaving out open disputes and refunds still awaited.
+    pub fn given_back(&self) -> Money {
+        self.refunded + self.won - self.adjusted
+    }
+
+    /// What can still be disputed or adjusted away. Refunds can take it below zero.
+    pub fn remainder(&self, entry: &Entry) -> Money {
+        entry.amount - self.given_back() - self.awaited_refunds() - self.disputed
+    }
+}

@@ -1,0 +1,83 @@
+//! Disputes of clearings.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+use strum::Display;
+
+use super::activity::CycleDay;
+use super::balances::Slice;
+use super::entry::Link;
+use crate::clock::Timestamp;
+use crate::money::Money;
+use crate::text::{Note, Token};
+
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NewDispute {
+    pub entry_token: Token,
+    pub amount: Money,
+    pub category: DisputeCategory,
+    pub notes: Option<Note>,
+}
+
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Dispute {
+    /// Its amount is the one now in dispute, which can be lowered.
+    pub asked: NewDispute,
+    pub status: DisputeStatus,
+    pub resolved_at: Option<Timestamp>,
+    /// The link for its next entry.
+    pub link: Link,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum DisputeCategory {
+    Fraud,
+    Auth,
+    ProcessingError,
+    ConsumerDispute,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, Display, JsonSchema)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+#[strum(serialize_all = "SCREAMING_SNAKE_CASE")]
+pub enum DisputeStatus {
+    Active,
+    Reversed,
+    AhWon,
+    AhLost,
+    Refunded,
+}
+
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DisputeTransition {
+    pub dispute_token: Token,
+    pub status: DisputeStatus,
+    /// The part that was won, or while ACTIVE, the part still disputed. Any other outcome is for the whole amount.
+    pub amount: Option<Money>,
+    pub notes: Option<Note>,
+}
+
+/// A disputed amount that turned out to be owed. It is a fact of its clearing's cycle.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Loss {
+    pub charged_on: CycleDay,
+    pub slice: Slice,
+    pub amount: Money,
+    /// The cycle of the first due date after the dispute was opened.
+    pub apart_from: u32,
+    pub lost_on: CycleDay,
+    pub lost_at: Timestamp,
+    /// Whether a due date or a close passed while the dispute was open.
+    pub outlasted_deadline: bool,
+}
+
+impl Dispute {
+    pub fn held(&self) -> Money {
+        if self.status == DisputeStatus::Active { self.asked.amount } else { Money::ZERO }
+    }
+}

@@ -1,0 +1,322 @@
+//! What each type of journal entry means. This table is the only place that says so.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use strum::{Display, EnumIter, EnumString};
+
+use super::balances::BalanceType;
+use crate::ledger::{Ledger, Movement};
+use crate::money::Money;
+
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    Display,
+    EnumString,
+    EnumIter,
+    JsonSchema,
+)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+#[strum(serialize_all = "SCREAMING_SNAKE_CASE")]
+pub enum Group {
+    Purchase,
+    CashAdvance,
+    BalanceTransfer,
+    Refund,
+    OriginalCredit,
+    Payment,
+    Interest,
+    Fee,
+    Dispute,
+    Adjustment,
+    Reward,
+    BalanceRefund,
+    Internal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum Status {
+    Pending,
+    Posted,
+}
+
+/// The part that a card event plays in its chain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Opens,
+    Increments,
+    Advises,
+    Reverses,
+    Expires,
+    Clears,
+    /// Authorized and cleared in one message.
+    StandsAlone,
+}
+
+/// How an entry moves the balance, and the ledger account on the other side of the receivable.
+#[derive(Clone, Copy)]
+enum OnBalance {
+    Keeps,
+    /// By the amount, which on an adjustment can be negative.
+    Raises(Ledger),
+    Lowers(Ledger),
+    /// By what was held and not won.
+    RaisesByRest(Ledger),
+}
+
+#[derive(Clone, Copy)]
+enum OnHold {
+    Leaves,
+    Adds,
+    Subtracts,
+    Becomes,
+    Releases,
+}
+
+struct Meaning {
+    group: Group,
+    status: Status,
+    balance: OnBalance,
+    hold: OnHold,
+    /// The debit and credit of a movement between two control accounts.
+    settles: Option<(Ledger, Ledger)>,
+}
+
+macro_rules! entry_types {
+    ($($variant:ident $name:literal $group:ident $status:ident $balance:expr, $hold:ident
+       $(, $debit:ident from $credit:ident)?;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Display, EnumString)]
+        pub enum EntryType {
+            $(#[serde(rename = $name)] #[strum(serialize = $name)] $variant,)*
+        }
+
+        impl EntryType {
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            fn meaning(self) -> Meaning {
+                use {Ledger::*, OnBalance::*};
+                match self {
+                    $(Self::$variant => Meaning {
+                        group: Group::$group,
+                        status: Status::$status,
+                        balance: $balance,
+                        hold: OnHold::$hold,
+                        settles: None $(.or(Some(($debit, $credit))))?,
+                    },)*
+                }
+            }
+        }
+    };
+}
+
+// Variant, name, group, status, effect on the balance, effect on the hold, and any settling movement.
+entry_types! {
+    Authorization          "authorization"                           Purchase Pending Keeps,                     Adds;
+    AuthorizationIncrement "authorization.incremental"               Purchase Pending Keeps,                     Adds;
+    AuthorizationAdvice    "authorization.advice"                    Purchase Pending Keeps,                     Becomes;
+    AuthorizationReversal  "authorization.reversal"                  Purchase Pending Keeps,                     Subtracts;
+    AuthorizationExpiry    "authorization.reversal.issuerexpiration" Purchase Pending Keeps,                     Subtracts;
+    Clearing               "authorization.clearing"                  Purchase Posted  Raises(NetworkSettlement), Releases;
+    PinDebitClearing       "pindebit.authorization.clearing"         Purchase Posted  Raises(NetworkSettlement), Releases;
+    PinDebit               "pindebit"                                Purchase Posted  Raises(NetworkSettlement), Releases;
+
+    RefundAuthorization "refund.authorization"                           Refund Pending Keeps,                     Leaves;
+    RefundAdvice        "refund.authorization.advice"                    Refund Pending Keeps,                     Leaves;
+    RefundReversal      "refund.authorization.reversal"                  Refund Pending Keeps,                     Leaves;
+    RefundExpiry        "refund.authorization.reversal.issuerexpiration" Refund Pending Keeps,                     Leaves;
+    RefundClearing      "refund.authorization.clearing"                  Refund Posted  Lowers(NetworkSettlement), Leaves;
+    Refund              "refund"                                         Refund Posted  Lowers(NetworkSettlement), Leaves;
+    PinDebitRefund      "pindebit.refund"                                Refund Posted  Lowers(NetworkSettlement), Leaves;
+
+    CreditAuthorization   "originalcredit.authorization"                           OriginalCredit Pending Keeps,                     Leaves;
+    CreditReversal        "originalcredit.authorization.reversal"                  OriginalCredit Pending Keeps,                     Leaves;
+    CreditExpiry          "originalcredit.authorization.reversal.issuerexpiration" OriginalCredit Pending Keeps,                     Leaves;
+    CreditClearing        "originalcredit.authorization.clearing"                  OriginalCredit Posted  Lowers(NetworkSettlement), Leaves;
+    CreditCapture         "originalcredit.authpluscapture"                         OriginalCredit Posted  Lowers(NetworkSettlement), Leaves;
+    CreditCaptureReversal "originalcredit.authpluscapture.reversal"                OriginalCredit Posted  Raises(NetworkSettlement), Leaves;
+
+    Payment             "account.payment"                         Payment Pending Lowers(CashInTransit), Adds;
+    PaymentCompleted    "account.payment.completed"               Payment Posted  Keeps,                 Subtracts, Cash from CashInTransit;
+    PaymentHeld         "account.payment.completed.hold"          Payment Posted  Keeps,                 Leaves, Cash from CashInTransit;
+    PaymentHoldReleased "account.payment.completed.hold.released" Payment Posted  Keeps,                 Subtracts;
+    PaymentCanceled     "account.payment.canceled"                Payment Posted  Raises(CashInTransit), Releases;
+    PaymentReturned     "account.payment.returned"                Payment Posted  Raises(Cash),          Releases;
+    PaymentRefunded     "account.payment.refunded"                Payment Posted  Raises(Cash),          Releases;
+
+    Interest "account.interest" Interest Posted Raises(InterestIncome), Leaves;
+
+    LateFee                 "account.fee.payment.late"              Fee Posted Raises(FeeIncome), Leaves;
+    ReturnedPaymentFee      "account.fee.payment.returned"          Fee Posted Raises(FeeIncome), Leaves;
+    MinimumInterestFee      "account.fee.interest.minimum"          Fee Posted Raises(FeeIncome), Leaves;
+    MinimumInterestReversal "account.fee.interest.minimum.reversal" Fee Posted Lowers(FeeIncome), Leaves;
+    AnnualFee               "account.fee.annual"                    Fee Posted Raises(FeeIncome), Leaves;
+    MonthlyFee              "account.fee.monthly"                   Fee Posted Raises(FeeIncome), Leaves;
+    ForeignFee              "account.fee.foreigntransaction"        Fee Posted Raises(FeeIncome), Leaves;
+    OverLimitFee            "account.fee.overlimit"                 Fee Posted Raises(FeeIncome), Leaves;
+    CardReplacementFee      "account.fee.cardreplacement"           Fee Posted Raises(FeeIncome), Leaves;
+    CashAdvanceFee          "account.fee.cashadvance"               Fee Posted Raises(FeeIncome), Leaves;
+    BalanceTransferFee      "account.fee.balancetransfer"           Fee Posted Raises(FeeIncome), Leaves;
+    AccountFee              "account.fee.account"                   Fee Posted Raises(FeeIncome), Leaves;
+
+    Dispute            "account.dispute"                  Dispute Pending Lowers(DisputeSuspense),       Adds;
+    DisputeWon         "account.dispute.won"              Dispute Posted  RaisesByRest(DisputeSuspense), Releases, NetworkSettlement from DisputeSuspense;
+    DisputeReversal    "account.dispute.reversal"         Dispute Posted  Raises(DisputeSuspense),       Releases;
+    DisputeLost        "account.dispute.lost"             Dispute Posted  Raises(DisputeSuspense),       Releases;
+    DisputeLostInGrace "account.dispute.lost.graceperiod" Dispute Posted  Raises(DisputeSuspense),       Releases;
+
+    Adjustment         "account.adjustment"          Adjustment Posted Raises(Adjustments),    Leaves;
+    PurchaseAdjustment "account.adjustment.purchase" Adjustment Posted Raises(Adjustments),    Leaves;
+    FeeAdjustment      "account.adjustment.fee"      Adjustment Posted Raises(FeeIncome),      Leaves;
+    InterestAdjustment "account.adjustment.interest" Adjustment Posted Raises(InterestIncome), Leaves;
+    RewardAdjustment   "account.adjustment.reward"   Adjustment Posted Raises(RewardsExpense), Leaves;
+
+    CashBack             "account.reward.cashback"               Reward Posted Lowers(RewardsExpense), Leaves;
+    AutoCashBack         "account.reward.auto.cashback"          Reward Posted Lowers(RewardsExpense), Leaves;
+    AutoCashBackReversal "account.reward.auto.cashback.reversal" Reward Posted Raises(RewardsExpense), Leaves;
+
+    BalanceRefund         "account.balancerefund"          BalanceRefund   Posted Raises(Cash), Leaves;
+    BalanceRefundReversal "account.balancerefund.reversal" BalanceRefund   Posted Lowers(Cash), Leaves;
+    BalanceTransfer       "account.balancetransfer"        BalanceTransfer Posted Raises(Cash), Leaves;
+    ChargeOff             "account.chargeoff"              Internal        Posted Keeps,        Leaves, ChargeOffs from CardReceivable;
+    ChargeOffReversal     "account.chargeoff.reversal"     Internal        Posted Keeps,        Leaves, CardReceivable from ChargeOffs;
+}
+
+impl Group {
+    pub fn balance_type(self) -> BalanceType {
+        match self {
+            Self::CashAdvance => BalanceType::CashAdvance,
+            Self::BalanceTransfer => BalanceType::BalanceTransfer,
+            Self::Purchase
+            | Self::Refund
+            | Self::OriginalCredit
+            | Self::Payment
+            | Self::Interest
+            | Self::Fee
+            | Self::Dispute
+            | Self::Adjustment
+            | Self::Reward
+            | Self::BalanceRefund
+            | Self::Internal => BalanceType::Purchase,
+        }
+    }
+}
+
+impl EntryType {
+    pub fn usual_group(self) -> Group {
+        self.meaning().group
+    }
+
+    /// An ATM withdrawal uses the purchase types in a group of its own.
+    pub fn groups(self) -> impl Iterator<Item = Group> {
+        let usual = self.usual_group();
+        [usual].into_iter().chain((usual == Group::Purchase).then_some(Group::CashAdvance))
+    }
+
+    /// `None` for all that are not card events.
+    pub fn role(self) -> Option<Role> {
+        use EntryType::*;
+        match self {
+            Authorization | RefundAuthorization | CreditAuthorization | CreditCapture => Some(Role::Opens),
+            AuthorizationIncrement => Some(Role::Increments),
+            AuthorizationAdvice | RefundAdvice => Some(Role::Advises),
+            AuthorizationReversal | RefundReversal | CreditReversal | CreditCaptureReversal => {
+                Some(Role::Reverses)
+            }
+            AuthorizationExpiry | RefundExpiry | CreditExpiry => Some(Role::Expires),
+            Clearing | PinDebitClearing | RefundClearing | CreditClearing => Some(Role::Clears),
+            PinDebit | Refund | PinDebitRefund => Some(Role::StandsAlone),
+            Payment
+            | PaymentCompleted
+            | PaymentHeld
+            | PaymentHoldReleased
+            | PaymentCanceled
+            | PaymentReturned
+            | PaymentRefunded
+            | Interest
+            | LateFee
+            | ReturnedPaymentFee
+            | MinimumInterestFee
+            | MinimumInterestReversal
+            | AnnualFee
+            | MonthlyFee
+            | ForeignFee
+            | OverLimitFee
+            | CardReplacementFee
+            | CashAdvanceFee
+            | BalanceTransferFee
+            | AccountFee
+            | Dispute
+            | DisputeWon
+            | DisputeReversal
+            | DisputeLost
+            | DisputeLostInGrace
+            | Adjustment
+            | PurchaseAdjustment
+            | FeeAdjustment
+            | InterestAdjustment
+            | RewardAdjustment
+            | CashBack
+            | AutoCashBack
+            | AutoCashBackReversal
+            | BalanceRefund
+            | BalanceRefundReversal
+            | BalanceTransfer
+            | ChargeOff
+            | ChargeOffReversal => None,
+        }
+    }
+
+    pub fn is_card_event(self) -> bool {
+        self.role().is_some()
+    }
+
+    /// Whether it charges a purchase or a withdrawal. Only these can be disputed.
+    pub fn is_clearing(self) -> bool {
+        self.usual_group() == Group::Purchase && self.status() == Status::Posted
+    }
+
+    pub fn status(self) -> Status {
+        self.meaning().status
+    }
+
+    /// `held` is the part of the account's hold that this entry's chain is responsible for.
+    pub fn balance_impact(self, amount: Money, held: Money) -> Money {
+        match self.meaning().balance {
+            OnBalance::Keeps => Money::ZERO,
+            OnBalance::Raises(_) => amount,
+            OnBalance::Lowers(_) => -amount,
+            OnBalance::RaisesByRest(_) => held - amount,
+        }
+    }
+
+    pub fn hold_impact(self, amount: Money, held: Money) -> Money {
+        match self.meaning().hold {
+            OnHold::Leaves => Money::ZERO,
+            OnHold::Adds => amount,
+            OnHold::Subtracts => -amount,
+            OnHold::Becomes => amount - held,
+            OnHold::Releases => -held,
+        }
+    }
+
+    /// `holder` is the ledger account that carries what the holder owes.
+    pub fn movements(self, amount: Money, balance_impact: Money, holder: Ledger) -> Vec<Movement> {
+        let Meaning { balance, settles, .. } = self.meaning();
+        let holders = match balance {
+            OnBalance::Keeps => None,
+            OnBalance::Raises(other) | OnBalance::Lowers(other) | OnBalance::RaisesByRest(other) => {
+                Movement::of(balance_impact, holder, other)
+            }
+        };
+        let settling = settles.and_then(|(debit, credit)| Movement::of(amount, debit, credit));
+        holders.into_iter().chain(settling).collect()
+    }
+}

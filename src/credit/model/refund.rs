@@ -1,0 +1,62 @@
+//! Money sent back to the holder: a credit balance, or a payment.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+use strum::Display;
+
+use super::entry::Link;
+use crate::money::Money;
+use crate::text::{Text, Token};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct RefundDetails {
+    pub method: RefundMethod,
+    pub description: Text,
+}
+
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Refund {
+    pub amount: Money,
+    pub details: RefundDetails,
+    pub source_token: Option<Token>,
+    /// Set on the refund of a payment.
+    pub payment_token: Option<Token>,
+    pub status: RefundStatus,
+    /// The link for its next entry. For a credit balance, it follows the entry that sent the money.
+    pub link: Option<Link>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum RefundMethod {
+    Ach,
+    Check,
+}
+
+/// The steps to completion come first, in order.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize, Display, JsonSchema)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+#[strum(serialize_all = "SCREAMING_SNAKE_CASE")]
+pub enum RefundStatus {
+    Initiated,
+    Pending,
+    Processing,
+    Submitted,
+    Completed,
+    Cancelled,
+    Returned,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct RefundTransition {
+    pub refund_token: Token,
+    pub status: RefundStatus,
+}
+
+impl RefundStatus {
+    pub fn may_become(self, next: Self) -> bool {
+        if next == Self::Returned { self == Self::Completed } else { self < Self::Completed && self < next }
+    }
+}

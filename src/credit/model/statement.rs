@@ -1,0 +1,184 @@
+//! An issued statement. It never changes.
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+use serde_tuple::Serialize_tuple;
+use serde_with::skip_serializing_none;
+
+use super::balances::BalanceType;
+use super::cycle::Cycle;
+use super::entry::Entry;
+use super::entry_type::{EntryType, Group};
+use super::interest::{CycleType, InterestCharge};
+use super::standing::Printed;
+use crate::clock::Timestamp;
+use crate::money::{Money, Percent};
+use crate::text::Token;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Statement {
+    pub token: Token,
+    pub cycle: Cycle,
+    pub cycle_type: CycleType,
+    /// Its entries are those after this sequence number, through `last_sequence`.
+    pub after_sequence: i64,
+    pub last_sequence: i64,
+    pub opening_balance: Money,
+    pub totals: Totals,
+    pub closing_balance: Money,
+    pub debts: Vec<Debt>,
+    pub charges: Vec<InterestCharge>,
+    pub past_due: Money,
+    /// What was still unpaid of the statement before.
+    pub previous_balance_unpaid: Money,
+    pub previous_rewards: Money,
+    pub formula: Formula,
+    pub minimum_payment: Money,
+    pub due_at: Timestamp,
+    /// What missing that date would cost.
+    pub late_fee: Option<Money>,
+    pub credit_limit: Money,
+    pub available_credit: Money,
+    pub year_to_date: YearToDate,
+    pub created_at: Timestamp,
+    /// Whether adjustments that add fees or interest count in those totals. The first release counted every
+    /// adjustment in the credits.
+    #[serde(default)]
+    pub counts_adjusted_charges: bool,
+}
+
+/// The minimum payment's share of the principal, and its floor.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Formula {
+    pub floor: Money,
+    pub percent: Percent,
+}
+
+/// The lines of a statement's summary. Each entry counts in one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum SummaryLine {
+    Purchases,
+    Fees,
+    Interest,
+    Payments,
+    Credits,
+}
+
+/// The net impact of the entries on each line.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Totals {
+    pub purchases: Money,
+    pub fees: Money,
+    pub interest: Money,
+    pub payments: Money,
+    pub credits: Money,
+    /// The part of the credits that is rewards.
+    pub rewards: Money,
+    /// The part of the credits that takes back fees.
+    #[serde(default, skip_serializing_if = "Money::is_zero")]
+    pub fees_credited: Money,
+    /// The part of the credits that takes back interest.
+    #[serde(default, skip_serializing_if = "Money::is_zero")]
+    pub interest_credited: Money,
+}
+
+/// The part of the closing balance that bears one rate.
+#[skip_serializing_none]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Debt {
+    pub balance_type: BalanceType,
+    pub amount: Money,
+    pub apr: Percent,
+    pub then: Option<PromotionEnd>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize_tuple, Deserialize)]
+pub struct PromotionEnd {
+    pub at: Timestamp,
+    pub apr_after: Percent,
+}
+
+/// The fees and interest of the statements that closed in one calendar year, net of adjustments.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct YearToDate {
+    pub year: i32,
+    pub fees: Money,
+    pub interest: Money,
+}
+
+impl Statement {
+    pub fn sequences(&self) -> RangeInclusive<i64> {
+        self.after_sequence + 1..=self.last_sequence
+    }
+
+    pub fn printed(&self) -> Printed {
+        Printed { balance: self.closing_balance, minimum: self.minimum_payment, past_due: self.past_due }
+    }
+
+    /// The line of this statement in which one of its entries counts.
+    pub fn line_of(&self, entry: &Entry) -> SummaryLine {
+        SummaryLine::of(entry, self.counts_adjusted_charges)
+    }
+}
+
+impl SummaryLine {
+    fn of(entry: &Entry, counts_adjusted_charges: bool) -> Self {
+        let adds_charge = counts_adjusted_charges && entry.balance_impact.is_positive();
+        match entry.group {
+            Group::Purchase | Group::CashAdvance | Group::BalanceTransfer => Self::Purchases,
+            Group::Fee => Self::Fees,
+            Group::Interest => Self::Interest,
+            Group::Payment => Self::Payments,
+            Group::Adjustment if adds_charge && entry.entry_type == EntryType::FeeAdjustment => Self::Fees,
+            Group::Adjustment if adds_charge && entry.entry_type == EntryType::InterestAdjustment => {
+                Self::Interest
+            }
+            Group::Adjustment
+            | Group::Refund
+            | Group::OriginalCredit
+            | Group::Dispute
+            | Group::Reward
+            | Group::BalanceRefund
+            | Group::Internal => Self::Credits,
+        }
+    }
+}
+
+impl Totals {
+    pub fn net(&self) -> Money {
+        self.purchases + self.fees + self.interest - self.payments - self.credits
+    }
+
+    /// `counts_adjusted_charges` is that of the statement which the entry is on.
+    pub fn record(&mut self, entry: &Entry, counts_adjusted_charges: bool) {
+        let impact = entry.balance_impact;
+        match SummaryLine::of(entry, counts_adjusted_charges) {
+            SummaryLine::Purchases => self.purchases += impact,
+            SummaryLine::Fees => self.fees += impact,
+            SummaryLine::Interest => self.interest += impact,
+            SummaryLine::Payments => self.payments -= impact,
+            SummaryLine::Credits => {
+                self.credits -= impact;
+                if entry.group == Group::Reward {
+                    self.rewards -= impact;
+                } else if counts_adjusted_charges && entry.entry_type == EntryType::FeeAdjustment {
+                    self.fees_credited -= impact;
+                } else if counts_adjusted_charges && entry.entry_type == EntryType::InterestAdjustment {
+                    self.interest_credited -= impact;
+                }
+            }
+        }
+    }
+}
+
+impl YearToDate {
+    pub fn including(self, year: i32, totals: &Totals) -> Self {
+        let before = if self.year == year { self } else { Self::default() };
+        Self {
+            year,
+            fees: before.fees + totals.fees - totals.fees_credited,
+            interest: before.interest + totals.interest - totals.interest_credited,
+        }
+    }
+}

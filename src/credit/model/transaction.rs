@@ -1,0 +1,158 @@
+//! Card events as the network sees them, and the authorizations that they leave open.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::entry::{Entry, Link};
+use super::entry_type::{EntryType, Group, Role, Status};
+use crate::clock::Timestamp;
+use crate::decimal::Exact;
+use crate::money::Money;
+use crate::text::{Text, Token};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Transaction {
+    pub token: Token,
+    pub entry_type: EntryType,
+    pub state: TransactionState,
+    /// Whether its chain is a withdrawal of cash.
+    #[serde(default)]
+    pub is_cash: bool,
+    pub amount: Money,
+    pub card_token: Token,
+    pub user_token: Token,
+    pub detail: CardDetail,
+    pub requested_at: Timestamp,
+    pub impact_at: Timestamp,
+    pub created_at: Timestamp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum TransactionState {
+    Pending,
+    Cleared,
+    Completion,
+    Declined(DeclineReason),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DeclineReason {
+    AccountNotActive,
+    CardNotActive,
+    InsufficientCredit,
+}
+
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct CardDetail {
+    /// The event's name as it was sent, where that differs from the entry type.
+    pub alias: Option<Text>,
+    pub preceding: Option<Token>,
+    /// The authorization whose state this event shares.
+    pub authorization: Option<Token>,
+    pub merchant: Option<Merchant>,
+    pub network: Option<Text>,
+    pub original_currency: Option<OriginalCurrency>,
+}
+
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Merchant {
+    pub mid: Option<Text>,
+    pub mcc: Option<Text>,
+    pub name: Option<Text>,
+    pub address: Option<Text>,
+    pub city: Option<Text>,
+    pub state: Option<Text>,
+    pub postal_code: Option<Text>,
+    pub country_code: Option<Text>,
+}
+
+/// What a foreign purchase cost before the network converted it. No sum is made of these.
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct OriginalCurrency {
+    pub code: Text,
+    pub amount: Option<Exact>,
+    pub conversion_rate: Option<Exact>,
+}
+
+/// What is still open of a card chain. It has the token of the chain's opening entry.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Authorization {
+    pub opened_by: EntryType,
+    pub origin: Origin,
+    pub open_amount: Money,
+    /// A capture has no expiry: it is kept only so that it is not reversed beyond its amount.
+    pub expires_at: Option<Timestamp>,
+}
+
+/// What an event takes over from the one it follows.
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    pub group: Group,
+    pub card_token: Token,
+    pub user_token: Token,
+    pub merchant: Option<Merchant>,
+    pub original_currency: Option<OriginalCurrency>,
+    pub requested_at: Timestamp,
+    pub link: Option<Link>,
+}
+
+impl Authorization {
+    pub fn is_open(&self) -> bool {
+        self.open_amount.is_positive()
+    }
+
+    /// When it expires, if it is still open.
+    pub fn due_at(&self) -> Option<Timestamp> {
+        self.expires_at.filter(|_| self.is_open())
+    }
+
+    pub fn held(&self) -> Money {
+        self.opened_by.hold_impact(self.open_amount, Money::ZERO)
+    }
+}
+
+impl OriginalCurrency {
+    pub fn is_foreign(&self) -> bool {
+        // By its letters or its ISO 4217 number.
+        !["USD", "840"].contains(&self.code.as_str().to_ascii_uppercase().as_str())
+    }
+
+    /// For a later event of the chain that does not say: the currency holds, but the amount only if it is the same.
+    pub fn repeated(self, is_same_amount: bool) -> Self {
+        Self { amount: self.amount.filter(|_| is_same_amount), ..self }
+    }
+}
+
+impl Transaction {
+    /// The transaction behind a card entry, in the state that its authorization is in now.
+    pub fn of(entry: &Entry, detail: &CardDetail, authorization: Option<&Authorization>) -> Option<Self> {
+        let is_reversal = entry.entry_type.role() == Some(Role::Reverses);
+        let state = match entry.entry_type.status() {
+            Status::Posted => TransactionState::Completion,
+            Status::Pending if !is_reversal && authorization.is_some_and(|it| it.is_open()) => {
+                TransactionState::Pending
+            }
+            Status::Pending => TransactionState::Cleared,
+        };
+        Some(Self {
+            token: entry.token.clone(),
+            entry_type: entry.entry_type,
+            state,
+            is_cash: entry.group == Group::CashAdvance,
+            amount: entry.amount,
+            card_token: entry.card_token.clone()?,
+            user_token: entry.user_token.clone(),
+            detail: detail.clone(),
+            requested_at: entry.requested_at,
+            impact_at: entry.impact_at,
+            created_at: entry.created_at,
+        })
+    }
+}

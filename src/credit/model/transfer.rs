@@ -1,0 +1,12 @@
+//! Balance transfers: paying off another lender with this account's credit.
+
+use serde::{Deserialize, Serialize};
+
+use crate::money::Money;
+use crate::text::Text;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct BalanceTransfer {
+    pub amount: Money,
+    pub description: Text,
+}

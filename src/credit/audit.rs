@@ -89,10 +89,14 @@ impl Audit {
         self.funds.record(entry);
         self.compare(|| name("running balance"), entry.running_balance, self.balance);
 
-        // A charge-off can come and go without an entry, so the movements say which side the holder was on.
+        // A charge-off can come and go without an entry, so the movements say what was written off. The sum
+        // of that is checked at the end.
         let written_off: Money = movements.iter().map(|movement| movement.net(Ledger::ChargeOffs)).sum();
-        let holder = if written_off.is_zero() { Ledger::CardReceivable } else { Ledger::ChargeOffs };
-        self.compare(|| name("ledger movements"), movements, &entry_type.movements(amount, impact, holder));
+        self.compare(
+            || name("ledger movements"),
+            movements,
+            &entry_type.movements(amount, impact, written_off),
+        );
         self.written_off += written_off;
 
         let is_upgraded = self.account.billing.upgraded.is_some_and(|it| entry.sequence <= it.last_sequence);

@@ -131,7 +131,7 @@ fn disputes_write_each_of_their_entry_types() {
     }
 
     server.advance("2026-05-02");
-    account.dispute(&purchase, "100.01").refused(400, "amount 100.00");
+    account.dispute(&purchase, "330.01").refused(400, "amount 330.00");
     account.transition("disputes", &account.dispute(&purchase, "100").created(), "AH_LOST").created();
     journal.expect(
         "339.90 660.10",
@@ -140,7 +140,7 @@ fn disputes_write_each_of_their_entry_types() {
             "account.dispute DISPUTE PENDING 100.00 -100.00 8",
             "account.adjustment.interest ADJUSTMENT POSTED -3.00 -3.00 2",
             "account.dispute.lost DISPUTE POSTED 100.00 100.00 2",
-            "account.adjustment.interest ADJUSTMENT POSTED 3.00 3.00 1",
+            "account.adjustment.interest ADJUSTMENT POSTED 3.00 3.00 4",
         ],
     );
     account.dispute(&account.event("authorization", "5"), "5").refused(400, "ledger_entry_token clearing");
@@ -177,13 +177,13 @@ fn rewards_adjustments_and_refunds_write_each_of_their_entry_types() {
         "AUTO_CASH_BACK PERCENTAGE 2 100.00"
     );
 
-    assert_eq!(adjust(&purchase, "-60").created()["type"], "PURCHASE");
-    adjust(&purchase, "-40.01").refused(400, "amount -40.00");
+    assert_eq!(adjust(&purchase, "-40").created()["type"], "PURCHASE");
+    adjust(&purchase, "-10.01").refused(400, "amount -10.00");
     adjust(&entries[4], "10.01").refused(400, "amount 10.00");
     adjust(&entries[4], "4").created();
     adjust(&entries[2], "1").refused(400, "original_ledger_entry_token");
     adjust(&json!({}), "1").refused(400, "amount negative");
-    adjust(&json!({}), "-3").created();
+    adjust(&json!({}), "-23.80").created();
     let refund = |amount| {
         account.post(
             "/creditbalancerefunds",
@@ -195,16 +195,17 @@ fn rewards_adjustments_and_refunds_write_each_of_their_entry_types() {
     journal.expect(
         "0.00 1000.00",
         &[
-            "account.adjustment.purchase ADJUSTMENT POSTED -60.00 -60.00 5",
-            "account.adjustment.reward ADJUSTMENT POSTED 4.00 4.00 2",
-            "account.adjustment ADJUSTMENT POSTED -3.00 -3.00 -",
+            "account.adjustment.purchase ADJUSTMENT POSTED -40.00 -40.00 5",
+            "account.reward.auto.cashback.reversal REWARD POSTED 0.80 0.80 1",
+            "account.adjustment.reward ADJUSTMENT POSTED 4.00 4.00 3",
+            "account.adjustment ADJUSTMENT POSTED -23.80 -23.80 -",
             "account.balancerefund BALANCE_REFUND POSTED 20.00 20.00 -",
         ],
     );
 
     account.post("/accounttransitions", json!({ "status": "SUSPENDED" })).created();
     server.advance("2026-06-01");
-    assert_eq!(account.get(&format!("/statements/{}/rewards", text(&account.statements()[1]["token"]))).ok()["previous_billing_cycle_reward"].to_string(), "11.00");
+    assert_eq!(account.get(&format!("/statements/{}/rewards", text(&account.statements()[1]["token"]))).ok()["previous_billing_cycle_reward"].to_string(), "10.20");
     account.post("/rewards", json!({ "amount": 1, "description": "Late" })).refused(400, "forced SUSPENDED");
     account.post("/rewards", json!({ "amount": 1, "description": "Late", "forced": true })).created();
 }
@@ -268,6 +269,7 @@ fn every_fee_type_arises_from_an_operation() {
     account
         .post("/payments", json!({ "amount": 1200, "method": "CASH", "impact_time": "2026-03-01T12:00:00Z" }))
         .created();
+    account.buy("100");
     account.post("/accounttransitions", json!({ "status": "CHARGE_OFF" })).created();
     let types: BTreeSet<_> = column(&account.entries("")[entries.len()..], "type").into_iter().collect();
     for expected in [

@@ -10,6 +10,7 @@ mod browser;
 mod card_events;
 mod commands;
 mod console;
+mod corrections;
 mod exports;
 mod extremes;
 mod faults;

@@ -125,7 +125,7 @@ impl Worksheet<'_> {
 
     fn happenings(&self) -> Vec<(Timestamp, Happening<'_>)> {
         let credits = self.activity.totals().iter().filter(|total| {
-            total.impact < Money::ZERO || matches!(total.flow, Flow::CreditTakenBack(_) | Flow::CashBack)
+            total.impact < Money::ZERO || matches!(total.flow, Flow::LinkedCredit(_) | Flow::CashBack)
         });
         let lost = self.standing.apart.iter().filter(|apart| apart.loss.lost_on.cycle == self.number());
         let passed_due_date = self.period.due_at().filter(|_| self.period.at_due_date.is_some());

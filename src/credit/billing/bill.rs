@@ -238,6 +238,13 @@ impl Worksheet<'_> {
         let total = charged.iter().map(|it| it.charge.amount).sum();
         let gross = Gross::new(ChargeKind::Interest(kind), total, charged[0].charge.slice);
         let mut forgiven = self.enter(&gross, &self.waivers_of(waived));
+        // No minimum includes the interest of a balance that stays apart.
+        let stays_apart = |index: usize| self.standing.apart[index].loss.lost_on.cycle > self.number();
+        self.interest_and_fees -= charged
+            .iter()
+            .filter(|it| it.apart.is_some_and(stays_apart))
+            .map(|it| it.charge.amount)
+            .sum::<Money>();
         if let Some(index) = charged.iter().find_map(|it| it.apart) {
             let main: Money = charged.iter().filter(|it| it.apart.is_none()).map(|it| it.charge.amount).sum();
             let beyond_main = |change: Money| (change + main).min(Money::ZERO);

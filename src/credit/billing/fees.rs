@@ -7,7 +7,7 @@ use crate::credit::model::activity::{CycleDay, Flow};
 use crate::credit::model::charge::{Charge, ChargeKind, Levied, Levy, Return};
 use crate::credit::model::fee::Penalty;
 use crate::credit::model::period::OverLimit;
-use crate::credit::model::standing::FirstYearRoom;
+use crate::credit::model::standing::{FirstYearRoom, LatePayment};
 use crate::limits::BALANCE_MAX;
 use crate::money::Money;
 
@@ -121,21 +121,31 @@ impl Worksheet<'_> {
     pub fn charge_late_fee(&mut self) -> Money {
         let scheduled = self.period.at_due_date.as_ref().and_then(|terms| terms.late_fee);
         let (Some(penalty), Some(due_at)) = (scheduled, self.period.due_at()) else { return Money::ZERO };
-        if self.is_charged_off_by(due_at)
-            || self.unpaid_as_billed_after(self.period.due_day()).minimum.is_zero()
-        {
+        let unpaid = self.unpaid_as_billed_after(self.period.due_day()).minimum;
+        if self.is_charged_off_by(due_at) || unpaid.is_zero() {
             return Money::ZERO;
         }
         let last_charged = self.standing.penalties.late;
         let fee = self.penalty(ChargeKind::LateFee, penalty, self.minimum_as_billed(), last_charged, due_at);
         if fee.amount.is_positive() {
-            let number = self.number();
-            let paid_now =
-                self.period.returns.iter().filter(|it| it.paid_on.is_some_and(|on| on.cycle == number));
-            self.standing.late_payments.extend(paid_now.map(|returned| returned.ordinal));
-            self.standing.penalties.late = Some(number);
+            self.note_late_payments(unpaid);
+            self.standing.penalties.late = Some(self.number());
         }
         self.charge(&Gross { slice: self.fee_slice(self.period.cycle.closes_at), ..fee })
+    }
+
+    /// Remembers the returned payments that were for this cycle's minimum, of which `unpaid` was missing.
+    fn note_late_payments(&mut self, unpaid: Money) {
+        let due_on = self.period.day(self.period.due_day());
+        let is_on_time = |returned: &Return| returned.paid_on.is_some_and(|on| on <= due_on);
+        let paid_now =
+            self.period.returns.iter().filter(|it| it.paid_on.is_some_and(|on| on.cycle == due_on.cycle));
+        let on_time: Money =
+            paid_now.clone().filter(|it| is_on_time(it)).map(|returned| returned.amount).sum();
+        self.standing.late_payments.extend(paid_now.map(|returned| LatePayment {
+            ordinal: returned.ordinal,
+            brought_fee: is_on_time(returned) && on_time >= unpaid,
+        }));
     }
 
     /// One event brings one penalty (12 CFR 1026.52(b)(2)(ii)), so a payment has no fee of its own if the
@@ -143,8 +153,9 @@ impl Worksheet<'_> {
     pub fn charge_return_fees(&mut self) -> Money {
         let mut penalized = Money::ZERO;
         for returned in &self.period.returns {
-            let brought_penalty = if self.standing.late_payments.contains(&returned.ordinal) {
-                returned.was_on_time
+            let late = self.standing.late_payments.iter().find(|late| late.ordinal == returned.ordinal);
+            let brought_penalty = if let Some(late) = late {
+                late.brought_fee
             } else if returned.returned_on.cycle == self.number() {
                 self.charge_return_fee(returned)
             } else {
@@ -156,8 +167,8 @@ impl Worksheet<'_> {
             }
         }
         let number = self.number();
-        let still_out = |ordinal: &i64| {
-            self.period.returns.iter().any(|it| it.ordinal == *ordinal && it.returned_on.cycle > number)
+        let still_out = |late: &LatePayment| {
+            self.period.returns.iter().any(|it| it.ordinal == late.ordinal && it.returned_on.cycle > number)
         };
         self.standing.late_payments.retain(still_out);
         penalized

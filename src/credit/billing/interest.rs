@@ -95,15 +95,22 @@ impl<'a> Accrual<'a> {
         let mut balances = standing.balances.clone();
         let mut carried = standing.balances.clone();
         let mut minimum_left = standing.minimum();
-        let mut totals = sheet.activity.totals().iter().peekable();
+        let mut totals = sheet
+            .activity
+            .totals()
+            .chunk_by(|one, next| one.day == next.day && one.flow == next.flow)
+            .peekable();
         for day in 0..day_count {
             let ends_at = Timestamp::end_of(period.cycle.day(day), sheet.pricing.terms.calendar.zone);
             let options = period.interest_options.on(day);
             let apr = |slice| accrual.effective_apr(slice, ends_at, &options);
             let mut credited = Vec::new();
-            while let Some(&FlowTotal { flow, impact, .. }) = totals.next_if(|total| total.day == day) {
+            while let Some(alike) = totals.next_if(|alike| alike[0].day == day) {
+                let flow = alike[0].flow;
+                let impact: Money = alike.iter().map(|total| total.impact).sum();
                 match flow {
-                    Flow::Debit(slice) | Flow::CreditTakenBack(slice) => balances.debit(slice, impact),
+                    Flow::Debit(slice) => balances.debit(slice, impact),
+                    Flow::LinkedCredit(slice) if impact.is_positive() => balances.debit(slice, impact),
                     Flow::DebitTakenBack(slice) => drop(balances.credit_linked(slice, -impact, apr)),
                     Flow::LinkedCredit(slice) => credited.extend(balances.credit_linked(slice, -impact, apr)),
                     Flow::Credit { kind, part } => {
@@ -152,7 +159,6 @@ impl<'a> Accrual<'a> {
                     balances.credit_type(BalanceType::Purchase, Part::Principal, -impact, apr);
                 }
                 Flow::Debit(_)
-                | Flow::CreditTakenBack(_)
                 | Flow::DebitTakenBack(_)
                 | Flow::LinkedCredit(_)
                 | Flow::Credit { .. }

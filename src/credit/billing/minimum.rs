@@ -30,9 +30,7 @@ impl Received {
     pub fn add(&mut self, total: &FlowTotal) {
         match total.flow {
             Flow::Payment => self.payments -= total.impact,
-            Flow::Credit { .. } | Flow::LinkedCredit(_) | Flow::CreditTakenBack(_) => {
-                self.credits -= total.impact
-            }
+            Flow::Credit { .. } | Flow::LinkedCredit(_) => self.credits -= total.impact,
             Flow::Reward => self.rewards -= total.impact,
             Flow::CashBack => self.cash_back -= total.impact,
             Flow::Debit(_) | Flow::DebitTakenBack(_) | Flow::Fee(_) | Flow::RewardReversal(_) => {}

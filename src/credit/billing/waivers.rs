@@ -26,22 +26,13 @@ impl Gross {
     }
 }
 
-impl Forgiven {
-    fn flow(&self) -> Flow {
-        if self.change.is_positive() {
-            Flow::CreditTakenBack(self.slice)
-        } else {
-            Flow::LinkedCredit(self.slice)
-        }
-    }
-}
-
 impl<'a> Worksheet<'a> {
     /// Moves the waivers of earlier charges that are dated in this cycle into its activity.
     pub fn count_forgiven(&mut self) {
         let number = self.number();
         for forgiven in self.standing.forgiven.extract_if(.., |forgiven| forgiven.on.cycle <= number) {
-            let position = Position { on: forgiven.on, flow: forgiven.flow(), at: Some(forgiven.at) };
+            let position =
+                Position { on: forgiven.on, flow: Flow::LinkedCredit(forgiven.slice), at: Some(forgiven.at) };
             self.activity.record(position, forgiven.change);
             if forgiven.slice.part == Part::Interest {
                 self.interest_added += forgiven.change;

@@ -78,7 +78,7 @@ fn adjust_entry(
     if entry.group == Group::Reward && !entry.balance_impact.is_positive() {
         let amendments = purchase::amendments_of(draft, entry)?;
         let left = match earned_by(draft, entry)? {
-            Some(purchase) => entry.amount - purchase.amendments.cash_back_taken,
+            Some(purchase) => amendments.remainder(entry) - purchase.amendments.cash_back_taken,
             None => amendments.remainder(entry),
         };
         within("amount", change, amendments.adjusted - entry.amount, left)?;
@@ -113,7 +113,7 @@ pub fn adjust_reward(
     let purchase = earned_by(draft, reward)?;
     let is_automatic = purchase.is_some();
     if let Some(mut purchase) = purchase {
-        purchase.amendments.cash_back_taken += change;
+        purchase.amendments.cash_back_adjusted += change;
         draft.update(&mut purchase.amendments);
     }
     let given =

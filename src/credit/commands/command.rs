@@ -42,6 +42,7 @@ pub struct Command {
 }
 
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(test, derive(strum::IntoStaticStr, strum::VariantNames))]
 pub enum Action {
     Open(Box<NewAccount>),
     Update(Box<AccountChange>),

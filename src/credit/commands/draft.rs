@@ -7,7 +7,7 @@ use crate::clock::Timestamp;
 use crate::credit::billing::bill::Bill;
 use crate::credit::billing::computation::compute;
 use crate::credit::billing::rates::Pricing;
-use crate::credit::model::account::Account;
+use crate::credit::model::account::{Account, AccountStatus};
 use crate::credit::model::activity::{CycleDay, Flow, Placement, Portion, Position};
 use crate::credit::model::adjustment::AdjustmentReason;
 use crate::credit::model::balances::{BalanceType, Part};
@@ -324,6 +324,11 @@ impl Draft<'_> {
         let hold_impact = entry_type.hold_impact(amount, held);
         let token = posting.token.unwrap_or_else(|| self.new_token());
         let account = &mut self.account;
+        // After a charge-off, what pays the debt is a recovery, and what is paid beyond it is owed to the holder.
+        let debt_after = (account.balance + balance_impact).at_least_zero();
+        let is_charged_off = account.status == AccountStatus::ChargeOff;
+        let written_off =
+            if is_charged_off { debt_after - account.balance.at_least_zero() } else { Money::ZERO };
         account.last_sequence += 1;
         account.balance += balance_impact;
         account.hold += hold_impact;
@@ -348,7 +353,7 @@ impl Draft<'_> {
             created_at: self.now,
             created_by: self.context.author.cloned(),
         };
-        let movements = entry_type.movements(amount, balance_impact, account.holder_ledger());
+        let movements = entry_type.movements(amount, balance_impact, written_off);
         account.billing.totals.record(&entry, true);
         account.billing.funds.record(&entry);
         account.billing.written_off += movements.iter().map(|it| it.net(Ledger::ChargeOffs)).sum();

@@ -149,7 +149,6 @@ pub fn record_return(
     let returned = Return {
         ordinal: payment.ordinal,
         paid_on: Some(paid_on),
-        was_on_time: paid_on.day <= draft.period(paid_on.cycle)?.due_day(),
         amount: payment.asked.amount,
         returned_on: draft.day_of(at)?,
         returned_at: at,

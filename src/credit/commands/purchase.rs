@@ -114,7 +114,7 @@ impl<'a> Purchase<'a> {
             true if self.amendments.adjusted + change <= Money::ZERO
                 && on.cycle > self.placement.on.cycle =>
             {
-                Position { at: Some(occasion.at), ..on.with(Flow::CreditTakenBack(self.slice)) }
+                Position { at: Some(occasion.at), ..on.with(Flow::LinkedCredit(self.slice)) }
             }
             true => on.with(Flow::Debit(self.slice)),
             false => self.credit_position(draft, occasion.at)?,
@@ -130,11 +130,13 @@ impl<'a> Purchase<'a> {
         draft.count(self.placement.position(), -amount)
     }
 
-    /// The amount stays as never charged, and so do its shares of the fees and the cash back.
+    /// The amount stays as never charged, and so does its share of the fees. Its cash back is taken back only
+    /// from today, or a win would leave unpaid a statement that the holder had paid in full.
     pub fn win(&mut self, draft: &mut Draft, amount: Money, occasion: Occasion) -> Result<(), Halt> {
         self.amendments.disputed -= amount;
         self.drop_fees(draft, amount)?;
-        self.give_back(draft, self.placement.on, occasion, |amendments| amendments.won += amount)
+        let today = draft.day_of(occasion.at)?;
+        self.give_back(draft, today, occasion, |amendments| amendments.won += amount)
     }
 
     /// The merchant has ended a dispute with a refund. That is a win, and the dispute's reversal cancels the
@@ -143,7 +145,7 @@ impl<'a> Purchase<'a> {
         self.amendments.disputed -= amount;
         self.drop_fees(draft, amount)?;
         self.amendments.conceded += amount;
-        let position = draft.credit_position(at, Flow::CreditTakenBack(self.slice))?;
+        let position = draft.credit_position(at, Flow::LinkedCredit(self.slice))?;
         let placement = self.count_cancelling(draft, position, amount)?;
         draft.update(&mut self.amendments);
         Ok(placement)
@@ -230,10 +232,8 @@ impl<'a> Purchase<'a> {
         let before = self.amendments.given_back();
         change(&mut self.amendments);
         let after = self.amendments.given_back();
-        let taken = self.amendments.cash_back_taken;
-        let amount =
-            (self.share(earned, after) - self.share(earned, before)).min((earned - taken).at_least_zero());
-        let amount = amount.max(-taken.at_least_zero());
+        let to_take = self.share(earned, after).min(earned - self.amendments.cash_back_adjusted);
+        let amount = to_take - self.amendments.cash_back_taken;
         self.amendments.cash_back_taken += amount;
         draft.update(&mut self.amendments);
         if !amount.is_zero() {

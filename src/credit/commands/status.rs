@@ -128,17 +128,17 @@ fn announce_delinquency(draft: &mut Draft, bill: &Bill, at: Timestamp) {
 }
 
 /// Moves the difference between the receivable and charge-offs. This one step books a charge-off, reverses
-/// one that is lifted, and gives back a recovery beyond the debt.
+/// one that is lifted, and mends the first release's recoveries beyond the debt.
 fn book_write_off(draft: &mut Draft, at: Timestamp) {
     let Account { status, balance, billing, profile, .. } = &draft.account;
     let difference = write_off_due(*status, *balance) - billing.written_off;
     let Some(transition) = profile.last_transition.clone().filter(|_| !difference.is_zero()) else { return };
-    let (entry_type, memo) = match (difference.is_positive(), status) {
-        (true, _) => (EntryType::ChargeOff, "Charge-off"),
-        (false, AccountStatus::ChargeOff) => {
-            (EntryType::ChargeOffReversal, "Paid beyond the debt charged off")
-        }
-        (false, _) => (EntryType::ChargeOffReversal, "Charge-off reversed"),
+    let (entry_type, memo) = if !difference.is_positive() {
+        (EntryType::ChargeOffReversal, "Charge-off reversed")
+    } else if billing.written_off < Money::ZERO {
+        (EntryType::ChargeOff, "Owed to the holder, and wrongly booked as recovered")
+    } else {
+        (EntryType::ChargeOff, "Charge-off")
     };
     let detail = Detail::Record(Kind::AccountTransition);
     draft.post(Posting::new(entry_type, difference.abs(), at, memo.into(), transition, detail));

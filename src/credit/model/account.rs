@@ -176,11 +176,6 @@ impl Account {
         (self.credit_limit - self.balance - self.hold).at_least_zero()
     }
 
-    /// Where the ledger books the holder's side of a new entry. After a charge-off, payments are recoveries.
-    pub fn holder_ledger(&self) -> Ledger {
-        if self.status == AccountStatus::ChargeOff { Ledger::ChargeOffs } else { Ledger::CardReceivable }
-    }
-
     /// The status that the account would have without any sanction.
     pub fn requested(&self) -> StatusRequest {
         self.profile.requested.unwrap_or(StatusRequest { status: self.status, at: self.profile.status_since })

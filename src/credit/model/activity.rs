@@ -16,11 +16,10 @@ use crate::money::Money;
 #[serde(rename_all = "snake_case")]
 pub enum Flow {
     Debit(Slice),
-    /// A debit that also cancels credits of this cycle, so that they pay nothing toward the last statement.
-    CreditTakenBack(Slice),
     /// A credit for a debit of this same cycle. It pays nothing toward the last statement.
     DebitTakenBack(Slice),
-    /// A credit for a debit or charge of an earlier cycle.
+    /// A credit for a debit or charge of an earlier cycle. A positive one takes such a credit back: it is a
+    /// debit, and cancels credits of this cycle so that they pay nothing toward the last statement.
     LinkedCredit(Slice),
     /// A credit that names no entry.
     Credit {

@@ -31,8 +31,12 @@ pub struct Amendments {
     /// which are all refunds or all reversals.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub uncancelled: Vec<Portion>,
+    /// The cash back that went with what was given back.
     #[serde(skip_serializing_if = "Money::is_zero")]
     pub cash_back_taken: Money,
+    /// The net of the adjustments to its cash back, positive where they took some back.
+    #[serde(skip_serializing_if = "Money::is_zero")]
+    pub cash_back_adjusted: Money,
     /// Replaces the placement of an entry from the first release, which recorded less.
     pub placement: Option<Placement>,
 }

@@ -95,8 +95,6 @@ pub struct Return {
     /// The ordinal of the payment's record, or of the fee's where a fee was requested without naming a payment.
     pub ordinal: i64,
     pub paid_on: Option<CycleDay>,
-    /// Whether it had been paid by its cycle's due date, so that its return can have brought the late fee.
-    pub was_on_time: bool,
     pub amount: Money,
     pub returned_on: CycleDay,
     pub returned_at: Timestamp,
@@ -120,15 +118,7 @@ impl Charge {
 impl Return {
     /// For a fee that is asked for without naming its payment.
     pub fn unnamed(ordinal: i64, returned_on: CycleDay, returned_at: Timestamp, fee: Penalty) -> Self {
-        Self {
-            ordinal,
-            paid_on: None,
-            was_on_time: false,
-            amount: Money::ZERO,
-            returned_on,
-            returned_at,
-            fee: Some(fee),
-        }
+        Self { ordinal, paid_on: None, amount: Money::ZERO, returned_on, returned_at, fee: Some(fee) }
     }
 }
 

@@ -307,16 +307,17 @@ impl EntryType {
         }
     }
 
-    /// `holder` is the ledger account that carries what the holder owes.
-    pub fn movements(self, amount: Money, balance_impact: Money, holder: Ledger) -> Vec<Movement> {
+    /// `written_off` is the part of the balance impact that goes to charge-offs, and not to the receivable.
+    pub fn movements(self, amount: Money, balance_impact: Money, written_off: Money) -> Vec<Movement> {
         let Meaning { balance, settles, .. } = self.meaning();
         let holders = match balance {
-            OnBalance::Keeps => None,
-            OnBalance::Raises(other) | OnBalance::Lowers(other) | OnBalance::RaisesByRest(other) => {
-                Movement::of(balance_impact, holder, other)
-            }
+            OnBalance::Keeps => [None, None],
+            OnBalance::Raises(other) | OnBalance::Lowers(other) | OnBalance::RaisesByRest(other) => [
+                Movement::of(written_off, Ledger::ChargeOffs, other),
+                Movement::of(balance_impact - written_off, Ledger::CardReceivable, other),
+            ],
         };
         let settling = settles.and_then(|(debit, credit)| Movement::of(amount, debit, credit));
-        holders.into_iter().chain(settling).collect()
+        holders.into_iter().flatten().chain(settling).collect()
     }
 }

@@ -32,9 +32,9 @@ pub struct Standing {
     /// How many cycles in a row have closed over the limit.
     #[serde(skip_serializing_if = "is_default")]
     pub over_limit_cycles: u32,
-    /// The ordinals of the payments, still to be returned, whose minimum drew a late fee.
+    /// The payments, still to be returned, whose minimum drew a late fee.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub late_payments: Vec<i64>,
+    pub late_payments: Vec<LatePayment>,
     pub first_year: FirstYearRoom,
     /// Automatic cash back, less what was taken back. No more than this can be taken back.
     #[serde(skip_serializing_if = "Money::is_zero")]
@@ -71,6 +71,14 @@ pub struct PenaltyHistory {
     pub late: Option<u32>,
     pub returned: Option<u32>,
     pub over_limit: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LatePayment {
+    /// That of its [`super::charge::Return`].
+    pub ordinal: i64,
+    /// Whether there would have been no late fee if the returned payments had stayed.
+    pub brought_fee: bool,
 }
 
 /// What is left under the first year's cap on fees.

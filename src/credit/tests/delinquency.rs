@@ -4,7 +4,10 @@ use crate::credit::model::account::AccountStatus;
 use crate::credit::model::autopay::{
     AmountCategory, Frequency, NewSchedule, PaymentSchedule, ScheduleStatus,
 };
+use crate::credit::model::delinquency::Delinquency;
 use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::payment::PaymentStatus;
+use crate::money::Money;
 use crate::text::Token;
 
 fn owing() -> Rig {
@@ -86,4 +89,68 @@ fn a_single_scheduled_payment_completes_its_schedule() {
     let schedule = autopay(&mut rig, AmountCategory::Fixed, Some("2026-03-15"));
     assert_eq!(rig.on("2026-09-01").amounts(EntryType::Payment), ["70.00"]);
     assert_eq!(rig.record::<PaymentSchedule>(&schedule).status, ScheduleStatus::Completed);
+}
+
+#[test]
+fn the_dates_of_delinquency_follow_impact_times() {
+    let mut rig = owing();
+    rig.on("2026-07-10").pay_as_of("25", "2026-05-05T09:30:00");
+    assert_eq!(rig.account().delinquency.since, Some(at("2026-05-25T23:59:59.999")));
+    let payment = rig.pay_as_of("50", "2026-06-30T08:15:00");
+    assert_eq!(rig.account().delinquency.cured_at, Some(at("2026-06-30T08:15:00")));
+    rig.move_payment(&payment, PaymentStatus::Returned);
+    assert_eq!(rig.account().delinquency.since, Some(at("2026-05-25T23:59:59.999")));
+    rig.pay_as_of("75", "2026-04-25");
+    rig.pay_as_of("25", "2026-05-25");
+    rig.pay_as_of("25", "2026-06-25");
+    assert_eq!(rig.account().delinquency, Delinquency::default());
+}
+
+#[test]
+fn a_charge_off_for_arrears_that_never_were_is_lifted_and_billing_goes_on() {
+    let mut rig = owing();
+    rig.policy.suspend_after_days = Some(30);
+    rig.policy.charge_off_after_days = Some(60);
+    rig.on("2026-08-10").buy("40");
+    assert_eq!(rig.account().status, AccountStatus::ChargeOff);
+    rig.on("2026-09-10").pay_as_of("1000", "2026-04-20");
+    assert_eq!(
+        (rig.account().status, rig.account().billing.written_off),
+        (AccountStatus::Active, Money::ZERO)
+    );
+    let statement = rig.on("2026-10-01").last_statement();
+    assert_eq!((statement.opening_balance, statement.closing_balance), (money("1000"), money("40")));
+    assert_eq!((statement.past_due, rig.audit()), (Money::ZERO, Vec::new()));
+}
+
+#[test]
+fn a_status_that_staff_asked_for_is_not_lifted() {
+    let mut rig = owing();
+    rig.policy.suspend_after_days = Some(30);
+    rig.on("2026-05-10").become_(AccountStatus::Suspended);
+    rig.on("2026-06-10").pay_as_of("1000", "2026-04-20");
+    assert_eq!(rig.account().status, AccountStatus::Suspended);
+}
+
+#[test]
+fn a_charged_off_account_is_delinquent_until_it_owes_nothing_and_recovers_no_more_than_that() {
+    let mut rig = owing();
+    rig.on("2026-06-10").become_(AccountStatus::ChargeOff);
+    rig.on("2026-08-10").pay("990");
+    assert_eq!(buckets(&rig), ["2026-04-25 10.00"]);
+    rig.pay("110");
+    assert_eq!(rig.account().delinquency.cured_at, Some(rig.now));
+    assert_eq!(
+        (rig.account().billing.written_off, rig.amounts(EntryType::ChargeOff).len()),
+        (Money::ZERO, 1)
+    );
+}
+
+#[test]
+fn autopay_takes_no_more_than_was_printed() {
+    let mut rig = owing();
+    let payment = rig.on("2026-04-20").pay("25");
+    autopay(rig.on("2026-05-02"), AmountCategory::MinimumPayment, None);
+    rig.move_payment(&payment, PaymentStatus::Returned);
+    assert_eq!(rig.on("2026-06-26").amounts(EntryType::Payment), ["25.00", "25.00", "50.00"]);
 }

@@ -1,33 +1,34 @@
-//! Random accounts and random things that happen to them, drawn from every operation.
+//! Random histories of an account, drawn from every command. A seed gives one history.
 
-use chrono::Days;
-use chrono::NaiveDate;
-use chrono_tz::Tz;
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
 use proptest::prelude::*;
-use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
+use strum::VariantNames;
 
-use super::rig::{Rig, account, adjustment, dispute, number, payment, resolution};
+use super::rig::{Rig, adjustment, dispute, euros, number, payment, resolution};
+use super::setups::{self, one_in, one_of};
 use crate::clock::Timestamp;
-use crate::credit::commands::account::{AccountChange, NewAccount, Takeover};
+use crate::credit::commands::account::AccountChange;
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::Action;
 use crate::credit::commands::fee::NewFee;
 use crate::credit::commands::refund::NewRefund;
-use crate::credit::commands::terms::TermsChange;
 use crate::credit::model::account::AccountStatus;
-use crate::credit::model::autopay::{AmountCategory, Frequency, NewSchedule};
-use crate::credit::model::balances::{BalanceType, Part};
-use crate::credit::model::cycle::Calendar;
-use crate::credit::model::dispute::DisputeStatus;
+use crate::credit::model::autopay::{
+    AmountCategory, Frequency, NewSchedule, PaymentSchedule, ScheduleStatus, ScheduleTransition,
+};
+use crate::credit::model::card::{Card, CardStatus};
+use crate::credit::model::dispute::{Dispute, DisputeStatus};
 use crate::credit::model::entry::Entry;
-use crate::credit::model::entry_type::EntryType;
-use crate::credit::model::fee::{FeeRate, FeeType};
-use crate::credit::model::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
-use crate::credit::model::record::Kind;
-use crate::credit::model::refund::{RefundDetails, RefundMethod, RefundStatus, RefundTransition};
+use crate::credit::model::entry_type::{EntryType, Group};
+use crate::credit::model::fee::FeeType;
+use crate::credit::model::payment::{NewPayment, Payment, PaymentMethod, PaymentStatus, PaymentTransition};
+use crate::credit::model::rates::IndexRate;
+use crate::credit::model::record::{Record, Resource};
+use crate::credit::model::refund::{Refund, RefundDetails, RefundMethod, RefundStatus, RefundTransition};
 use crate::credit::model::reward::Reward;
-use crate::credit::model::terms::GraceReactivation;
 use crate::credit::model::transaction::OriginalCurrency;
 use crate::credit::model::transfer::BalanceTransfer;
 use crate::money::Money;
@@ -40,339 +41,308 @@ pub fn seeded() -> ProptestConfig {
     ProptestConfig { rng_seed, failure_persistence: None, ..config }
 }
 
+/// Each step has a seed of its own, so that a failure can be shrunk by leaving steps out.
 #[derive(Clone, Debug)]
-pub struct Setup {
-    pub opened: NaiveDate,
-    pub calendar: Calendar,
-    pub apr_hundredths: i64,
-    pub late_fee_cents: i64,
-    /// One bit for each optional term.
-    pub extras: u8,
+pub struct History {
+    pub seed: u64,
+    pub steps: Vec<u64>,
 }
 
-/// One thing to try. `pick` chooses among what exists, and `choice` among the variants.
+/// A request that was carried out.
 #[derive(Clone, Debug)]
-pub struct Attempt {
-    operation: Operation,
-    cents: i64,
-    pick: Option<Index>,
-    choice: Index,
-    hours_ago: Option<i64>,
+pub struct Done {
+    /// Its index among the history's steps.
+    pub step: usize,
+    pub at: Timestamp,
+    pub token: Token,
+    pub action: Action,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Operation {
-    Wait,
-    AnyCardEvent,
-    Spend,
-    Pay,
-    PayStatement,
-    MovePayment,
-    ReleaseHold,
-    Schedule,
-    Dispute,
-    Resolve,
-    Adjust,
-    ChargeFee,
-    Reward,
-    Refund,
-    MoveRefund,
-    Transfer,
-    Reprice,
-    Cap,
-    Become,
+pub fn histories() -> impl Strategy<Value = History> {
+    let seed = || any::<u64>().no_shrink();
+    (seed(), proptest::collection::vec(seed(), 1..120)).prop_map(|(seed, steps)| History { seed, steps })
 }
 
-impl Setup {
-    pub fn new_account(&self) -> NewAccount {
-        let Calendar { zone, cycle_day, due_day } = self.calendar;
-        let (apr, late_fee) =
-            (Money::from_cents(self.apr_hundredths), Money::from_cents(self.late_fee_cents));
-        let new =
-            account(&apr.to_string()).with_fee(FeeType::LatePayment, &late_fee.to_string()).due_on(due_day);
-        let extras: [fn(NewAccount) -> NewAccount; 8] = [
-            |new| {
-                new.with_apr(BalanceType::CashAdvance, "29.99")
-                    .with_apr(BalanceType::BalanceTransfer, "5")
-                    .with_fee(FeeType::CashAdvance, "5%")
-                    .with_fee(FeeType::BalanceTransfer, "3%")
-                    .with_fee(FeeType::ForeignTransaction, "3%")
-            },
-            |new| new.with_terms(|terms| terms.cash_back = Some(Some(FeeRate::Percentage(number("1.5"))))),
-            |new| new.with_terms(|terms| terms.daily_compounding = Some(true)),
-            |new| new.with_terms(|terms| terms.interest_exempt = Some([Part::Fees].into())),
-            |new| new.with_fee(FeeType::MinimumInterest, "1.50"),
-            |new| {
-                new.limited_to("4000")
-                    .with_fee(FeeType::OverLimit, "25")
-                    .with_terms(|terms| terms.over_limit_opt_in = Some(true))
-            },
-            |new| new.with_terms(|terms| terms.grace_reactivation = Some(GraceReactivation::AccrueFullCycle)),
-            |new| {
-                new.with_fee(FeeType::Monthly, "3")
-                    .with_fee(FeeType::Annual, "95")
-                    .with_fee(FeeType::ReturnedPayment, "35")
-            },
-        ];
-        let chosen = extras.into_iter().enumerate().filter(|(bit, _)| self.extras >> bit & 1 == 1);
-        chosen.fold(
-            NewAccount { time_zone: Some(zone), cycle_day: Some(cycle_day), ..new },
-            |new, (_, extra)| extra(new),
-        )
+impl History {
+    /// The account on its first day.
+    pub fn open(&self) -> Rig {
+        let rng = &mut Rng::with_seed(self.seed);
+        let start = setups::opening_time(rng);
+        let mut rig = Rig::open_under(start, setups::new_account(rng, start), setups::policy(rng, start));
+        rig.index_rates = (1..6)
+            .map(|step| IndexRate {
+                index: setups::prime(),
+                value: number(one_of(rng, &["3.25", "7", "8.5"])),
+                from: start.plus_days(step * 50),
+                recorded_at: start.plus_days(step * 50),
+            })
+            .collect();
+        rig
     }
 
-    pub fn start(&self) -> Timestamp {
-        Timestamp::start_of(self.opened, self.calendar.zone)
+    pub fn play(&self) -> Rig {
+        self.play_with(false, |_, _| {})
+    }
+
+    /// `watch` sees the account after each request that is carried out.
+    pub fn play_with(&self, is_scheduled_daily: bool, mut watch: impl FnMut(&Rig, Done)) -> Rig {
+        let mut rig = self.open();
+        for (step, seed) in self.steps.iter().enumerate() {
+            let rng = &mut Rng::with_seed(*seed);
+            let until = rig.now.plus_minutes(if one_in(rng, 3) { rng.u32(..30_000) } else { 0 });
+            while is_scheduled_daily && rig.now.plus_days(1) < until {
+                rig.wait_until(rig.now.plus_days(1));
+            }
+            rig.wait_until(until);
+            let Some(action) = draw(rng, &rig) else { continue };
+            let token: Token = format!("s{seed}").parse().unwrap();
+            let before = rig.account().clone();
+            let events_before = rig.written.events.len();
+            if rig.execute(Some(token.clone()), action.clone()).is_ok() {
+                watch(&rig, Done { step, at: rig.now, token, action });
+            } else {
+                assert_eq!(
+                    (rig.account(), rig.written.events.len()),
+                    (&before, events_before),
+                    "a refusal changed something"
+                );
+            }
+        }
+        rig
     }
 }
 
-pub fn setups() -> impl Strategy<Value = Setup> {
-    let zones = select(
-        &[Tz::America__New_York, Tz::America__Santiago, Tz::Asia__Kolkata, Tz::Australia__Lord_Howe][..],
-    );
-    let calendars = (zones, 1..=28_u32, 1..=28_u32).prop_map(|(zone, cycle_day, due_day)| {
-        Calendar::new(zone, cycle_day, due_day).or_else(|_| Calendar::new(zone, cycle_day, 31)).unwrap()
-    });
-    (0..1100_u64, calendars, 0..3600_i64, 0..5000_i64, any::<u8>()).prop_map(
-        |(day, calendar, apr_hundredths, late_fee_cents, extras)| Setup {
-            opened: "2026-01-01".parse::<NaiveDate>().unwrap() + Days::new(day),
-            calendar,
-            apr_hundredths,
-            late_fee_cents,
-            extras,
-        },
-    )
+pub fn amount(rng: &mut Rng) -> Money {
+    let most = one_of(rng, &[500, 5_000, 40_000, 200_000]);
+    Money::from_cents(rng.i64(1..most))
 }
 
-pub fn histories() -> impl Strategy<Value = (Setup, Option<i64>, Vec<Attempt>)> {
-    use Operation::*;
-    let weights = [
-        (60, &[Wait][..]),
-        (25, &[AnyCardEvent, Spend]),
-        (12, &[Pay, PayStatement, MovePayment]),
-        (6, &[Dispute, Resolve, Adjust]),
-        (2, &[ReleaseHold, Schedule, ChargeFee, Reward, Refund, MoveRefund, Transfer, Reprice]),
-        (1, &[Cap, Become]),
+/// The whole of something, or a part.
+pub fn part_of(rng: &mut Rng, whole: Money) -> Money {
+    if rng.bool() { whole } else { whole.fraction(rng.i64(1..100), 100) }
+}
+
+/// One of the last few entries of some kind.
+pub fn recent<'a>(rng: &mut Rng, rig: &'a Rig, is_wanted: impl Fn(&Entry) -> bool) -> Option<&'a Entry> {
+    let entries: Vec<_> = rig.entries().rev().filter(|entry| is_wanted(entry)).take(4).collect();
+    (!entries.is_empty()).then(|| one_of(rng, &entries))
+}
+
+fn recent_record<T: Resource>(rng: &mut Rng, rig: &Rig) -> Option<Record<T>> {
+    let created = rig.written.created.iter().rev().filter(|(kind, _)| *kind == T::KIND);
+    let tokens: Vec<_> = created.take(3).map(|(_, token)| token).collect();
+    (!tokens.is_empty()).then(|| rig.record(one_of(rng, &tokens)))
+}
+
+pub fn backdated(rng: &mut Rng, rig: &Rig) -> Option<Timestamp> {
+    let earlier = Timestamp::from_micros(rig.now.micros() - rng.i64(1..2400) * 3_600_000_000);
+    earlier.filter(|earlier| one_in(rng, 3) && *earlier >= rig.account().created_at)
+}
+
+pub fn is_charge(entry: &Entry) -> bool {
+    let is_correction = matches!(entry.entry_type, EntryType::FeeAdjustment | EntryType::InterestAdjustment);
+    entry.balance_impact.is_positive()
+        && (matches!(entry.group, Group::Fee | Group::Interest) || is_correction)
+}
+
+/// `None` if there is nothing yet to do it to.
+fn draw(rng: &mut Rng, rig: &Rig) -> Option<Action> {
+    type Draw = fn(&mut Rng, &Rig) -> Option<Action>;
+    let weighted: [(usize, Draw); 6] =
+        [(30, card_event), (25, payments), (16, disputes), (10, adjustments), (7, servicing), (6, terms)];
+    let draws: Vec<_> =
+        weighted.into_iter().flat_map(|(weight, draw)| std::iter::repeat_n(draw, weight)).collect();
+    one_of(rng, &draws)(rng, rig)
+}
+
+fn card_event(rng: &mut Rng, rig: &Rig) -> Option<Action> {
+    let spends = [
+        "authorization",
+        "authorization.clearing",
+        "authorization.clearing",
+        "pindebit",
+        "authorization.clearing.atm.withdrawal",
     ];
-    let operations: Vec<_> =
-        weights.into_iter().flat_map(|(weight, operations)| operations.repeat(weight)).collect();
-    let cents = prop_oneof![1..500_i64, 1..400_000_i64];
-    let attempt = (
-        select(operations),
-        cents,
-        any::<Option<Index>>(),
-        any::<Index>(),
-        proptest::option::weighted(0.25, 0..3000_i64),
-    )
-        .prop_map(|(operation, cents, pick, choice, hours_ago)| Attempt {
-            operation,
-            cents,
-            pick,
-            choice,
-            hours_ago,
-        });
-    (
-        setups(),
-        proptest::option::weighted(0.3, -50_000..900_000_i64),
-        proptest::collection::vec(attempt, 1..120),
-    )
+    let mut event = CardEvent::named(one_of(rng, &spends))?;
+    event.amount = Some(amount(rng));
+    match rng.u32(..10) {
+        0..=2 => {
+            let types: Vec<_> = EntryType::ALL.iter().copied().filter(|it| it.is_card_event()).collect();
+            event = CardEvent { amount: event.amount, ..CardEvent::new(one_of(rng, &types)) };
+            let group = event.entry_type.usual_group();
+            let preceding = recent(rng, rig, |entry| {
+                entry.entry_type.usual_group() == group || entry.entry_type.is_clearing()
+            });
+            if let Some(preceding) = preceding.filter(|_| !one_in(rng, 3)) {
+                event.amount = Some(part_of(rng, preceding.amount));
+                event.detail.preceding = Some(preceding.token.clone());
+            }
+        }
+        3 | 4 => {
+            let clearing = recent(rng, rig, |entry| entry.entry_type.is_clearing())?;
+            event = CardEvent {
+                amount: Some(part_of(rng, clearing.amount)),
+                ..CardEvent::new(EntryType::Refund)
+            };
+            event.detail.preceding = Some(clearing.token.clone());
+        }
+        5 | 6 => {
+            event.detail.original_currency = Some(euros());
+        }
+        _ => {}
+    }
+    let card_token = Some(rig.card.clone());
+    Some(Action::CardEvent(Box::new(CardEvent {
+        card_token,
+        impact_at: backdated(rng, rig),
+        partial: one_in(rng, 3),
+        ..event
+    })))
 }
 
-impl Attempt {
-    fn one_of<T: Copy>(&self, options: &[T]) -> T {
-        *self.choice.get(options)
-    }
+pub fn refund_details() -> RefundDetails {
+    RefundDetails { method: RefundMethod::Check, description: "Refund".into() }
+}
 
-    /// One of the last few of something.
-    fn recent(&self, tokens: impl DoubleEndedIterator<Item = Token>) -> Option<Token> {
-        let tokens: Vec<_> = tokens.rev().take(4).collect();
-        (!tokens.is_empty()).then(|| self.pick.map_or(&tokens[0], |pick| pick.get(&tokens)).clone())
-    }
-
-    /// `None` if there is nothing yet to do it to.
-    fn action(&self, rig: &Rig) -> Option<Action> {
-        let amount = Money::from_cents(self.cents);
-        let impact_at =
-            self.hours_ago.and_then(|hours| Timestamp::from_micros(rig.now.micros() - hours * 3_600_000_000));
-        let entry = |keep: fn(&Entry) -> bool| {
-            self.recent(rig.entries().filter(|it| keep(it)).map(|it| it.token.clone()))
-        };
-        let record =
-            |kind| self.recent(rig.written.created.iter().filter(|it| it.0 == kind).map(|it| it.1.clone()));
-        let card_event = |event| CardEvent {
-            card_token: Some(rig.card.clone()),
-            amount: Some(amount),
-            impact_at,
-            partial: self.cents % 3 == 0,
-            ..event
-        };
-        let details = RefundDetails { method: RefundMethod::Check, description: "Refund".into() };
-        Some(match self.operation {
-            Operation::Wait => Action::CatchUp,
-            Operation::AnyCardEvent => {
-                let types: Vec<_> = EntryType::ALL.iter().copied().filter(|it| it.is_card_event()).collect();
-                let mut event = card_event(CardEvent::new(self.one_of(&types)));
-                event.detail.preceding = self.pick.and(entry(|it| it.entry_type.is_card_event()));
-                Action::CardEvent(Box::new(event))
-            }
-            Operation::Spend => {
-                let name = self.one_of(&[
-                    "authorization",
-                    "authorization.clearing",
-                    "pindebit",
-                    "authorization.clearing.atm.withdrawal",
-                ]);
-                let mut event = card_event(CardEvent::named(name)?);
-                event.detail.original_currency = self.pick.map(|_| OriginalCurrency {
-                    code: "EUR".into(),
-                    amount: None,
-                    conversion_rate: None,
-                });
-                Action::CardEvent(Box::new(event))
-            }
-            Operation::Pay => Action::Pay(Box::new(NewPayment {
-                hold_days: u32::try_from(self.cents % 9).ok(),
+fn payments(rng: &mut Rng, rig: &Rig) -> Option<Action> {
+    use PaymentStatus::*;
+    Some(match rng.u32(..25) {
+        0..=13 => {
+            let unpaid = rig.bill().unpaid_as_billed;
+            let amounts = [amount(rng), unpaid.minimum, unpaid.balance];
+            let retried = recent_record::<Payment>(rng, rig).filter(|payment| payment.status == Returned);
+            let amount = retried.as_ref().map_or(one_of(rng, &amounts), |payment| payment.asked.amount);
+            Action::Pay(Box::new(NewPayment {
+                hold_days: rng.bool().then(|| rng.u32(..9)),
                 source_token: Some(rig.card.clone()),
-                impact_at,
+                impact_at: backdated(rng, rig),
+                retry_of: retried.map(|payment| payment.token),
                 ..payment(
                     amount,
-                    self.one_of(&[PaymentMethod::Ach, PaymentMethod::Check, PaymentMethod::Cash]),
+                    one_of(rng, &[PaymentMethod::Ach, PaymentMethod::Check, PaymentMethod::Cash]),
                 )
-            })),
-            Operation::PayStatement => {
-                Action::Pay(Box::new(payment(rig.bill().unpaid_balance, PaymentMethod::Cash)))
-            }
-            Operation::MovePayment => {
-                use PaymentStatus::*;
-                let status = self.one_of(&[
-                    Submitted, Completed, Completed, Cancelled, AchError, Returned, Returned, Refunded,
-                ]);
-                let refund = (status == Refunded).then_some(details);
-                Action::TransitionPayment(Box::new(PaymentTransition {
-                    refund,
-                    ..PaymentTransition::new(&record(Kind::Payment)?, status)
-                }))
-            }
-            Operation::ReleaseHold => Action::ReleaseHold { payment_token: record(Kind::Payment)? },
-            Operation::Schedule => Action::SchedulePayment(Box::new(NewSchedule {
-                frequency: if self.pick.is_some() { Frequency::Monthly } else { Frequency::Once },
-                day: Some(rig.now.plus_days(9).day_in(rig.account().zone())),
-                category: self.one_of(&[
+            }))
+        }
+        14..=18 => {
+            let status = one_of(
+                rng,
+                &[Submitted, Completed, Completed, Cancelled, AchError, Returned, Returned, Refunded],
+            );
+            Action::TransitionPayment(Box::new(PaymentTransition {
+                refund: (status == Refunded).then(refund_details),
+                waives_fee: Some(rng.bool()),
+                ..PaymentTransition::new(&recent_record::<Payment>(rng, rig)?.token, status)
+            }))
+        }
+        19 => Action::ReleaseHold { payment_token: recent_record::<Payment>(rng, rig)?.token },
+        20 => Action::SchedulePayment(Box::new(NewSchedule {
+            frequency: one_of(rng, &[Frequency::Monthly, Frequency::Once]),
+            day: Some(rig.now.plus_days(9).day_in(rig.account().zone())),
+            category: one_of(
+                rng,
+                &[
                     AmountCategory::Fixed,
                     AmountCategory::MinimumPayment,
                     AmountCategory::RemainingStatementBalance,
                     AmountCategory::CurrentBalance,
-                ]),
-                amount: Some(amount),
-                description: None,
-                source_token: None,
-            })),
-            Operation::Dispute => dispute(&entry(|it| it.entry_type.is_clearing())?, amount),
-            Operation::Resolve => {
-                let status = self.one_of(&[
-                    DisputeStatus::AhWon,
-                    DisputeStatus::AhLost,
-                    DisputeStatus::Reversed,
-                    DisputeStatus::Refunded,
-                ]);
-                resolution(&record(Kind::Dispute)?, status, self.pick.map(|_| amount))
-            }
-            Operation::Adjust => adjustment(
-                self.pick.and(entry(|it| !it.balance_impact.is_zero())).as_ref(),
-                self.one_of(&[amount, -amount, -amount]),
+                ],
             ),
-            Operation::ChargeFee => {
-                let fee_type =
-                    self.one_of(&[FeeType::Account, FeeType::CardReplacement, FeeType::ReturnedPayment]);
-                Action::ChargeFee(NewFee { fee_type, subtype: None, amount: Some(amount), description: None })
-            }
-            Operation::Reward => Action::Reward {
-                reward: Box::new(Reward { amount, description: "Bonus".into(), note: None, basis: None }),
-                forced: false,
-            },
-            Operation::Refund => Action::Refund(Box::new(NewRefund {
-                amount: self.pick.map(|_| amount),
-                details,
-                source_token: None,
-                is_sent: false,
-            })),
-            Operation::MoveRefund => {
-                let status =
-                    self.one_of(&[RefundStatus::Completed, RefundStatus::Cancelled, RefundStatus::Returned]);
-                Action::TransitionRefund(RefundTransition { refund_token: record(Kind::Refund)?, status })
-            }
-            Operation::Transfer => {
-                Action::Transfer(BalanceTransfer { amount, description: "Transfer".into() })
-            }
-            Operation::Reprice => Action::Update(Box::new(AccountChange {
-                terms: account(self.one_of(&["0", "9.9", "31"])).terms,
-                ..AccountChange::default()
-            })),
-            Operation::Cap => {
-                let terms = TermsChange {
-                    apr_cap: Some(number(self.one_of(&["6", "12"]))),
-                    apr_cap_from: impact_at,
-                    ..TermsChange::default()
-                };
-                Action::Update(Box::new(AccountChange { terms, ..AccountChange::default() }))
-            }
-            Operation::Become => Action::Transition(self.one_of(&[
-                AccountStatus::Active,
-                AccountStatus::Suspended,
-                AccountStatus::Terminated,
-                AccountStatus::ChargeOff,
-            ])),
-        })
-    }
+            amount: Some(amount(rng)),
+            description: None,
+            source_token: Some(rig.card.clone()),
+        })),
+        21 => Action::TransitionSchedule(ScheduleTransition {
+            schedule_token: recent_record::<PaymentSchedule>(rng, rig)?.token,
+            status: ScheduleStatus::Terminated,
+        }),
+        22 | 23 => Action::Refund(Box::new(NewRefund {
+            amount: rng.bool().then(|| amount(rng)),
+            details: refund_details(),
+            source_token: None,
+            is_sent: rng.bool(),
+        })),
+        _ => Action::TransitionRefund(RefundTransition {
+            refund_token: recent_record::<Refund>(rng, rig)?.token,
+            status: one_of(rng, &[RefundStatus::Completed, RefundStatus::Cancelled, RefundStatus::Returned]),
+        }),
+    })
 }
 
-pub fn play(
-    setup: &Setup,
-    takeover_cents: Option<i64>,
-    attempts: &[Attempt],
-    is_scheduled_daily: bool,
-) -> Rig {
-    let takeover = takeover_cents.map(|cents| Takeover {
-        statement_balance: Money::from_cents(cents),
-        minimum_payment_due: Money::ZERO,
-        revolving: cents % 2 == 0,
-    });
-    let mut rig = Rig::open_at(setup.start(), NewAccount { takeover, ..setup.new_account() });
-    rig.policy.suspend_after_days = (setup.late_fee_cents % 4 == 0).then_some(60);
-    rig.policy.charge_off_after_days = (setup.late_fee_cents % 8 == 0).then_some(180);
-    for attempt in attempts {
-        if attempt.operation == Operation::Wait {
-            let until = rig.now.plus_minutes(attempt.choice.index(30_000).try_into().unwrap());
-            while is_scheduled_daily && rig.now.plus_days(1) < until {
-                rig.now = rig.now.plus_days(1);
-                rig.run(Action::CatchUp).unwrap();
-            }
-            rig.now = until;
-        }
-        let before = (rig.account().clone(), rig.written.events.len());
-        if attempt.action(&rig).is_some_and(|action| rig.run(action).is_err()) {
-            assert_eq!(
-                (rig.account().clone(), rig.written.events.len()),
-                before,
-                "a refusal changed something"
-            );
-        }
+fn disputes(rng: &mut Rng, rig: &Rig) -> Option<Action> {
+    use DisputeStatus::*;
+    if rng.bool() {
+        let clearing = recent(rng, rig, |entry| entry.entry_type.is_clearing())?;
+        return Some(dispute(&clearing.token, part_of(rng, clearing.amount)));
     }
-    rig
+    let dispute = recent_record::<Dispute>(rng, rig)?;
+    let status = one_of(rng, &[Active, AhWon, AhWon, AhLost, AhLost, Reversed, Refunded]);
+    Some(resolution(&dispute.token, status, Some(part_of(rng, dispute.asked.amount))))
+}
+
+fn adjustments(rng: &mut Rng, rig: &Rig) -> Option<Action> {
+    let entry = match rng.u32(..6) {
+        0 => None,
+        1 | 2 => Some(recent(rng, rig, |entry| !entry.balance_impact.is_zero())?),
+        _ => Some(recent(rng, rig, is_charge)?),
+    };
+    let whole = entry.map_or(amount(rng), |entry| entry.amount);
+    let change = if one_in(rng, 4) { part_of(rng, whole) } else { -part_of(rng, whole) };
+    let Action::Adjust(mut asked) = adjustment(entry.map(|entry| &entry.token), change) else { return None };
+    asked.impact_at = backdated(rng, rig);
+    Some(Action::Adjust(asked))
+}
+
+fn servicing(rng: &mut Rng, rig: &Rig) -> Option<Action> {
+    use AccountStatus::*;
+    Some(match rng.u32(..14) {
+        0..=3 => Action::ChargeFee(NewFee {
+            fee_type: one_of(rng, &[FeeType::Account, FeeType::CardReplacement, FeeType::ReturnedPayment]),
+            subtype: None,
+            amount: Some(Money::from_cents(rng.i64(1..6000))),
+            description: None,
+        }),
+        4 | 5 => {
+            let reward = Reward { amount: amount(rng), description: "Bonus".into(), note: None, basis: None };
+            Action::Reward { reward: Box::new(reward), forced: rng.bool() }
+        }
+        6..=8 => Action::Transfer(BalanceTransfer { amount: amount(rng), description: "Transfer".into() }),
+        9 | 10 => {
+            Action::Transition(one_of(rng, &[Active, Active, Active, Suspended, Terminated, ChargeOff]))
+        }
+        11 => Action::IssueCard { user_token: rig.account().user_token.clone() },
+        12 => Action::TransitionCard {
+            card_token: recent_record::<Card>(rng, rig)?.token,
+            to: one_of(rng, &[CardStatus::Active, CardStatus::Suspended]),
+        },
+        _ => Action::Recompute,
+    })
+}
+
+fn terms(rng: &mut Rng, rig: &Rig) -> Option<Action> {
+    let mut change = AccountChange::default();
+    if one_in(rng, 4) {
+        change.terms.apr_cap = Some(number(one_of(rng, &["6", "12"])));
+        change.terms.apr_cap_from = backdated(rng, rig);
+    } else {
+        change.terms = setups::terms_change(rng, rig.now, 8);
+        change.credit_limit = one_in(rng, 4).then(|| Money::from_dollars(rng.i64(300..9000)));
+    }
+    Some(Action::Update(Box::new(change)))
 }
 
 #[test]
-fn the_histories_reach_every_entry_type() {
-    use proptest::strategy::ValueTree;
-    let (mut runner, mut unseen) =
-        (proptest::test_runner::TestRunner::deterministic(), EntryType::ALL.to_vec());
-    for _ in 0..1500 {
-        let (setup, takeover, attempts) = histories().new_tree(&mut runner).unwrap().current();
-        let rig = play(&setup, takeover, &attempts, false);
-        unseen.retain(|entry_type| rig.entries().all(|entry| entry.entry_type != *entry_type));
-        if unseen.is_empty() {
+fn the_histories_reach_every_command_and_every_entry_type() {
+    let mut commands: BTreeSet<_> = Action::VARIANTS.iter().copied().collect();
+    commands.retain(|name| !["Open", "CatchUp"].contains(name));
+    let mut entry_types = EntryType::ALL.to_vec();
+    for seed in 0..1500 {
+        let history = History { seed, steps: (0..100).map(|step| seed * 100 + step).collect() };
+        let rig =
+            history.play_with(false, |_, done| commands.retain(|name| *name != <&str>::from(&done.action)));
+        entry_types.retain(|entry_type| rig.entries().all(|entry| entry.entry_type != *entry_type));
+        if commands.is_empty() && entry_types.is_empty() {
             return;
         }
     }
-    panic!("never drawn: {unseen:?}");
+    panic!("never drawn: {commands:?} {entry_types:?}");
 }

@@ -2,9 +2,11 @@
 
 mod accounts;
 mod balances;
+mod bounds;
 mod calendar;
 mod card_events;
 mod delinquency;
+mod disputes;
 mod fees;
 mod histories;
 mod interest;
@@ -15,4 +17,8 @@ mod repayment;
 mod replay;
 mod replay_laws;
 mod rig;
-mod second_opinion;
+mod setups;
+mod terms;
+mod terms_laws;
+mod undoing;
+mod waivers;

@@ -116,15 +116,20 @@ fn a_dispute_lost_within_grace_is_only_a_new_debit() {
 }
 
 #[test]
-fn a_dispute_lost_outside_grace_costs_the_interest_it_spared_and_no_late_fee() {
+fn a_dispute_lost_outside_grace_costs_the_interest_it_spared_and_no_further_late_fee() {
     let (mut rig, purchase) = spender();
     let dispute = rig.on("2026-05-10").dispute(&purchase, "1000").unwrap();
     rig.assert_balance_and_hold("0", "1000");
     rig.on("2026-06-10").resolve(&dispute, DisputeStatus::AhLost, None);
     // April's 30.00 again, and 31 days of May on 1,030.00.
     assert_eq!(rig.amounts(EntryType::InterestAdjustment), ["-30.00", "30.00", "31.93"]);
-    rig.assert_balance_and_hold("1061.93", "0");
-    assert_eq!(rig.account().delinquency.since, None);
+    // The due date of April 25 came before the dispute, and is as it was. That of May 25 is not judged again.
+    assert_eq!(rig.amounts(EntryType::FeeAdjustment), ["-25.00", "25.00"]);
+    rig.assert_balance_and_hold("1086.93", "0");
+    assert_eq!(
+        Vec::from_iter(rig.bill().arrears.missed.iter().map(|due| due.due_at)),
+        [at("2026-04-25T23:59:59.999")]
+    );
 }
 
 #[test]

@@ -9,8 +9,10 @@ use serde::de::DeserializeOwned;
 
 use crate::clock::Timestamp;
 use crate::credit::audit::Audit;
+use crate::credit::billing::arrears::Arrears;
 use crate::credit::billing::bill::Bill;
-use crate::credit::billing::computation::open_bill;
+use crate::credit::billing::computation::{compute, open_bill};
+use crate::credit::billing::rates::Pricing;
 use crate::credit::commands::account::{AccountChange, NewAccount, Takeover};
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::{Action, Command, Outcome};
@@ -21,17 +23,21 @@ use crate::credit::commands::terms::TermsChange;
 use crate::credit::model::account::{Account, AccountStatus, Labels};
 use crate::credit::model::adjustment::Adjustment;
 use crate::credit::model::balances::BalanceType;
+use crate::credit::model::delinquency::Delinquency;
 use crate::credit::model::dispute::{DisputeCategory, DisputeStatus, DisputeTransition, NewDispute};
 use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::fee::{FeeRate, FeeType};
+use crate::credit::model::interest::CycleType;
 use crate::credit::model::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
+use crate::credit::model::period::Period;
 use crate::credit::model::policy::Policy;
 use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::{Kind, Record, RecordKey, Resource};
 use crate::credit::model::refusal::Refusal;
+use crate::credit::model::standing::PenaltyHistory;
 use crate::credit::model::statement::Statement;
-use crate::credit::model::transaction::Transaction;
+use crate::credit::model::transaction::{OriginalCurrency, Transaction};
 use crate::ledger::AccountId;
 use crate::money::{Money, Percent};
 use crate::settings::default_policy;
@@ -86,6 +92,10 @@ impl NewAccount {
         self
     }
 
+    pub fn with_cash_back(self, percent: &str) -> Self {
+        self.with_terms(|terms| terms.cash_back = Some(Some(FeeRate::Percentage(number(percent)))))
+    }
+
     pub fn limited_to(self, limit: &str) -> Self {
         Self { credit_limit: money(limit), ..self }
     }
@@ -101,6 +111,20 @@ impl NewAccount {
     }
 }
 
+/// All that an account's future depends on, apart from its terms.
+#[derive(Debug, PartialEq)]
+pub struct Situation {
+    balance: Money,
+    status: AccountStatus,
+    cycle_type: CycleType,
+    unpaid_balance: Money,
+    arrears: Arrears,
+    delinquency: Delinquency,
+    first_year_room: Money,
+    penalties: PenaltyHistory,
+}
+
+#[derive(Clone)]
 pub struct Rig {
     account: Account,
     pub now: Timestamp,
@@ -110,6 +134,7 @@ pub struct Rig {
     pub written: Changes,
     /// What the last command had to ask for.
     pub loaded: Vec<RecordKey>,
+    pub opening_limit: Money,
     tokens: Cell<u32>,
 }
 
@@ -119,7 +144,10 @@ impl Rig {
     }
 
     pub fn open_at(now: Timestamp, new: NewAccount) -> Self {
-        let policy = default_policy();
+        Self::open_under(now, new, default_policy())
+    }
+
+    pub fn open_under(now: Timestamp, new: NewAccount, policy: Policy) -> Self {
         let context = Context {
             author: None,
             now,
@@ -137,6 +165,7 @@ impl Rig {
             card: card.clone(),
             written: Changes::default(),
             loaded: Vec::new(),
+            opening_limit: new.credit_limit,
             tokens: Cell::new(0),
         };
         let user_token = new.user_token.clone();
@@ -198,9 +227,13 @@ impl Rig {
     }
 
     pub fn on(&mut self, local: &str) -> &mut Self {
-        self.now = at(local);
-        self.run(Action::CatchUp).unwrap();
+        self.wait_until(at(local));
         self
+    }
+
+    pub fn wait_until(&mut self, now: Timestamp) {
+        self.now = now;
+        self.run(Action::CatchUp).unwrap();
     }
 
     pub fn send(&mut self, event: CardEvent) -> Result<Transaction, Refusal> {
@@ -233,6 +266,12 @@ impl Rig {
 
     pub fn buy(&mut self, amount: &str) -> Transaction {
         self.start("authorization.clearing", amount)
+    }
+
+    pub fn buy_abroad(&mut self, amount: &str) -> Transaction {
+        let mut event = self.event("authorization.clearing", amount);
+        event.detail.original_currency = Some(euros());
+        self.send(event).unwrap()
     }
 
     pub fn pay(&mut self, amount: &str) -> Token {
@@ -289,6 +328,51 @@ impl Rig {
         &self.account
     }
 
+    pub fn records<T: Resource>(&self) -> impl Iterator<Item = Record<T>> {
+        self.written.records.values().filter_map(Record::typed)
+    }
+
+    /// Oldest first, and the open one last.
+    pub fn periods(&self) -> Vec<Period> {
+        self.records::<Period>()
+            .map(|record| record.body)
+            .chain([self.account.billing.period.clone()])
+            .collect()
+    }
+
+    pub fn bills(&self) -> Vec<Bill> {
+        let pricing = Pricing { terms: &self.account.terms, index_rates: &self.index_rates };
+        compute(&Vec::from_iter(&self.periods()), pricing, self.now)
+    }
+
+    /// The entries that move the balance, for the message of a failure.
+    pub fn journal(&self) -> String {
+        let line = |it: &Entry| {
+            let Entry { created_at, impact_at, entry_type, balance_impact, token, .. } = it;
+            let related = it.link.as_ref().map_or("", |link| link.related.as_str());
+            format!(
+                "{created_at} {impact_at} {entry_type} {balance_impact} {token} {related} {}\n",
+                it.memo.as_str()
+            )
+        };
+        self.entries().filter(|entry| !entry.balance_impact.is_zero()).map(line).collect()
+    }
+
+    pub fn situation(&self) -> Situation {
+        let Account { balance, status, delinquency, .. } = self.account;
+        let Bill { cycle_type, unpaid_balance, arrears, first_year_room, opening, .. } = self.bill();
+        Situation {
+            balance,
+            status,
+            cycle_type,
+            unpaid_balance,
+            arrears,
+            delinquency,
+            first_year_room,
+            penalties: opening.penalties,
+        }
+    }
+
     /// The open cycle's bill.
     pub fn bill(&self) -> Bill {
         open_bill(&self.account)
@@ -324,6 +408,10 @@ impl Rig {
         self.written.records.values().for_each(|record| audit.record(record));
         audit.finish(&self.index_rates).differences
     }
+}
+
+pub fn euros() -> OriginalCurrency {
+    OriginalCurrency { code: "EUR".into(), amount: None, conversion_rate: None }
 }
 
 pub fn payment(amount: Money, method: PaymentMethod) -> NewPayment {

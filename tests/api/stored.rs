@@ -5,7 +5,8 @@
 
 use migration::{Migrator, MigratorTrait};
 use reqwest::Method;
-use serde_json::{Value, json};
+use rust_decimal::Decimal;
+use serde_json::{Number, Value, json};
 
 use crate::harness::{Account, Database, Reply, Server, fields, text};
 
@@ -94,6 +95,10 @@ fn portfolio() -> (Database, &'static str) {
     (database, requests)
 }
 
+fn exact(number: &Number) -> Decimal {
+    number.as_str().parse().unwrap()
+}
+
 /// Collects the fields of `then` that `now` lacks or has changed. A later version may add fields.
 fn find_changes(path: &str, now: &Value, then: &Value, changes: &mut Vec<String>) {
     match (now, then) {
@@ -105,6 +110,7 @@ fn find_changes(path: &str, now: &Value, then: &Value, changes: &mut Vec<String>
         (Value::Array(now), Value::Array(then)) if now.len() == then.len() => {
             now.iter().zip(then).for_each(|(now, then)| find_changes(path, now, then, changes));
         }
+        (Value::Number(now), Value::Number(then)) if exact(now) == exact(then) => {}
         _ if now != then => changes.push(path.to_owned()),
         _ => {}
     }
@@ -141,7 +147,8 @@ fn the_first_format_gives_the_same_replies_knows_its_retries_and_carries_on() {
     database.assert_verifies();
     let server = Server::on(&database);
     let changes = changed_replies(&server, requests());
-    assert_eq!(changes, [""; 0]);
+    // A payment had been returned after a statement, and the holder is now held only to what that printed.
+    assert_eq!(changes, ["/accounts/a remaining_min_payment_due"]);
 
     let account = account(&server, "a", "c");
     account.buy("1");
@@ -156,7 +163,14 @@ fn the_first_format_gives_the_same_replies_knows_its_retries_and_carries_on() {
 #[test]
 fn the_portfolio_opens_with_all_that_was_issued_and_posted() {
     let (database, requests) = portfolio();
-    let changes = changed_replies(&Server::on_with(&database, SETTINGS), lines_of(requests));
+    let mut changes = changed_replies(&Server::on_with(&database, SETTINGS), lines_of(requests));
+    // What is due is computed when it is read, so it follows today's rules at once. Three accounts were charged
+    // correctly and showed it wrongly: after a charge-off, a return, and a backdated payment.
+    let shown_wrongly = ["wrong-", "right-charged-off", "right-returned-late", "right-revolver"];
+    let computed =
+        ["remaining_", "/delinquencystate", "days corrected", "days is_corrected", "wrong-first-rate usages"];
+    let has_any = |change: &str, parts: &[&str]| parts.iter().any(|part| change.contains(part));
+    changes.retain(|change| !(has_any(change, &shown_wrongly) && has_any(change, &computed)));
     assert_eq!(changes, [""; 0]);
 }
 

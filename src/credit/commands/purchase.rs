@@ -102,25 +102,34 @@ impl<'a> Purchase<'a> {
         Ok(placement)
     }
 
+    /// `today` is where a debit counts. An adjustment first undoes those of its cycle that went the other way,
+    /// so that the two together pay nothing toward the last statement, and take nothing from what was paid.
     pub fn adjust(
         &mut self,
         draft: &mut Draft,
         change: Money,
-        on: CycleDay,
+        today: CycleDay,
         occasion: Occasion,
     ) -> Result<Placement, Halt> {
-        let position = match change.is_positive() {
-            // What only takes back an earlier adjustment also takes back what that had paid.
-            true if self.amendments.adjusted + change <= Money::ZERO
-                && on.cycle > self.placement.on.cycle =>
-            {
-                Position { at: Some(occasion.at), ..on.with(Flow::LinkedCredit(self.slice)) }
-            }
-            true => on.with(Flow::Debit(self.slice)),
-            false => self.credit_position(draft, occasion.at)?,
+        let position = if change.is_positive() {
+            today.with(Flow::Debit(self.slice))
+        } else {
+            self.credit_position(draft, occasion.at)?
         };
+        let mut placement = Placement::from(position);
+        if position.on.cycle > self.placement.on.cycle {
+            let so_far = self.amendments.adjusted_by_cycle.entry(position.on.cycle).or_default();
+            let (flow, impact) = if change.is_positive() {
+                (Flow::LinkedCredit(self.slice), change.min(-*so_far).at_least_zero())
+            } else {
+                (Flow::DebitTakenBack(self.slice), -(-change).min(*so_far).at_least_zero())
+            };
+            *so_far += change;
+            let position = Position { flow, at: Some(occasion.at), ..position };
+            placement.elsewhere.extend((!impact.is_zero()).then_some(Portion { position, impact }));
+        }
         self.give_back(draft, position.on, occasion, |amendments| amendments.adjusted += change)?;
-        draft.count(position, change)
+        draft.count(placement, change)
     }
 
     /// While a dispute is open, its amount counts as never charged.

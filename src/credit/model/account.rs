@@ -18,7 +18,7 @@ use super::period::Period;
 use super::statement::{Totals, YearToDate};
 use super::terms::Terms;
 use crate::clock::Timestamp;
-use crate::ledger::{Ledger, LedgerId};
+use crate::ledger::LedgerId;
 use crate::money::Money;
 use crate::text::{Text, Token};
 

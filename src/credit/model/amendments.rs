@@ -1,5 +1,7 @@
 //! What has been given back of an entry, so that nothing is given back twice.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
@@ -15,6 +17,9 @@ use crate::text::Token;
 pub struct Amendments {
     /// The net of its adjustments, positive where they made the entry larger.
     pub adjusted: Money,
+    /// The same for each cycle after a purchase's own.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub adjusted_by_cycle: BTreeMap<u32, Money>,
     /// The amount of its open disputes.
     pub disputed: Money,
     pub latest_dispute: Option<Token>,

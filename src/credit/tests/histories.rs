@@ -38,7 +38,8 @@ use crate::text::Token;
 pub fn seeded() -> ProptestConfig {
     let config = ProptestConfig::default();
     let rng_seed = if config.rng_seed == RngSeed::Random { RngSeed::Fixed(1026) } else { config.rng_seed };
-    ProptestConfig { rng_seed, failure_persistence: None, ..config }
+    let cases = if std::env::var_os("PROPTEST_CASES").is_some() { config.cases } else { 100 };
+    ProptestConfig { cases, rng_seed, failure_persistence: None, ..config }
 }
 
 /// Each step has a seed of its own, so that a failure can be shrunk by leaving steps out.

@@ -192,7 +192,14 @@ impl Worksheet<'_> {
         let is_under_minimum = interest.is_positive() && interest < least;
         for Accrued { charge, apart, .. } in accrued.iter_mut() {
             match apart {
-                Some(index) => self.standing.apart[*index].interest += charge.amount,
+                Some(index) => {
+                    let apart = &mut self.standing.apart[*index];
+                    apart.interest += charge.amount;
+                    // No minimum payment includes it while the dispute is open.
+                    if apart.loss.lost_on.cycle > self.period.cycle.number {
+                        self.interest_and_fees -= charge.amount;
+                    }
+                }
                 None if is_under_minimum => charge.amount = Money::ZERO,
                 None => {
                     charge.amount = charge.amount.min((BALANCE_MAX - balances.total()).at_least_zero());

@@ -221,7 +221,8 @@ impl<'a> Accrual<'a> {
             let grace = grace_of(slice.kind, cycle_type, day.options.grace_reactivation);
             let parts = Part::ALL.map(|part| slice.with_part(part));
             let owed = parts.iter().map(|part| day.balances.of(*part)).sum();
-            let bearing = parts.iter().map(|part| self.bearing(*part, grace, index)).sum();
+            let bearing =
+                parts.iter().map(|part| self.bearing(*part, grace, index)).sum::<Money>().at_least_zero();
             DayBalance { slice, apart: None, grace, owed, bearing }
         })
     }
@@ -248,7 +249,8 @@ impl<'a> Accrual<'a> {
         })
     }
 
-    /// How much of a slice bears interest at the end of a day.
+    /// How much of a slice bears interest at the end of a day. It is negative where later credits exceed the
+    /// slice, so that they count against the other parts of its balance.
     fn bearing(&self, slice: Slice, grace: Grace, index: u32) -> Money {
         let day = &self.days[index as usize];
         match grace {
@@ -262,8 +264,7 @@ impl<'a> Accrual<'a> {
             Grace::JustLost => {
                 let due_day = self.sheet.period.due_day() as usize;
                 let until_due = self.days.iter().take(due_day + 1).skip(index as usize + 1);
-                (day.balances.of(slice) - until_due.map(|later| amount_of(&later.credited, slice)).sum())
-                    .at_least_zero()
+                day.balances.of(slice) - until_due.map(|later| amount_of(&later.credited, slice)).sum()
             }
         }
     }

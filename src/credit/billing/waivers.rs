@@ -1,5 +1,7 @@
 //! Waivers. Each forgives that much of whatever its charge turns out to be, from its own day.
 
+use std::collections::BTreeMap;
+
 use super::worksheet::{Computed, Worksheet};
 use crate::credit::model::activity::{Flow, Position};
 use crate::credit::model::balances::{Part, Slice};
@@ -40,7 +42,13 @@ impl<'a> Worksheet<'a> {
     /// Moves the waivers of earlier charges that are dated in this cycle into its activity.
     pub fn count_forgiven(&mut self) {
         let number = self.number();
+        // A balance apart holds a waiver as a difference, whose sides must cancel before either is a credit.
+        let mut netted = BTreeMap::<_, Forgiven>::new();
         for forgiven in self.standing.forgiven.extract_if(.., |forgiven| forgiven.on.cycle <= number) {
+            let net = netted.entry((forgiven.on, forgiven.at, forgiven.slice));
+            net.and_modify(|net| net.change += forgiven.change).or_insert(forgiven);
+        }
+        for forgiven in netted.into_values() {
             let position = Position { on: forgiven.on, flow: forgiven.flow(), at: Some(forgiven.at) };
             self.activity.record(position, forgiven.change);
             if forgiven.slice.part == Part::Interest {

@@ -36,30 +36,6 @@ fn charges(rig: &Rig) -> Vec<String> {
         .collect()
 }
 
-/// The examples of 12 CFR 1026, comment 53-5. In a first cycle nothing is due, so all is above the minimum.
-#[test]
-fn what_is_paid_above_the_minimum_goes_to_the_highest_rate_and_to_disputed_amounts_last() {
-    let mut rig = Rig::open("2026-03-01", account("15").with_apr(CashAdvance, "20"));
-    cash(&mut rig, "500");
-    rig.buy("1500");
-    assert_eq!(allocation(&mut rig, "800"), ["Purchase Principal 300.00", "CashAdvance Principal 500.00"]);
-
-    let mut rig = Rig::open("2026-03-01", account("18").with_apr(CashAdvance, "20").with_apr(Transfer, "12"));
-    cash(&mut rig, "100");
-    rig.buy("300");
-    transfer(&mut rig, "600").unwrap();
-    assert_eq!(
-        allocation(&mut rig, "500"),
-        ["Purchase Principal 300.00", "CashAdvance Principal 100.00", "BalanceTransfer Principal 100.00"]
-    );
-
-    let mut rig = Rig::open("2026-03-01", account("17").with_apr(CashAdvance, "25"));
-    let advance = cash(&mut rig, "500");
-    rig.buy("1000");
-    rig.dispute(&advance, "200").unwrap();
-    assert_eq!(allocation(&mut rig, "900"), ["Purchase Principal 600.00", "CashAdvance Principal 300.00"]);
-}
-
 #[test]
 fn the_minimum_goes_to_fees_then_interest_then_the_lowest_rate() {
     let mut rig = Rig::open(

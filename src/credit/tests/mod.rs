@@ -4,6 +4,7 @@ mod accounts;
 mod balances;
 mod calendar;
 mod card_events;
+mod commentary;
 mod delinquency;
 mod fees;
 mod histories;

@@ -1,0 +1,177 @@
+//! Lost disputes.
+//!
+//! A life runs as if a lost dispute had never been opened, until the cycle of the first due date after that. From there
+//! it goes on as its twin, to which the dispute is still open, and what the two differ by is the balance apart.
+
+use chrono::NaiveDate;
+
+use super::debts::{Movement, PARTS, Part, Way};
+use super::facts::{Balance, Cycle, Loss};
+use super::fees::{Forgiven, Penalties};
+use super::life::{Charged, Life, Month};
+
+#[derive(Clone)]
+pub struct Apart {
+    pub loss: Loss,
+    pub is_in_grace: bool,
+    pub brought: Charged,
+    /// What waivers forgive of that.
+    pub to_forgive: Vec<Forgiven>,
+    /// The minimum payments that were missed because of it.
+    missed: i64,
+    /// The penalties that count toward the safe harbor again once it rejoins.
+    penalties: Penalties,
+}
+
+impl Apart {
+    pub fn part_on(&self, part: Part, day: NaiveDate) -> i64 {
+        let charged = match part {
+            _ if day < self.loss.spent => 0,
+            Part::Fees => self.brought.fees,
+            Part::Interest => self.brought.interest,
+            Part::Principal => self.loss.cents,
+        };
+        let forgiven = self.to_forgive.iter().filter(|it| it.debt.1 == part && it.day <= day);
+        charged - forgiven.map(|it| it.cents).sum::<i64>()
+    }
+
+    pub fn total_on(&self, day: NaiveDate) -> i64 {
+        PARTS.into_iter().map(|part| self.part_on(part, day)).sum()
+    }
+}
+
+impl Life<'_> {
+    pub fn set_losses_apart(&mut self, cycle: Cycle) {
+        // A twin is handed what was set apart for the disputes that outlast its own.
+        let handed = self.first_set_apart.iter().filter(|it| it.loss.apart_from.number == cycle.number);
+        self.apart.extend(handed.cloned());
+
+        let starts_now = |loss: &&Loss| loss.apart_from.number == cycle.number && loss.lost >= cycle.first;
+        // The last to be lost goes first, since it was still open when the others were lost.
+        let mut losses: Vec<_> = self.losses.iter().filter(starts_now).rev().copied().collect();
+        losses.sort_by_key(|loss| !loss.was_billed());
+        for loss in losses {
+            let is_in_grace = loss.balance == Balance::Purchases && self.bill.was_one_before_paid();
+            let has_outlasted_deadline = loss.opened < cycle.first || loss.lost > cycle.due;
+            if !is_in_grace && !has_outlasted_deadline {
+                continue;
+            }
+            let mut apart = Apart {
+                loss,
+                is_in_grace,
+                brought: Charged::default(),
+                to_forgive: Vec::new(),
+                missed: 0,
+                penalties: self.penalties,
+            };
+            if loss.was_billed() {
+                self.go_on_as_twin(&mut apart, cycle);
+                self.first_set_apart.push(apart.clone());
+            }
+            self.left_out.push(loss);
+            self.apart.push(apart);
+        }
+        let terms = &self.model.terms;
+        self.apart.sort_by_key(|it| {
+            (it.loss.apart_from.number, terms.cycle_of(it.loss.spent).number, it.loss.resolution)
+        });
+    }
+
+    /// The life to which this dispute is still open, and so is any billed one that was lost after it.
+    fn twin(&self, loss: Loss) -> Self {
+        let stays_open = |other: &Loss| other.resolution >= loss.resolution && other.was_billed();
+        let losses = self.losses.iter().copied().filter(|other| !stays_open(other)).collect();
+        let left_out = self.left_out.iter().copied().filter(stays_open).chain([loss]).collect();
+        let mut twin = Life::new(self.model, losses, left_out);
+        twin.first_set_apart.extend(self.first_set_apart.iter().filter(|it| stays_open(&it.loss)).cloned());
+        twin.close_cycles_before(loss.apart_from.first);
+        twin
+    }
+
+    fn go_on_as_twin(&mut self, apart: &mut Apart, cycle: Cycle) {
+        let twin = self.twin(apart.loss);
+        let eve = cycle.first.pred_opt().unwrap();
+        let just_set_apart: Vec<_> =
+            self.apart.extract_if(.., |it| it.loss.apart_from.number == cycle.number).collect();
+
+        let owed =
+            |life: &Life| life.debts.total() + life.apart.iter().map(|it| it.total_on(eve)).sum::<i64>();
+        apart.brought.interest = self.main_interest - twin.main_interest;
+        // Interest that it brought on another balance apart counts among its fees, and so bears none.
+        apart.brought.fees = owed(self) - owed(&twin) - apart.loss.cents - apart.brought.interest;
+        apart.missed = (self.bill.past_due - twin.bill.past_due).max(0);
+
+        let to_come = |life: &Life| -> Vec<Forgiven> {
+            let all = life.to_forgive.iter().chain(life.apart.iter().flat_map(|it| &it.to_forgive));
+            all.copied().filter(|it| it.day > eve).collect()
+        };
+        apart.to_forgive = to_come(self);
+        apart.to_forgive.extend(to_come(&twin).into_iter().map(|it| Forgiven { cents: -it.cents, ..it }));
+
+        // What was really charged stays, with the room that it took under the first year's cap.
+        self.debts = twin.debts;
+        self.bill = twin.bill;
+        self.main_interest = twin.main_interest;
+        self.to_forgive = twin.to_forgive;
+        self.cycles_over_limit = twin.cycles_over_limit;
+        self.apart = twin.apart;
+        self.apart.extend(just_set_apart);
+        // A penalty that only the disputed amount brought does not raise the next one while the dispute is open.
+        for (own, twins) in self.penalties.iter_mut().zip(twin.penalties) {
+            *own = twins.min(*own);
+        }
+    }
+
+    /// A purchase in grace is a new debit on the day of the loss.
+    pub fn debit_losses_in_grace(&mut self, month: &mut Month) {
+        let lost: Vec<_> =
+            self.apart.extract_if(.., |it| it.is_in_grace && month.cycle.contains(it.loss.lost)).collect();
+        for apart in lost {
+            let day = apart.loss.lost;
+            for part in PARTS {
+                let way = Way::Debit((apart.loss.balance, part));
+                month.movements.push(Movement { day, way, cents: apart.part_on(part, day) });
+            }
+            for forgiven in apart.to_forgive.iter().filter(|it| (month.cycle.first..=day).contains(&it.day)) {
+                self.net.add(forgiven.debt.1, -forgiven.cents);
+            }
+            self.take_in(&apart, day);
+        }
+    }
+
+    /// What is unpaid of the minimum at the close, with the missed payments that this cycle's losses revive.
+    pub fn settle_arrears(&mut self, month: &Month) -> i64 {
+        let last = month.cycle.last;
+        let mut minimum = self.bill.minimum;
+        let mut balance = self.bill.balance;
+        for apart in self.apart.iter().filter(|it| it.loss.lost <= last) {
+            minimum += apart.missed;
+            balance += apart.total_on(apart.loss.lost);
+        }
+        let mut beyond_minimum = (month.payments(last) - minimum).max(0);
+        for apart in self.apart.iter_mut().filter(|it| it.loss.lost > last) {
+            let made_up = beyond_minimum.min(apart.missed);
+            apart.missed -= made_up;
+            beyond_minimum -= made_up;
+        }
+        month.unpaid(minimum, balance, last)
+    }
+
+    /// Adds to the debts what was lost in the cycle that ends on `last`.
+    pub fn rejoin(&mut self, last: NaiveDate) {
+        let lost: Vec<_> = self.apart.extract_if(.., |it| it.loss.lost <= last).collect();
+        for apart in lost {
+            for part in PARTS {
+                self.debts.raise((apart.loss.balance, part), apart.part_on(part, last));
+            }
+            self.take_in(&apart, last);
+        }
+    }
+
+    fn take_in(&mut self, apart: &Apart, day: NaiveDate) {
+        self.to_forgive.extend(apart.to_forgive.iter().filter(|it| it.day > day));
+        for (own, revived) in self.penalties.iter_mut().zip(apart.penalties) {
+            *own = revived.max(*own);
+        }
+    }
+}

@@ -43,6 +43,7 @@ impl BalanceApart {
             missed: Vec::new(),
             delinquent_since: opening.arrears.since,
             penalties: opening.penalties,
+            outlasts_another: false,
         };
         ((in_grace || loss.outlasted_deadline) && opening.arrears.charged_off.is_none()).then_some(apart)
     }
@@ -51,9 +52,8 @@ impl BalanceApart {
     /// much more interest the first has borne.
     pub(super) fn between(loss: Loss, with: &Standing, without: &Standing, interest: Money) -> Option<Self> {
         let mut apart = Self::new(loss, with)?;
-        let undone =
-            without.forgiven.iter().map(|forgiven| Forgiven { change: -forgiven.change, ..*forgiven });
-        apart.forgiven = with.forgiven.iter().copied().chain(undone).collect();
+        let undone = without.all_forgiven().map(|forgiven| Forgiven { change: -forgiven.change, ..forgiven });
+        apart.forgiven = with.all_forgiven().chain(undone).collect();
         apart.interest = interest;
         apart.fees = with.total_with_apart() - without.total_with_apart() - loss.amount - interest;
         for due in with.dues.iter().filter(|due| Some(due.due_at) != with.due.map(|pending| pending.at)) {
@@ -83,10 +83,13 @@ impl BalanceApart {
 }
 
 impl Standing {
-    /// The balance, and all that is set apart once its waivers have counted.
     fn total_with_apart(&self) -> Money {
-        let forgiven = self.apart.iter().flat_map(|apart| &apart.forgiven).map(|forgiven| forgiven.change);
-        self.balances.total() + self.apart.iter().map(BalanceApart::total).sum() + forgiven.sum()
+        self.balances.total() + self.apart.iter().map(BalanceApart::total).sum()
+    }
+
+    /// The waivers that [`Self::total_with_apart`] does not count.
+    fn all_forgiven(&self) -> impl Iterator<Item = Forgiven> {
+        self.forgiven.iter().chain(self.apart.iter().flat_map(|apart| &apart.forgiven)).copied()
     }
 
     /// Makes the history without a disputed amount the one that goes on, keeping from the history `with` it
@@ -104,6 +107,7 @@ impl Standing {
     fn take_in(&mut self, apart: &BalanceApart, on: CycleDay) {
         self.forgiven.extend(apart.forgiven.iter().filter(|forgiven| forgiven.on > on));
         self.penalties = self.penalties.combined(apart.penalties, Ord::max);
+        self.apart.iter_mut().for_each(|other| other.outlasts_another = true);
     }
 }
 
@@ -121,7 +125,8 @@ impl Worksheet<'_> {
     /// Sets apart the lost amounts that were both charged and disputed in this cycle, and makes new debits of
     /// the purchases in grace whose disputes were lost in it.
     pub fn place_losses(&mut self) {
-        for loss in self.period.losses.iter().filter(|loss| !loss.spans_cycles()) {
+        for loss in self.period.losses.iter().filter(|loss| loss.amount.is_positive() && !loss.spans_cycles())
+        {
             if let Some(apart) = BalanceApart::new(*loss, &self.standing) {
                 self.activity.record(loss.position(), -loss.amount);
                 self.standing.apart.push(apart);

@@ -7,6 +7,7 @@
 //! clearing until it is set apart (see [`super::apart`]). Where several overlap, each history also leaves out
 //! the amounts of the disputes that are set apart before its own.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeSet, VecDeque};
 
 use super::bill::Bill;
@@ -49,7 +50,9 @@ struct PendingLoss {
 pub fn compute(periods: &[&Period], pricing: Pricing, as_of: Timestamp) -> Vec<Bill> {
     let mut losses: Vec<_> =
         periods.iter().flat_map(|period| &period.losses).copied().filter(Loss::spans_cycles).collect();
-    losses.sort_by_key(|loss| loss.apart_from);
+    losses.retain(|loss| loss.amount.is_positive());
+    // Of two in one cycle, the last to be lost goes first, since it was still open when the other was lost.
+    losses.sort_by_key(|loss| (loss.apart_from, Reverse(loss.sequence)));
     loop {
         match fold(periods, &losses, pricing, as_of) {
             Ok(bills) => return bills,

@@ -100,7 +100,13 @@ impl Worksheet<'_> {
 
     /// A statement that does not exist counts as paid in full.
     pub fn is_paid_in_full(&self) -> bool {
-        self.unpaid_after(self.period.due_day()).balance.is_zero()
+        let due_day = self.period.due_day();
+        let unpaid = if self.is_grace_as_billed {
+            self.unpaid_as_billed_after(due_day)
+        } else {
+            self.unpaid_after(due_day)
+        };
+        unpaid.balance.is_zero()
     }
 
     pub fn cycle_type(&self) -> CycleType {

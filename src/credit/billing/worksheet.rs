@@ -22,6 +22,9 @@ pub(super) struct Worksheet<'a> {
     pub interest_and_fees: Money,
     /// Interest that has joined the balance in this cycle, less interest that was forgiven in it.
     pub interest_added: Money,
+    /// Whether paying the printed balance is enough to keep grace. The loss of a dispute can change what an
+    /// overlapping one had brought, and no due date of its own time is to be judged again for that.
+    pub is_grace_as_billed: bool,
 }
 
 /// What one charge comes to.
@@ -41,6 +44,7 @@ impl<'a> Worksheet<'a> {
         Self {
             period,
             pricing,
+            is_grace_as_billed: opening.apart.iter().any(|apart| apart.outlasts_another),
             standing: opening,
             activity: period.activity.clone(),
             charges: Vec::new(),

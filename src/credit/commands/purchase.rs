@@ -134,8 +134,7 @@ impl<'a> Purchase<'a> {
 
     /// While a dispute is open, its amount counts as never charged.
     pub fn dispute(&mut self, draft: &mut Draft, amount: Money) -> Result<Placement, Halt> {
-        self.amendments.disputed += amount;
-        draft.update(&mut self.amendments);
+        self.change_disputed(draft, amount)?;
         draft.count(self.placement.position(), -amount)
     }
 
@@ -166,10 +165,9 @@ impl<'a> Purchase<'a> {
         draft: &mut Draft,
         amount: Money,
         opened_at: Timestamp,
-        lost_at: Timestamp,
+        Occasion { at: lost_at, sequence }: Occasion,
     ) -> Result<(Placement, bool), Halt> {
-        self.amendments.disputed -= amount;
-        draft.update(&mut self.amendments);
+        self.change_disputed(draft, -amount)?;
         let placement = draft.count(self.placement.position(), amount)?;
 
         let opened_on = draft.day_of(opened_at)?;
@@ -182,6 +180,9 @@ impl<'a> Purchase<'a> {
         let loss = Loss {
             charged_on: self.placement.on,
             slice: self.slice,
+            clearing: self.entry.sequence,
+            sequence,
+            lost: amount,
             amount,
             apart_from: opened_on.cycle + u32::from(was_due_before),
             lost_on,
@@ -193,6 +194,19 @@ impl<'a> Purchase<'a> {
             record_loss(draft, loss)?;
         }
         Ok((placement, keeps_grace(self.slice, was_paid_in_full)))
+    }
+
+    /// An amount that was lost and is disputed again is never charged, so nothing of it is apart either.
+    fn change_disputed(&mut self, draft: &mut Draft, change: Money) -> Result<(), Halt> {
+        self.amendments.disputed += change;
+        draft.update(&mut self.amendments);
+        let Amendments { disputed, won, conceded, .. } = self.amendments.body;
+        let charged = (self.entry.amount - disputed - won - conceded).at_least_zero();
+        let losses = draft.period(self.placement.on.cycle)?.losses.iter_mut();
+        losses
+            .filter(|loss| loss.clearing == self.entry.sequence)
+            .for_each(|loss| loss.amount = loss.lost.min(charged));
+        Ok(())
     }
 
     /// A credit never counts before the purchase does, and pays nothing toward a statement that came before it.

@@ -67,6 +67,11 @@ pub struct DisputeTransition {
 pub struct Loss {
     pub charged_on: CycleDay,
     pub slice: Slice,
+    /// The sequence numbers of the clearing, and of the entry that ended the dispute.
+    pub clearing: i64,
+    pub sequence: i64,
+    pub lost: Money,
+    /// As much of that as is still charged, since a later dispute may have taken it out again.
     pub amount: Money,
     /// The cycle of the first due date after the dispute was opened.
     pub apart_from: u32,

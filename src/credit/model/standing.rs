@@ -125,6 +125,8 @@ pub struct BalanceApart {
     pub missed: Vec<Due>,
     pub delinquent_since: Option<Timestamp>,
     pub penalties: PenaltyHistory,
+    /// Whether another has rejoined the balance since this one was set apart.
+    pub outlasts_another: bool,
 }
 
 #[skip_serializing_none]

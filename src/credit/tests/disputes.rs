@@ -169,3 +169,71 @@ fn a_refund_of_a_purchase_since_the_close_pays_nothing_toward_the_statement() {
     rig.on("2026-05-01").assert_balance_and_hold("1055", "0");
     assert_eq!(rig.account().delinquency.since, Some(at("2026-04-25T23:59:59.999")));
 }
+
+#[test]
+fn a_second_loss_leaves_other_purchases_the_grace_that_they_had() {
+    let mut rig = Rig::open("2026-03-01", account("36.5").with_fee(FeeType::LatePayment, "25").due_on(25));
+    let first = rig.buy("1000").token;
+    let second = rig.buy("1000").token;
+    rig.on("2026-04-20").pay("1000");
+    let first = rig.on("2026-05-02").dispute(&first, "1000").unwrap();
+    let second = rig.dispute(&second, "1000").unwrap();
+    rig.on("2026-06-02").resolve(&first, DisputeStatus::AhLost, None);
+    rig.on("2026-07-10").buy("100");
+    rig.on("2026-08-20").pay("100");
+    assert_eq!(rig.on("2026-09-05").bill().cycle_type, CycleType::Transacting);
+    rig.resolve(&second, DisputeStatus::AhLost, None);
+    assert_eq!(rig.bill().cycle_type, CycleType::Transacting);
+}
+
+#[test]
+fn a_loss_adds_no_interest_to_a_minimum_that_fell_due_during_its_dispute() {
+    let new = account("0").with_apr(BalanceType::CashAdvance, "36.5").with_fee(FeeType::LatePayment, "25");
+    let mut rig = Rig::open("2026-03-01", new.due_on(25));
+    let cash = rig.start("authorization.clearing.atm.withdrawal", "1000").token;
+    let dispute = rig.dispute(&cash, "1000").unwrap();
+    rig.buy("5000");
+    // This lowers the minimum for April 25 from the 50 that was printed to 30.
+    rig.on("2026-04-05").pay_as_of("2000", "2026-03-20");
+    rig.pay("30");
+    rig.on("2026-04-28").resolve(&dispute, DisputeStatus::AhLost, None);
+    assert_eq!(rig.amounts(EntryType::FeeAdjustment), [""; 0]);
+}
+
+#[test]
+fn all_that_is_credited_within_grace_counts_from_the_first_day() {
+    let mut rig = Rig::open("2026-03-01", account("36.5").with_fee(FeeType::Annual, "100").due_on(25));
+    rig.buy("50");
+    let purchase = rig.buy("100");
+    rig.start("refund", "100");
+    rig.on("2026-04-21").buy("100");
+    // This exceeds what was left of March's purchases, so the rest counts against the fee.
+    rig.follow(&purchase, "refund", "100").unwrap();
+    // 50 for 20 days and 150 for 10.
+    assert_eq!(rig.on("2026-05-01").amounts(EntryType::Interest), ["2.50"]);
+}
+
+#[test]
+fn a_waiver_after_a_lost_dispute_is_credited_once() {
+    let mut rig = Rig::open("2026-03-01", account("36.5").with_fee(FeeType::Annual, "100").due_on(25));
+    let purchase = rig.buy("1000").token;
+    let dispute = rig.on("2026-04-05").dispute(&purchase, "1000").unwrap();
+    rig.pay("100");
+    rig.on("2026-05-10").resolve(&dispute, DisputeStatus::AhLost, None);
+    let fee = rig.on("2026-06-21").first_of(EntryType::AnnualFee);
+    rig.run(adjustment(Some(&fee), Money::from_cents(-10_000))).unwrap();
+    // 900 for all 30 days of June.
+    assert_eq!(rig.on("2026-07-01").amounts(EntryType::Interest), ["27.00"]);
+}
+
+#[test]
+fn an_amount_that_is_lost_and_then_won_bears_nothing_for_its_first_dispute() {
+    let (mut rig, purchase) = spender();
+    let first = rig.on("2026-05-02").dispute(&purchase.token, "1000").unwrap();
+    rig.buy("5000");
+    rig.on("2026-06-20").pay("5000");
+    rig.on("2026-07-10").resolve(&first, AhLost, None);
+    let second = rig.dispute(&purchase.token, "1000").unwrap();
+    rig.resolve(&second, AhWon, None);
+    rig.on("2026-09-01").assert_balance_and_hold("0", "0");
+}

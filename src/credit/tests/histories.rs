@@ -29,7 +29,6 @@ use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::{Record, Resource};
 use crate::credit::model::refund::{Refund, RefundDetails, RefundMethod, RefundStatus, RefundTransition};
 use crate::credit::model::reward::Reward;
-use crate::credit::model::transaction::OriginalCurrency;
 use crate::credit::model::transfer::BalanceTransfer;
 use crate::money::Money;
 use crate::text::Token;

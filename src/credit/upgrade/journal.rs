@@ -156,7 +156,7 @@ impl<'a> Reader<'a, '_> {
             purchase.win(self.draft, entry.amount, occasion(entry))?;
         }
         if entry.balance_impact.is_positive() {
-            purchase.lose(self.draft, entry.balance_impact, dispute.created_at, entry.impact_at)?;
+            purchase.lose(self.draft, entry.balance_impact, dispute.created_at, occasion(entry))?;
         }
         Ok(())
     }

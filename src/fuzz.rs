@@ -8,13 +8,13 @@ use std::panic::{RefUnwindSafe, catch_unwind};
 use chrono_tz::Tz;
 
 use crate::api::{Listing, Query};
-use crate::clock::Timestamp;
-use crate::decimal;
+use crate::brokerage::quantity::Quantity;
 use crate::files::import::rows::Rows;
 use crate::files::import::spelling::{self, DateOrder, DecimalMark};
 use crate::files::import::{EVENT_COLUMNS, decode};
-use crate::journals::quantity::Quantity;
-use crate::money::{Money, Percent};
+use crate::values::clock::Timestamp;
+use crate::values::decimal;
+use crate::values::money::{Money, Percent};
 
 const PIECES: &str = "0|9|00|99999999999|9223372036854775807|79228162514264337593543950335|-|+|.|,|e|E-128|e127|$|(|)| |\t|\r|\n|\0|\"|\
     ;|/|:|T|Z|+23:59|-23:59|:60|PM|0000|9999|+262142|é|\u{a0}|\u{2212}|\u{feff}|😀|=|&|%|%00|{|}|[|amount|type|/fixtures/";
@@ -136,7 +136,7 @@ fn any_fixture_is_refused_or_read() {
     fuzz(
         &["/fixtures/status=rejected/fixtures/", "Rent /fixtures/status=pending/fixtures/ for May"],
         |text| {
-            if let Ok(Some(status)) = crate::journals::journal::fixture(text) {
+            if let Ok(Some(status)) = crate::brokerage::journal::fixture(text) {
                 assert!(
                     text.to_ascii_lowercase().contains(&format!("status={status}"))
                         && text.contains("/fixtures/")

@@ -11,8 +11,8 @@ use strum::{Display, EnumString};
 use subtle::ConstantTimeEq;
 use uuid::Uuid;
 
-use crate::clock::{self, Timestamp};
-use crate::text::Token;
+use crate::values::clock::{self, Timestamp};
+use crate::values::text::Token;
 
 /// It has no `Debug`, so that it cannot reach a log by accident.
 #[derive(Clone, Deserialize)]

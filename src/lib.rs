@@ -2,25 +2,21 @@
 //! exposes only the binary's entry point. `docs/architecture.md` is the map of the code.
 
 mod api;
+mod brokerage;
 mod cli;
-mod clock;
 mod console;
 mod credit;
-mod decimal;
+mod delivery;
 mod engine;
-mod events;
 mod files;
 #[cfg(test)]
 mod fuzz;
-mod journals;
 mod keys;
-mod ledger;
 mod limits;
 mod metrics;
-mod money;
 mod settings;
 mod store;
-mod text;
+mod values;
 mod webhooks;
 
 pub use cli::run;

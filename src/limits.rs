@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::money::Money;
+use crate::values::money::Money;
 
 // Money
 
@@ -76,13 +76,13 @@ pub const ACCOUNTS_REMEMBERED_MAX: usize = 16_384;
 pub const CARDS_REMEMBERED_MAX: usize = 8;
 pub const TOKENS_REMEMBERED_MAX: usize = 50_000;
 /// For this long after a client or another process has written, batch work takes small steps.
-pub const COMPANY_LASTS: Duration = Duration::from_secs(1);
-pub const COMPANY_EXPECTED_FOR: Duration = Duration::from_secs(300);
+pub const CONTENTION_LASTS: Duration = Duration::from_secs(1);
+pub const CONTENTION_EXPECTED_FOR: Duration = Duration::from_secs(300);
 /// For this long after a commit has found the database down or full, the server is not ready.
 pub const OUTAGE_LASTS: Duration = Duration::from_secs(5);
 /// How many accounts the scheduler queues at once, which is all that a request can wait behind.
 pub const SWEEP_ACCOUNTS_MAX: usize = 4096;
-pub const SWEEP_ACCOUNTS_IN_COMPANY_MAX: usize = 12;
+pub const SWEEP_ACCOUNTS_CONTENDED_MAX: usize = 12;
 pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
 

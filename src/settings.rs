@@ -8,9 +8,9 @@ use config::{Config, Environment, File, FileFormat};
 use serde::Deserialize;
 
 use crate::api::{HttpPolicy, Products};
+use crate::brokerage::BrokeragePolicy;
 use crate::credit::model::policy::Policy;
 use crate::files::Issuer;
-use crate::journals::JournalPolicy;
 use crate::keys::ApiKey;
 use crate::store::Location;
 use crate::webhooks::DeliveryPolicy;
@@ -43,7 +43,7 @@ pub struct Settings {
     pub public_url: Option<url::Url>,
     pub issuer: Issuer,
     pub credit: Policy,
-    pub journals: JournalPolicy,
+    pub journals: BrokeragePolicy,
     pub webhooks: DeliveryPolicy,
     #[serde(default)]
     pub products: Products,
@@ -106,7 +106,7 @@ pub fn default_policy() -> Policy {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::money::Money;
+    use crate::values::money::Money;
 
     fn load(
         file: impl AsRef<[u8]>,

@@ -8,25 +8,24 @@ use schemars::JsonSchema;
 use serde_json::value::RawValue;
 use std::collections::BTreeSet;
 
-use axum::Extension;
 use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Serialize;
 
+use super::http::query::Query;
+use super::http::route::{EVENT_STREAM, Parameter, Route, section};
+use super::http::stream::Streams;
+use super::http::stream::{self, Source};
 use super::payloads;
-use super::query::Query;
-use super::route::{EVENT_STREAM, Parameter, Route, section};
-use super::stream::Streams;
-use super::stream::{self, Source};
 use super::{ApiError, Reply, ok};
-use crate::clock::Timestamp;
 use crate::credit::model::record::Kind;
-use crate::credit::model::refusal::Refusal;
 use crate::engine::Engine;
 use crate::limits::{EVENTS_PER_READ_MAX, PAGE_ITEMS_MAX};
 use crate::store::{EventFilter, Store, StoreError};
-use crate::text::Token;
-use crate::webhooks::logged::{Logged, Topic};
+use crate::values::clock::Timestamp;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
+use crate::webhooks::outbox_event::{OutboxEvent, Topic};
 
 #[derive(Serialize, JsonSchema)]
 struct FeedOut {
@@ -66,7 +65,7 @@ pub fn routes() -> Vec<Route> {
 
 async fn read(
     State(engine): State<Engine>,
-    Extension(streams): Extension<Arc<Streams>>,
+    State(streams): State<Arc<Streams>>,
     headers: HeaderMap,
     query: Query,
 ) -> Reply {
@@ -140,8 +139,9 @@ impl Feed {
         self.check_nothing_was_pruned().await?;
         (self.position, self.has_begun) = (reached, true);
         // An entry comes once: as a ledger entry only if journal entries were not asked for.
-        let topic =
-            |event: &Logged| event.subject.topics().iter().copied().find(|topic| self.topics.contains(topic));
+        let topic = |event: &OutboxEvent| {
+            event.subject.topics().iter().copied().find(|topic| self.topics.contains(topic))
+        };
         events.retain(|event| topic(event).is_some());
         let subjects = self.store.subjects(&events).await?;
         let shown = events.iter().filter_map(|event| Some((event, topic(event)?))).map(|(event, r#type)| {

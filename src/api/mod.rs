@@ -1,27 +1,13 @@
 //! The HTTP interface: wire types and thin handlers. Writes go to the engine and reads to the store.
 
 mod alpaca;
-mod auth;
-mod bodies;
-mod entrance;
-mod error;
-mod extract;
 mod feed;
-mod fields;
+mod http;
 mod jack_henry;
-mod listener;
 mod marqeta;
-mod openapi;
 mod operations;
-mod paging;
 mod payloads;
-mod query;
-mod reference;
-mod route;
 mod sandbox;
-mod schemas;
-mod service;
-mod stream;
 mod webull;
 
 use std::sync::{Arc, LazyLock};
@@ -35,22 +21,24 @@ use axum::routing::{any, get};
 use serde::Serialize;
 use tokio::sync::watch;
 
-pub use self::auth::Gate;
-use self::bodies::Bounds;
-use self::entrance::{Entrance, enter};
-pub use self::error::ApiError;
-pub use self::extract::{Owner, Path};
-pub use self::listener::{HttpPolicy, Listener};
+pub use self::http::auth::Authenticator;
+use self::http::bodies::Bounds;
+pub use self::http::error::ApiError;
+pub use self::http::extract::{Owner, Path};
+use self::http::guard::{RouteGuard, enter};
+pub use self::http::listener::{HttpPolicy, Listener};
+pub use self::http::paging::Listing;
+pub use self::http::query::Query;
+use self::http::route::{self, Route};
+use self::http::service::Service;
+pub use self::http::state::AppState;
+use self::http::stream::Streams;
+use self::http::{openapi, reference};
 pub use self::marqeta::{Issued, Products, entry_detail, entry_filter, opening, statement_pdf};
-pub use self::paging::Listing;
 pub use self::payloads::Payloads;
-pub use self::query::Query;
-use self::route::Route;
 pub use self::sandbox::move_clock;
-use self::service::Service;
-use self::stream::Streams;
+use crate::delivery::Dispatcher;
 use crate::engine::{Engine, Keyring};
-use crate::events::Events;
 use crate::keys::Role;
 use crate::settings::Settings;
 
@@ -62,13 +50,13 @@ pub type Reply = Result<Response, ApiError>;
 /// `pages` see to their own access. Open streams end when the sender of `running` is dropped.
 pub fn service(
     engine: Engine,
-    events: Events,
+    events: Dispatcher,
     settings: Settings,
-    pages: Router<Engine>,
+    pages: impl FnOnce(&AppState) -> Router<AppState>,
     running: watch::Receiver<()>,
 ) -> Arc<Service> {
     let keys = Keyring::new(engine.store().clone(), settings.api_key.as_ref());
-    let gate = Arc::new(Gate::new(keys, settings.http.requests_per_second));
+    let authenticator = Arc::new(Authenticator::new(keys, settings.http.requests_per_second));
     let of_sandbox = if engine.store().is_sandbox() { sandbox::routes() } else { Vec::new() };
     let routes = [
         marqeta::routes(),
@@ -88,11 +76,19 @@ pub fn service(
     }));
     let for_page = Arc::clone(&documents);
     let unknown = any(async || ApiError::new(StatusCode::NOT_FOUND, "there is no such route"));
-    let to_nowhere = Entrance { access: Some((Arc::clone(&gate), Role::Read)), ..Entrance::default() };
+    let to_nowhere =
+        RouteGuard { access: Some((Arc::clone(&authenticator), Role::Read)), ..RouteGuard::default() };
     let to_pages =
-        Entrance { body: Some(Bounds::of_forms(settings.http.client_timeout())), ..Entrance::default() };
-    let router = mounted(routes, &gate, &settings)
-        .merge(pages.route_layer(from_fn_with_state(Arc::new(to_pages), enter)))
+        RouteGuard { body: Some(Bounds::of_forms(settings.http.client_timeout())), ..RouteGuard::default() };
+    let state = AppState {
+        engine,
+        authenticator,
+        dispatcher: events.into(),
+        settings: settings.into(),
+        streams: Streams::new(running).into(),
+    };
+    let router = mounted(routes, &state.authenticator, &state.settings)
+        .merge(pages(&state).route_layer(from_fn_with_state(Arc::new(to_pages), enter)))
         .route(
             "/openapi.json",
             get(async move || ([(header::CONTENT_TYPE, route::JSON)], documents.0.clone())),
@@ -102,21 +98,21 @@ pub fn service(
         .method_not_allowed_fallback(async || {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "the route lacks this method")
         })
-        .with_state(engine);
-    Service::new(router, gate, events, settings, Streams::new(running))
+        .with_state(state);
+    Service::new(router)
 }
 
-fn mounted(routes: Vec<Route>, gate: &Arc<Gate>, settings: &Settings) -> Router<Engine> {
+fn mounted(routes: Vec<Route>, authenticator: &Arc<Authenticator>, settings: &Settings) -> Router<AppState> {
     let timeout = settings.http.client_timeout();
     let (usual, batches, mut router) = (Bounds::usual(timeout), Bounds::of_batches(timeout), Router::new());
     for Route { path, method, role, is_batch, replies, handler, .. } in routes {
         let gives_json = replies.iter().all(|(media_type, _)| *media_type == route::JSON);
-        let entrance = Entrance {
-            access: role.map(|role| (Arc::clone(gate), role)),
+        let guard = RouteGuard {
+            access: role.map(|role| (Arc::clone(authenticator), role)),
             body: (method != Method::GET).then(|| if is_batch { &batches } else { &usual }.clone()),
             picks_fields: method == Method::GET && path.starts_with("/v3") && gives_json,
         };
-        let handler = handler.route_layer(from_fn_with_state(Arc::new(entrance), enter));
+        let handler = handler.route_layer(from_fn_with_state(Arc::new(guard), enter));
         router =
             marqeta::spellings(&path).iter().fold(router, |router, path| router.route(path, handler.clone()));
     }

@@ -8,15 +8,15 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_with::skip_serializing_none;
 
-use super::paging::{Listing, NEWEST_CREATED};
-use super::query::Query;
-use super::route::{Parameter, Route, section};
+use super::http::paging::{Listing, NEWEST_CREATED};
+use super::http::query::Query;
+use super::http::route::{Parameter, Route, section};
 use super::{ApiError, Reply, ok};
-use crate::clock::Timestamp;
 use crate::engine::Engine;
 use crate::keys::Role;
 use crate::metrics::METRICS;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::text::Token;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 

@@ -6,14 +6,14 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::{marqeta, webull};
-use crate::events::Render;
-use crate::journals::journal::StatusChange;
+use crate::brokerage::journal::StatusChange;
+use crate::delivery::Render;
 use crate::store::{Store, StoreError, Subjects};
-use crate::webhooks::logged::{Logged, Subject, Topic};
+use crate::webhooks::outbox_event::{OutboxEvent, Subject, Topic};
 
 pub struct Payloads;
 
-pub fn payload(subjects: &Subjects, topic: Topic, event: &Logged) -> Result<Box<RawValue>, StoreError> {
+pub fn payload(subjects: &Subjects, topic: Topic, event: &OutboxEvent) -> Result<Box<RawValue>, StoreError> {
     let payload = match event.subject {
         Subject::Card(kind) => marqeta::event(subjects, topic, kind, event),
         Subject::Journal(StatusChange(_, status)) => {
@@ -31,11 +31,15 @@ pub fn raw(value: &impl Serialize) -> Box<RawValue> {
 
 #[async_trait::async_trait]
 impl Render for Payloads {
-    async fn bodies(&self, store: &Store, groups: &[(Topic, &[Logged])]) -> Result<Vec<String>, StoreError> {
+    async fn bodies(
+        &self,
+        store: &Store,
+        groups: &[(Topic, &[OutboxEvent])],
+    ) -> Result<Vec<String>, StoreError> {
         let subjects = store
             .subjects(&groups.iter().flat_map(|(_, events)| *events).cloned().collect::<Vec<_>>())
             .await?;
-        let body = |(topic, events): &(Topic, &[Logged])| {
+        let body = |(topic, events): &(Topic, &[OutboxEvent])| {
             let payloads = events
                 .iter()
                 .map(|event| payload(&subjects, *topic, event))

@@ -4,12 +4,12 @@ use axum::extract::State;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::extract::Json;
-use super::route::{Route, section};
+use super::http::extract::Json;
+use super::http::route::{Route, section};
 use super::{ApiError, Reply, ok};
-use crate::clock::Timestamp;
 use crate::engine::Engine;
 use crate::keys::Caller;
+use crate::values::clock::Timestamp;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 struct Clock {
@@ -38,5 +38,5 @@ async fn advance(State(engine): State<Engine>, Json(clock): Json<Clock>) -> Repl
 /// In a task of its own, so that the jump finishes even if the client hangs up.
 pub async fn move_clock(engine: Engine, to: Timestamp) -> Result<(), ApiError> {
     let jump = tokio::spawn(Caller::during(Caller::current(), async move { engine.advance_clock(to).await }));
-    Ok(jump.await.map_err(|_| ApiError::internal())??)
+    Ok(jump.await.map_err(ApiError::internal)??)
 }

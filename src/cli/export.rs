@@ -10,7 +10,6 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 use clap::{ArgGroup, Args, ValueEnum};
 
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::record::Kind;
 use crate::credit::model::statement::Statement;
@@ -19,7 +18,8 @@ use crate::files::pdf;
 use crate::limits::EXPORT_ROWS_PER_READ_MAX;
 use crate::settings::Settings;
 use crate::store::{EntryFilter, Opening, Paging, Span, Store};
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::text::Token;
 
 #[derive(Args)]
 #[group(skip)]

@@ -10,7 +10,7 @@ use crate::keys::Role;
 use crate::limits::KEYS_TRUSTED_FOR;
 use crate::settings::Settings;
 use crate::store::Opening;
-use crate::text::Token;
+use crate::values::text::Token;
 
 #[derive(Subcommand)]
 pub enum Keys {

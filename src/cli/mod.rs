@@ -26,11 +26,11 @@ use anyhow::{Context, Result};
 use clap::{Args, Parser};
 use tracing_subscriber::EnvFilter;
 
-use crate::clock::Timestamp;
 use crate::engine::{Engine, Policies, Workload};
 use crate::limits::CLOCK_YEARS;
 use crate::settings::{LogFormat, Settings};
 use crate::store::{Opening, Store};
+use crate::values::clock::Timestamp;
 
 /// A command could not run at all. Exit code 1 is for one that ran and found a fault.
 const COULD_NOT_RUN: u8 = 2;

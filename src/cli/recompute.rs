@@ -11,10 +11,10 @@ use crate::credit::commands::command::{Action, Command, Outcome};
 use crate::credit::commands::recompute::Finding;
 use crate::engine::{Answer, Engine, Workload};
 use crate::limits::UPGRADE_ACCOUNTS_MAX;
-use crate::money::Money;
 use crate::settings::Settings;
 use crate::store::{Opening, Paging};
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 #[derive(clap::Args)]
 pub struct Options {

@@ -6,13 +6,13 @@ use anyhow::Result;
 use tokio::sync::watch;
 
 use crate::api::{self, Listener};
-use crate::clock::Timestamp;
 use crate::console;
+use crate::delivery::Dispatcher;
 use crate::engine::{Engine, Workload};
-use crate::events::Events;
 use crate::keys::Role;
 use crate::settings::Settings;
 use crate::store::Opening;
+use crate::values::clock::Timestamp;
 
 pub async fn run(settings: Settings, clock: Option<Timestamp>) -> Result<ExitCode> {
     // Before the database, so that a taken port does not leave a new one behind.
@@ -37,10 +37,9 @@ pub async fn serve(
     on_ready: impl FnOnce(),
 ) -> Result<ExitCode> {
     let store = engine.store();
-    let events = Events::new(store.clone(), settings.webhooks, &api::Payloads)?;
+    let events = Dispatcher::new(store.clone(), settings.webhooks, &api::Payloads)?;
     let (stop, running) = watch::channel(());
-    let service =
-        api::service(engine.clone(), events.clone(), settings.clone(), console::routes(engine), running);
+    let service = api::service(engine.clone(), events.clone(), settings.clone(), console::routes, running);
     let signal = stop_signal()?;
     let mode =
         if store.is_sandbox() { format!("a sandbox at {}", store.now().await?) } else { "live".to_owned() };

@@ -4,9 +4,9 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
-use crate::money::Money;
 use crate::settings::Settings;
 use crate::store::{Opening, Verification};
+use crate::values::money::Money;
 
 pub async fn run(settings: Settings) -> Result<ExitCode> {
     let store = super::open(&settings, Opening::Existing).await?;

@@ -8,16 +8,16 @@ use maud::{Markup, html};
 use super::chart::{self, Point};
 use super::page::{self, account_path, day, tile};
 use super::session::Session;
-use super::{journal, sandbox, statement};
+use super::{entries, sandbox, statement};
 use crate::api::{Owner, Query, Reply};
-use crate::clock::Timestamp;
 use crate::credit::billing::bill::Bill;
 use crate::credit::billing::computation::open_bill;
 use crate::credit::model::account::Account;
 use crate::credit::model::cycle::days_between;
 use crate::engine::Engine;
-use crate::money::Money;
 use crate::store::{EntryFilter, EntryOrder, Paging, StatementFilter, Store, StoreError};
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 const CHART_DAYS: u64 = 182;
 const LATEST: u64 = 6;
@@ -96,7 +96,7 @@ pub async fn show(
             (sandbox::panel(&session, &account))
             section.card {
                 div.title { h2 { "Latest entries" } a href={ (path) "/journal" } { "All entries" } }
-                (journal::table(&account, &entries.items, "Nothing has been posted yet."))
+                (entries::table(&account, &entries.items, "Nothing has been posted yet."))
             }
             section.card {
                 div.title { h2 { "Latest statements" } a href={ (path) "/statements" } { "All statements" } }

@@ -8,16 +8,16 @@ use maud::html;
 use super::page::{self, encoded, time, words};
 use super::session::Session;
 use crate::api::{ApiError, Listing, Path, Query, Reply};
-use crate::decimal::Exact;
+use crate::brokerage::account::Asset;
+use crate::brokerage::command::{BrokerageCommand, Decision};
+use crate::brokerage::journal::{JournalStatus, MARKET_ZONE};
 use crate::engine::{Engine, Request};
-use crate::journals::account::Asset;
-use crate::journals::command::{Decision, JournalCommand};
-use crate::journals::journal::{JournalStatus, MARKET_ZONE};
 use crate::keys::Role;
 use crate::limits::CONSOLE_PAGE_ITEMS;
-use crate::money::Money;
 use crate::store::{JournalFilter, Store, StoreError};
-use crate::text::Token;
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 async fn name(store: &Store, account: &Token) -> Result<String, StoreError> {
     let name = store.cash_account(account).await?.and_then(|it| it.owner.name);
@@ -82,7 +82,7 @@ pub async fn decide(
     engine
         .execute(Request {
             idempotency_key: form.one("once")?,
-            ..JournalCommand::Decide(journal, decision).into()
+            ..BrokerageCommand::Decide(journal, decision).into()
         })
         .await?;
     Ok(page::back_to(Some(&format!("/journals?done={word}"))))

@@ -4,7 +4,7 @@ use chrono::NaiveDate;
 use maud::{Markup, html};
 
 use super::page::day;
-use crate::money::Money;
+use crate::values::money::Money;
 
 /// Of the plot, in pixels.
 const TOP: i64 = 10;

@@ -6,15 +6,15 @@ use chrono_tz::Tz;
 use maud::{Markup, html};
 use serde_json::Value;
 
-use super::journal;
+use super::entries;
 use super::page::{self, account_path, badge, encoded, time, words};
 use super::session::Session;
 use crate::api::{self, ApiError, Owner, Path, Reply};
 use crate::credit::model::entry::Detail;
 use crate::credit::model::record::Kind;
-use crate::credit::model::refusal::Refusal;
 use crate::engine::Engine;
 use crate::store::DetailedEntry;
+use crate::values::refusal::Refusal;
 
 /// A `detail_object`, whatever its shape.
 fn fields(name: &str, value: &Value, zone: Tz) -> Markup {
@@ -48,7 +48,7 @@ pub async fn show(
     let DetailedEntry { entry, record, dispute_token } =
         detailed.ok_or_else(|| Refusal::not_found("token", Kind::Entry, &token))?;
     let detail = serde_json::to_value(api::entry_detail(&account.token, &entry, record.as_ref()))
-        .map_err(|_| ApiError::internal())?;
+        .map_err(ApiError::internal)?;
     let (movements, chain) =
         (store.movements_of(account.id, entry.sequence).await?, store.chain(account.id, &entry).await?);
     let lines = html! {
@@ -93,7 +93,7 @@ pub async fn show(
             }
             section.card {
                 h2 { "The chain, from its root" }
-                (journal::table(&account, if chain.items.len() > 1 { &chain.items } else { &[] }, "No other entry is linked to this one."))
+                (entries::table(&account, if chain.items.len() > 1 { &chain.items } else { &[] }, "No other entry is linked to this one."))
                 @if chain.next.is_some() { p.hint { "The chain goes on; these are its first entries." } }
             }
         },

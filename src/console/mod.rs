@@ -3,8 +3,8 @@
 mod account;
 mod books;
 mod chart;
+mod entries;
 mod entry;
-mod journal;
 mod page;
 mod sandbox;
 mod search;
@@ -19,15 +19,15 @@ use axum::response::Response;
 use axum::routing::{get, post};
 
 use crate::api::ApiError;
-use crate::engine::Engine;
+use crate::api::AppState;
 
 const CONTENT_POLICY: &str = "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
 
-pub fn routes(engine: &Engine) -> Router<Engine> {
+pub fn routes(state: &AppState) -> Router<AppState> {
     let of_account = Router::new()
         .route("/", get(account::show))
-        .route("/journal", get(journal::show))
-        .route("/journal.csv", get(journal::download))
+        .route("/journal", get(entries::show))
+        .route("/journal.csv", get(entries::download))
         .route("/entries/{token}", get(entry::show))
         .route("/statements", get(statement::list))
         .route("/statements/{token}", get(statement::show))
@@ -42,8 +42,8 @@ pub fn routes(engine: &Engine) -> Router<Engine> {
         .route("/ledger", get(books::trial_balance))
         .route("/signout", post(session::sign_out))
         .route("/{*rest}", get(async || ApiError::new(StatusCode::NOT_FOUND, "There is no such page.")))
-        .merge(if engine.store().is_sandbox() { sandbox::routes() } else { Router::new() })
-        .route_layer(from_fn_with_state(engine.clone(), session::admit));
+        .merge(if state.engine.store().is_sandbox() { sandbox::routes() } else { Router::new() })
+        .route_layer(from_fn_with_state(state.clone(), session::admit));
     let pages = signed_in
         .route("/signin", get(session::sign_in_page).post(session::sign_in))
         .route("/style.css", get(async || ([(header::CONTENT_TYPE, "text/css")], include_str!("style.css"))))

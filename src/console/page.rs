@@ -11,11 +11,11 @@ use serde::Serialize;
 
 use super::session::Session;
 use crate::api::{ApiError, Listing, Query};
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::keys::Role;
 use crate::store::Page;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::text::Token;
 
 const SECTIONS: [(&str, &str, Role); 4] = [
     ("Accounts", "/console", Role::Read),

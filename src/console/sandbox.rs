@@ -13,8 +13,8 @@ use serde_json::json;
 
 use super::page::{account_path, time};
 use super::session::Session;
+use crate::api::AppState;
 use crate::api::{self, ApiError, Owner, Query, Reply};
-use crate::clock::Timestamp;
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::{Action, Command};
 use crate::credit::model::account::Account;
@@ -24,11 +24,12 @@ use crate::credit::model::transaction::Merchant;
 use crate::engine::{Engine, Request};
 use crate::files::import::spelling::{self, DecimalMark};
 use crate::keys::Role;
-use crate::money::Money;
 use crate::settings::Settings;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
-pub fn routes() -> Router<Engine> {
+pub fn routes() -> Router<AppState> {
     Router::new()
         .route("/sandbox/account", post(open_account))
         .route("/sandbox/accounts/{account_token}", post(act))
@@ -104,7 +105,7 @@ async fn act(
 async fn open_account(
     State(engine): State<Engine>,
     Extension(session): Extension<Session>,
-    Extension(settings): Extension<Arc<Settings>>,
+    State(settings): State<Arc<Settings>>,
     form: Bytes,
 ) -> Reply {
     session.require(Role::Write)?;
@@ -113,7 +114,7 @@ async fn open_account(
         "token": token, "user_token": token, "name": "Test account", "credit_limit": 5000, "status": "ACTIVE",
         "usages": [{ "type": "PURCHASE", "aprs": [{ "type": "GO_TO", "schedule": [{ "value": "19.99" }] }] }],
     });
-    engine.execute(api::opening(&body, &settings.products).map_err(|_| ApiError::internal())?.into()).await?;
+    engine.execute(api::opening(&body, &settings.products).map_err(ApiError::internal)?.into()).await?;
     let card = Command {
         token: Some(token.clone()),
         ..Command::on(&token, Action::IssueCard { user_token: token.clone() })

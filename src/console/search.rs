@@ -15,7 +15,7 @@ use crate::engine::Engine;
 use crate::keys::Role;
 use crate::limits::CONSOLE_PAGE_ITEMS;
 use crate::store::{AccountFilter, Page, Store, StoreError};
-use crate::text::Token;
+use crate::values::text::Token;
 
 /// Tokens are unique only within their kind, so there may be several. Each with its page.
 async fn named(store: &Store, token: &Token) -> Result<Vec<(Account, String)>, StoreError> {

@@ -3,7 +3,6 @@
 
 use std::sync::Arc;
 
-use axum::Extension;
 use axum::body::{Bytes, to_bytes};
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, Method, StatusCode, header};
@@ -17,13 +16,13 @@ use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
 use super::page;
-use crate::api::{ApiError, Gate, Query, Reply};
-use crate::clock::{self, Timestamp};
+use crate::api::{ApiError, Authenticator, Query, Reply};
 use crate::engine::Engine;
 use crate::keys::{ApiKey, Caller, Role, StoredKey};
 use crate::limits::{FORM_BYTES_MAX, SESSION_LIFETIME};
 use crate::settings::Settings;
-use crate::text::Token;
+use crate::values::clock::{self, Timestamp};
+use crate::values::text::Token;
 
 const COOKIE: &str = "revolve_session";
 
@@ -81,7 +80,11 @@ fn check_origin(headers: &HeaderMap) -> Result<(), ApiError> {
         .ok_or_else(|| ApiError::new(StatusCode::FORBIDDEN, "This form was sent from another site."))
 }
 
-async fn find(engine: &Engine, gate: &Gate, headers: &HeaderMap) -> Result<Option<Session>, ApiError> {
+async fn find(
+    engine: &Engine,
+    authenticator: &Authenticator,
+    headers: &HeaderMap,
+) -> Result<Option<Session>, ApiError> {
     let cookies =
         headers.get_all(header::COOKIE).iter().filter_map(|it| it.to_str().ok()).flat_map(|it| it.split(';'));
     let cookie = cookies.filter_map(|it| it.trim().strip_prefix(COOKIE)?.strip_prefix('=')).next();
@@ -90,7 +93,7 @@ async fn find(engine: &Engine, gate: &Gate, headers: &HeaderMap) -> Result<Optio
     let Some((until, offered)) = cookie.and_then(|it| it.split_once('.')).filter(is_current) else {
         return Ok(None);
     };
-    let (store, keys) = (engine.store(), gate.keys.in_force().await?);
+    let (store, keys) = (engine.store(), authenticator.keys.in_force().await?);
     let (secret, now) = (store.signing_secret().await?, store.now().await?);
     Ok(keys.iter().find(|key| is_same(&signature(&secret, key, until), offered)).map(|key| Session {
         key_id: key.id.clone(),
@@ -103,12 +106,13 @@ async fn find(engine: &Engine, gate: &Gate, headers: &HeaderMap) -> Result<Optio
 
 pub async fn admit(
     State(engine): State<Engine>,
-    Extension(gate): Extension<Arc<Gate>>,
+    State(authenticator): State<Arc<Authenticator>>,
     request: Request,
     next: Next,
 ) -> Reply {
-    let ((mut parts, body), internal) = (request.into_parts(), |_| ApiError::internal());
-    let Some(session) = find(&engine, &gate, &parts.headers).await? else {
+    let (mut parts, body) = request.into_parts();
+    let internal = |_| ApiError::internal("a header could not be built");
+    let Some(session) = find(&engine, &authenticator, &parts.headers).await? else {
         let wanted = parts
             .uri
             .path_and_query()
@@ -120,7 +124,7 @@ pub async fn admit(
     let body = to_bytes(body, FORM_BYTES_MAX).await.map_err(internal)?;
     let caller = Caller::new(session.key_id.clone(), &parts.method, &format!("/console{}", parts.uri.path()));
     let served = async {
-        gate.check_rate(&session.key_id)?;
+        authenticator.check_rate(&session.key_id)?;
         if !parts.method.is_safe() {
             check_origin(&parts.headers)?;
             if !is_same(Query::parse(&body).text("csrf_token")?.unwrap_or_default(), &session.csrf_token) {
@@ -159,13 +163,13 @@ pub async fn sign_in_page(query: Query) -> Reply {
 
 pub async fn sign_in(
     State(engine): State<Engine>,
-    Extension(gate): Extension<Arc<Gate>>,
-    Extension(settings): Extension<Arc<Settings>>,
+    State(authenticator): State<Arc<Authenticator>>,
+    State(settings): State<Arc<Settings>>,
     headers: HeaderMap,
     body: Bytes,
 ) -> Reply {
     check_origin(&headers)?;
-    let (form, keys) = (Query::parse(&body), gate.keys.in_force().await?);
+    let (form, keys) = (Query::parse(&body), authenticator.keys.in_force().await?);
     let offered = form.text("key")?.and_then(|key| ApiKey::try_from(key.trim().to_owned()).ok());
     let Some(key) = offered.and_then(|key| key.among(&keys)) else {
         return Ok((StatusCode::UNAUTHORIZED, sign_in_form(form.text("next")?, true)).into_response());

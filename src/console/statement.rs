@@ -15,12 +15,12 @@ use crate::credit::model::account::Account;
 use crate::credit::model::cycle::Cycle;
 use crate::credit::model::interest::DayLine;
 use crate::credit::model::statement::Statement;
-use crate::decimal::Exact;
 use crate::engine::Engine;
 use crate::limits::CONSOLE_PAGE_ITEMS;
-use crate::money::Money;
 use crate::settings::Settings;
 use crate::store::StatementFilter;
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
 
 pub fn table(account: &Account, statements: &[Statement]) -> Markup {
     let rows = html! {
@@ -58,7 +58,7 @@ pub async fn list(
 
 pub async fn download(
     State(engine): State<Engine>,
-    Extension(settings): Extension<Arc<Settings>>,
+    State(settings): State<Arc<Settings>>,
     Issued(account, statement): Issued,
 ) -> Reply {
     api::statement_pdf(&engine, &settings, account, statement).await

@@ -11,8 +11,8 @@ use maud::{Markup, html};
 use super::page::{self, badge, encoded, time};
 use super::session::Session;
 use crate::api::{ApiError, Listing, Path, Query, Reply};
+use crate::delivery::{Dispatcher, Replaying};
 use crate::engine::Engine;
-use crate::events::{Events, Replaying};
 use crate::keys::Role;
 use crate::limits::CONSOLE_PAGE_ITEMS;
 use crate::store::{Paging, Position};
@@ -47,7 +47,7 @@ pub async fn list(State(engine): State<Engine>, Extension(session): Extension<Se
 
 pub async fn show(
     State(engine): State<Engine>,
-    Extension(events): Extension<Arc<Events>>,
+    State(events): State<Arc<Dispatcher>>,
     Extension(session): Extension<Session>,
     Path([token]): Path<1>,
     query: Query,
@@ -94,7 +94,7 @@ pub async fn show(
 /// One delivery's events, or else all that failed.
 pub async fn resend(
     State(engine): State<Engine>,
-    Extension(events): Extension<Arc<Events>>,
+    State(events): State<Arc<Dispatcher>>,
     Extension(session): Extension<Session>,
     Path([token]): Path<1>,
     form: Bytes,

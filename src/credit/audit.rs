@@ -16,8 +16,8 @@ use crate::credit::model::period::Period;
 use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::Record;
 use crate::credit::model::statement::{Statement, Totals};
-use crate::ledger::Ledger;
-use crate::money::Money;
+use crate::values::ledger::Ledger;
+use crate::values::money::Money;
 
 /// After one bad entry every later running balance differs too, and the first few say it all.
 const DIFFERENCES_MAX: usize = 10;

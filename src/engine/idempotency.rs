@@ -5,14 +5,16 @@ use base64::engine::general_purpose::STANDARD_NO_PAD;
 use foldhash::HashMap;
 use sha2::{Digest, Sha256};
 
-use super::{Order, Request};
-use crate::credit::model::refusal::Refusal;
+use super::{AnyCommand, Request};
 use crate::store::{Answer, Claim, ClaimKey};
+use crate::values::refusal::{Reason, Refusal};
 
 pub fn keys(request: &Request) -> impl Iterator<Item = ClaimKey> {
     let own = match &request.order {
-        Order::Card(command) => command.claim().map(|(kind, token)| ClaimKey::Token(kind, token.clone())),
-        Order::Journal(command) => command.new_journals().first().and_then(|new| {
+        AnyCommand::Card(command) => {
+            command.claim().map(|(kind, token)| ClaimKey::Token(kind, token.clone()))
+        }
+        AnyCommand::Journal(command) => command.new_journals().first().and_then(|new| {
             Some(ClaimKey::ClientRequest(new.from.clone(), new.client_request.as_ref()?.id.clone()))
         }),
     };
@@ -49,5 +51,5 @@ pub fn earlier(
 }
 
 pub fn reused(field: &'static str) -> Refusal {
-    Refusal::conflict(field, "was already used for a different request")
+    Refusal::new(Reason::KeyReused, field, "was already used for a different request")
 }

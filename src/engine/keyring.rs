@@ -9,7 +9,7 @@ use super::{Engine, Failure};
 use crate::keys::{ApiKey, Role, StoredKey};
 use crate::limits::KEYS_TRUSTED_FOR;
 use crate::store::{Store, StoreError};
-use crate::text::Token;
+use crate::values::text::Token;
 
 pub struct Keyring {
     store: Store,
@@ -59,15 +59,15 @@ impl Engine {
         role: Role,
         only_first: bool,
     ) -> Result<Option<ApiKey>, StoreError> {
-        let (writing, key) = (self.0.store.begin().await?, ApiKey::generate(id));
-        let is_added = writing.add_api_key(&key.stored(role), only_first).await?;
-        writing.commit().await.map(|()| is_added.then_some(key))
+        let (transaction, key) = (self.0.store.begin().await?, ApiKey::generate(id));
+        let is_added = transaction.add_api_key(&key.stored(role), only_first).await?;
+        transaction.commit().await.map(|()| is_added.then_some(key))
     }
 
     /// Whether there is such a key.
     pub async fn revoke_api_key(&self, id: &Token) -> Result<bool, StoreError> {
-        let writing = self.0.store.begin().await?;
-        let exists = writing.revoke_api_key(id).await?;
-        writing.commit().await.map(|()| exists)
+        let transaction = self.0.store.begin().await?;
+        let exists = transaction.revoke_api_key(id).await?;
+        transaction.commit().await.map(|()| exists)
     }
 }

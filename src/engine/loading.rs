@@ -7,57 +7,61 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashMapExt};
 
+use super::account_cache::AccountCache;
 use super::batch::Batch;
-use super::memory::Memory;
-use super::{Job, Order, idempotency};
+use super::{AnyCommand, Job, idempotency};
+use crate::brokerage::command::BrokerageCommand;
+use crate::brokerage::journal::BrokerageJournal;
+use crate::brokerage::state::{BrokerageState, Holdings};
 use crate::credit::commands::command::{Action, Command};
 use crate::credit::model::record::Kind;
 use crate::credit::model::record::RecordKey;
-use crate::journals::command::JournalCommand;
-use crate::journals::desk::{Desk, Holdings};
-use crate::journals::journal::Journal;
-use crate::ledger::AccountId;
-use crate::store::{Located, StoreError, Writing};
-use crate::text::Token;
+use crate::store::{Located, StoreError, WriteTransaction};
+use crate::values::ledger::AccountId;
+use crate::values::text::Token;
 
 pub type Places = HashMap<RecordKey, Located>;
 
 /// Where the tokens lead that the jobs name.
-pub async fn locate(writing: &Writing, memory: &mut Memory, jobs: &[Job]) -> Result<Places, StoreError> {
+pub async fn locate(
+    transaction: &WriteTransaction,
+    cache: &mut AccountCache,
+    jobs: &[Job],
+) -> Result<Places, StoreError> {
     let (cards, cash) = commands(jobs);
-    let journals = writing.journals(&journal_tokens(&cash)).await?;
-    memory.locate(writing, named(&cards, &cash, &journals)).await
+    let journals = transaction.journals(&journal_tokens(&cash)).await?;
+    cache.locate(transaction, named(&cards, &cash, &journals)).await
 }
 
 impl Batch {
     /// Its credit accounts have been locked, and had these stamps.
     pub async fn load(
-        writing: &Writing,
-        memory: &mut Memory,
+        transaction: &WriteTransaction,
+        cache: &mut AccountCache,
         jobs: &[&Job],
         located: Places,
         stamps: &HashMap<AccountId, i64>,
     ) -> Result<Self, StoreError> {
         let ((cards, cash), card_ids) = (commands(jobs.iter().copied()), owners(&located, false));
-        let (mut books, mut saved) = (BTreeMap::new(), HashMap::with_capacity(card_ids.len()));
+        let (mut states, mut saved) = (BTreeMap::new(), HashMap::with_capacity(card_ids.len()));
         let stamps = card_ids.iter().filter_map(|id| Some((*id, *stamps.get(id)?)));
-        for (book, row) in memory.take(writing, stamps).await? {
-            saved.insert(book.account().id, row);
-            books.insert(book.account().id, book);
+        for (state, row) in cache.take(transaction, stamps).await? {
+            saved.insert(state.account().id, row);
+            states.insert(state.account().id, state);
         }
-        let accounts = || books.values().map(|book| book.account());
-        let cash_accounts = writing.lock_cash_accounts(&owners(&located, true)).await?;
+        let accounts = || states.values().map(|state| state.account());
+        let cash_accounts = transaction.lock_cash_accounts(&owners(&located, true)).await?;
         let openings = cards.iter().filter(|it| matches!(it.action, Action::Open(_))).map(|_| 1).sum::<i64>()
-            + cash.iter().filter(|it| matches!(it, JournalCommand::OpenAccount(_))).map(|_| 1).sum::<i64>();
+            + cash.iter().filter(|it| matches!(it, BrokerageCommand::OpenAccount(_))).map(|_| 1).sum::<i64>();
         let next_account_id =
-            AccountId(if openings > 0 { writing.reserve_account_ids(openings).await? } else { 0 });
+            AccountId(if openings > 0 { transaction.reserve_account_ids(openings).await? } else { 0 });
 
         // Read under the locks: whoever held them last may have moved the clock or served the same request.
-        let now = writing.now().await?;
-        let claims = writing.claims(jobs.iter().flat_map(|job| idempotency::keys(&job.request))).await?;
+        let now = transaction.now().await?;
+        let claims = transaction.claims(jobs.iter().flat_map(|job| idempotency::keys(&job.request))).await?;
         let is_indexed = accounts().any(|account| account.terms.has_variable_rate())
             || cards.iter().any(|command| matches!(command.action, Action::Open(_) | Action::Update(_)));
-        let index_rates = if is_indexed { writing.index_rates().await?.into() } else { Arc::default() };
+        let index_rates = if is_indexed { transaction.index_rates().await?.into() } else { Arc::default() };
         let symbols = cash
             .iter()
             .flat_map(|command| command.new_journals())
@@ -65,68 +69,68 @@ impl Batch {
             .collect();
         let loaded = Holdings {
             accounts: cash_accounts.into_iter().map(|account| (account.token.clone(), account)).collect(),
-            journals: writing
+            journals: transaction
                 .journals(&journal_tokens(&cash))
                 .await?
                 .into_iter()
                 .map(|journal| (journal.token.clone(), journal))
                 .collect(),
-            prices: writing.prices(&symbols).await?,
+            prices: transaction.prices(&symbols).await?,
         };
         let payable = accounts()
             .filter(|_| !cash.is_empty())
             .map(|account| (account.token.clone(), (account.id, account.ledger_id())));
-        let desk = Desk { loaded, cards: payable.collect(), ..Desk::default() };
+        let brokerage = BrokerageState { loaded, cards: payable.collect(), ..BrokerageState::default() };
         let mut batch = Self {
             now,
-            is_sandbox: writing.is_sandbox(),
+            is_sandbox: transaction.is_sandbox(),
             index_rates,
             located,
-            books,
+            states,
             saved,
             writes: Vec::new(),
-            desk,
+            brokerage,
             claims,
             new_claims: Vec::new(),
             next_account_id,
         };
-        batch.fill_books(writing).await?;
+        batch.fill_states(transaction).await?;
         Ok(batch)
     }
 
     /// Loads the entries and records that were named, the records that those entries lean on, and what is due.
-    async fn fill_books(&mut self, writing: &Writing) -> Result<(), StoreError> {
+    async fn fill_states(&mut self, transaction: &WriteTransaction) -> Result<(), StoreError> {
         let (mut entries, mut records) = (BTreeSet::new(), BTreeSet::new());
         for (key @ (kind, token), Located { account, position }) in &self.located {
             match (kind, position) {
                 (Kind::Account | Kind::CashAccount, _) => false,
                 (Kind::Entry, Some(sequence)) => entries.insert((*account, *sequence)),
                 (Kind::Entry, None) => records.insert((*account, (Kind::Decline, token.clone()))),
-                (Kind::Card, _) if self.books.get(account).is_some_and(|book| book.knows(key)) => false,
+                (Kind::Card, _) if self.states.get(account).is_some_and(|state| state.knows(key)) => false,
                 (kind, _) => records.insert((*account, (*kind, token.clone()))),
             };
         }
         // From the journals as read under the locks, since one may have been executed a moment ago.
         let legs = self
-            .desk
+            .brokerage
             .loaded
             .journals
             .values()
             .filter_map(|journal| Some((journal.to_id, journal.card.as_ref()?)));
         records.extend(legs.map(|(account, leg)| (account, (Kind::Payment, leg.payment.clone()))));
-        for (account, entry) in writing.entries(&entries).await? {
+        for (account, entry) in transaction.entries(&entries).await? {
             let card = entry.card_token.as_ref().map(|token| (Kind::Card, token));
             records.extend(
                 card.into_iter()
                     .chain(entry.record_key())
                     .map(|(kind, token)| (account, (kind, token.clone()))),
             );
-            self.books.entry(account).and_modify(|book| book.add_entry(entry));
+            self.states.entry(account).and_modify(|state| state.add_entry(entry));
         }
         let with_due = self.saved.iter().filter(|(_, saved)| saved.may_have_due_records(self.now));
-        let due = writing.due_records(&Vec::from_iter(with_due.map(|(id, _)| *id)), self.now).await?;
-        for (account, record) in writing.records(&records).await?.into_iter().chain(due) {
-            self.books.entry(account).and_modify(|book| book.add_record(record));
+        let due = transaction.due_records(&Vec::from_iter(with_due.map(|(id, _)| *id)), self.now).await?;
+        for (account, record) in transaction.records(&records).await?.into_iter().chain(due) {
+            self.states.entry(account).and_modify(|state| state.add_record(record));
         }
         Ok(())
     }
@@ -134,17 +138,19 @@ impl Batch {
     /// Loads what a rule has asked for, which only the rare command that reaches into the past does.
     pub async fn supply(
         &mut self,
-        writing: &Writing,
+        transaction: &WriteTransaction,
         account: AccountId,
         needed: Vec<RecordKey>,
     ) -> Result<(), StoreError> {
         let (entries, records): (BTreeSet<_>, BTreeSet<_>) =
             needed.iter().cloned().partition(|(kind, _)| *kind == Kind::Entry);
-        let places = writing.locate(&entries).await?.into_values().filter(|place| place.account == account);
-        let entries =
-            writing.entries(&places.filter_map(|place| Some((account, place.position?))).collect()).await?;
-        let records = writing.records(&records.into_iter().map(|key| (account, key)).collect()).await?;
-        if let Some(state) = self.books.get_mut(&account) {
+        let places =
+            transaction.locate(&entries).await?.into_values().filter(|place| place.account == account);
+        let entries = transaction
+            .entries(&places.filter_map(|place| Some((account, place.position?))).collect())
+            .await?;
+        let records = transaction.records(&records.into_iter().map(|key| (account, key)).collect()).await?;
+        if let Some(state) = self.states.get_mut(&account) {
             entries.into_iter().for_each(|(_, entry)| state.add_entry(entry));
             records.into_iter().for_each(|(_, record)| state.add_record(record));
             state.mark_rest_absent(needed);
@@ -153,18 +159,18 @@ impl Batch {
     }
 }
 
-fn commands<'a>(jobs: impl IntoIterator<Item = &'a Job>) -> (Vec<&'a Command>, Vec<&'a JournalCommand>) {
+fn commands<'a>(jobs: impl IntoIterator<Item = &'a Job>) -> (Vec<&'a Command>, Vec<&'a BrokerageCommand>) {
     let (mut cards, mut cash) = (Vec::new(), Vec::new());
     for job in jobs {
         match &job.request.order {
-            Order::Card(command) => cards.push(command),
-            Order::Journal(command) => cash.push(command),
+            AnyCommand::Card(command) => cards.push(command),
+            AnyCommand::Journal(command) => cash.push(command),
         }
     }
     (cards, cash)
 }
 
-fn journal_tokens(cash: &[&JournalCommand]) -> BTreeSet<Token> {
+fn journal_tokens(cash: &[&BrokerageCommand]) -> BTreeSet<Token> {
     cash.iter().filter_map(|command| command.journal().cloned()).collect()
 }
 
@@ -175,8 +181,8 @@ pub fn owners(located: &Places, of_cash: bool) -> BTreeSet<AccountId> {
 
 fn named(
     cards: &[&Command],
-    cash: &[&JournalCommand],
-    journals: &[Journal],
+    cash: &[&BrokerageCommand],
+    journals: &[BrokerageJournal],
 ) -> impl Iterator<Item = RecordKey> {
     let of_cards =
         cards.iter().flat_map(|command| command.references()).map(|it| (it.kind, it.token.clone()));

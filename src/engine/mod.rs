@@ -9,13 +9,13 @@
 //! - A refused or failing command does not affect its neighbours.
 //! - A caller that stops waiting does not cancel its command.
 
+mod account_cache;
 mod batch;
+mod batch_sizer;
 pub mod idempotency;
 mod keyring;
-mod lately;
+mod last_seen;
 mod loading;
-mod memory;
-mod pace;
 mod parts;
 mod scheduler;
 mod writer;
@@ -25,23 +25,23 @@ use std::sync::Arc;
 use serde::Serialize;
 use tokio::sync::{mpsc, oneshot, watch};
 
+use self::batch_sizer::BatchSizer;
+pub use self::batch_sizer::Workload;
 pub use self::keyring::Keyring;
-use self::lately::Lately;
-use self::pace::Pace;
-pub use self::pace::Workload;
-use crate::clock::Timestamp;
+use self::last_seen::LastSeen;
+use crate::brokerage::BrokeragePolicy;
+use crate::brokerage::command::BrokerageCommand;
 use crate::credit::commands::command::Command;
 use crate::credit::model::policy::Policy;
 use crate::credit::model::rates::IndexRate;
-use crate::credit::model::refusal::Refusal;
-use crate::journals::command::JournalCommand;
-use crate::journals::{JournalPolicy, JournalRefusal};
 use crate::keys::Caller;
 use crate::limits::OUTAGE_LASTS;
-use crate::money::Percent;
 pub use crate::store::Answer;
 use crate::store::{self, Store, StoreError};
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::Percent;
+use crate::values::refusal::Refusal;
+use crate::values::text::{Text, Token};
 
 /// One pointer, since every request copies it several times.
 #[derive(Clone)]
@@ -53,21 +53,21 @@ struct Shared {
     stopping: watch::Sender<bool>,
     store: Store,
     policies: Arc<Policies>,
-    pace: Arc<Pace>,
+    batch_sizer: Arc<BatchSizer>,
     /// When a commit last found the database down or full.
-    outage: Arc<Lately>,
+    outage: Arc<LastSeen>,
 }
 
 pub struct Request {
-    pub order: Order,
+    pub order: AnyCommand,
     pub idempotency_key: Option<Text>,
 }
 
 #[derive(Serialize)]
 #[serde(untagged)]
-pub enum Order {
+pub enum AnyCommand {
     Card(Command),
-    Journal(JournalCommand),
+    Journal(BrokerageCommand),
 }
 
 pub struct Decided {
@@ -80,15 +80,13 @@ pub struct Decided {
 #[derive(Clone)]
 pub struct Policies {
     pub credit: Policy,
-    pub journals: JournalPolicy,
+    pub journals: BrokeragePolicy,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Failure {
     #[error(transparent)]
     Refused(#[from] Refusal),
-    #[error(transparent)]
-    JournalRefused(#[from] JournalRefusal),
     #[error("the server has too much work waiting; nothing was changed")]
     Overloaded,
     #[error("the database is down, full or locked; nothing was changed")]
@@ -114,13 +112,13 @@ pub struct Pending(oneshot::Receiver<Result<Decided, Failure>>);
 
 impl From<Command> for Request {
     fn from(command: Command) -> Self {
-        Self { order: Order::Card(command), idempotency_key: None }
+        Self { order: AnyCommand::Card(command), idempotency_key: None }
     }
 }
 
-impl From<JournalCommand> for Request {
-    fn from(command: JournalCommand) -> Self {
-        Self { order: Order::Journal(command), idempotency_key: None }
+impl From<BrokerageCommand> for Request {
+    fn from(command: BrokerageCommand) -> Self {
+        Self { order: AnyCommand::Journal(command), idempotency_key: None }
     }
 }
 
@@ -152,18 +150,22 @@ impl Pending {
 
 impl Engine {
     pub fn start(store: Store, policies: Policies, workload: Workload) -> Self {
-        let (policies, pace) = (Arc::new(policies), Arc::new(Pace::new(workload)));
-        let (queue, jobs) = mpsc::channel(pace.queue_size());
+        let (policies, batch_sizer) = (Arc::new(policies), Arc::new(BatchSizer::new(workload)));
+        let (queue, jobs) = mpsc::channel(batch_sizer.queue_size());
         let ((stopping, stop), outage) = (watch::channel(false), Arc::default());
-        let writer =
-            writer::Writer::new(store.clone(), Arc::clone(&policies), Arc::clone(&pace), Arc::clone(&outage));
+        let writer = writer::Writer::new(
+            store.clone(),
+            Arc::clone(&policies),
+            Arc::clone(&batch_sizer),
+            Arc::clone(&outage),
+        );
         store::on_own_thread(async move || writer.run(jobs, stop).await);
-        Self(Arc::new(Shared { queue, stopping, store, policies, pace, outage }))
+        Self(Arc::new(Shared { queue, stopping, store, policies, batch_sizer, outage }))
     }
 
     /// Batch work that keeps twice this many commands queued never leaves the writer idle.
     pub fn commit_size(&self) -> usize {
-        self.0.pace.commit_size()
+        self.0.batch_sizer.commit_size()
     }
 
     pub fn queue_depth(&self) -> usize {
@@ -194,7 +196,7 @@ impl Engine {
     /// For clients, who are told at once when the queue is full.
     pub async fn execute(&self, request: Request) -> Result<Answer, Failure> {
         let (job, pending) = Job::new(request);
-        self.0.pace.note_company();
+        self.0.batch_sizer.note_contention();
         self.0.queue.try_send(job).map_err(|error| match error {
             mpsc::error::TrySendError::Full(_) => Failure::Overloaded,
             mpsc::error::TrySendError::Closed(_) => Failure::Unavailable,
@@ -216,16 +218,16 @@ impl Engine {
         value: Percent,
         from: Option<Timestamp>,
     ) -> Result<IndexRate, Failure> {
-        let writing = self.0.store.begin().await?;
-        writing.lock_shared().await?;
-        let (now, known) = (writing.now().await?, writing.index_rates().await?);
+        let transaction = self.0.store.begin().await?;
+        transaction.lock_shared().await?;
+        let (now, known) = (transaction.now().await?, transaction.index_rates().await?);
         let rate = IndexRate { index, value, from: from.unwrap_or(now), recorded_at: now };
         if let Some(same) = rate.repeat_among(&known, from.is_some())? {
             return Ok(same.clone());
         }
-        writing.add_index_rate(&rate).await?;
-        writing.record_caller(Some(&rate.index)).await?;
-        writing.commit().await?;
+        transaction.add_index_rate(&rate).await?;
+        transaction.record_caller(Some(&rate.index)).await?;
+        transaction.commit().await?;
         Ok(rate)
     }
 }

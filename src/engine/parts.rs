@@ -6,10 +6,10 @@
 use foldhash::{HashMap, HashMapExt};
 
 use super::loading::Places;
-use super::{Job, Order};
+use super::{AnyCommand, Job};
 use crate::credit::commands::command::{Action, Command};
-use crate::ledger::AccountId;
 use crate::limits::{COMMIT_COMMANDS_MAX, PART_ACCOUNTS, PART_COMMANDS, PART_COMMANDS_MAX};
+use crate::values::ledger::AccountId;
 
 #[derive(Default)]
 pub struct Part {
@@ -48,7 +48,7 @@ fn by_account(jobs: &[Job], located: &Places) -> Option<Vec<Part>> {
 
 /// An opening takes a lock that must come before the log's, which an earlier part would hold.
 fn on_one_account(job: &Job) -> Option<&Command> {
-    let Order::Card(command) = &job.request.order else { return None };
+    let AnyCommand::Card(command) = &job.request.order else { return None };
     (job.request.idempotency_key.is_none() && !matches!(command.action, Action::Open(_))).then_some(command)
 }
 
@@ -75,7 +75,7 @@ mod tests {
     use crate::credit::model::entry_type::EntryType;
     use crate::credit::model::record::Kind;
     use crate::store::Located;
-    use crate::text::Token;
+    use crate::values::text::Token;
 
     const ACCOUNTS: i64 = 600;
 

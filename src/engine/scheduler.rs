@@ -7,14 +7,14 @@ use std::collections::BTreeMap;
 use tokio::time::{self, Instant, MissedTickBehavior};
 
 use super::{Answer, Engine, Failure, Request};
-use crate::clock::Timestamp;
+use crate::brokerage::command::{BrokerageCommand, Decision};
 use crate::credit::commands::command::{Action, Command, Outcome};
-use crate::credit::model::refusal::{Refusal, within};
-use crate::journals::command::{Decision, JournalCommand};
 use crate::keys::Caller;
 use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, SWEEP_INTERVAL};
 use crate::store::{Page, Paging, StoreError};
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::refusal::{Refusal, within};
+use crate::values::text::Token;
 
 #[derive(Default, serde::Serialize)]
 pub struct Sweep {
@@ -49,7 +49,7 @@ impl Engine {
         let (store, mut sweep) = (&self.0.store, Sweep::default());
         let now = store.now().await?;
         let catch_up = |account: &Token| Command::on(account, Action::CatchUp).into();
-        let settle = |journal: &Token| JournalCommand::Decide(journal.clone(), Decision::Settle).into();
+        let settle = |journal: &Token| BrokerageCommand::Decide(journal.clone(), Decision::Settle).into();
         self.run_all(&mut sweep, |paging| store.accounts_past_deadline(now, paging), catch_up, progress)
             .await?;
         self.run_all(&mut sweep, |paging| store.accounts_with_due_records(now, paging), catch_up, progress)
@@ -68,7 +68,7 @@ impl Engine {
     where
         F: Future<Output = Result<Page<Token>, StoreError>>,
     {
-        let mut next = Some(Paging::first(self.0.pace.sweep_size()));
+        let mut next = Some(Paging::first(self.0.batch_sizer.sweep_size()));
         while let Some(paging) = next {
             let (start, page) = (Instant::now(), due(paging).await?);
             let mut queued = Vec::new();
@@ -83,18 +83,16 @@ impl Engine {
                         sweep.entries += entries;
                     }
                     Ok(_) => sweep.journals += 1,
-                    Err(
-                        failure @ (Failure::Internal(_) | Failure::Refused(_) | Failure::JournalRefused(_)),
-                    ) => {
+                    Err(failure @ (Failure::Internal(_) | Failure::Refused(_))) => {
                         sweep.failed.insert(account, failure.to_string());
                     }
                     Err(outage) => return Err(outage),
                 }
             }
             progress(sweep);
-            next = page.next.map(|position| Paging::first(self.0.pace.sweep_size()).after(position));
+            next = page.next.map(|position| Paging::first(self.0.batch_sizer.sweep_size()).after(position));
             // Leaves most of the writer's time to others, and more of it the busier they keep it.
-            if next.is_some() && self.0.pace.has_company() {
+            if next.is_some() && self.0.batch_sizer.is_contended() {
                 time::sleep(2 * start.elapsed()).await;
             }
         }
@@ -120,12 +118,12 @@ impl Engine {
                 };
             }
             now = self.0.store.next_due(now).await?.map_or(to, |due| due.min(to));
-            let writing = self.0.store.begin().await?;
-            writing.advance_sandbox_clock(now).await?;
+            let transaction = self.0.store.begin().await?;
+            transaction.advance_sandbox_clock(now).await?;
             if now == to {
-                writing.record_caller(None).await?;
+                transaction.record_caller(None).await?;
             }
-            writing.commit().await?;
+            transaction.commit().await?;
         }
     }
 }

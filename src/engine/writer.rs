@@ -6,15 +6,15 @@ use std::sync::Arc;
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 
+use super::account_cache::AccountCache;
 use super::batch::{Batch, Stop};
-use super::lately::Lately;
-use super::memory::Memory;
-use super::pace::Pace;
+use super::batch_sizer::BatchSizer;
+use super::last_seen::LastSeen;
 use super::{Decided, Failure, Job, Policies};
 use super::{loading, parts};
 use crate::limits::COMMIT_ATTEMPTS_MAX;
 use crate::metrics::METRICS;
-use crate::store::{self, Encoded, Store, StoreError, Writing, Written};
+use crate::store::{self, Encoded, Store, StoreError, WriteTransaction, Written};
 
 type Decisions = Vec<Result<Decided, Failure>>;
 
@@ -37,15 +37,20 @@ impl From<StoreError> for Setback {
 pub struct Writer {
     store: Store,
     policies: Arc<Policies>,
-    pace: Arc<Pace>,
-    outage: Arc<Lately>,
-    memory: Memory,
+    batch_sizer: Arc<BatchSizer>,
+    outage: Arc<LastSeen>,
+    cache: AccountCache,
     last_commit: Option<i64>,
 }
 
 impl Writer {
-    pub fn new(store: Store, policies: Arc<Policies>, pace: Arc<Pace>, outage: Arc<Lately>) -> Self {
-        Self { store, policies, pace, outage, memory: Memory::default(), last_commit: None }
+    pub fn new(
+        store: Store,
+        policies: Arc<Policies>,
+        batch_sizer: Arc<BatchSizer>,
+        outage: Arc<LastSeen>,
+    ) -> Self {
+        Self { store, policies, batch_sizer, outage, cache: AccountCache::default(), last_commit: None }
     }
 
     pub async fn run(mut self, mut queue: mpsc::Receiver<Job>, mut stop: watch::Receiver<bool>) {
@@ -53,7 +58,7 @@ impl Writer {
         loop {
             let (mut jobs, is_open) = (Vec::new(), !queue.is_closed());
             tokio::select! {
-                count = queue.recv_many(&mut jobs, self.pace.commit_size()) => match count {
+                count = queue.recv_many(&mut jobs, self.batch_sizer.commit_size()) => match count {
                     0 => return checkpoints.abort(),
                     _ => self.serve(jobs).await,
                 },
@@ -107,44 +112,44 @@ impl Writer {
     }
 
     async fn attempt(&mut self, jobs: &[Job]) -> Result<Decisions, Setback> {
-        let (start, writing) = (Instant::now(), Arc::new(self.store.begin().await?));
-        let located = loading::locate(&writing, &mut self.memory, jobs).await?;
+        let (start, transaction) = (Instant::now(), Arc::new(self.store.begin().await?));
+        let located = loading::locate(&transaction, &mut self.cache, jobs).await?;
         let accounts = loading::owners(&located, false);
         let parts = parts::split(jobs, located).ok_or(Setback::TooLarge)?;
-        let stamps = writing.lock_accounts(&accounts).await?;
+        let stamps = transaction.lock_accounts(&accounts).await?;
 
         let (mut decisions, mut written) = (Vec::with_capacity(jobs.len()), Vec::new());
         let mut unsaved: Option<Encoded> = None;
         for part in parts {
             let own = Vec::from_iter(part.jobs.iter().map(|job| &jobs[*job]));
-            let mut batch = Batch::load(&writing, &mut self.memory, &own, part.located, &stamps).await?;
+            let mut batch = Batch::load(&transaction, &mut self.cache, &own, part.located, &stamps).await?;
             // Only now, so that the loading did not have to wait for it.
             let saving = unsaved.take().map(|encoded| {
-                let writing = Arc::clone(&writing);
-                store::on_own_thread(async move || writing.save(encoded).await)
+                let transaction = Arc::clone(&transaction);
+                store::on_own_thread(async move || transaction.save(encoded).await)
             });
-            decisions.extend(part.jobs.into_iter().zip(self.decide(&writing, &mut batch, &own).await?));
-            unsaved = Some(batch.finish(&mut self.memory));
+            decisions.extend(part.jobs.into_iter().zip(self.decide(&transaction, &mut batch, &own).await?));
+            unsaved = Some(batch.finish(&mut self.cache));
             if let Some(saving) = saving {
                 written.push(saving.await.map_err(|_| Setback::Panic)??);
             }
         }
-        written.push(writing.save(unsaved.unwrap_or_default()).await?);
-        Arc::into_inner(writing)
+        written.push(transaction.save(unsaved.unwrap_or_default()).await?);
+        Arc::into_inner(transaction)
             .expect("every saving has ended")
             .commit()
             .await
             .map_err(Setback::Unconfirmed)?;
         METRICS.commit_seconds.observe(start.elapsed().as_secs_f64());
         written.iter().for_each(|written| self.note(written));
-        self.pace.note_commit();
+        self.batch_sizer.note_commit();
         decisions.sort_unstable_by_key(|(job, _)| *job);
         Ok(decisions.into_iter().map(|(_, decision)| decision).collect())
     }
 
     async fn decide(
         &self,
-        writing: &Writing,
+        transaction: &WriteTransaction,
         batch: &mut Batch,
         jobs: &[&Job],
     ) -> Result<Decisions, Setback> {
@@ -155,7 +160,7 @@ impl Writer {
             match decision.map_err(|_| Setback::Panic)? {
                 Ok(answer) => decisions.push(Ok(answer)),
                 Err(Stop::Refused(refusal)) => decisions.push(Err(refusal)),
-                Err(Stop::Needs(account, records)) => batch.supply(writing, account, records).await?,
+                Err(Stop::Needs(account, records)) => batch.supply(transaction, account, records).await?,
             }
         }
         Ok(decisions)
@@ -165,7 +170,7 @@ impl Writer {
         METRICS.postings.inc_by(*postings as u64);
         METRICS.statements.inc_by(*statements as u64);
         if self.last_commit.replace(*after).is_some_and(|last| *before > last) {
-            self.pace.note_company();
+            self.batch_sizer.note_contention();
         }
     }
 }

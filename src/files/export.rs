@@ -9,12 +9,12 @@ use serde_json::{Map, Value, json};
 
 use super::guarded;
 use super::ofx::Ofx;
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::entry::Entry;
 use crate::credit::model::statement::{Statement, Totals};
 use crate::limits::EXPORT_ROWS_PER_READ_MAX;
 use crate::store::{EntryFilter, EntryOrder, Paging, Span, Store};
+use crate::values::clock::Timestamp;
 
 pub const ENTRY_COLUMNS: &[&str] = &[
     "account_token",

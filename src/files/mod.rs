@@ -9,7 +9,7 @@ use std::borrow::Cow;
 
 use serde::Deserialize;
 
-use crate::text::Text;
+use crate::values::text::Text;
 
 /// `config/default.toml` explains each.
 #[derive(Clone, Deserialize)]

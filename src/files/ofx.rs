@@ -4,12 +4,12 @@ use std::io::{Result, Write};
 
 use chrono_tz::Tz;
 
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::Group;
 use crate::limits::TEXT_CHARS_MAX;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 const ACCOUNT_ID_CHARS_MAX: usize = 22;
 const NAME_CHARS_MAX: usize = 32;

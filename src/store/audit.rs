@@ -9,18 +9,18 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 
 use super::chain::{self, Break, Walk};
 use super::page::{self, Paging};
-use super::{Database, Result, Store, StoreError, index_rates, journals, rows};
+use super::{Database, Result, Store, StoreError, brokerage, index_rates, rows};
+use crate::brokerage::account::{CashAccount, CashAudit, Source};
+use crate::brokerage::journal::{BrokerageJournal, JournalStatus};
 use crate::credit::audit::{Audit, Report};
 use crate::credit::commands::recompute::Finding;
 use crate::credit::model::entry::Posted;
 use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::Kind;
-use crate::journals::account::{CashAccount, CashAudit, Source};
-use crate::journals::journal::{Journal, JournalStatus};
-use crate::ledger::{Ledger, Movement};
 use crate::limits::VERIFY_ROWS_MAX;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::ledger::{Ledger, Movement};
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 #[derive(Default)]
 pub struct Verification {
@@ -225,7 +225,7 @@ impl Verification {
                         format!("line {} of {}: was edited or inserted", row.sequence, row.token)
                     }
                 }));
-                let (symbol, line) = (row.symbol.clone(), journals::line(row)?);
+                let (symbol, line) = (row.symbol.clone(), brokerage::line(row)?);
                 *in_flight.entry(symbol).or_default() +=
                     if line.source == Source::Transfer { line.change.into() } else { 0 };
                 audit.line(&line, movements.get(&line.sequence).map_or(&[], Vec::as_slice));
@@ -237,7 +237,7 @@ impl Verification {
             .eq(row.id)
             .and(journal::Column::Status.eq(JournalStatus::Pending.to_string()));
         for row in snapshot.all(journal::Entity::find().filter(pending)).await? {
-            audit.pending(&rows::from_json::<Journal>(&row.body)?.asked.asset);
+            audit.pending(&rows::from_json::<BrokerageJournal>(&row.body)?.asked.asset);
         }
         differences.extend(audit.finish(&account));
         Ok((account.token, differences))

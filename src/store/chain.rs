@@ -5,9 +5,9 @@
 use entity::{entry, line};
 use sha2::{Digest, Sha256};
 
-struct Link(Sha256);
+struct RowHasher(Sha256);
 
-impl Link {
+impl RowHasher {
     /// The first row follows nothing.
     fn after(previous: &[u8]) -> Self {
         Self(Sha256::new_with_prefix(previous))
@@ -34,7 +34,7 @@ impl Link {
 
 /// All of the row but its commit's number, which is given later and only orders a view.
 pub fn of_entry(previous: &[u8], row: &entry::Model) -> Vec<u8> {
-    Link::after(previous)
+    RowHasher::after(previous)
         .numbers(&[row.account_id, row.sequence, row.requested_at, row.impact_at, row.created_at])
         .numbers(&[
             row.amount,
@@ -51,7 +51,7 @@ pub fn of_entry(previous: &[u8], row: &entry::Model) -> Vec<u8> {
 }
 
 pub fn of_line(previous: &[u8], row: &line::Model) -> Vec<u8> {
-    Link::after(previous)
+    RowHasher::after(previous)
         .numbers(&[row.account_id, row.sequence, row.change])
         .texts([Some(&row.source), Some(&row.token), row.symbol.as_ref(), Some(&row.description)])
         .hash()

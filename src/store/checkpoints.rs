@@ -11,7 +11,7 @@ use std::path::Path;
 use tokio::time::{Instant, sleep};
 
 use super::driver::{self, Connector, Database};
-use super::turnstile::Turnstile;
+use super::writer_lock::WriterFileLock;
 use super::{Result, Store, StoreError};
 use crate::limits::{
     CHECKPOINT_AFTER_QUIET, CHECKPOINT_LAST_PAGES, CHECKPOINT_POLL_INTERVAL, CHECKPOINT_READERS_WAIT,
@@ -54,7 +54,7 @@ impl Checkpoints {
         })
     }
 
-    async fn empty(&self, mut log: Log, turnstile: &Turnstile) -> Result<()> {
+    async fn empty(&self, mut log: Log, writer_lock: &WriterFileLock) -> Result<()> {
         let (file, mut setbacks) = (self.file, 0);
         while log.left() > CHECKPOINT_LAST_PAGES && setbacks < CHECKPOINT_SETBACKS_MAX {
             // A long reading holds the rest back, or another process is at it.
@@ -66,7 +66,7 @@ impl Checkpoints {
             let before = std::mem::replace(&mut log, self.run("NOOP").await?);
             setbacks += u32::from(log.left() >= before.left() * 9 / 10);
         }
-        let _turn = turnstile.wait().await?;
+        let _turn = writer_lock.wait().await?;
         self.run("RESTART").await.map(drop)
     }
 }
@@ -106,7 +106,7 @@ fn write_out(file: &File) -> io::Result<()> {
 impl Store {
     /// Empties the log whenever it is long or the writers rest, until it is dropped.
     pub async fn checkpoint_regularly(self) {
-        let (Some(checkpoints), Some(turnstile)) = (&self.checkpoints, &self.turnstile) else { return };
+        let (Some(checkpoints), Some(writer_lock)) = (&self.checkpoints, &self.writer_lock) else { return };
         let (mut written, mut written_at) = (0, Instant::now());
         loop {
             sleep(CHECKPOINT_POLL_INTERVAL).await;
@@ -116,7 +116,7 @@ impl Store {
                     (written, written_at) = (log.written, Instant::now());
                 }
                 let is_due = log.written >= SQLITE_LOG_PAGES || written_at.elapsed() > CHECKPOINT_AFTER_QUIET;
-                if is_due && log.left() > 0 { checkpoints.empty(log, turnstile).await } else { Ok(()) }
+                if is_due && log.left() > 0 { checkpoints.empty(log, writer_lock).await } else { Ok(()) }
             };
             if let Err(error) = attempt.await {
                 tracing::warn!("cannot checkpoint: {error}");

@@ -7,14 +7,14 @@ use entity::{entry, token};
 use foldhash::{HashMap, HashMapExt, HashSet};
 use serde::{Deserialize, Serialize};
 
-use super::{Database, Result, Store, Unsaved, Writing, bulk, read, rows};
+use super::{Database, Result, Store, Unsaved, WriteTransaction, bulk, read, rows};
+use crate::brokerage::command::BrokerageOutcome;
 use crate::credit::commands::command::Outcome;
 use crate::credit::model::entry::Detail;
 use crate::credit::model::record::Kind;
 use crate::credit::model::transaction::{Transaction, TransactionState};
-use crate::journals::command::JournalOutcome;
-use crate::ledger::AccountId;
-use crate::text::{Text, Token};
+use crate::values::ledger::AccountId;
+use crate::values::text::{Text, Token};
 
 /// A name by which a caller can repeat a request safely.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -39,7 +39,7 @@ pub struct FirstAnswer {
 pub enum Answer {
     /// With the account's token.
     Card(Token, Outcome),
-    Journal(JournalOutcome),
+    Journal(BrokerageOutcome),
 }
 
 impl Answer {
@@ -131,7 +131,7 @@ impl Store {
     }
 }
 
-impl Writing {
+impl WriteTransaction {
     pub async fn claims(&self, keys: impl Iterator<Item = ClaimKey>) -> Result<HashMap<ClaimKey, Claim>> {
         find(&self.transaction, keys.collect()).await
     }
@@ -151,12 +151,14 @@ pub(super) fn token_rows(unsaved: &Unsaved) -> Vec<token::Model> {
             (kind.to_owned(), token.into_owned(), first.map(|it| it.fingerprint.clone()));
         token::Model { kind, token, account_id: account.0, position, fingerprint, answer }
     };
-    let of_cards = unsaved.books.iter().flat_map(|(account, changes)| {
+    let of_cards = unsaved.states.iter().flat_map(|(account, changes)| {
         changes.new_tokens().map(|(kind, token, position)| (kind, token, account.id, position))
     });
-    let desk = &unsaved.desk;
-    let of_cash =
-        desk.opened.iter().map(|token| (Kind::CashAccount, token, desk.changed.accounts[token].id, None));
+    let brokerage = &unsaved.brokerage;
+    let of_cash = brokerage
+        .opened
+        .iter()
+        .map(|token| (Kind::CashAccount, token, brokerage.changed.accounts[token].id, None));
     let mut claims: HashMap<_, _> =
         unsaved.claims.iter().map(|(key, first)| (key.columns(), &**first)).collect();
     let mut tokens = Vec::with_capacity(claims.len());

@@ -15,13 +15,13 @@ use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 
 use super::checkpoints::Checkpoints;
 use super::driver::{Connector, Database, Parameters};
-use super::turnstile::{self, Turnstile};
+use super::writer_lock::{self, WriterFileLock};
 use super::{Result, Store, StoreError, installation};
-use crate::clock::Timestamp;
 use crate::limits::{
     CONNECTION_TIMEOUT, LOCK_TIMEOUT, READ_CONNECTIONS_MAX, SQLITE_LOG_PAGES_MAX, SQLITE_READER_CACHE_KIB,
     SQLITE_WRITER_CACHE_KIB, STATEMENTS_CACHED_MAX,
 };
+use crate::values::clock::Timestamp;
 
 /// Any constant would do: processes that start together queue on it to migrate.
 const MIGRATION_LOCK: i64 = 0x0052_6576_6f6c_7665;
@@ -78,15 +78,15 @@ impl Store {
         let (writer, reader) = location.connectors()?;
         let path = if let Location::Sqlite(path) = location { Some(path.as_path()) } else { None };
         let connection = connect_to_migrate(&writer).await?;
-        let turnstile = path.map(Turnstile::beside).transpose()?;
-        let sandbox = prepare(&connection, turnstile.as_ref(), opening).await;
+        let writer_lock = path.map(WriterFileLock::beside).transpose()?;
+        let sandbox = prepare(&connection, writer_lock.as_ref(), opening).await;
         connection.close().await?;
         Ok(Self {
             sandbox: sandbox?,
             checkpoints: path.map(Checkpoints::new).transpose()?,
             reader: Database::new(reader, READ_CONNECTIONS_MAX),
             writer: Database::new(writer, 1),
-            turnstile,
+            writer_lock,
         })
     }
 
@@ -174,10 +174,10 @@ async fn connect_to_migrate(connector: &Connector) -> Result<DatabaseConnection>
 /// Gives whether it is a sandbox.
 async fn prepare(
     connection: &DatabaseConnection,
-    turnstile: Option<&Turnstile>,
+    writer_lock: Option<&WriterFileLock>,
     opening: Opening,
 ) -> Result<bool> {
-    let _turn = turnstile::turn(turnstile).await?;
+    let _turn = writer_lock::turn(writer_lock).await?;
     let options = TransactionOptions {
         sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
         ..Default::default()

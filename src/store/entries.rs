@@ -11,16 +11,16 @@ use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, Que
 use super::driver::{Parameters, Row};
 use super::page::{self, Page, Paging, Position, Sort, Span, Start};
 use super::{Result, Store, rows, write};
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::amendments::Amendments;
 use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::credit::model::record::{Kind, Record};
-use crate::ledger::AccountId;
 use crate::limits::CHAIN_ENTRIES_MAX;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::ledger::AccountId;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 /// An empty list matches everything.
 #[derive(Clone, Debug, Default, PartialEq)]

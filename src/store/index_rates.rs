@@ -3,7 +3,7 @@
 use entity::index_rate::{Column, Entity, Model};
 use sea_orm::{EntityTrait, QueryOrder};
 
-use super::{Database, Result, Store, Writing, bulk, rows};
+use super::{Database, Result, Store, WriteTransaction, bulk, rows};
 use crate::credit::model::rates::IndexRate;
 
 /// Oldest first. An index changes a few times a year, so all of them are few.
@@ -31,7 +31,7 @@ impl Store {
     }
 }
 
-impl Writing {
+impl WriteTransaction {
     pub async fn index_rates(&self) -> Result<Vec<IndexRate>> {
         all(&self.transaction).await
     }

@@ -6,8 +6,8 @@ use sea_orm::{
     ColumnTrait, DatabaseTransaction, EntityTrait, IntoActiveModel, QueryFilter, QuerySelect, QueryTrait,
 };
 
-use super::{Database, Opening, Result, Store, StoreError, Writing, rows};
-use crate::clock::{self, Timestamp};
+use super::{Database, Opening, Result, Store, StoreError, WriteTransaction, rows};
+use crate::values::clock::{self, Timestamp};
 
 const ROW: i64 = 1;
 
@@ -56,7 +56,7 @@ impl Store {
     }
 }
 
-impl Writing {
+impl WriteTransaction {
     /// Never moves it back, even if another process is moving it too.
     pub async fn advance_sandbox_clock(&self, to: Timestamp) -> Result<()> {
         self.transaction

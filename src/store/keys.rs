@@ -5,10 +5,10 @@ use sea_orm::sea_query::Expr;
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QueryTrait};
 
 use super::entries::any_of;
-use super::{Page, Paging, Result, Span, Store, Writing, bulk, page, rows};
-use crate::clock::{self, Timestamp};
+use super::{Page, Paging, Result, Span, Store, WriteTransaction, bulk, page, rows};
 use crate::keys::{Caller, StoredKey};
-use crate::text::Token;
+use crate::values::clock::{self, Timestamp};
+use crate::values::text::Token;
 
 pub struct Write {
     pub key_id: String,
@@ -48,7 +48,7 @@ impl Store {
     }
 }
 
-impl Writing {
+impl WriteTransaction {
     /// Whether it was stored: not if its id is taken, or with `only_first`, if there is any key at all.
     pub async fn add_api_key(&self, key: &StoredKey, only_first: bool) -> Result<bool> {
         self.lock_shared().await?;

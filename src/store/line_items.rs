@@ -14,10 +14,10 @@ use sea_orm::{
 use super::driver::Row;
 use super::entries::quarter_hour;
 use super::{Result, Span, Store, StoreError, bulk, rows};
-use crate::clock::Timestamp;
-use crate::ledger::{AccountId, Ledger, Movement};
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::ledger::{AccountId, Ledger, Movement};
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 const RECORDED_ORDER: [Column; 4] = [Column::CommitNumber, Column::AccountId, Column::Sequence, Column::Leg];
 

@@ -1,50 +1,50 @@
 //! All SQL. The same statements run on SQLite and PostgreSQL.
 //!
-//! [`Store`] reads. A [`Writing`] transaction, which only the engine begins, locks, loads and saves.
+//! [`Store`] reads. A [`WriteTransaction`] transaction, which only the engine begins, locks, loads and saves.
 
 mod audit;
+mod brokerage;
 mod bulk;
 mod chain;
 mod checkpoints;
 mod claims;
 mod connect;
 mod driver;
+mod dry_run;
 mod entries;
 mod error;
 mod index_rates;
 mod installation;
-mod journals;
 mod keys;
 mod line_items;
 mod outbox;
 mod page;
 mod read;
-mod rehearsal;
 mod rows;
 mod save;
 mod subjects;
 #[cfg(test)]
 mod tests;
-mod turnstile;
 mod upgrade;
 mod webhooks;
 mod write;
+mod writer_lock;
 
 pub use self::audit::Verification;
+pub use self::brokerage::JournalFilter;
 pub use self::claims::{Answer, Claim, ClaimKey, FirstAnswer};
 pub use self::connect::{Location, Opening};
 use self::driver::Database;
 pub use self::driver::on_own_thread;
 pub use self::entries::{DetailedEntry, EntryFilter, EntryOrder};
 pub use self::error::{Result, StoreError};
-pub use self::journals::JournalFilter;
 pub use self::line_items::{LedgerAccount, LineFilter, LineItem};
 pub use self::outbox::EventFilter;
 pub use self::page::{Page, Paging, Position, Span, Start};
 pub use self::read::{AccountFilter, RecordFilter, StatementFilter};
 pub use self::save::{Encoded, Saved, Unsaved, Written};
 pub use self::subjects::Subjects;
-pub use self::write::{Located, Writing};
+pub use self::write::{Located, WriteTransaction};
 
 #[derive(Clone)]
 pub struct Store {
@@ -52,7 +52,7 @@ pub struct Store {
     reader: Database,
     writer: Database,
     /// These two only on SQLite.
-    turnstile: Option<turnstile::Turnstile>,
+    writer_lock: Option<writer_lock::WriterFileLock>,
     checkpoints: Option<checkpoints::Checkpoints>,
     sandbox: bool,
 }

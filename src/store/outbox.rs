@@ -5,11 +5,11 @@ use entity::outbox::{Column, Entity, Model};
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
 use super::driver::Parameters;
-use super::{Database, Result, Span, Store, StoreError, Writing, bulk, rows};
-use crate::clock::{self, Timestamp};
-use crate::ledger::AccountId;
+use super::{Database, Result, Span, Store, StoreError, WriteTransaction, bulk, rows};
 use crate::limits::PRUNE_ROWS_MAX;
-use crate::webhooks::logged::{Logged, Subject};
+use crate::values::clock::{self, Timestamp};
+use crate::values::ledger::AccountId;
+use crate::webhooks::outbox_event::{OutboxEvent, Subject};
 
 const JOURNAL_KIND: &str = "journal_status";
 
@@ -30,7 +30,7 @@ async fn read(
     (after, through): (i64, i64),
     filter: EventFilter,
     count: u64,
-) -> Result<(Vec<Logged>, i64)> {
+) -> Result<(Vec<OutboxEvent>, i64)> {
     let condition = Condition::all()
         .add(Column::Position.gt(after))
         .add(Column::Position.lte(through))
@@ -48,7 +48,7 @@ async fn read(
             Some(change) => Subject::Journal(rows::from_json(&change)?),
             None => Subject::Card(rows::parse(&row.kind)?),
         };
-        Ok(Logged {
+        Ok(OutboxEvent {
             position: row.position,
             account: AccountId(row.account_id),
             subject,
@@ -69,7 +69,7 @@ impl Store {
         range: (i64, i64),
         filter: EventFilter,
         count: u64,
-    ) -> Result<(Vec<Logged>, i64)> {
+    ) -> Result<(Vec<OutboxEvent>, i64)> {
         read(&self.reader, range, filter, count).await
     }
 
@@ -96,7 +96,7 @@ impl Store {
     }
 }
 
-impl Writing {
+impl WriteTransaction {
     pub(super) async fn last_commit(&self) -> Result<i64> {
         Ok(head(&self.transaction).await?.last_commit)
     }
@@ -105,13 +105,13 @@ impl Writing {
         Ok(head(&self.transaction).await?.last_position)
     }
 
-    pub async fn events(&self, range: (i64, i64), count: u64) -> Result<(Vec<Logged>, i64)> {
+    pub async fn events(&self, range: (i64, i64), count: u64) -> Result<(Vec<OutboxEvent>, i64)> {
         read(&self.transaction, range, EventFilter::default(), count).await
     }
 
     /// Numbers the events and writes them. Gives the commit's own number. The lock that this takes is what lets
     /// a reader remember one position: a sequence's values would not become visible in order.
-    pub(super) async fn log(&self, events: &mut [Logged]) -> Result<i64> {
+    pub(super) async fn log(&self, events: &mut [OutboxEvent]) -> Result<i64> {
         const ADVANCE: &str =
             "UPDATE log_head SET last_commit = last_commit + 1, last_position = last_position + $1
             RETURNING last_commit, last_position";
@@ -119,7 +119,7 @@ impl Writing {
         let mut head = self.transaction.run(ADVANCE.to_owned(), Parameters::Once(vec![count.into()])).await?;
         let (number, last): (i64, i64) = head.only(|row| Ok((row.take()?, row.take()?)))?;
         let logged_at = clock::system_now().micros();
-        let row = |(position, event): (i64, &mut Logged)| {
+        let row = |(position, event): (i64, &mut OutboxEvent)| {
             event.position = position;
             let (kind, status_change) = match event.subject {
                 Subject::Card(kind) => (kind.to_string(), None),

@@ -7,7 +7,7 @@ use sea_orm::{
 };
 
 use super::{Database, Result};
-use crate::clock::Timestamp;
+use crate::values::clock::Timestamp;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Paging {

@@ -11,7 +11,6 @@ use super::driver::Row;
 use super::entries::any_of;
 use super::page::{self, Page, Paging, Position, Span};
 use super::{Database, Result, Store, StoreError, index_rates, rows};
-use crate::clock::Timestamp;
 use crate::credit::billing::computation::Explanation;
 use crate::credit::billing::computation::explain;
 use crate::credit::billing::rates::Pricing;
@@ -20,9 +19,10 @@ use crate::credit::model::account::Account;
 use crate::credit::model::period::Period;
 use crate::credit::model::record::{Kind, Record, Resource};
 use crate::credit::model::statement::Statement;
-use crate::ledger::AccountId;
-use crate::ledger::LedgerId;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::ledger::AccountId;
+use crate::values::ledger::LedgerId;
+use crate::values::text::Token;
 
 /// The condition of a partial index.
 const IS_SCHEDULED: &str = "due_at > 0";

@@ -9,15 +9,15 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Result, StoreError, chain};
-use crate::clock::Timestamp;
 use crate::credit::model::account::{Account, BILLING_FORMAT};
 use crate::credit::model::entry::Posted;
-use crate::credit::model::entry::{Entry, Link};
+use crate::credit::model::entry::{ChainLink, Entry};
 use crate::credit::model::record::{Lifecycle, Record};
 use crate::credit::model::statement::Statement;
-use crate::ledger::AccountId;
-use crate::ledger::Movement;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::ledger::AccountId;
+use crate::values::ledger::Movement;
+use crate::values::money::Money;
 
 pub fn instant(micros: i64) -> Result<Timestamp> {
     Timestamp::from_micros(micros).ok_or_else(|| StoreError::Corrupt(format!("the instant {micros}")))
@@ -168,7 +168,7 @@ pub const ENTRY_COLUMNS: [entry::Column; 20] = {
 
 pub fn entry(row: entry::Model) -> Result<Entry> {
     let link = match (row.related_token, row.root_token) {
-        (Some(related), Some(root)) => Some(Link { related: parse(&related)?, root: parse(&root)? }),
+        (Some(related), Some(root)) => Some(ChainLink { related: parse(&related)?, root: parse(&root)? }),
         _ => None,
     };
     Ok(Entry {

@@ -5,24 +5,24 @@ use std::sync::Arc;
 use entity::{account, entry, movement, record, statement, token};
 use foldhash::HashMap;
 
-use super::{ClaimKey, FirstAnswer, Result, Writing, bulk, claims, rows};
-use crate::clock::Timestamp;
+use super::{ClaimKey, FirstAnswer, Result, WriteTransaction, bulk, claims, rows};
+use crate::brokerage::state::BrokerageChanges;
 use crate::credit::commands::state::Changes;
 use crate::credit::model::account::{Account, AccountStatus, Profile};
 use crate::credit::model::entry::Posted;
 use crate::credit::model::terms::Terms;
-use crate::journals::desk::DeskChanges;
 use crate::keys::Caller;
-use crate::ledger::AccountId;
-use crate::money::Money;
-use crate::text::Token;
-use crate::webhooks::logged::{Logged, Subject};
+use crate::values::clock::Timestamp;
+use crate::values::ledger::AccountId;
+use crate::values::money::Money;
+use crate::values::text::Token;
+use crate::webhooks::outbox_event::{OutboxEvent, Subject};
 
 /// What a batch of commands has changed.
 pub struct Unsaved<'a> {
     pub now: Timestamp,
-    pub books: Vec<(&'a Account, Changes)>,
-    pub desk: DeskChanges,
+    pub states: Vec<(&'a Account, Changes)>,
+    pub brokerage: BrokerageChanges,
     pub claims: &'a [(ClaimKey, Arc<FirstAnswer>)],
     /// Who asked, and the token of what they made.
     pub writes: Vec<(Caller, Option<Token>)>,
@@ -39,8 +39,8 @@ pub struct Encoded {
     statements: Vec<statement::Model>,
     entries: Vec<entry::Model>,
     movements: Vec<movement::Model>,
-    events: Vec<Logged>,
-    desk: DeskChanges,
+    events: Vec<OutboxEvent>,
+    brokerage: BrokerageChanges,
     writes: Vec<(Caller, Option<Token>)>,
 }
 
@@ -83,12 +83,12 @@ impl Steady {
     }
 }
 
-impl Writing {
+impl WriteTransaction {
     pub async fn save(&self, encoded: Encoded) -> Result<Written> {
         use account::Column::*;
-        let Encoded { tokens, posted_to, changed, records, statements, desk, writes, .. } = encoded;
+        let Encoded { tokens, posted_to, changed, records, statements, brokerage, writes, .. } = encoded;
         let Encoded { mut entries, mut movements, mut events, .. } = encoded;
-        let (transaction, postings) = (&self.transaction, entries.len() + desk.lines.len());
+        let (transaction, postings) = (&self.transaction, entries.len() + brokerage.lines.len());
         let issued = statements.len();
         let written = |head| Written { head, postings, statements: issued };
         let moving =
@@ -103,7 +103,7 @@ impl Writing {
         bulk::upsert(transaction, changed, &all).await?;
         bulk::upsert(transaction, records, &of_records).await?;
         bulk::insert(transaction, statements).await?;
-        self.save_holdings(&desk).await?;
+        self.save_holdings(&brokerage).await?;
         self.record_writes(&writes).await?;
 
         // Last, since other processes wait from here to the commit.
@@ -115,7 +115,7 @@ impl Writing {
         movements.iter_mut().for_each(|row| row.commit_number = number);
         bulk::insert(transaction, entries).await?;
         bulk::insert_into(transaction, "other_movements", movements).await?;
-        self.save_journals(&desk, &events).await?;
+        self.save_journals(&brokerage, &events).await?;
         Ok(written([number - 1, number]))
     }
 }
@@ -153,36 +153,36 @@ impl Unsaved<'_> {
     pub fn encode(self, saved: &mut HashMap<AccountId, Saved>) -> Encoded {
         let mut encoded = Encoded {
             tokens: claims::token_rows(&self),
-            entries: Vec::with_capacity(self.books.iter().map(|(_, changes)| changes.entries.len()).sum()),
+            entries: Vec::with_capacity(self.states.iter().map(|(_, changes)| changes.entries.len()).sum()),
             movements: self.other_movements(),
             events: self.events(),
-            desk: self.desk,
+            brokerage: self.brokerage,
             writes: self.writes,
             ..Encoded::default()
         };
-        for (account, changes) in self.books {
+        for (account, changes) in self.states {
             let now = encoded.add(account, &changes, saved.remove(&account.id));
             saved.insert(account.id, now);
         }
         encoded
     }
 
-    fn events(&self) -> Vec<Logged> {
-        let logged = |account, subject, token: &Token, created_at| Logged {
+    fn events(&self) -> Vec<OutboxEvent> {
+        let logged = |account, subject, token: &Token, created_at| OutboxEvent {
             position: 0,
             account,
             subject,
             token: token.clone(),
             created_at,
         };
-        let of_cards = self.books.iter().flat_map(|(account, changes)| {
+        let of_cards = self.states.iter().flat_map(|(account, changes)| {
             changes
                 .events
                 .iter()
                 .map(|it| logged(account.id, Subject::Card(it.kind), &it.token, it.created_at))
         });
-        let journals = &self.desk.changed.journals;
-        let of_journals = self.desk.events.iter().map(|(token, change)| {
+        let journals = &self.brokerage.changed.journals;
+        let of_journals = self.brokerage.events.iter().map(|(token, change)| {
             logged(journals[token].from_id, Subject::Journal(*change), token, self.now)
         });
         of_cards.chain(of_journals).collect()
@@ -190,7 +190,7 @@ impl Unsaved<'_> {
 
     fn other_movements(&self) -> Vec<movement::Model> {
         let mut movements = Vec::new();
-        for (account, changes) in &self.books {
+        for (account, changes) in &self.states {
             for Posted { entry, movements: moved } in
                 changes.entries.iter().filter(|it| it.movements.len() > 1)
             {
@@ -200,7 +200,7 @@ impl Unsaved<'_> {
                 movements.extend(legs.skip(1));
             }
         }
-        for line in &self.desk.lines {
+        for line in &self.brokerage.lines {
             movements.extend(rows::movement_rows(
                 (line.account, line.sequence),
                 &line.source.to_string(),

@@ -5,15 +5,15 @@ use sea_orm::Value;
 use std::collections::{BTreeSet, HashMap};
 
 use super::{DetailedEntry, Located, Store};
-use super::{Result, bulk, journals, rows, write};
+use super::{Result, brokerage, bulk, rows, write};
+use crate::brokerage::journal::BrokerageJournal;
 use crate::credit::model::account::Account;
 use crate::credit::model::record::RecordKey;
 use crate::credit::model::record::{Kind, Record};
 use crate::credit::model::statement::Statement;
-use crate::journals::journal::Journal;
-use crate::ledger::AccountId;
-use crate::text::Token;
-use crate::webhooks::logged::{Logged, Subject};
+use crate::values::ledger::AccountId;
+use crate::values::text::Token;
+use crate::webhooks::outbox_event::{OutboxEvent, Subject};
 
 #[derive(Default)]
 pub struct Subjects {
@@ -22,7 +22,7 @@ pub struct Subjects {
     pub statements: HashMap<Token, Statement>,
     /// Transitions and declines.
     pub records: HashMap<RecordKey, Record>,
-    pub journals: HashMap<Token, Journal>,
+    pub journals: HashMap<Token, BrokerageJournal>,
 }
 
 impl Store {
@@ -31,10 +31,10 @@ impl Store {
         Ok(write::locate(&self.reader, &[(kind, token.clone())].into()).await?.into_values().next())
     }
 
-    pub async fn subjects(&self, events: &[Logged]) -> Result<Subjects> {
+    pub async fn subjects(&self, events: &[OutboxEvent]) -> Result<Subjects> {
         let (mut ids, mut positioned, mut records, mut journals) =
             (BTreeSet::new(), BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
-        for Logged { account, subject, token, .. } in events {
+        for OutboxEvent { account, subject, token, .. } in events {
             let Subject::Card(event) = subject else {
                 journals.insert(token.clone());
                 continue;
@@ -71,7 +71,7 @@ impl Store {
             .into_iter()
             .map(|(_, it)| (it.key(), it))
             .collect();
-        subjects.journals = journals::find(&self.reader, &journals)
+        subjects.journals = brokerage::find(&self.reader, &journals)
             .await?
             .into_iter()
             .map(|it| (it.token.clone(), it))

@@ -9,7 +9,7 @@ use std::panic::{self, AssertUnwindSafe};
 use entity::{account, entry, pending_upgrade, record, statement};
 use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
-use super::{Result, Store, StoreError, Writing, bulk, rows};
+use super::{Result, Store, StoreError, WriteTransaction, bulk, rows};
 use crate::credit::model::account::{Account, BILLING_FORMAT};
 use crate::credit::model::policy::Policy;
 use crate::credit::model::rates::IndexRate;
@@ -17,8 +17,8 @@ use crate::credit::model::record::Kind;
 use crate::credit::upgrade::Stored;
 use crate::credit::upgrade::released::{ReleasedBilling, ReleasedDelinquency, ReleasedPeriodRecord};
 use crate::credit::upgrade::{self};
-use crate::ledger::AccountId;
 use crate::limits::UPGRADE_ACCOUNTS_MAX;
+use crate::values::ledger::AccountId;
 
 impl Store {
     /// An account that cannot be converted is logged and left as it is. It then reads as damaged.
@@ -61,7 +61,7 @@ impl Store {
     }
 }
 
-impl Writing {
+impl WriteTransaction {
     async fn upgrade_account(&self, id: AccountId, policy: &Policy, index_rates: &[IndexRate]) -> Result<()> {
         let row = self.transaction.one(account::Entity::find_by_id(id.0)).await?;
         let row = row.ok_or_else(|| StoreError::Corrupt(format!("account {} is missing", id.0)))?;

@@ -5,10 +5,10 @@ use sea_orm::sea_query::Query;
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
 use super::entries::any_of;
-use super::{Database, Page, Paging, Result, Store, Writing, bulk, page, rows};
-use crate::clock::Timestamp;
+use super::{Database, Page, Paging, Result, Store, WriteTransaction, bulk, page, rows};
 use crate::limits::{DELIVERY_BACKLOG_MAX, PRUNE_ROWS_MAX};
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::text::Token;
 use crate::webhooks::delivery::{Delivery, DeliveryStatus};
 use crate::webhooks::endpoint::Webhook;
 
@@ -69,7 +69,7 @@ impl Store {
     }
 }
 
-impl Writing {
+impl WriteTransaction {
     pub async fn webhooks(&self) -> Result<Vec<Webhook>> {
         all(&self.transaction).await
     }

@@ -8,17 +8,17 @@ use foldhash::HashMap;
 use super::bulk::Lookup;
 use super::driver::{Found, Row, Transaction};
 use super::save::{Saved, Steady};
-use super::turnstile::{self, Turn};
+use super::writer_lock::{self, Turn};
 use super::{Database, Result, Store, bulk, installation, rows};
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::entry::Entry;
 use crate::credit::model::record::Record;
 use crate::credit::model::record::RecordKey;
-use crate::ledger::AccountId;
+use crate::values::clock::Timestamp;
+use crate::values::ledger::AccountId;
 
 /// A write transaction. Dropping it rolls it back.
-pub struct Writing {
+pub struct WriteTransaction {
     pub(super) transaction: Transaction,
     sandbox: bool,
     _turn: Option<Turn>,
@@ -33,13 +33,17 @@ pub struct Located {
 }
 
 impl Store {
-    pub async fn begin(&self) -> Result<Writing> {
-        let turn = turnstile::turn(self.turnstile.as_ref()).await?;
-        Ok(Writing { transaction: self.writer.begin_write().await?, sandbox: self.sandbox, _turn: turn })
+    pub async fn begin(&self) -> Result<WriteTransaction> {
+        let turn = writer_lock::turn(self.writer_lock.as_ref()).await?;
+        Ok(WriteTransaction {
+            transaction: self.writer.begin_write().await?,
+            sandbox: self.sandbox,
+            _turn: turn,
+        })
     }
 }
 
-impl Writing {
+impl WriteTransaction {
     pub fn is_sandbox(&self) -> bool {
         self.sandbox
     }

@@ -10,13 +10,13 @@ use serde_with::skip_serializing_none;
 
 use super::DeliveryPolicy;
 use super::endpoint::Webhook;
-use super::logged::{Logged, Topic};
-use crate::clock::Timestamp;
-use crate::ledger::AccountId;
+use super::outbox_event::{OutboxEvent, Topic};
 use crate::limits::{
     DELIVERY_ATTEMPTS_KEPT_MAX, DELIVERY_LANES, DELIVERY_RETRIES_MAX, EVENTS_PER_DELIVERY_MAX,
 };
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::ledger::AccountId;
+use crate::values::text::Token;
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,7 +26,7 @@ pub struct Delivery {
     /// The `webhook-id`, which is the same on every attempt.
     pub token: Token,
     pub topic: Topic,
-    pub events: Vec<Logged>,
+    pub events: Vec<OutboxEvent>,
     pub status: DeliveryStatus,
     pub failures: u32,
     pub attempts: Vec<Attempt>,
@@ -56,7 +56,7 @@ fn lane_of(account: AccountId) -> i64 {
 }
 
 impl Delivery {
-    pub fn new(webhook: &mut Webhook, topic: Topic, event: Logged, now: Timestamp) -> Self {
+    pub fn new(webhook: &mut Webhook, topic: Topic, event: OutboxEvent, now: Timestamp) -> Self {
         webhook.progress.last_delivery += 1;
         let (number, token, status) =
             (webhook.progress.last_delivery, Token::generate(), DeliveryStatus::Pending);
@@ -98,7 +98,7 @@ impl Delivery {
 }
 
 /// Packs events into few requests, each of one topic and one lane, without changing any account's order.
-pub fn pack(webhook: &mut Webhook, events: &[Logged], now: Timestamp) -> Vec<Delivery> {
+pub fn pack(webhook: &mut Webhook, events: &[OutboxEvent], now: Timestamp) -> Vec<Delivery> {
     let (wanted, mut deliveries) = (webhook.endpoint.topics(), Vec::<Delivery>::new());
     // For each lane and topic, the delivery being filled; for each account, the last that holds an event of it.
     let (mut filling, mut latest) = (BTreeMap::new(), BTreeMap::new());
@@ -143,7 +143,7 @@ mod tests {
     use super::*;
     use crate::credit::model::event::EventKind;
     use crate::webhooks::endpoint::{Algorithm, Endpoint, Progress};
-    use crate::webhooks::logged::Subject;
+    use crate::webhooks::outbox_event::Subject;
 
     fn now() -> Timestamp {
         "2026-03-01T00:00:00Z".parse().unwrap()
@@ -174,7 +174,7 @@ mod tests {
             created_at: now(),
             updated_at: now(),
         };
-        let logged = |(position, (account, kind))| Logged {
+        let logged = |(position, (account, kind))| OutboxEvent {
             position,
             account: AccountId(account),
             subject: Subject::Card(kind),

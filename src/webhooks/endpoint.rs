@@ -9,9 +9,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::logged::Topic;
-use crate::clock::Timestamp;
-use crate::text::{Text, Token};
+use super::outbox_event::Topic;
+use crate::values::clock::Timestamp;
+use crate::values::text::{Text, Token};
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -4,7 +4,7 @@
 pub mod delivery;
 pub mod endpoint;
 pub mod guard;
-pub mod logged;
+pub mod outbox_event;
 pub mod signing;
 
 use std::num::{NonZeroU16, NonZeroU32};

@@ -1,7 +1,7 @@
 //! Marqeta's signature, and that of the Standard Webhooks specification.
 
 use super::endpoint::{Algorithm, Secret};
-use crate::clock::Timestamp;
+use crate::values::clock::Timestamp;
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use hmac::{Hmac, KeyInit, Mac};

@@ -7,19 +7,19 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::{asset, plain};
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::route::Route;
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, ok};
-use crate::clock::Timestamp;
-use crate::decimal::Exact;
+use crate::brokerage::account::Owner;
+use crate::brokerage::account::{CashAccount, Holding};
+use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome};
+use crate::brokerage::quantity::{Quantity, Symbol};
 use crate::engine::Engine;
-use crate::journals::JournalRefusal;
-use crate::journals::account::Owner;
-use crate::journals::account::{CashAccount, Holding};
-use crate::journals::command::{JournalCommand, JournalOutcome};
-use crate::journals::quantity::{Quantity, Symbol};
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::{Text, Token};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct CustomerIn {
@@ -139,16 +139,16 @@ fn show_balances(account: &CashAccount, deposit: Option<Token>) -> Reply {
     }))
 }
 
-async fn change(engine: &Engine, writer: Writer, command: JournalCommand) -> Reply {
+async fn change(engine: &Engine, writer: Writer, command: BrokerageCommand) -> Reply {
     match writer.journal(command).await? {
-        JournalOutcome::Account(account) => show(engine, *account).await,
-        JournalOutcome::Deposit { id, account } => show_balances(&account, Some(id)),
-        JournalOutcome::Journals(_) => Err(ApiError::internal()),
+        BrokerageOutcome::Account(account) => show(engine, *account).await,
+        BrokerageOutcome::Deposit { id, account } => show_balances(&account, Some(id)),
+        BrokerageOutcome::Journals(_) => Err(ApiError::internal("a command on an account returned journals")),
     }
 }
 
 async fn find(engine: &Engine, token: Token) -> Result<CashAccount, ApiError> {
-    Ok(engine.store().cash_account(&token).await?.ok_or(JournalRefusal::NotFound("account_id", token))?)
+    Ok(engine.store().cash_account(&token).await?.ok_or(Refusal::unknown_id("account_id", token))?)
 }
 
 async fn open_customer(State(engine): State<Engine>, writer: Writer, Json(body): Json<CustomerIn>) -> Reply {
@@ -169,14 +169,14 @@ async fn open_customer(State(engine): State<Engine>, writer: Writer, Json(body):
         email: body.contact.and_then(|contact| contact.email_address),
         user_token: body.user_token,
     };
-    change(&engine, writer, JournalCommand::OpenAccount(owner)).await
+    change(&engine, writer, BrokerageCommand::OpenAccount(owner)).await
 }
 
 async fn open_firm(State(engine): State<Engine>, writer: Writer, Json(body): Json<FirmIn>) -> Reply {
     change(
         &engine,
         writer,
-        JournalCommand::OpenAccount(Owner {
+        BrokerageCommand::OpenAccount(Owner {
             is_firm: true,
             name: Some(body.name),
             email: None,
@@ -187,7 +187,7 @@ async fn open_firm(State(engine): State<Engine>, writer: Writer, Json(body): Jso
 }
 
 async fn close(State(engine): State<Engine>, writer: Writer, Path([account]): Path<1>) -> Reply {
-    change(&engine, writer, JournalCommand::CloseAccount(account)).await
+    change(&engine, writer, BrokerageCommand::CloseAccount(account)).await
 }
 
 async fn deposit(
@@ -200,7 +200,7 @@ async fn deposit(
     if asset.symbol().is_some() != body.price.is_some() {
         return Err(ApiError::invalid("price", "is required for securities, and only for them"));
     }
-    change(&engine, writer, JournalCommand::Deposit { account, asset, price: body.price }).await
+    change(&engine, writer, BrokerageCommand::Deposit { account, asset, price: body.price }).await
 }
 
 async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {

@@ -11,26 +11,26 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::{asset, plain};
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, ok};
-use crate::clock::Timestamp;
+use crate::brokerage::account::Asset;
+use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome, Decision};
+use crate::brokerage::journal::{
+    BrokerageJournal, Description, JournalStatus, JournalType, MARKET_ZONE, NewJournal, Transmitter,
+};
+use crate::brokerage::quantity::{Quantity, Symbol};
 use crate::credit::model::record::Kind;
 use crate::engine::Engine;
-use crate::journals::JournalRefusal;
-use crate::journals::account::Asset;
-use crate::journals::command::{Decision, JournalCommand, JournalOutcome};
-use crate::journals::journal::{
-    Description, Journal, JournalStatus, JournalType, MARKET_ZONE, NewJournal, Transmitter,
-};
-use crate::journals::quantity::{Quantity, Symbol};
-use crate::ledger::AccountId;
-use crate::ledger::LedgerId;
 use crate::limits::{BATCH_ENTRIES_MAX, JOURNAL_PAGE_ITEMS_MAX};
-use crate::money::Money;
 use crate::store::{JournalFilter, Paging};
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::ledger::AccountId;
+use crate::values::ledger::LedgerId;
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::{Text, Token};
 
 const KEY_CHARS_MAX: usize = 128;
 
@@ -120,8 +120,8 @@ impl JournalIn {
     }
 }
 
-impl<'a> From<&'a Journal> for JournalOut<'a> {
-    fn from(journal: &'a Journal) -> Self {
+impl<'a> From<&'a BrokerageJournal> for JournalOut<'a> {
+    fn from(journal: &'a BrokerageJournal) -> Self {
         let asked = &journal.asked;
         let (net_amount, qty) = match asked.asset {
             Asset::Cash(amount) => (Some(plain(amount)), None),
@@ -190,22 +190,24 @@ pub async fn recipient(engine: &Engine, name: Token) -> Result<Token, ApiError> 
     Ok(engine.store().account_by_any_name(&name).await?.map_or(name, |account| account.token))
 }
 
-pub async fn made(writer: Writer, command: JournalCommand) -> Result<Vec<Journal>, ApiError> {
+pub async fn made(writer: Writer, command: BrokerageCommand) -> Result<Vec<BrokerageJournal>, ApiError> {
     if writer.idempotency_key.as_ref().is_some_and(|key| key.as_str().len() > KEY_CHARS_MAX) {
         return Err(ApiError::invalid(
             "Idempotency-Key",
             format!("must be at most {KEY_CHARS_MAX} characters"),
         ));
     }
-    if let JournalOutcome::Journals(journals) = writer.journal(command).await? {
+    if let BrokerageOutcome::Journals(journals) = writer.journal(command).await? {
         Ok(journals)
     } else {
-        Err(ApiError::internal())
+        Err(ApiError::internal("a command on journals returned an account"))
     }
 }
 
-fn only(journals: &[Journal]) -> Reply {
-    Ok(ok(&JournalOut::from(journals.first().ok_or_else(ApiError::internal)?)))
+fn only(journals: &[BrokerageJournal]) -> Reply {
+    Ok(ok(&JournalOut::from(
+        journals.first().ok_or_else(|| ApiError::internal("the command returned no journal"))?,
+    )))
 }
 
 async fn create(State(engine): State<Engine>, writer: Writer, Json(body): Json<JournalIn>) -> Reply {
@@ -214,7 +216,10 @@ async fn create(State(engine): State<Engine>, writer: Writer, Json(body): Json<J
     only(
         &made(
             writer,
-            JournalCommand::Create(vec![NewJournal { to: recipient(&engine, new.to.clone()).await?, ..new }]),
+            BrokerageCommand::Create(vec![NewJournal {
+                to: recipient(&engine, new.to.clone()).await?,
+                ..new
+            }]),
         )
         .await?,
     )
@@ -249,7 +254,7 @@ async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch):
             .map_err(|error| ApiError::new(StatusCode::BAD_REQUEST, format!("entries[{index}].{error}")))?;
         journals.push(NewJournal { to: recipient(&engine, new.to.clone()).await?, ..new });
     }
-    let journals = made(writer, JournalCommand::Create(journals)).await?;
+    let journals = made(writer, BrokerageCommand::Create(journals)).await?;
     Ok(ok(&journals
         .iter()
         .map(|journal| JournalOut { error_message: Some(""), ..journal.into() })
@@ -257,7 +262,7 @@ async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch):
 }
 
 async fn decide(writer: Writer, Path([journal]): Path<1>, decision: Decision) -> Reply {
-    only(&made(writer, JournalCommand::Decide(journal, decision)).await?)
+    only(&made(writer, BrokerageCommand::Decide(journal, decision)).await?)
 }
 
 async fn cancel(writer: Writer, path: Path<1>) -> Reply {
@@ -265,7 +270,7 @@ async fn cancel(writer: Writer, path: Path<1>) -> Reply {
 }
 
 async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
-    only(&[engine.store().journal(&token).await?.ok_or(JournalRefusal::NotFound("journal_id", token))?])
+    only(&[engine.store().journal(&token).await?.ok_or(Refusal::unknown_id("journal_id", token))?])
 }
 
 async fn list(State(engine): State<Engine>, query: Query) -> Reply {

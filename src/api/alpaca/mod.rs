@@ -6,10 +6,10 @@ mod streams;
 
 use super::ApiError;
 use super::route::{Route, section};
-use crate::decimal::Exact;
-use crate::journals::account::Asset;
-use crate::journals::quantity::{Quantity, Symbol};
-use crate::money::Money;
+use crate::brokerage::account::Asset;
+use crate::brokerage::quantity::{Quantity, Symbol};
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
 
 pub use self::journals::{made, recipient};
 

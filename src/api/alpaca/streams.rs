@@ -2,23 +2,22 @@
 
 use std::sync::Arc;
 
-use axum::Extension;
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::sse;
 use serde_json::{Value, json};
 use ulid::Ulid;
 
-use crate::api::query::Query;
-use crate::api::route::{EVENT_STREAM, Parameter, Route};
-use crate::api::stream::Streams;
-use crate::api::stream::{self, Source};
+use crate::api::http::query::Query;
+use crate::api::http::route::{EVENT_STREAM, Parameter, Route};
+use crate::api::http::stream::Streams;
+use crate::api::http::stream::{self, Source};
 use crate::api::{ApiError, Reply};
+use crate::brokerage::journal::{MARKET_ZONE, StatusChange};
 use crate::engine::Engine;
-use crate::journals::journal::{MARKET_ZONE, StatusChange};
 use crate::limits::EVENTS_PER_READ_MAX;
 use crate::store::{EventFilter, Store};
-use crate::webhooks::logged::{Logged, Subject};
+use crate::webhooks::outbox_event::{OutboxEvent, Subject};
 
 struct Statuses<const VERSION: u8> {
     store: Store,
@@ -52,7 +51,7 @@ pub fn routes() -> Vec<Route> {
 
 async fn follow<const VERSION: u8>(
     State(engine): State<Engine>,
-    Extension(streams): Extension<Arc<Streams>>,
+    State(streams): State<Arc<Streams>>,
     headers: HeaderMap,
     query: Query,
 ) -> Reply {
@@ -86,7 +85,7 @@ impl<const VERSION: u8> Source for Statuses<VERSION> {
         (events, self.position) =
             self.store.events((self.position, head), self.filter, EVENTS_PER_READ_MAX).await?;
         let journals = self.store.subjects(&events).await?.journals;
-        let show = |event: &Logged| {
+        let show = |event: &OutboxEvent| {
             let Subject::Journal(StatusChange(from, to)) = event.subject else { return None };
             let ulid = Ulid::from_parts(
                 (event.created_at.micros() / 1000).unsigned_abs(),

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use axum::Extension;
 use axum::extract::State;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,12 +11,11 @@ use super::Currency;
 use super::config::{ConfigIn, ConfigOut};
 use super::products::{Offer, Products};
 use super::usages::{UsageIn, UsageOut};
-use crate::api::extract::{self, Json, Owner, Path, Writer};
-use crate::api::paging::{Listing, NEWEST_MODIFIED};
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::{self, Json, Owner, Path, Writer};
+use crate::api::http::paging::{Listing, NEWEST_MODIFIED};
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created, ok};
-use crate::clock::Timestamp;
 use crate::credit::billing::computation::open_bill;
 use crate::credit::billing::rates::Pricing;
 use crate::credit::commands::account::{AccountChange, Fixed, NewAccount, Takeover};
@@ -28,10 +26,11 @@ use crate::credit::model::account::{Account, AccountStatus, Labels};
 use crate::credit::model::interest::CycleType;
 use crate::credit::model::rates::IndexRate;
 use crate::engine::Engine;
-use crate::money::{Money, Percent};
 use crate::settings::Settings;
 use crate::store::{AccountFilter, Page};
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::{Money, Percent};
+use crate::values::text::{Text, Token};
 use serde::{Deserializer, de};
 
 #[derive(Deserialize, JsonSchema)]
@@ -223,7 +222,11 @@ pub fn routes() -> Vec<Route> {
 }
 
 fn account_of((_, outcome): (Token, Outcome)) -> Result<Account, ApiError> {
-    if let Outcome::Account(account) = outcome { Ok(*account) } else { Err(ApiError::internal()) }
+    if let Outcome::Account(account) = outcome {
+        Ok(*account)
+    } else {
+        Err(ApiError::internal("a command on an account returned no account"))
+    }
 }
 
 fn new_account(body: AccountIn, products: &Products) -> Result<Action, ApiError> {
@@ -274,7 +277,7 @@ pub fn opening(body: &serde_json::Value, products: &Products) -> Result<Command,
 
 async fn create(
     State(engine): State<Engine>,
-    Extension(settings): Extension<Arc<Settings>>,
+    State(settings): State<Arc<Settings>>,
     writer: Writer,
     Json(body): Json<AccountIn>,
 ) -> Reply {

@@ -7,16 +7,16 @@ use serde_with::skip_serializing_none;
 use super::Currency;
 use super::records;
 use super::records::Shown;
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::route::Route;
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply};
-use crate::clock::Timestamp;
 use crate::credit::commands::command::Action;
 use crate::credit::model::adjustment::{Adjustment, AdjustmentReason, Funding};
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::record::Record;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct AdjustmentIn {

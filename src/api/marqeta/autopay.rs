@@ -9,10 +9,10 @@ use super::Currency;
 use super::records;
 use super::records::Shown;
 use super::transitions::TransitionIn;
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::paging::NEWEST_MODIFIED;
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::paging::NEWEST_MODIFIED;
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply};
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
@@ -20,9 +20,9 @@ use crate::credit::model::autopay::{
     AmountCategory, Frequency, NewSchedule, PaymentSchedule, ScheduleStatus, ScheduleTransition,
 };
 use crate::credit::model::record::Record;
-use crate::money::Money;
 use crate::store::RecordFilter;
-use crate::text::{Text, Token};
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]

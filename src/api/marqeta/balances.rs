@@ -6,18 +6,18 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Currency;
-use crate::api::extract::Owner;
-use crate::api::query::Query;
-use crate::api::route::Route;
+use crate::api::http::extract::Owner;
+use crate::api::http::query::Query;
+use crate::api::http::route::Route;
 use crate::api::{Reply, ok};
-use crate::clock::Timestamp;
 use crate::credit::commands::payoff;
 use crate::credit::commands::payoff::Payoff;
 use crate::credit::commands::state::Context;
 use crate::engine::Engine;
-use crate::money::Money;
 use crate::store::{EntryFilter, Span};
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 #[derive(Serialize, JsonSchema)]
 struct BalanceOut<'a> {

@@ -7,20 +7,20 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::Currency;
-use crate::api::extract::{Json, Writer};
-use crate::api::route::{Parameter, Route};
+use crate::api::AppState;
+use crate::api::http::extract::{Json, Writer};
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created};
-use crate::clock::Timestamp;
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::{Action, Outcome};
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::transaction::{
     CardDetail, DeclineReason, Merchant, OriginalCurrency, Transaction, TransactionState,
 };
-use crate::decimal::Exact;
-use crate::engine::Engine;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 /// The event that the path names.
 pub struct EventName(CardEvent);
@@ -82,11 +82,11 @@ struct CardEventOut {
     transaction: TransactionOut,
 }
 
-impl FromRequestParts<Engine> for EventName {
+impl FromRequestParts<AppState> for EventName {
     type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, engine: &Engine) -> Result<Self, ApiError> {
-        let path = RawPathParams::from_request_parts(parts, engine).await.ok();
+    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
+        let path = RawPathParams::from_request_parts(parts, state).await.ok();
         path.iter()
             .flatten()
             .find_map(|(_, name)| CardEvent::named(name))
@@ -179,6 +179,8 @@ async fn create(writer: Writer, EventName(named): EventName, Json(body): Json<Ca
         ..named
     };
     let (account, outcome) = writer.execute(None, body.token, Action::CardEvent(Box::new(event))).await?;
-    let Outcome::Transaction(transaction) = outcome else { return Err(ApiError::internal()) };
+    let Outcome::Transaction(transaction) = outcome else {
+        return Err(ApiError::internal("a card event returned no transaction"));
+    };
     Ok(created(&CardEventOut { transaction: TransactionOut::new(&account, *transaction) }))
 }

@@ -6,17 +6,17 @@ use serde::{Deserialize, Serialize};
 use super::ACCOUNT;
 use super::records;
 use super::records::Shown;
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::paging::NEWEST_MODIFIED;
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::paging::NEWEST_MODIFIED;
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created};
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
 use crate::credit::model::card::{Card, CardStatus, CardTransition};
 use crate::credit::model::record::Record;
 use crate::store::RecordFilter;
-use crate::text::Token;
+use crate::values::text::Token;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct CardIn {

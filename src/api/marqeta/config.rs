@@ -10,7 +10,6 @@ use serde_with::skip_serializing_none;
 use super::fees::{RateMethod, RateOut};
 use super::rewards::RewardType;
 use crate::api::ApiError;
-use crate::clock::Timestamp;
 use crate::credit::commands::schedule::{NewStep, Start};
 use crate::credit::commands::terms;
 use crate::credit::commands::terms::TermsChange;
@@ -19,8 +18,9 @@ use crate::credit::model::balances::Part;
 use crate::credit::model::fee::{FeeRate, FeeType};
 use crate::credit::model::schedule::Schedule;
 use crate::credit::model::terms::{GraceReactivation, MinimumOverride};
-use crate::decimal::Exact;
-use crate::money::{Money, Percent};
+use crate::values::clock::Timestamp;
+use crate::values::decimal::Exact;
+use crate::values::money::{Money, Percent};
 
 /// Marqeta's `payment_due_interval` for "the day before the next cycle starts".
 const DUE_INTERVAL: i64 = -1;

@@ -6,18 +6,18 @@ use serde::Serialize;
 use serde_with::skip_serializing_none;
 
 use super::records::{self, Shown};
-use crate::api::extract::Owner;
-use crate::api::route::Route;
+use crate::api::http::extract::Owner;
+use crate::api::http::route::Route;
 use crate::api::{Reply, ok};
-use crate::clock::Timestamp;
 use crate::credit::billing::bill::Bill;
 use crate::credit::billing::computation::open_bill;
 use crate::credit::model::cycle::days_between;
 use crate::credit::model::delinquency::{DelinquencyTransition, Trigger};
 use crate::credit::model::record::Record;
 use crate::engine::Engine;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 #[skip_serializing_none]
 #[derive(Serialize, JsonSchema)]

@@ -16,7 +16,7 @@ use crate::credit::model::reward::Reward;
 use crate::credit::model::transaction::Authorization;
 use crate::credit::model::transaction::Transaction;
 use crate::credit::model::transfer::BalanceTransfer;
-use crate::text::Token;
+use crate::values::text::Token;
 
 /// Any of the reply types, so that a page of entries has one type.
 pub type DetailOut = Box<dyn erased_serde::Serialize + Send>;

@@ -6,19 +6,19 @@ use serde_with::skip_serializing_none;
 
 use super::records;
 use super::records::Shown;
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::paging::NEWEST_MODIFIED;
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::paging::NEWEST_MODIFIED;
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply};
-use crate::clock::Timestamp;
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
 use crate::credit::model::dispute::{Dispute, DisputeCategory, DisputeStatus, DisputeTransition, NewDispute};
 use crate::credit::model::record::Record;
-use crate::money::Money;
 use crate::store::RecordFilter;
-use crate::text::{Note, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::{Note, Token};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct DisputeIn {

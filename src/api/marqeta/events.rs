@@ -6,7 +6,6 @@ use axum::response::IntoResponse;
 use serde_json::value::RawValue;
 use std::collections::BTreeMap;
 
-use axum::Extension;
 use axum::extract::State;
 use serde::Serialize;
 use serde_with::skip_serializing_none;
@@ -17,19 +16,19 @@ use super::details;
 use super::details::DetailOut;
 use super::entries::{EntryOut, Expansion, View};
 use super::statements::StatementOut;
-use crate::api::extract::Path;
+use crate::api::http::extract::Path;
 use crate::api::payloads::raw;
 use crate::api::{ApiError, Reply};
 use crate::credit::model::entry_type::{EntryType, Group};
 use crate::credit::model::event::EventKind;
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::transaction::Transaction;
+use crate::delivery::Dispatcher;
 use crate::engine::Engine;
-use crate::events::Events;
-use crate::money::Money;
 use crate::store::{DetailedEntry, Subjects};
-use crate::text::{Text, Token};
-use crate::webhooks::logged::{Logged, Subject, Topic};
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::{Text, Token};
+use crate::webhooks::outbox_event::{OutboxEvent, Subject, Topic};
 
 /// What became of a card event or payment, where that is no entry. Its own identity and times are blank.
 #[skip_serializing_none]
@@ -53,7 +52,12 @@ struct NoticeOut<'a> {
 }
 
 /// `None` if what the event names is missing.
-pub fn event(subjects: &Subjects, topic: Topic, kind: EventKind, logged: &Logged) -> Option<Box<RawValue>> {
+pub fn event(
+    subjects: &Subjects,
+    topic: Topic,
+    kind: EventKind,
+    logged: &OutboxEvent,
+) -> Option<Box<RawValue>> {
     let account_token = &subjects.accounts.get(&logged.account)?.token;
     let view = if topic == Topic::CreditLedgerEntries { View::Ledger } else { View::Journal };
     let blank = ["token", "id", "request_time", "impact_time", "created_time"]
@@ -122,7 +126,7 @@ pub const RESENDABLE: [(&str, Topic, EventKind); 7] = [
 
 pub async fn resend(
     State(engine): State<Engine>,
-    Extension(events): Extension<Arc<Events>>,
+    State(events): State<Arc<Dispatcher>>,
     Path([event_type, token]): Path<2>,
 ) -> Reply {
     resend_to(&engine, &events, None, &event_type, token).await
@@ -130,7 +134,7 @@ pub async fn resend(
 
 pub async fn resend_to_one(
     State(engine): State<Engine>,
-    Extension(events): Extension<Arc<Events>>,
+    State(events): State<Arc<Dispatcher>>,
     Path([webhook, event_type, token]): Path<3>,
 ) -> Reply {
     resend_to(&engine, &events, Some(&webhook), &event_type, token).await
@@ -138,7 +142,7 @@ pub async fn resend_to_one(
 
 async fn resend_to(
     engine: &Engine,
-    events: &Events,
+    events: &Dispatcher,
     only: Option<&Token>,
     event_type: &Token,
     token: Token,
@@ -161,7 +165,7 @@ async fn resend_to(
     } else {
         kind
     };
-    let event = Logged {
+    let event = OutboxEvent {
         position: 0,
         account: located.account,
         subject: Subject::Card(kind),

@@ -8,12 +8,11 @@ use serde_with::skip_serializing_none;
 use super::Currency;
 use super::records;
 use super::records::Shown;
-use crate::api::extract::{Json, Owner, Path, Writer};
-use crate::api::paging::Listing;
-use crate::api::query::Query;
-use crate::api::route::Route;
+use crate::api::http::extract::{Json, Owner, Path, Writer};
+use crate::api::http::paging::Listing;
+use crate::api::http::query::Query;
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply};
-use crate::clock::Timestamp;
 use crate::credit::commands::command::Action;
 use crate::credit::commands::fee;
 use crate::credit::commands::fee::NewFee;
@@ -22,9 +21,10 @@ use crate::credit::model::cycle::Cycle;
 use crate::credit::model::entry_type::Status;
 use crate::credit::model::fee::{Fee, FeeRate, FeeSubtype, FeeType};
 use crate::credit::model::record::Record;
-use crate::decimal::Exact;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]

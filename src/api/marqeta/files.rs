@@ -8,7 +8,6 @@ use schemars::SchemaGenerator;
 use sha2::{Digest, Sha256};
 use std::sync::Arc;
 
-use axum::Extension;
 use axum::extract::State;
 use axum::http::StatusCode;
 use schemars::JsonSchema;
@@ -17,13 +16,11 @@ use serde_with::skip_serializing_none;
 
 use super::ACCOUNT;
 use super::statements::{Issued, STATEMENT};
-use crate::api::extract::{Owner, Path, Writer};
-use crate::api::paging::{Listing, NEWEST_CREATED};
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::{Owner, Path, Writer};
+use crate::api::http::paging::{Listing, NEWEST_CREATED};
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, ok};
-use crate::clock;
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::record::Kind;
 use crate::credit::model::statement::Statement;
@@ -35,7 +32,9 @@ use crate::files::pdf;
 use crate::limits::{BATCH_ENTRIES_MAX, SIGNED_URL_LIFETIME};
 use crate::settings::Settings;
 use crate::store::{Page, StatementFilter};
-use crate::text::Token;
+use crate::values::clock;
+use crate::values::clock::Timestamp;
+use crate::values::text::Token;
 
 #[derive(Serialize, JsonSchema)]
 struct FileOut<'a> {
@@ -132,7 +131,7 @@ async fn show(
 
 async fn list(
     State(engine): State<Engine>,
-    Extension(settings): Extension<Arc<Settings>>,
+    State(settings): State<Arc<Settings>>,
     headers: HeaderMap,
     Owner(account): Owner,
     query: Query,
@@ -148,7 +147,7 @@ async fn list(
 
 async fn of_statement(
     State(engine): State<Engine>,
-    Extension(settings): Extension<Arc<Settings>>,
+    State(settings): State<Arc<Settings>>,
     headers: HeaderMap,
     Issued(account, statement): Issued,
     query: Query,
@@ -161,7 +160,7 @@ async fn of_statement(
 /// The signature stands in for the API key, so that the address can be handed to a cardholder.
 async fn download(
     State(engine): State<Engine>,
-    Extension(settings): Extension<Arc<Settings>>,
+    State(settings): State<Arc<Settings>>,
     Path([token]): Path<1>,
     query: Query,
 ) -> Reply {
@@ -175,12 +174,15 @@ async fn download(
             "signature: is wrong or has expired; list the statement's files again",
         ));
     }
-    let located = store.owner(Kind::Statement, &token).await?.ok_or_else(ApiError::internal)?;
+    let located = store
+        .owner(Kind::Statement, &token)
+        .await?
+        .ok_or_else(|| ApiError::internal("a listed statement has no owner"))?;
     let (account, statement) = store
         .account_by_id(located.account)
         .await?
         .zip(store.statement(located.account, &token).await?)
-        .ok_or_else(ApiError::internal)?;
+        .ok_or_else(|| ApiError::internal("a listed statement is not stored"))?;
     statement_pdf(&engine, &settings, account, statement).await
 }
 
@@ -197,7 +199,7 @@ pub async fn statement_pdf(
                 Ok(too_long) => ApiError::new(StatusCode::CONFLICT, too_long.to_string()),
                 Err(error) => {
                     tracing::error!("{error:#}");
-                    ApiError::internal()
+                    ApiError::internal("the statement could not be drawn")
                 }
             }
         })?;

@@ -8,17 +8,17 @@ use serde::Serialize;
 use super::Currency;
 use super::statements::{Issued, STATEMENT};
 use super::usages::AprType;
-use crate::api::route::Route;
+use crate::api::http::route::Route;
 use crate::api::{Reply, ok};
-use crate::clock::Timestamp;
 use crate::credit::model::balances::BalanceType;
 use crate::credit::model::cycle::Cycle;
 use crate::credit::model::entry::Entry;
 use crate::credit::model::interest::{CycleType, DayLine, Grace, InterestDetail};
-use crate::decimal::Exact;
 use crate::engine::Engine;
-use crate::money::{Money, Percent};
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::decimal::Exact;
+use crate::values::money::{Money, Percent};
+use crate::values::text::Token;
 
 #[derive(Serialize, JsonSchema)]
 struct ChargesOut<'a> {

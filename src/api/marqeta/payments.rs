@@ -10,12 +10,11 @@ use serde_with::skip_serializing_none;
 use super::Currency;
 use super::records;
 use super::records::{RecordOut, Shown};
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::paging::NEWEST_MODIFIED;
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::paging::NEWEST_MODIFIED;
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, ok};
-use crate::clock::Timestamp;
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
 use crate::credit::model::balances::{BalanceType, Part, Share, Slice};
@@ -25,9 +24,10 @@ use crate::credit::model::payment::{
 };
 use crate::credit::model::record::Record;
 use crate::credit::model::refund::{RefundDetails, RefundStatus};
-use crate::money::Money;
 use crate::store::RecordFilter;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct PaymentIn {

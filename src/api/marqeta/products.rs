@@ -17,8 +17,8 @@ use crate::credit::commands::terms::TermsChange;
 use crate::credit::model::account::CardLevel;
 use crate::credit::model::cycle::Calendar;
 use crate::credit::model::cycle::DUE_AT_NEXT_CLOSE;
-use crate::money::{Money, Percent};
-use crate::text::Token;
+use crate::values::money::{Money, Percent};
+use crate::values::text::Token;
 
 #[derive(Clone, Default)]
 pub struct Products(Arc<BTreeMap<Token, Offer>>);

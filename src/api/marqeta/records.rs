@@ -4,19 +4,19 @@ use axum::extract::State;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::api::extract::{Owned, Owner, Path, Writer};
-use crate::api::paging::{Listing, NEWEST_CREATED};
-use crate::api::query::Query;
-use crate::api::route::Route;
+use crate::api::http::extract::{Owned, Owner, Path, Writer};
+use crate::api::http::paging::{Listing, NEWEST_CREATED};
+use crate::api::http::query::Query;
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created, ok};
-use crate::clock::Timestamp;
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
 use crate::credit::model::record::{Record, Resource};
-use crate::credit::model::refusal::Refusal;
 use crate::engine::Engine;
 use crate::store::RecordFilter;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 
 /// A kind of record as the API shows it.
 pub trait Shown: Resource + Send + Sync + 'static {

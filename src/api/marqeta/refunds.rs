@@ -8,19 +8,19 @@ use super::Currency;
 use super::records;
 use super::records::Shown;
 use super::transitions::TransitionIn;
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::paging::NEWEST_MODIFIED;
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::paging::NEWEST_MODIFIED;
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply};
 use crate::credit::commands::command::Action;
 use crate::credit::commands::refund::NewRefund;
 use crate::credit::model::account::Account;
 use crate::credit::model::record::Record;
 use crate::credit::model::refund::{Refund, RefundDetails, RefundMethod, RefundStatus, RefundTransition};
-use crate::money::Money;
 use crate::store::RecordFilter;
-use crate::text::{Text, Token};
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]

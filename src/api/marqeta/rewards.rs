@@ -9,13 +9,13 @@ use super::fees::RateOut;
 use super::records;
 use super::records::Shown;
 use crate::api::Reply;
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::route::Route;
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::route::Route;
 use crate::credit::commands::command::Action;
 use crate::credit::model::record::Record;
 use crate::credit::model::reward::Reward;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]

@@ -6,22 +6,23 @@ use serde::Serialize;
 use serde_with::skip_serializing_none;
 
 use super::entries::{EntryOut, Found, STATEMENT_SORTS, View, filtered};
-use crate::api::extract::{Owner, Path};
-use crate::api::paging::{Listing, NEWEST_CREATED};
-use crate::api::query::Query;
-use crate::api::route::Route;
+use crate::api::AppState;
+use crate::api::http::extract::{Owner, Path};
+use crate::api::http::paging::{Listing, NEWEST_CREATED};
+use crate::api::http::query::Query;
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, ok};
-use crate::clock::Timestamp;
 use crate::credit::billing::repayment::{AtMinimum, Estimates, Plan};
 use crate::credit::model::account::Account;
 use crate::credit::model::interest::CycleType;
 use crate::credit::model::record::Kind;
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::statement::Statement;
 use crate::engine::Engine;
-use crate::money::Money;
 use crate::store::{Span, StatementFilter};
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 
@@ -96,13 +97,13 @@ struct WarningOut {
     interest_paid: Option<Money>,
 }
 
-impl FromRequestParts<Engine> for Issued {
+impl FromRequestParts<AppState> for Issued {
     type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, engine: &Engine) -> Result<Self, ApiError> {
-        let Owner(account) = Owner::from_request_parts(parts, engine).await?;
-        let Path([_, token]) = Path::from_request_parts(parts, engine).await?;
-        let statement = engine.store().statement(account.id, &token).await?;
+    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
+        let Owner(account) = Owner::from_request_parts(parts, state).await?;
+        let Path([_, token]) = Path::from_request_parts(parts, state).await?;
+        let statement = state.engine.store().statement(account.id, &token).await?;
         Ok(Self(
             account,
             statement

@@ -7,13 +7,13 @@ use super::Currency;
 use super::records;
 use super::records::Shown;
 use crate::api::Reply;
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::route::Route;
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::route::Route;
 use crate::credit::commands::command::Action;
 use crate::credit::model::record::Record;
 use crate::credit::model::transfer::BalanceTransfer;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct TransferIn {

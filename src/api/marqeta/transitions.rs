@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 use super::records;
 use super::records::Shown;
 use crate::api::Reply;
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::route::Route;
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::route::Route;
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::{AccountStatus, AccountTransition};
 use crate::credit::model::record::Record;
-use crate::text::Token;
+use crate::values::text::Token;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct TransitionIn<T> {

@@ -6,12 +6,11 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::fees::RateMethod;
-use crate::api::extract::Json;
-use crate::api::paging::Listing;
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::Json;
+use crate::api::http::paging::Listing;
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created};
-use crate::clock::Timestamp;
 use crate::credit::billing::rates::Pricing;
 use crate::credit::commands::schedule::{NewStep, Start};
 use crate::credit::commands::terms::TermsChange;
@@ -19,11 +18,12 @@ use crate::credit::model::balances::BalanceType;
 use crate::credit::model::fee::FeeType;
 use crate::credit::model::rates::{Apr, IndexRate, Promotion, Rate, Usage, Variable};
 use crate::credit::model::schedule::Step;
-use crate::decimal::Exact;
 use crate::engine::Engine;
 use crate::keys::Role;
-use crate::money::Percent;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::decimal::Exact;
+use crate::values::money::Percent;
+use crate::values::text::Token;
 
 const DEFAULT_INDEX: &str = "PRIME";
 

@@ -8,29 +8,28 @@ use serde_json::value::RawValue;
 use std::collections::BTreeMap;
 use url::Url;
 
-use axum::Extension;
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::events::{RESENDABLE, resend, resend_to_one};
-use crate::api::extract::{Json, Path, Writer};
-use crate::api::paging::{Listing, NEWEST_CREATED};
-use crate::api::query::Query;
-use crate::api::route::{Parameter, Route};
+use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::paging::{Listing, NEWEST_CREATED};
+use crate::api::http::query::Query;
+use crate::api::http::route::{Parameter, Route};
 use crate::api::{ApiError, Reply, created, ok};
-use crate::clock::Timestamp;
-use crate::credit::model::refusal::Refusal;
-use crate::credit::model::refusal::within;
+use crate::delivery::{Dispatcher, Replaying};
 use crate::engine::Engine;
-use crate::events::{Events, Replaying};
 use crate::keys::Role;
 use crate::limits::{CUSTOM_HEADERS_MAX, FILTER_VALUES_MAX, NOTE_CHARS_MAX, SECRET_OVERLAP_HOURS_MAX};
 use crate::store::Span;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::refusal::Refusal;
+use crate::values::refusal::within;
+use crate::values::text::{Text, Token};
 use crate::webhooks::delivery::{Attempt, DeliveryStatus};
 use crate::webhooks::endpoint::{Algorithm, Endpoint, Secret, Webhook};
-use crate::webhooks::logged::Topic;
+use crate::webhooks::outbox_event::Topic;
 
 /// Marqeta's schema fixes the length of a masked value.
 const MASK: &str = "************";
@@ -282,17 +281,13 @@ impl From<Webhook> for WebhookOut {
     }
 }
 
-async fn create(
-    Extension(events): Extension<Arc<Events>>,
-    writer: Writer,
-    Json(body): Json<WebhookIn>,
-) -> Reply {
+async fn create(State(events): State<Arc<Dispatcher>>, writer: Writer, Json(body): Json<WebhookIn>) -> Reply {
     Ok(created(&WebhookOut::from(
         events.create(body.token.clone(), writer.idempotency_key, body.endpoint(None)?).await?,
     )))
 }
 
-async fn read(Extension(events): Extension<Arc<Events>>, Path([token]): Path<1>) -> Reply {
+async fn read(State(events): State<Arc<Dispatcher>>, Path([token]): Path<1>) -> Reply {
     Ok(ok(&WebhookOut::from(events.webhook(&token).await?)))
 }
 
@@ -310,7 +305,7 @@ async fn list(State(engine): State<Engine>, query: Query) -> Reply {
 }
 
 async fn update(
-    Extension(events): Extension<Arc<Events>>,
+    State(events): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
     Json(body): Json<WebhookIn>,
 ) -> Reply {
@@ -318,7 +313,7 @@ async fn update(
 }
 
 async fn set_headers(
-    Extension(events): Extension<Arc<Events>>,
+    State(events): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
     Json(body): Json<HeadersIn>,
 ) -> Reply {
@@ -327,7 +322,7 @@ async fn set_headers(
 }
 
 async fn rotate_secret(
-    Extension(events): Extension<Arc<Events>>,
+    State(events): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
     Json(body): Json<RotationIn>,
 ) -> Reply {
@@ -341,12 +336,12 @@ async fn rotate_secret(
     Ok(ok(&WebhookOut::from(events.rotate_secret(&token, body.secret, hours).await?)))
 }
 
-async fn ping(Extension(events): Extension<Arc<Events>>, Path([token]): Path<1>) -> Reply {
-    Ok(ok(&serde_json::from_str::<&RawValue>(events.ping(&token).await?).map_err(|_| ApiError::internal())?))
+async fn ping(State(events): State<Arc<Dispatcher>>, Path([token]): Path<1>) -> Reply {
+    Ok(ok(&serde_json::from_str::<&RawValue>(events.ping(&token).await?).map_err(ApiError::internal)?))
 }
 
 async fn replay(
-    Extension(events): Extension<Arc<Events>>,
+    State(events): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
     Json(body): Json<ReplayIn>,
 ) -> Reply {
@@ -359,7 +354,7 @@ async fn replay(
 
 async fn deliveries(
     State(engine): State<Engine>,
-    Extension(events): Extension<Arc<Events>>,
+    State(events): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
     query: Query,
 ) -> Reply {

@@ -4,7 +4,6 @@ use anyhow::{Context, Result};
 use chrono::{Datelike, NaiveDate};
 use chrono_tz::Tz;
 
-use crate::clock::Timestamp;
 use crate::credit::billing::computation::open_bill;
 use crate::credit::billing::minimum::Unpaid;
 use crate::credit::commands::account::NewAccount;
@@ -18,10 +17,11 @@ use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::fee::{FeeRate, FeeType};
 use crate::credit::model::payment::{NewPayment, PaymentMethod};
 use crate::credit::model::transaction::{CardDetail, Merchant};
-use crate::decimal::Exact;
 use crate::engine::Engine;
-use crate::money::{Money, Percent};
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::decimal::Exact;
+use crate::values::money::{Money, Percent};
+use crate::values::text::Token;
 
 pub const REVOLVER: &str = "demo-revolver";
 

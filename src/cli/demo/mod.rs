@@ -9,11 +9,11 @@ use chrono::{Datelike, Months};
 
 use super::serve;
 use crate::api::Listener;
-use crate::clock::{self, Timestamp};
 use crate::engine::Workload;
 use crate::keys::Role;
 use crate::settings::Settings;
 use crate::store::{AccountFilter, Location, Opening, Paging};
+use crate::values::clock::{self, Timestamp};
 
 pub async fn run(mut settings: Settings, keep: bool) -> Result<ExitCode> {
     // A database named only in the settings is likely a real one, so the demo leaves it alone.

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use crate::credit::model::balances::{BalanceType, Balances, Part, Share, Slice};
-use crate::money::{Money, Percent};
+use crate::values::money::{Money, Percent};
 
 impl Balances {
     /// A negative amount is a credit, first to this slice.

@@ -11,7 +11,7 @@ use crate::credit::model::activity::{CycleDay, Flow, Position};
 use crate::credit::model::balances::{BalanceType, Balances, Part, Slice};
 use crate::credit::model::dispute::Loss;
 use crate::credit::model::standing::{BalanceApart, Due, Forgiven, PenaltyHistory, Standing};
-use crate::money::Money;
+use crate::values::money::Money;
 
 impl Loss {
     pub(super) fn position(&self) -> Position {

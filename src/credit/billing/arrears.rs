@@ -7,12 +7,12 @@ use chrono::Days;
 
 use super::minimum::Received;
 use super::worksheet::Worksheet;
-use crate::clock::Timestamp;
 use crate::credit::model::account::AccountStatus;
 use crate::credit::model::activity::{Flow, FlowTotal};
 use crate::credit::model::delinquency::{Sanction, SanctionDays};
 use crate::credit::model::standing::{ArrearsHistory, BalanceApart, ChargedOff, Due, total_of};
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 /// What is unpaid of the minimum payments.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -6,7 +6,6 @@ use super::minimum::Unpaid;
 use super::rates::Pricing;
 use super::waivers::Gross;
 use super::worksheet::Worksheet;
-use crate::clock::Timestamp;
 use crate::credit::model::activity::Flow;
 use crate::credit::model::balances::{BalanceType, Balances, Part};
 use crate::credit::model::charge::ChargeKind;
@@ -17,7 +16,8 @@ use crate::credit::model::interest::{CycleType, InterestCharge};
 use crate::credit::model::period::{CloseTerms, Period};
 use crate::credit::model::standing::{ArrearsHistory, Due, Forgiven, Printed, Standing, total_of};
 use crate::limits::BALANCE_MAX;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 pub use super::worksheet::Computed;
 

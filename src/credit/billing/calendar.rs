@@ -3,9 +3,9 @@
 use chrono::{Datelike, Days, Months, NaiveDate};
 use chrono_tz::Tz;
 
-use crate::clock::Timestamp;
 use crate::credit::model::cycle::{Calendar, Cycle, DUE_AT_NEXT_CLOSE, DueDate, days_between};
-use crate::credit::model::refusal::{Refusal, within};
+use crate::values::clock::Timestamp;
+use crate::values::refusal::{Refusal, within};
 
 /// A holder has at least this long to pay (12 CFR 1026.5(b)(2)).
 const DAYS_TO_PAY_MIN: u32 = 21;

@@ -14,7 +14,6 @@ use super::bill::Bill;
 use super::interest::Accrual;
 use super::rates::Pricing;
 use super::worksheet::Worksheet;
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::activity::Position;
 use crate::credit::model::balances::{Share, amount_of};
@@ -22,7 +21,8 @@ use crate::credit::model::dispute::Loss;
 use crate::credit::model::interest::{CycleType, DayLine};
 use crate::credit::model::period::Period;
 use crate::credit::model::standing::{BalanceApart, Standing};
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 /// A closed cycle's days, as its statement had them and as they are known now.
 pub struct Explanation {

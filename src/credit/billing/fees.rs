@@ -2,14 +2,14 @@
 
 use super::waivers::Gross;
 use super::worksheet::{Computed, Worksheet};
-use crate::clock::Timestamp;
 use crate::credit::model::activity::{CycleDay, Flow};
 use crate::credit::model::charge::{Charge, ChargeKind, Levied, Levy, Return};
 use crate::credit::model::fee::Penalty;
 use crate::credit::model::period::OverLimit;
 use crate::credit::model::standing::{FirstYearRoom, LatePayment};
 use crate::limits::BALANCE_MAX;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 /// A second penalty within this many cycles may cost more (12 CFR 1026.52(b)(1)(ii)(B)).
 const REPEAT_WINDOW_CYCLES: u32 = 6;

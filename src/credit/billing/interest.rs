@@ -8,14 +8,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use rust_decimal::Decimal;
 
 use super::worksheet::Worksheet;
-use crate::clock::Timestamp;
 use crate::credit::model::activity::{Flow, FlowTotal};
 use crate::credit::model::balances::{BalanceType, Balances, Part, Share, Slice, amount_of};
 use crate::credit::model::interest::{CycleType, DAYS_PER_YEAR, DayLine, Grace, InterestCharge};
 use crate::credit::model::rates::Rate;
 use crate::credit::model::terms::{GraceReactivation, InterestOptions};
-use crate::decimal::{Exact, divide_half_up};
-use crate::money::{Money, Percent};
+use crate::values::clock::Timestamp;
+use crate::values::decimal::{Exact, divide_half_up};
+use crate::values::money::{Money, Percent};
 
 /// Compounded interest is carried in this many parts of a cent. Simple interest needs none, and is exact.
 const PARTS_PER_CENT: i128 = 1_000_000_000_000;

@@ -1,14 +1,14 @@
 //! The minimum payment, and how much of the last statement has been paid.
 
 use super::worksheet::Worksheet;
-use crate::clock::Timestamp;
 use crate::credit::model::activity::{Flow, FlowTotal};
 use crate::credit::model::interest::CycleType;
 use crate::credit::model::policy::Policy;
 use crate::credit::model::standing::Printed;
 use crate::credit::model::statement::Formula;
 use crate::credit::model::terms::Terms;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 /// What has come in toward the last statement. All are positive for money that came in.
 #[derive(Clone, Copy, Default)]

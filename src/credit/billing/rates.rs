@@ -2,14 +2,14 @@
 
 use std::cmp::Reverse;
 
-use crate::clock::Timestamp;
 use crate::credit::model::balances::{Balances, Share, Slice};
 use crate::credit::model::rates::{Apr, IndexRate, Promotion, Rate, Usage, Variable};
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::statement::{Debt, PromotionEnd};
 use crate::credit::model::terms::Terms;
 use crate::limits::INDEX_RATES_MAX;
-use crate::money::Percent;
+use crate::values::clock::Timestamp;
+use crate::values::money::Percent;
+use crate::values::refusal::Refusal;
 
 /// An account's terms, with the values of the indexes that its variable rates follow.
 #[derive(Clone, Copy)]

@@ -3,11 +3,11 @@
 use rust_decimal::Decimal;
 use rust_decimal::RoundingStrategy;
 
-use crate::clock::Timestamp;
 use crate::credit::model::statement::{Debt, Statement};
-use crate::decimal::Exact;
 use crate::limits::BALANCE_MAX;
-use crate::money::{Money, Percent};
+use crate::values::clock::Timestamp;
+use crate::values::decimal::Exact;
+use crate::values::money::{Money, Percent};
 
 const MONTHS_PER_YEAR: u32 = 12;
 

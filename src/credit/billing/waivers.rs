@@ -6,7 +6,7 @@ use crate::credit::model::balances::{Part, Slice};
 use crate::credit::model::charge::{ChargeKind, Waiver};
 use crate::credit::model::standing::{Forgiven, FreedRoom};
 use crate::limits::BALANCE_MAX;
-use crate::money::Money;
+use crate::values::money::Money;
 
 /// A charge before its waivers.
 pub(super) struct Gross {

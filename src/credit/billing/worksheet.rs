@@ -1,13 +1,13 @@
 //! The working figures of one cycle while it is computed.
 
 use super::rates::Pricing;
-use crate::clock::Timestamp;
 use crate::credit::model::activity::{Activity, CycleDay};
 use crate::credit::model::balances::{BalanceType, Part, Slice};
 use crate::credit::model::charge::ChargeKind;
 use crate::credit::model::period::Period;
 use crate::credit::model::standing::Standing;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 pub(super) struct Worksheet<'a> {
     pub period: &'a Period,

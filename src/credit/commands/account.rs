@@ -22,13 +22,13 @@ use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::fee::FeeHistory;
 use crate::credit::model::interest::CycleType;
 use crate::credit::model::period::{ByDay, Period};
-use crate::credit::model::refusal::{Refusal, within};
 use crate::credit::model::standing::{Due, FirstYearRoom, Printed, Standing};
 use crate::credit::model::statement::{Totals, YearToDate};
-use crate::ledger::AccountId;
 use crate::limits::{AMOUNT_MAX, CREDIT_LIMIT_MAX};
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::ledger::AccountId;
+use crate::values::money::Money;
+use crate::values::refusal::{Refusal, within};
+use crate::values::text::Token;
 
 const MONTHS_PER_YEAR: u32 = 12;
 

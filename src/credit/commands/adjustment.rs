@@ -4,7 +4,6 @@ use super::draft::{Cause, Draft, Posting};
 use super::purchase::{Occasion, Purchase};
 use super::state::Halt;
 use super::{levy, purchase, replay, waiver};
-use crate::clock::Timestamp;
 use crate::credit::model::activity::{CycleDay, Flow, Placement};
 use crate::credit::model::adjustment::{Adjustment, AdjustmentReason};
 use crate::credit::model::balances::{BalanceType, Part};
@@ -12,10 +11,11 @@ use crate::credit::model::charge::ChargeKind;
 use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::{EntryType, Group};
 use crate::credit::model::record::Record;
-use crate::credit::model::refusal::{Refusal, within};
 use crate::limits::MANUAL_AMOUNT_MAX;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::refusal::{Refusal, within};
+use crate::values::text::Token;
 
 pub const ORIGINAL: &str = "original_ledger_entry_token";
 

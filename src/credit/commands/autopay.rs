@@ -3,16 +3,16 @@
 use super::draft::Draft;
 use super::payment;
 use super::state::Halt;
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::autopay::{
     AmountCategory, Frequency, NewSchedule, PaymentSchedule, ScheduleStatus, ScheduleTransition,
 };
 use crate::credit::model::payment::{NewPayment, PaymentMethod};
 use crate::credit::model::record::{Kind, Record};
-use crate::credit::model::refusal::{Refusal, positive_amount, within};
 use crate::limits::{AMOUNT_MAX, PLANNING_MONTHS_MAX};
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::refusal::{Refusal, positive_amount, within};
+use crate::values::text::Token;
 
 pub fn schedule(
     draft: &mut Draft,

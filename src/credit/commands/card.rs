@@ -6,8 +6,8 @@ use super::draft::Draft;
 use super::state::Halt;
 use crate::credit::model::card::{Card, CardStatus, CardTransition};
 use crate::credit::model::record::{Kind, Record};
-use crate::credit::model::refusal::Refusal;
-use crate::text::Token;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 
 pub fn issue(draft: &mut Draft, token: Option<Token>, user_token: &Token) -> Record<Card> {
     let card = draft.create(token, Card { user_token: user_token.clone(), status: CardStatus::Active });

@@ -9,7 +9,6 @@ use super::draft::{Cause, Draft, Posting};
 use super::purchase::{Occasion, Purchase};
 use super::state::Halt;
 use super::{fee, levy, purchase, replay, reward};
-use crate::clock::Timestamp;
 use crate::credit::model::account::AccountStatus;
 use crate::credit::model::activity::{Flow, Placement};
 use crate::credit::model::adjustment::AdjustmentReason;
@@ -20,13 +19,14 @@ use crate::credit::model::entry_type::{EntryType, Group, Role, Status};
 use crate::credit::model::event::EventKind;
 use crate::credit::model::fee::FeeType;
 use crate::credit::model::record::Record;
-use crate::credit::model::refusal::{Refusal, amount_up_to, positive_amount};
 use crate::credit::model::transaction::{
     Authorization, CardDetail, DeclineReason, Merchant, Origin, OriginalCurrency, Transaction,
     TransactionState,
 };
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::refusal::{Refusal, amount_up_to, positive_amount};
+use crate::values::text::{Text, Token};
 
 pub const PRECEDING: &str = "preceding_related_transaction_token";
 

@@ -14,8 +14,8 @@ use crate::credit::model::fee::{FeeRate, FeeType, Penalty};
 use crate::credit::model::interest::{InterestCharge, InterestDetail};
 use crate::credit::model::period::{ByDay, CloseTerms, DueTerms, OverLimit, Period};
 use crate::credit::model::statement::{Formula, Statement, Totals};
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// Keeps the deadline that [`Period::next_deadline`] names.
 pub fn pass_deadline(draft: &mut Draft) -> Result<(), Halt> {

@@ -24,11 +24,11 @@ use crate::credit::model::dispute::{DisputeTransition, NewDispute};
 use crate::credit::model::payment::{NewPayment, PaymentTransition};
 use crate::credit::model::record::{Kind, Record};
 use crate::credit::model::refund::RefundTransition;
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::reward::Reward;
 use crate::credit::model::transaction::Transaction;
 use crate::credit::model::transfer::BalanceTransfer;
-use crate::text::Token;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 
 /// Its serialized form is hashed to recognize a retry, so names here are part of the stored format,
 /// and a new field must be left out when it is not used.

@@ -12,9 +12,9 @@ use crate::credit::model::dispute::{Dispute, DisputeStatus, DisputeTransition, N
 use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::record::{Kind, Record};
-use crate::credit::model::refusal::{Refusal, amount_up_to, within};
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::refusal::{Refusal, amount_up_to, within};
+use crate::values::text::Token;
 
 pub const DISPUTED: &str = "ledger_entry_token";
 

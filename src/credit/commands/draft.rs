@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 
 use super::state::{AccountState, Changes, Context, Halt};
-use crate::clock::Timestamp;
 use crate::credit::billing::bill::Bill;
 use crate::credit::billing::computation::compute;
 use crate::credit::billing::rates::Pricing;
@@ -13,7 +12,7 @@ use crate::credit::model::adjustment::AdjustmentReason;
 use crate::credit::model::balances::{BalanceType, Part};
 use crate::credit::model::charge::ChargeId;
 use crate::credit::model::cycle::Cycle;
-use crate::credit::model::entry::{Detail, Entry, Link, Posted};
+use crate::credit::model::entry::{ChainLink, Detail, Entry, Posted};
 use crate::credit::model::entry_type::{EntryType, Group};
 use crate::credit::model::event::{Event, EventKind};
 use crate::credit::model::fee::FeeRate;
@@ -21,13 +20,14 @@ use crate::credit::model::period::Period;
 use crate::credit::model::policy::Policy;
 use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::{Kind, Record, RecordKey, Resource};
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::statement::Statement;
 use crate::credit::model::transaction::Transaction;
-use crate::ledger::Ledger;
 use crate::limits::TIMED_CREDITS_MAX;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::ledger::Ledger;
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::{Text, Token};
 
 pub struct Draft<'a> {
     pub account: Account,
@@ -50,7 +50,7 @@ pub struct Cause {
     /// The payment, dispute or card event.
     pub token: Option<Token>,
     /// The link for an entry that follows its entry.
-    pub link: Option<Link>,
+    pub link: Option<ChainLink>,
     /// Whether it was a due date or a close.
     pub is_deadline: bool,
 }
@@ -73,7 +73,7 @@ pub struct Posting {
     /// The part of the hold that this entry's chain is responsible for.
     pub held: Money,
     pub token: Option<Token>,
-    pub link: Option<Link>,
+    pub link: Option<ChainLink>,
     /// Without these two, the account's first card and its user.
     pub card_token: Option<Token>,
     pub user_token: Option<Token>,

@@ -4,11 +4,11 @@ use super::command::{Action, Command, Outcome};
 use super::draft::Draft;
 use super::state::{AccountState, Context, Halt};
 use super::{autopay, card_event, close, payment, replay, status};
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::record::{Body, Record};
-use crate::credit::model::refusal::Refusal;
 use crate::limits::{BALANCE_MAX, ENTRIES_PER_ACCOUNT_MAX};
+use crate::values::clock::Timestamp;
+use crate::values::refusal::Refusal;
 
 /// Something that happens at a set time, without a request.
 #[derive(Clone, Copy)]

@@ -7,20 +7,20 @@ use super::draft::{Draft, NewLevy, Posting};
 use super::levy;
 use super::levy::Asked;
 use super::state::Halt;
-use crate::clock::Timestamp;
 use crate::credit::billing::bill::Bill;
 use crate::credit::model::account::{Account, AccountStatus};
 use crate::credit::model::activity::{CycleDay, OwnFee, Placement};
 use crate::credit::model::balances::{BalanceType, Part};
 use crate::credit::model::charge::{ChargeId, ChargeKind, Levied, Return};
 use crate::credit::model::cycle::Cycle;
-use crate::credit::model::entry::Link;
+use crate::credit::model::entry::ChainLink;
 use crate::credit::model::fee::{Fee, FeeRate, FeeSubtype, FeeType, Penalty};
 use crate::credit::model::record::Record;
-use crate::credit::model::refusal::{Refusal, amount_up_to};
 use crate::limits::MANUAL_AMOUNT_MAX;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::refusal::{Refusal, amount_up_to};
+use crate::values::text::{Text, Token};
 
 const MONTHS_PER_YEAR: u32 = 12;
 /// Far enough ahead for any periodic fee that is worth announcing.
@@ -69,7 +69,7 @@ pub fn post(
     draft: &mut Draft,
     token: Option<Token>,
     fee: Fee,
-    link: Option<Link>,
+    link: Option<ChainLink>,
     at: Timestamp,
 ) -> Record<Fee> {
     let fee = draft.create(token, fee);
@@ -84,7 +84,7 @@ pub fn post_computed(
     bill: &Bill,
     kind: ChargeKind,
     rate: FeeRate,
-    link: Option<Link>,
+    link: Option<ChainLink>,
     at: Timestamp,
 ) {
     let Some((computed, fee_type)) = bill.charge(kind).zip(kind.fee_type()) else { return };
@@ -96,7 +96,7 @@ pub fn post_computed(
     charge.entry = Some(fee.body.entry_token);
 }
 
-pub fn reverse_minimum_interest(draft: &mut Draft, amount: Money, link: Option<Link>, at: Timestamp) {
+pub fn reverse_minimum_interest(draft: &mut Draft, amount: Money, link: Option<ChainLink>, at: Timestamp) {
     let fee = new(draft, FeeType::MinimumInterestReversal, FeeRate::Flat(amount), amount, amount);
     post(draft, None, fee, link, at);
 }

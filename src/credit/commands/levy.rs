@@ -4,15 +4,15 @@
 use super::draft::{Draft, NewLevy};
 use super::state::Halt;
 use super::{fee, reward};
-use crate::clock::Timestamp;
 use crate::credit::billing::bill::Bill;
 use crate::credit::model::activity::CycleDay;
 use crate::credit::model::balances::Slice;
 use crate::credit::model::charge::{Charge, ChargeId, ChargeKind, Levied, Levy};
-use crate::credit::model::entry::{Entry, Link};
+use crate::credit::model::entry::{ChainLink, Entry};
 use crate::credit::model::fee::{Fee, FeeHistory, FeeRate, FeeType};
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// A levy that an entry brings.
 pub struct Asked {
@@ -74,7 +74,12 @@ pub fn post_after(draft: &mut Draft, entry: &Entry) -> Result<(), Halt> {
 }
 
 /// Posts the levies that are waiting, which are all of the cycle of `bill`.
-pub fn post_from(draft: &mut Draft, bill: &Bill, link: Option<&Link>, at: Timestamp) -> Result<(), Halt> {
+pub fn post_from(
+    draft: &mut Draft,
+    bill: &Bill,
+    link: Option<&ChainLink>,
+    at: Timestamp,
+) -> Result<(), Halt> {
     for levy in std::mem::take(&mut draft.levied) {
         let amount = allowed(draft, bill, &levy)?;
         if !amount.is_positive() {

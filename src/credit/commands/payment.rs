@@ -3,7 +3,6 @@
 use super::draft::{Cause, Draft, Posting};
 use super::state::Halt;
 use super::{fee, replay};
-use crate::clock::Timestamp;
 use crate::credit::billing::computation::allocation;
 use crate::credit::model::account::{Account, Funds};
 use crate::credit::model::activity::{Flow, Placement};
@@ -18,9 +17,10 @@ use crate::credit::model::payment::{
 };
 use crate::credit::model::record::{Kind, Record};
 use crate::credit::model::refund::{Refund, RefundDetails, RefundStatus, RefundTransition};
-use crate::credit::model::refusal::{Refusal, positive_amount, within};
 use crate::limits::PAYMENT_HOLD_DAYS_MAX;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::refusal::{Refusal, positive_amount, within};
+use crate::values::text::Token;
 
 pub const RETRY_OF: &str = "retry_of_payment_token";
 

@@ -3,13 +3,13 @@
 use chrono::NaiveDate;
 
 use super::state::{AccountState, Context};
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::activity::{Flow, Position};
 use crate::credit::model::cycle::days_between;
-use crate::credit::model::refusal::{Refusal, within};
 use crate::limits::PLANNING_MONTHS_MAX;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::refusal::{Refusal, within};
 
 pub struct Payoff {
     /// On that day, if nothing else is bought or paid until then.

@@ -6,19 +6,19 @@ use super::draft::Draft;
 use super::levy;
 use super::levy::Asked;
 use super::state::Halt;
-use crate::clock::Timestamp;
 use crate::credit::billing::apart::keeps_grace;
 use crate::credit::model::activity::{CycleDay, Flow, Placement, Portion, Position};
 use crate::credit::model::amendments::Amendments;
 use crate::credit::model::balances::Slice;
 use crate::credit::model::charge::{ChargeKind, Levied};
 use crate::credit::model::dispute::Loss;
-use crate::credit::model::entry::{Entry, Link};
+use crate::credit::model::entry::{ChainLink, Entry};
 use crate::credit::model::entry_type::Group;
 use crate::credit::model::fee::FeeRate;
 use crate::credit::model::record::Record;
 use crate::credit::model::transaction::Authorization;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 /// How far to look along a card chain for its clearing.
 const CHAIN_STEPS_MAX: usize = 100;
@@ -51,7 +51,7 @@ pub fn amendments_of(draft: &mut Draft, entry: &Entry) -> Result<Record<Amendmen
 
 /// The clearing that a refund with this link gives back. The link may lead through the refund's own
 /// authorization, and may name any entry of the purchase's chain.
-pub fn clearing_behind<'a>(draft: &Draft<'a>, link: Option<&Link>) -> Result<Option<&'a Entry>, Halt> {
+pub fn clearing_behind<'a>(draft: &Draft<'a>, link: Option<&ChainLink>) -> Result<Option<&'a Entry>, Halt> {
     let mut next = link.map(|link| link.related.clone());
     let mut has_reached_purchase = false;
     for _ in 0..CHAIN_STEPS_MAX {

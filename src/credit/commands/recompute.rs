@@ -14,7 +14,7 @@ use crate::credit::billing::computation::compute;
 use crate::credit::billing::rates::Pricing;
 use crate::credit::model::account::{Account, AccountStatus};
 use crate::credit::model::period::Period;
-use crate::money::Money;
+use crate::values::money::Money;
 
 /// Something that the first release left other than the rules give it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

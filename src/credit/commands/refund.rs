@@ -14,9 +14,9 @@ use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::payment::{Payment, PaymentRefund, PaymentStatus, PaymentTransition};
 use crate::credit::model::record::{Kind, Record};
 use crate::credit::model::refund::{Refund, RefundDetails, RefundStatus, RefundTransition};
-use crate::credit::model::refusal::{Refusal, amount_up_to};
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::refusal::{Refusal, amount_up_to};
+use crate::values::text::Token;
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, Serialize)]

@@ -4,17 +4,17 @@
 
 use super::draft::{Draft, Posting};
 use super::{fee, status};
-use crate::clock::Timestamp;
 use crate::credit::billing::bill::{Bill, Difference};
 use crate::credit::billing::computation::days;
 use crate::credit::model::adjustment::{Adjustment, Correction};
 use crate::credit::model::charge::ChargeKind;
-use crate::credit::model::entry::Link;
+use crate::credit::model::entry::ChainLink;
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::period::Period;
 use crate::credit::model::record::Record;
-use crate::credit::model::refusal::Refusal;
 use crate::limits::REPLAY_CYCLES_MAX;
+use crate::values::clock::Timestamp;
+use crate::values::refusal::Refusal;
 
 /// Checks a time that a request names. Without one, it is now.
 pub fn checked_time(
@@ -78,8 +78,10 @@ fn post_differences(draft: &mut Draft, period: &mut Period, bill: &Bill, at: Tim
         let charge = period.charge_mut(kind);
         charge.posted = computed;
         let original_entry = charge.entry.clone();
-        let link =
-            original_entry.clone().map(Link::to_root).filter(|_| !matches!(kind, ChargeKind::Levy { .. }));
+        let link = original_entry
+            .clone()
+            .map(ChainLink::to_root)
+            .filter(|_| !matches!(kind, ChargeKind::Levy { .. }));
         let link = link.or_else(|| draft.cause.link.clone());
         if kind == ChargeKind::MinimumInterestFee && computed < posted {
             fee::reverse_minimum_interest(draft, posted - computed, link, at);

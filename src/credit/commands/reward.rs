@@ -4,20 +4,20 @@ use super::draft::{Draft, NewLevy, Posting};
 use super::levy;
 use super::levy::Asked;
 use super::state::Halt;
-use crate::clock::Timestamp;
 use crate::credit::model::account::{Account, AccountStatus};
 use crate::credit::model::activity::{CycleDay, Flow};
 use crate::credit::model::balances::{BalanceType, Part};
 use crate::credit::model::charge::Levied;
-use crate::credit::model::entry::{Entry, Link};
+use crate::credit::model::entry::{ChainLink, Entry};
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::fee::FeeRate;
 use crate::credit::model::record::Record;
-use crate::credit::model::refusal::{Refusal, amount_up_to};
 use crate::credit::model::reward::{Reward, RewardBasis};
 use crate::limits::MANUAL_AMOUNT_MAX;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::refusal::{Refusal, amount_up_to};
+use crate::values::text::Token;
 
 /// Marqeta's limit for rewarding an account that is no longer active.
 const INACTIVE_DAYS_MAX: u32 = 90;
@@ -91,7 +91,7 @@ pub fn post_taken_back(
     draft: &mut Draft,
     levy: &NewLevy,
     amount: Money,
-    link: Option<Link>,
+    link: Option<ChainLink>,
     at: Timestamp,
 ) -> Entry {
     let basis = RewardBasis { rate: levy.rate, applied_to: levy.base };

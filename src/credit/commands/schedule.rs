@@ -3,10 +3,10 @@
 
 use serde::Serialize;
 
-use crate::clock::Timestamp;
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::schedule::{Schedule, Step};
 use crate::limits::SCHEDULE_STEPS_MAX;
+use crate::values::clock::Timestamp;
+use crate::values::refusal::Refusal;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct NewStep<T> {

@@ -4,19 +4,19 @@ use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
-use crate::clock::Timestamp;
 use crate::credit::model::account::Account;
 use crate::credit::model::entry::{Entry, Posted};
 use crate::credit::model::event::Event;
 use crate::credit::model::policy::Policy;
 use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::{Kind, Record, RecordKey};
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::statement::Statement;
-use crate::ledger::Ledger;
 use crate::limits::CARDS_REMEMBERED_MAX;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::ledger::Ledger;
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 
 /// All that the rules know of the world outside the account.
 #[derive(Clone, Copy)]

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::draft::{Draft, Posting};
-use crate::clock::Timestamp;
 use crate::credit::billing::bill::Bill;
 use crate::credit::model::account::{Account, AccountStatus, AccountTransition};
 use crate::credit::model::delinquency::{Delinquency, DelinquencyTransition, SanctionDays, Trigger};
@@ -12,10 +11,11 @@ use crate::credit::model::entry_type::{EntryType, Group};
 use crate::credit::model::event::EventKind;
 use crate::credit::model::policy::Policy;
 use crate::credit::model::record::{Kind, Record};
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::standing::ArrearsHistory;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 
 pub fn transition(
     draft: &mut Draft,

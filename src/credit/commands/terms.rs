@@ -7,16 +7,16 @@ use serde_with::skip_serializing_none;
 
 use super::schedule;
 use super::schedule::{Moment, NewStep};
-use crate::clock::Timestamp;
 use crate::credit::model::balances::{BalanceType, Part};
 use crate::credit::model::cycle::{Calendar, Cycle};
 use crate::credit::model::fee::{FeeRate, FeeType};
 use crate::credit::model::rates::{Apr, IndexRate, Promotion, Usage};
-use crate::credit::model::refusal::{Refusal, within};
 use crate::credit::model::schedule::{Schedule, Step};
 use crate::credit::model::terms::{FormerCashBack, GraceReactivation, MinimumOverride, Terms};
 use crate::limits::{AMOUNT_MAX, FEE_MAX, PAYMENT_HOLD_DAYS_MAX, REPLAY_CYCLES_MAX};
-use crate::money::{Money, Percent};
+use crate::values::clock::Timestamp;
+use crate::values::money::{Money, Percent};
+use crate::values::refusal::{Refusal, within};
 
 const APRS: &str = "usages.aprs.schedule";
 

@@ -3,16 +3,16 @@
 use super::draft::{Draft, Posting};
 use super::state::Halt;
 use super::{fee, levy};
-use crate::clock::Timestamp;
 use crate::credit::model::account::{Account, AccountStatus};
 use crate::credit::model::balances::BalanceType;
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::fee::FeeType;
 use crate::credit::model::record::Record;
-use crate::credit::model::refusal::{Refusal, positive_amount};
 use crate::credit::model::transfer::BalanceTransfer;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::refusal::{Refusal, positive_amount};
+use crate::values::text::Token;
 
 pub fn make(
     draft: &mut Draft,

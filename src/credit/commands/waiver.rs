@@ -11,9 +11,9 @@ use crate::credit::model::entry::{Detail, Entry};
 use crate::credit::model::entry_type::{EntryType, Group};
 use crate::credit::model::fee::Fee;
 use crate::credit::model::record::Kind;
-use crate::credit::model::refusal::Refusal;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 
 /// The charge that an entry is part of, and for a transaction's own fee, that transaction.
 pub struct Waived {

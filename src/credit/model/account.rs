@@ -17,12 +17,12 @@ use super::interest::CycleType;
 use super::period::Period;
 use super::statement::{Totals, YearToDate};
 use super::terms::Terms;
-use crate::clock::Timestamp;
-use crate::ledger::LedgerId;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::ledger::LedgerId;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
-pub use crate::ledger::AccountId;
+pub use crate::values::ledger::AccountId;
 
 /// The version of the billing state that this release writes. [`crate::credit::upgrade`] converts the first.
 pub const BILLING_FORMAT: u8 = 2;

@@ -8,8 +8,8 @@ use serde_tuple::Serialize_tuple;
 
 use super::balances::{BalanceType, Part, Slice};
 use super::charge::ChargeKind;
-use crate::clock::Timestamp;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 /// How an amount counts. Within a day, flows apply in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -7,9 +7,9 @@ use serde_with::skip_serializing_none;
 use super::charge::ChargeKind;
 use super::cycle::Cycle;
 use super::entry_type::EntryType;
-use crate::clock::Timestamp;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -7,8 +7,8 @@ use serde_with::skip_serializing_none;
 
 use super::activity::{Placement, Portion};
 use super::entry::Entry;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// It has the token of its entry.
 #[skip_serializing_none]

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 use strum::Display;
 
-use crate::clock::Timestamp;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

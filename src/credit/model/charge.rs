@@ -6,9 +6,9 @@ use serde_with::skip_serializing_none;
 use super::activity::CycleDay;
 use super::balances::{BalanceType, Slice, is_default};
 use super::fee::{FeeType, Penalty};
-use crate::clock::Timestamp;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// One charge of a cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,7 +5,7 @@ use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 use serde_tuple::Serialize_tuple;
 
-use crate::clock::Timestamp;
+use crate::values::clock::Timestamp;
 
 /// Marqeta's `payment_due_day` for "the last day of the next cycle".
 pub const DUE_AT_NEXT_CLOSE: u32 = 31;

@@ -6,8 +6,8 @@ use serde_tuple::Serialize_tuple;
 use serde_with::skip_serializing_none;
 
 use super::account::AccountStatus;
-use crate::clock::Timestamp;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 /// The dates of an account's arrears as last computed.
 #[skip_serializing_none]

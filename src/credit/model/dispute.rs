@@ -7,10 +7,10 @@ use strum::Display;
 
 use super::activity::CycleDay;
 use super::balances::Slice;
-use super::entry::Link;
-use crate::clock::Timestamp;
-use crate::money::Money;
-use crate::text::{Note, Token};
+use super::entry::ChainLink;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::{Note, Token};
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -29,7 +29,7 @@ pub struct Dispute {
     pub status: DisputeStatus,
     pub resolved_at: Option<Timestamp>,
     /// The link for its next entry.
-    pub link: Link,
+    pub link: ChainLink,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -7,10 +7,10 @@ use super::entry_type::{EntryType, Group};
 use super::interest::InterestDetail;
 use super::record::Kind;
 use super::transaction::CardDetail;
-use crate::clock::Timestamp;
-use crate::ledger::Movement;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::ledger::Movement;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
@@ -26,7 +26,7 @@ pub struct Entry {
     pub card_token: Option<Token>,
     pub user_token: Token,
     pub memo: Text,
-    pub link: Option<Link>,
+    pub link: Option<ChainLink>,
     pub detail_token: Token,
     pub detail: Detail,
     /// `None` if it moves no balance, or if it is part of a charge, which is computed and not a fact.
@@ -49,7 +49,7 @@ pub struct Posted {
 
 /// An entry's place in a chain: the entry before it, and the first.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Link {
+pub struct ChainLink {
     pub related: Token,
     pub root: Token,
 }
@@ -63,7 +63,7 @@ pub enum Detail {
     Record(Kind),
 }
 
-impl Link {
+impl ChainLink {
     /// The link of an entry that follows the first of a chain.
     pub fn to_root(root: Token) -> Self {
         Self { related: root.clone(), root }
@@ -77,9 +77,9 @@ impl Entry {
     }
 
     /// The link of an entry that follows this one.
-    pub fn next_link(&self) -> Link {
+    pub fn next_link(&self) -> ChainLink {
         let root = self.link.as_ref().map_or(&self.token, |link| &link.root);
-        Link { related: self.token.clone(), root: root.clone() }
+        ChainLink { related: self.token.clone(), root: root.clone() }
     }
 
     /// The record that holds the present state of what this entry was about.

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use strum::{Display, EnumIter, EnumString};
 
 use super::balances::BalanceType;
-use crate::ledger::{Ledger, Movement};
-use crate::money::Money;
+use crate::values::ledger::{Ledger, Movement};
+use crate::values::money::Money;
 
 #[derive(
     Clone,

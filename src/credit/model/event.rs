@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString};
 
 use super::record::Kind;
-use crate::clock::Timestamp;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::text::Token;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Display, EnumString)]
 #[serde(rename_all = "snake_case")]

@@ -8,9 +8,9 @@ use strum::EnumIter;
 use super::balances::is_default;
 use super::charge::ChargeId;
 use super::entry_type::EntryType;
-use crate::clock::Timestamp;
-use crate::money::{Money, Percent};
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::{Money, Percent};
+use crate::values::text::{Text, Token};
 
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, EnumIter, JsonSchema,

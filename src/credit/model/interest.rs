@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::balances::{BalanceType, Slice};
 use super::cycle::Cycle;
 use super::rates::Rate;
-use crate::decimal::Exact;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// In leap years too.
 pub const DAYS_PER_YEAR: i64 = 365;

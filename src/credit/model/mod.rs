@@ -25,7 +25,6 @@ pub mod policy;
 pub mod rates;
 pub mod record;
 pub mod refund;
-pub mod refusal;
 pub mod reward;
 pub mod schedule;
 pub mod standing;

@@ -8,12 +8,12 @@ use strum::Display;
 
 use super::activity::Position;
 use super::balances::Share;
-use super::entry::Link;
+use super::entry::ChainLink;
 use super::record::Record;
 use super::refund::{RefundDetails, RefundStatus};
-use crate::clock::Timestamp;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,7 +50,7 @@ pub struct Payment {
     #[serde(rename = "placement")]
     pub position: Position,
     /// The link for its next entry.
-    pub link: Option<Link>,
+    pub link: Option<ChainLink>,
 }
 
 /// The refund that is sending a payment back.

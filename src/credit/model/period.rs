@@ -14,9 +14,9 @@ use super::interest::DayLine;
 use super::standing::{Printed, Standing};
 use super::statement::Formula;
 use super::terms::InterestOptions;
-use crate::clock::Timestamp;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

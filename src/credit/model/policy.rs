@@ -4,9 +4,9 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 use serde::Deserialize;
 
-use super::refusal::{Refusal, within};
 use crate::limits::{AMOUNT_MAX, AUTHORIZATION_HOLD_DAYS_MAX, DAYS_PAST_DUE_MAX, FEE_MAX};
-use crate::money::{Money, Percent};
+use crate::values::money::{Money, Percent};
+use crate::values::refusal::{Refusal, within};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]

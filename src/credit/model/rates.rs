@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::schedule::Schedule;
-use crate::clock::Timestamp;
-use crate::money::Percent;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Percent;
+use crate::values::text::Token;
 
 /// The rates of one balance type.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -21,9 +21,9 @@ use super::refund::{Refund, RefundTransition};
 use super::reward::Reward;
 use super::transaction::{Authorization, Transaction};
 use super::transfer::BalanceTransfer;
-use crate::clock::Timestamp;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Record<T = Body> {

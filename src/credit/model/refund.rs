@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 use strum::Display;
 
-use super::entry::Link;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use super::entry::ChainLink;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct RefundDetails {
@@ -25,7 +25,7 @@ pub struct Refund {
     pub payment_token: Option<Token>,
     pub status: RefundStatus,
     /// The link for its next entry. For a credit balance, it follows the entry that sent the money.
-    pub link: Option<Link>,
+    pub link: Option<ChainLink>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -5,8 +5,8 @@ use serde_tuple::Serialize_tuple;
 use serde_with::skip_serializing_none;
 
 use super::fee::FeeRate;
-use crate::money::Money;
-use crate::text::Text;
+use crate::values::money::Money;
+use crate::values::text::Text;
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

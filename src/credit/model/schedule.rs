@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::clock::Timestamp;
+use crate::values::clock::Timestamp;
 
 /// Oldest step first. A step that has begun is never removed, so its index can name it for good.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

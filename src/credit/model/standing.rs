@@ -8,8 +8,8 @@ use super::activity::CycleDay;
 use super::balances::{Balances, Slice, is_default};
 use super::cycle::DueDate;
 use super::dispute::Loss;
-use crate::clock::Timestamp;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -12,9 +12,9 @@ use super::entry::Entry;
 use super::entry_type::{EntryType, Group};
 use super::interest::{CycleType, InterestCharge};
 use super::standing::Printed;
-use crate::clock::Timestamp;
-use crate::money::{Money, Percent};
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::{Money, Percent};
+use crate::values::text::Token;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Statement {

@@ -11,8 +11,8 @@ use super::cycle::Calendar;
 use super::fee::{FeeRate, FeeType};
 use super::rates::Usage;
 use super::schedule::Schedule;
-use crate::clock::Timestamp;
-use crate::money::{Money, Percent};
+use crate::values::clock::Timestamp;
+use crate::values::money::{Money, Percent};
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

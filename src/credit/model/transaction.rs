@@ -4,12 +4,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::entry::{Entry, Link};
+use super::entry::{ChainLink, Entry};
 use super::entry_type::{EntryType, Group, Role, Status};
-use crate::clock::Timestamp;
-use crate::decimal::Exact;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::clock::Timestamp;
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Transaction {
@@ -100,7 +100,7 @@ pub struct Origin {
     pub merchant: Option<Merchant>,
     pub original_currency: Option<OriginalCurrency>,
     pub requested_at: Timestamp,
-    pub link: Option<Link>,
+    pub link: Option<ChainLink>,
 }
 
 impl Authorization {

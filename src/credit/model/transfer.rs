@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::money::Money;
-use crate::text::Text;
+use crate::values::money::Money;
+use crate::values::text::Text;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct BalanceTransfer {

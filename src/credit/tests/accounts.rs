@@ -6,8 +6,8 @@ use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::fee::FeeType;
 use crate::credit::model::interest::CycleType;
 use crate::credit::model::payment::{NewPayment, PaymentMethod};
-use crate::ledger::Ledger;
-use crate::money::Money;
+use crate::values::ledger::Ledger;
+use crate::values::money::Money;
 
 #[test]
 fn every_status_against_every_move() {

@@ -6,10 +6,10 @@ use crate::credit::model::balances::{Share, Slice};
 use crate::credit::model::fee::FeeType;
 use crate::credit::model::payment::Payment;
 use crate::credit::model::rates::{Apr, IndexRate, Promotion, Variable};
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::transfer::BalanceTransfer;
-use crate::decimal::Exact;
-use crate::text::Token;
+use crate::values::decimal::Exact;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 
 fn cash(rig: &mut Rig, amount: &str) -> Token {
     rig.start("authorization.clearing.atm.withdrawal", amount).token

@@ -12,8 +12,8 @@ use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::{EntryType, Group};
 use crate::credit::model::fee::{Fee, FeeType};
 use crate::credit::model::payment::{Payment, PaymentStatus};
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 fn impact_of(rig: &Rig, counts: impl Fn(&Entry) -> bool) -> Money {
     rig.entries().filter(|entry| counts(entry)).map(|entry| entry.balance_impact).sum()

@@ -3,10 +3,10 @@ use crate::credit::commands::card_event::{CardEvent, PRECEDING};
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::AccountStatus;
 use crate::credit::model::card::CardStatus;
-use crate::credit::model::entry::Link;
+use crate::credit::model::entry::ChainLink;
 use crate::credit::model::entry_type::{EntryType, Group};
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::transaction::{DeclineReason, TransactionState};
+use crate::values::refusal::{Reason, Refusal};
 
 fn rig() -> Rig {
     Rig::open("2026-03-01", account("20"))
@@ -27,7 +27,7 @@ fn a_hold_follows_increments_advice_and_partial_reversals() {
     let reversal = rig.last_entry().token.clone();
     rig.on("2026-03-03").follow(&first, "authorization.clearing", "75").unwrap();
     rig.assert_balance_and_hold("75", "0");
-    assert_eq!(rig.last_entry().link, Some(Link { related: reversal, root: first.token }));
+    assert_eq!(rig.last_entry().link, Some(ChainLink { related: reversal, root: first.token }));
     assert_eq!(rig.last_entry().requested_at, at("2026-03-01"));
 }
 
@@ -101,7 +101,7 @@ fn a_captured_credit_is_reversed_at_most_once() {
     rig.follow(&credit, "originalcredit.authpluscapture.reversal", "50").unwrap();
     assert!(matches!(
         rig.follow(&credit, "originalcredit.authpluscapture.reversal", "50"),
-        Err(Refusal::Conflict { .. })
+        Err(Refusal { reason: Reason::Conflict, .. })
     ));
     rig.assert_balance_and_hold("0", "0");
 }
@@ -114,7 +114,7 @@ fn a_linked_refund_shares_the_root_of_its_purchase_but_not_its_hold() {
         .send(CardEvent { partial: true, ..rig.event("authorization.clearing", "30").after(&authorization) });
     let refund = rig.follow(&clearing.unwrap(), "refund.authorization", "30").unwrap();
     rig.follow(&refund, "refund.authorization.clearing", "30").unwrap();
-    assert_eq!(rig.last_entry().link, Some(Link { related: refund.token, root: authorization.token }));
+    assert_eq!(rig.last_entry().link, Some(ChainLink { related: refund.token, root: authorization.token }));
     rig.assert_balance_and_hold("0", "70");
 }
 
@@ -131,7 +131,7 @@ fn an_event_cannot_follow_one_of_another_kind() {
         let mut rig = rig();
         let earlier = rig.start(first, "10");
         assert!(
-            matches!(rig.follow(&earlier, second, "10"), Err(Refusal::Invalid { field: PRECEDING, .. })),
+            matches!(rig.follow(&earlier, second, "10"), Err(Refusal { reason: Reason::Invalid, field, .. }) if field == PRECEDING),
             "{second}"
         );
     }

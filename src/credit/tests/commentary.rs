@@ -16,8 +16,8 @@ use crate::credit::model::interest::CycleType;
 use crate::credit::model::payment::{NewPayment, Payment, PaymentMethod, PaymentStatus};
 use crate::credit::model::policy::SafeHarbor;
 use crate::credit::model::terms::MinimumOverride;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// Where the commentary allows a late fee or a returned-payment fee, Revolve charges the late fee. So the cap on
 /// the other shows only on an account like this one.

@@ -7,8 +7,8 @@ use crate::credit::model::autopay::{
 use crate::credit::model::delinquency::Delinquency;
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::payment::PaymentStatus;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 fn owing() -> Rig {
     let mut rig = Rig::open("2026-03-01", account("0").due_on(25));

@@ -10,7 +10,7 @@ use crate::credit::model::fee::{FeeRate, FeeType};
 use crate::credit::model::interest::CycleType;
 use crate::credit::model::payment::PaymentStatus;
 use crate::credit::model::transaction::Transaction;
-use crate::money::Money;
+use crate::values::money::Money;
 
 /// Buys 1,000 in March, with a late fee of 25 and payment due on the 25th.
 fn spender() -> (Rig, Transaction) {

@@ -3,7 +3,7 @@ use crate::credit::model::account::AccountStatus;
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::fee::{FeeRate, FeeType};
 use crate::credit::model::payment::PaymentStatus;
-use crate::money::Money;
+use crate::values::money::Money;
 
 fn over_limit(is_opted_in: bool, apr: &str) -> Rig {
     let new = account(apr).limited_to("1000").with_fee(FeeType::OverLimit, "25");

@@ -9,7 +9,6 @@ use strum::VariantNames;
 
 use super::rig::{Rig, adjustment, dispute, euros, number, payment, resolution};
 use super::setups::{self, one_in, one_of};
-use crate::clock::Timestamp;
 use crate::credit::commands::account::AccountChange;
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::Action;
@@ -30,8 +29,9 @@ use crate::credit::model::record::{Record, Resource};
 use crate::credit::model::refund::{Refund, RefundDetails, RefundMethod, RefundStatus, RefundTransition};
 use crate::credit::model::reward::Reward;
 use crate::credit::model::transfer::BalanceTransfer;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// The seed is fixed. `PROPTEST_RNG_SEED` and `PROPTEST_CASES` explore further.
 pub fn seeded() -> ProptestConfig {

@@ -9,7 +9,6 @@ use serde::de::DeserializeOwned;
 
 use super::histories::{histories, seeded};
 use super::rig::Rig;
-use crate::clock::Timestamp;
 use crate::credit::billing::computation::explain;
 use crate::credit::billing::rates::Pricing;
 use crate::credit::commands::command::Action;
@@ -21,8 +20,9 @@ use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::payment::{Payment, PaymentStatus};
 use crate::credit::model::period::Period;
 use crate::credit::model::record::Record;
-use crate::ledger::Ledger;
-use crate::money::Money;
+use crate::values::clock::Timestamp;
+use crate::values::ledger::Ledger;
+use crate::values::money::Money;
 
 fn impact_of<'a>(entries: impl Iterator<Item = &'a Entry>) -> Money {
     entries.map(|entry| entry.balance_impact).sum()

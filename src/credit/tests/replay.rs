@@ -8,8 +8,8 @@ use crate::credit::model::interest::CycleType;
 use crate::credit::model::payment::PaymentStatus;
 use crate::credit::model::period::Period;
 use crate::credit::model::record::Kind;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// Buys 1,000 in March at a tenth of a percent a day, with penalty fees of 25.
 fn spender() -> (Rig, Token) {

@@ -6,7 +6,6 @@ use proptest::prelude::*;
 
 use super::histories::{Done, History, histories, is_charge, seeded};
 use super::rig::Rig;
-use crate::clock::Timestamp;
 use crate::credit::billing::bill::Bill;
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::{Action, Command};
@@ -18,8 +17,9 @@ use crate::credit::model::entry_type::{EntryType, Group};
 use crate::credit::model::fee::Fee;
 use crate::credit::model::payment::{Payment, PaymentStatus};
 use crate::credit::model::refund::Refund;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// An account, and its twin to which the same things happened on time.
 struct Twins {

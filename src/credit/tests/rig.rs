@@ -7,7 +7,6 @@ use chrono::NaiveDateTime;
 use chrono_tz::Tz;
 use serde::de::DeserializeOwned;
 
-use crate::clock::Timestamp;
 use crate::credit::audit::Audit;
 use crate::credit::billing::arrears::Arrears;
 use crate::credit::billing::bill::Bill;
@@ -34,14 +33,15 @@ use crate::credit::model::period::Period;
 use crate::credit::model::policy::Policy;
 use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::{Kind, Record, RecordKey, Resource};
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::standing::PenaltyHistory;
 use crate::credit::model::statement::Statement;
 use crate::credit::model::transaction::{OriginalCurrency, Transaction};
-use crate::ledger::AccountId;
-use crate::money::{Money, Percent};
 use crate::settings::default_policy;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::ledger::AccountId;
+use crate::values::money::{Money, Percent};
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 
 pub fn number<T: DeserializeOwned>(text: &str) -> T {
     serde_json::from_str(text).unwrap()

@@ -13,7 +13,6 @@ use super::histories::seeded;
 use super::model::facts::{Balance, Charge, Deed, Fact, FactId, Loss, Terms};
 use super::model::{Figures, Grace, Model};
 use super::rig::{Rig, account, adjustment, dispute, payment, resolution};
-use crate::clock::Timestamp;
 use crate::credit::commands::account::NewAccount;
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::Action;
@@ -30,8 +29,9 @@ use crate::credit::model::payment::{NewPayment, PaymentMethod, PaymentStatus, Pa
 use crate::credit::model::statement::Statement;
 use crate::credit::model::transaction::OriginalCurrency;
 use crate::credit::model::transfer::BalanceTransfer;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 #[derive(Clone, Copy, Debug)]
 enum Move {

@@ -8,7 +8,6 @@ use fastrand::Rng;
 use strum::IntoEnumIterator;
 
 use super::rig::{account, number};
-use crate::clock::Timestamp;
 use crate::credit::commands::account::{NewAccount, Takeover};
 use crate::credit::commands::schedule::{NewStep, Start};
 use crate::credit::commands::terms::TermsChange;
@@ -18,9 +17,10 @@ use crate::credit::model::fee::{FeeRate, FeeType};
 use crate::credit::model::policy::{Policy, SafeHarbor};
 use crate::credit::model::rates::{Apr, Promotion, Variable};
 use crate::credit::model::terms::{GraceReactivation, MinimumOverride};
-use crate::money::{Money, Percent};
 use crate::settings::default_policy;
-use crate::text::Token;
+use crate::values::clock::Timestamp;
+use crate::values::money::{Money, Percent};
+use crate::values::text::Token;
 
 pub fn one_of<T: Clone>(rng: &mut Rng, options: &[T]) -> T {
     options[rng.usize(..options.len())].clone()

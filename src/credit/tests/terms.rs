@@ -6,7 +6,7 @@ use crate::credit::model::balances::BalanceType::{CashAdvance, Purchase};
 use crate::credit::model::balances::Part;
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::rates::{Apr, Promotion};
-use crate::money::Percent;
+use crate::values::money::Percent;
 
 fn rate_from(apr: &str, local: &str) -> Vec<NewStep<Apr>> {
     vec![NewStep { start: Start::At(at(local)), value: number::<Percent>(apr).into() }]

@@ -16,7 +16,7 @@ use crate::credit::commands::terms::TermsChange;
 use crate::credit::model::activity::CycleDay;
 use crate::credit::model::interest::DayLine;
 use crate::credit::model::schedule::Schedule;
-use crate::money::Money;
+use crate::values::money::Money;
 
 fn dated<T: Clone>(schedule: &Schedule<T>) -> Vec<NewStep<T>> {
     schedule

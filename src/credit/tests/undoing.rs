@@ -14,7 +14,7 @@ use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::payment::{NewPayment, Payment, PaymentMethod, PaymentStatus, PaymentTransition};
 use crate::credit::model::refund::{RefundStatus, RefundTransition};
 use crate::credit::model::reward::Reward;
-use crate::text::Token;
+use crate::values::text::Token;
 
 /// Each does something and then undoes it. `None` if the first was refused, or there was nothing to do it to.
 const PAIRS: [fn(&mut Rng, &mut Rig) -> Option<()>; 9] = [

@@ -6,7 +6,7 @@ use crate::credit::commands::fee::NewFee;
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::fee::FeeType;
 use crate::credit::model::payment::PaymentStatus;
-use crate::credit::model::refusal::Refusal;
+use crate::values::refusal::Refusal;
 
 fn waive(rig: &mut Rig, entry_type: EntryType, change: &str) -> Result<Outcome, Refusal> {
     rig.run(adjustment(Some(&rig.first_of(entry_type)), money(change)))

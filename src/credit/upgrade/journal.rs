@@ -19,8 +19,8 @@ use crate::credit::model::fee::{Fee, FeeRate, FeeType};
 use crate::credit::model::payment::{Payment, PaymentStatus};
 use crate::credit::model::record::{Record, Resource};
 use crate::credit::model::refund::Refund;
-use crate::credit::model::refusal::Refusal;
-use crate::money::Money;
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
 
 /// The descriptions of the adjustments that the first release made by itself, apart from its corrections.
 const SPARED_INTEREST: &str = "Interest that the dispute had spared";

@@ -9,7 +9,7 @@ use crate::credit::commands::state::Halt;
 use crate::credit::model::balances::BalanceType;
 use crate::credit::model::charge::ChargeKind;
 use crate::credit::model::period::Period;
-use crate::money::Money;
+use crate::values::money::Money;
 
 /// The interest that the first release charged in one sum when a dispute was lost, and the cycles it was for.
 pub struct SparedInterest {

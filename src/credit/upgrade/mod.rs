@@ -34,7 +34,7 @@ use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::{Body, Record};
 use crate::credit::model::standing::{FirstYearRoom, Printed};
 use crate::credit::model::statement::{Formula, Statement, Totals, YearToDate};
-use crate::money::Money;
+use crate::values::money::Money;
 
 /// All that is stored of one account.
 pub struct Stored {

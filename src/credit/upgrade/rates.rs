@@ -1,7 +1,6 @@
 //! Rates as the first release read them, where that differs from today.
 
 use super::released::ReleasedPeriod;
-use crate::clock::Timestamp;
 use crate::credit::billing::computation::days;
 use crate::credit::billing::rates::Pricing;
 use crate::credit::model::balances::{BalanceType, Slice};
@@ -12,7 +11,8 @@ use crate::credit::model::schedule::Step;
 use crate::credit::model::statement::Statement;
 use crate::credit::model::terms::Terms;
 use crate::credit::upgrade::Stored;
-use crate::money::Percent;
+use crate::values::clock::Timestamp;
+use crate::values::money::Percent;
 
 /// The first release priced an account by its first purchase rate even before that step's date, and forgot the
 /// rate if the step was then replaced. The statements still show it.

@@ -9,8 +9,8 @@ use crate::credit::model::period::{DueTerms, OverLimit};
 use crate::credit::model::standing::Standing;
 use crate::credit::model::statement::Formula;
 use crate::credit::model::terms::InterestOptions;
-use crate::money::Money;
-use crate::text::Token;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 #[derive(Deserialize)]
 pub struct ReleasedBilling {

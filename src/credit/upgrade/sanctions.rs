@@ -5,13 +5,13 @@
 
 use std::sync::Arc;
 
-use crate::clock::Timestamp;
 use crate::credit::commands::draft::Draft;
 use crate::credit::commands::state::Halt;
 use crate::credit::model::account::{AccountStatus, AccountTransition, StatusRequest};
 use crate::credit::model::delinquency::{DelinquencyTransition, Sanction, SanctionDays};
 use crate::credit::model::record::Record;
 use crate::credit::upgrade::Stored;
+use crate::values::clock::Timestamp;
 
 /// How long after midnight the scheduler may have recorded a sanction.
 const SCHEDULER_LAG_MINUTES: u32 = 1;

@@ -14,9 +14,9 @@ use crate::credit::model::payment::{NewPayment, PaymentMethod};
 use crate::credit::model::record::Kind;
 use crate::credit::model::record::RecordKey;
 use crate::credit::model::transaction::Merchant;
-use crate::decimal::Exact;
-use crate::money::Money;
-use crate::text::{Text, Token};
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
+use crate::values::text::{Text, Token};
 
 pub const EVENT_COLUMNS: Columns = &[
     "type",
@@ -99,7 +99,8 @@ impl Fields<'_> {
         self.read(column, |text| {
             // A spreadsheet that has done this has lost the digits for good.
             let is_mangled = text.split_once("E+").is_some_and(|(digits, exponent)| {
-                crate::decimal::parse(&digits.replace(',', ".")).is_some() && exponent.parse::<u8>().is_ok()
+                crate::values::decimal::parse(&digits.replace(',', ".")).is_some()
+                    && exponent.parse::<u8>().is_ok()
             });
             if is_mangled {
                 Err(format!("{text:?} has been turned into a number; format the column as text"))
@@ -112,7 +113,7 @@ impl Fields<'_> {
     fn number(&self, column: &str) -> Result<Option<Exact>, String> {
         self.read(column, |text| match self.0[column] {
             Value::Number(_) => {
-                crate::decimal::parse(text).map(Exact).ok_or_else(|| "is out of range".to_owned())
+                crate::values::decimal::parse(text).map(Exact).ok_or_else(|| "is out of range".to_owned())
             }
             _ => spelling::number(
                 if column == "apr" { text.trim_end_matches('%') } else { text },

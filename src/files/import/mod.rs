@@ -21,7 +21,6 @@ use self::rows::{Raw, Row};
 use crate::credit::commands::command::{Command, Outcome};
 use crate::credit::model::record::Kind;
 use crate::credit::model::record::RecordKey;
-use crate::credit::model::refusal::Refusal;
 use crate::credit::model::transaction::TransactionState;
 use crate::engine::{Decided, Engine, Failure, Pending};
 use crate::limits::{
@@ -29,7 +28,8 @@ use crate::limits::{
     IMPORT_ROWS_PER_STEP_MAX,
 };
 use crate::store::{Answer, Store};
-use crate::text::Token;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
 
 pub struct Importer<'a> {
     /// Where the commands run. In a dry run that is a scratch copy of `real`.

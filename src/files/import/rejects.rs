@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::rows::{Header, Raw};
 use crate::files::{guarded, unguarded};
-use crate::text::Token;
+use crate::values::text::Token;
 
 pub struct Rejects {
     pub path: PathBuf,
@@ -73,7 +73,7 @@ impl Rejects {
         for (first, second, cells) in &rows[usize::from(!is_new)..] {
             let row = [first.to_string(), second.to_string()].into_iter().chain(rest(cells));
             table.write_record(row.map(|cell| {
-                if crate::decimal::parse(&cell).is_some() {
+                if crate::values::decimal::parse(&cell).is_some() {
                     cell
                 } else {
                     guarded(unguarded(&cell)).into_owned()

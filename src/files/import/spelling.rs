@@ -4,9 +4,9 @@ use chrono::NaiveDate;
 use chrono::{DateTime, Month, NaiveDateTime, NaiveTime};
 use chrono_tz::Tz;
 
-use crate::clock::Timestamp;
-use crate::decimal;
-use crate::decimal::Exact;
+use crate::values::clock::Timestamp;
+use crate::values::decimal;
+use crate::values::decimal::Exact;
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 pub enum DecimalMark {

@@ -13,10 +13,10 @@ use crate::credit::model::account::Account;
 use crate::credit::model::entry::Entry;
 use crate::credit::model::statement::SummaryLine;
 use crate::credit::model::statement::{Statement, YearToDate};
-use crate::decimal::Exact;
 use crate::limits::PDF_ENTRIES_MAX;
-use crate::money::Money;
 use crate::store::{EntryFilter, Store};
+use crate::values::decimal::Exact;
+use crate::values::money::Money;
 
 const BODY: Style = Style { size: 9, is_bold: false, color: INK };
 const STRONG: Style = Style { is_bold: true, ..BODY };

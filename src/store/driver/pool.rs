@@ -30,15 +30,15 @@ pub enum Effort {
 }
 
 pub struct Connection {
-    link: Link,
+    link: Backend,
     pub is_in_transaction: bool,
     /// When its last statement ended, if that neither failed nor was given up.
     succeeded_at: Option<Instant>,
 }
 
-enum Link {
+enum Backend {
     Sqlite(rusqlite::Connection),
-    Postgres(postgres::Link),
+    Postgres(postgres::Session),
 }
 
 pub type Lease = managed::Object<Connector>;
@@ -74,10 +74,12 @@ impl managed::Manager for Connector {
     async fn create(&self) -> Result<Connection> {
         let link = match self.clone() {
             Self::Sqlite(path, settings) => {
-                Link::Sqlite(blocking(move || sqlite::open(&path, &settings)).await?)
+                Backend::Sqlite(blocking(move || sqlite::open(&path, &settings)).await?)
             }
-            Self::Postgres(options) => Link::Postgres(postgres::Link::open(&options).await?),
-            Self::PostgresAttended(options) => Link::Postgres(postgres::Link::open_attended(options).await?),
+            Self::Postgres(options) => Backend::Postgres(postgres::Session::open(&options).await?),
+            Self::PostgresAttended(options) => {
+                Backend::Postgres(postgres::Session::open_attended(options).await?)
+            }
         };
         Ok(Connection { link, is_in_transaction: false, succeeded_at: None })
     }
@@ -87,7 +89,7 @@ impl managed::Manager for Connector {
         match &mut connection.link {
             _ if connection.is_in_transaction => Err(RecycleError::message("it was not rolled back")),
             // This also waits for a statement that was given up, so that those cannot pile up in the server.
-            Link::Postgres(link) if !is_trusted => Ok(link.ping().await?),
+            Backend::Postgres(link) if !is_trusted => Ok(link.ping().await?),
             _ => Ok(()),
         }
     }
@@ -120,7 +122,7 @@ impl Pool {
         let deadline = Instant::now() + CONNECTION_TIMEOUT;
         while self.0.status().size > 0 && Instant::now() < deadline {
             for connection in self.0.retain(|_, _| false).removed {
-                if let Link::Postgres(link) = connection.link {
+                if let Backend::Postgres(link) = connection.link {
                     // Only a courtesy to the server.
                     link.close().await.ok();
                 }
@@ -140,7 +142,7 @@ pub async fn run(
     parameters: Parameters,
 ) -> Result<Found> {
     let Connection { link, succeeded_at, .. } = &mut **lease;
-    if let Link::Postgres(link) = link {
+    if let Backend::Postgres(link) = link {
         *succeeded_at = None;
         let found = link.run(sql, parameters).await?;
         *succeeded_at = Some(Instant::now());
@@ -148,8 +150,8 @@ pub async fn run(
     }
     // The lease goes along, so that it lasts as long as the statement even if nobody waits for that.
     let work = move || match &lease.link {
-        Link::Sqlite(link) => sqlite::run(link, &sql, &parameters),
-        Link::Postgres(_) => unreachable!("it was served above"),
+        Backend::Sqlite(link) => sqlite::run(link, &sql, &parameters),
+        Backend::Postgres(_) => unreachable!("it was served above"),
     };
     if effort == Effort::Slight { work() } else { blocking(work).await }
 }

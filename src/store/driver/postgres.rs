@@ -20,13 +20,13 @@ use crate::store::{Result, StoreError};
 
 type Failure = sqlx::error::BoxDynError;
 
-pub(super) enum Link {
+pub(super) enum Session {
     Shared(PgConnection),
     /// The lock makes a statement wait for one whose caller has gone.
     Attended(Arc<(Mutex<PgConnection>, Reactor)>),
 }
 
-impl Link {
+impl Session {
     pub async fn open(options: &PgConnectOptions) -> Result<Self> {
         Ok(Self::Shared(PgConnection::connect_with(options).await?))
     }

@@ -3,11 +3,11 @@
 use sea_orm::{DbBackend, QueryTrait, Statement};
 
 use crate::credit::model::entry_type::{EntryType, Group, Status};
-use crate::ledger::AccountId;
-use crate::money::Money;
 use crate::store::driver::Row;
 use crate::store::{EntryFilter, EntryOrder, Paging, Position, Span, Store, entries, page};
-use crate::text::Token;
+use crate::values::ledger::AccountId;
+use crate::values::money::Money;
+use crate::values::text::Token;
 
 /// Ten accounts with 5,000 entries each, a second apart. One in a hundred is a fee.
 const FILL: &str = "

@@ -1,0 +1,199 @@
+//! What handlers take from a request. Each refusal names the field at fault.
+
+use axum::body::Bytes;
+use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use serde::de::DeserializeOwned;
+
+use crate::api::ApiError;
+use crate::api::AppState;
+use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome};
+use crate::credit::commands::command::{Action, Command, Outcome};
+use crate::credit::model::account::Account;
+use crate::credit::model::record::{Kind, Record, Resource};
+use crate::engine::{self, Answer, AnyCommand, Engine};
+use crate::limits::{NESTING_MAX, TEXT_CHARS_MAX};
+use crate::values::refusal::Refusal;
+use crate::values::text::{Text, Token};
+
+/// A JSON object, whatever the content type says.
+pub struct Json<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequest<AppState> for Json<T> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, state: &AppState) -> Result<Self, ApiError> {
+        parse(&Bytes::from_request(request, state).await.map_err(ApiError::internal)?).map(Self)
+    }
+}
+
+/// Brackets inside strings do not count.
+fn is_too_deep(json: &[u8]) -> bool {
+    let (mut depth, mut in_string, mut bytes) = (0_usize, false, json.iter());
+    while let Some(byte) = bytes.next().filter(|_| depth <= NESTING_MAX) {
+        match (byte, in_string) {
+            (b'"', _) => in_string = !in_string,
+            (b'\\', true) => drop(bytes.next()),
+            (b'[' | b'{', false) => depth += 1,
+            (b']' | b'}', false) => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+    depth > NESTING_MAX
+}
+
+pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ApiError> {
+    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+    // serde would also fill a struct from an array, by position.
+    if !bytes.trim_ascii_start().starts_with(b"{") {
+        return Err(ApiError::invalid("body", "must be a JSON object"));
+    } else if is_too_deep(bytes) {
+        return Err(ApiError::invalid("body", format!("must be nested at most {NESTING_MAX} deep")));
+    }
+    // Tracking the path costs time, so it is done only for a body that has failed.
+    serde_json::from_slice(bytes).map_err(|error| {
+        let tracked =
+            serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(bytes));
+        let path =
+            tracked.err().map(|error| error.path().to_string()).filter(|path| path != "." && path != "?");
+        let message = error.to_string();
+        let rule =
+            message.rsplit_once(" at line ").filter(|_| error.is_data()).map_or(&*message, |(rule, _)| rule);
+        match (rule.strip_prefix("missing field `").map(|rest| rest.trim_end_matches('`')), path) {
+            (Some(field), Some(path)) => ApiError::invalid(&format!("{path}.{field}"), "is required"),
+            (Some(field), None) => ApiError::invalid(field, "is required"),
+            (None, path) => ApiError::invalid(path.as_deref().unwrap_or("body"), shortened(rule)),
+        }
+    })
+}
+
+/// serde repeats the offending value, which may be as long as the body.
+fn shortened(rule: &str) -> String {
+    match rule.rsplit_once(", expected ") {
+        Some((found, expected)) if found.len() > TEXT_CHARS_MAX => format!("expected {expected}"),
+        _ => rule.to_owned(),
+    }
+}
+
+/// The first `N` parameters of the path.
+pub struct Path<const N: usize>(pub [Token; N]);
+
+impl<const N: usize> FromRequestParts<AppState> for Path<N> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
+        let not_found = |message| ApiError::new(StatusCode::NOT_FOUND, message);
+        let raw = RawPathParams::from_request_parts(parts, state)
+            .await
+            .map_err(|error| not_found(error.body_text()))?;
+        let tokens = raw
+            .iter()
+            .take(N)
+            .map(|(name, text)| text.parse().map_err(|rule| not_found(format!("{name}: {rule}"))));
+        tokens
+            .collect::<Result<Vec<_>, _>>()?
+            .try_into()
+            .map(Self)
+            .map_err(|_| ApiError::internal("the route has another number of tokens than its handler takes"))
+    }
+}
+
+/// The account that the path names.
+pub struct Owner(pub Account);
+
+impl FromRequestParts<AppState> for Owner {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
+        let Path([token]) = Path::from_request_parts(parts, state).await?;
+        let account = state.engine.store().account(&token).await?;
+        Ok(Self(account.ok_or_else(|| Refusal::not_found("account_token", Kind::Account, &token))?))
+    }
+}
+
+/// The account that the path names, and the record that it names next.
+pub struct Owned<T>(pub Account, pub Record<T>);
+
+impl<T: Resource + Send> FromRequestParts<AppState> for Owned<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
+        let Owner(account) = Owner::from_request_parts(parts, state).await?;
+        let Path([_, token]) = Path::from_request_parts(parts, state).await?;
+        let record = state.engine.store().record(account.id, &token).await?;
+        Ok(Self(account, record.ok_or_else(|| Refusal::not_found("token", T::KIND, &token))?))
+    }
+}
+
+/// The write path, with the request's `Idempotency-Key`.
+pub struct Writer {
+    engine: Engine,
+    pub idempotency_key: Option<Text>,
+}
+
+impl FromRequestParts<AppState> for Writer {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
+        let idempotency_key = parts.headers.get("idempotency-key").map(|value| {
+            let key = value
+                .to_str()
+                .ok()
+                .filter(|key| !key.is_empty())
+                .and_then(|key| key.to_owned().try_into().ok());
+            key.ok_or_else(|| {
+                ApiError::invalid(
+                    "Idempotency-Key",
+                    format!("must be 1 to {TEXT_CHARS_MAX} ASCII characters"),
+                )
+            })
+        });
+        Ok(Self { engine: state.engine.clone(), idempotency_key: idempotency_key.transpose()? })
+    }
+}
+
+impl Writer {
+    async fn submit(self, order: AnyCommand) -> Result<Answer, ApiError> {
+        Ok(self.engine.execute(engine::Request { order, idempotency_key: self.idempotency_key }).await?)
+    }
+
+    /// Gives the account's token too.
+    pub async fn execute(
+        self,
+        account: Option<Token>,
+        token: Option<Token>,
+        action: Action,
+    ) -> Result<(Token, Outcome), ApiError> {
+        let Answer::Card(account, outcome) =
+            self.submit(AnyCommand::Card(Command { account, token, action })).await?
+        else {
+            return Err(ApiError::internal("the command has no outcome of the kind that the route shows"));
+        };
+        Ok((account, outcome))
+    }
+
+    pub async fn journal(self, command: BrokerageCommand) -> Result<BrokerageOutcome, ApiError> {
+        if let Answer::Journal(outcome) = self.submit(AnyCommand::Journal(command)).await? {
+            Ok(outcome)
+        } else {
+            Err(ApiError::internal("the command has no outcome of the kind that the route shows"))
+        }
+    }
+
+    /// For an action that answers with a record.
+    pub async fn record<T: Resource>(
+        self,
+        account: Option<Token>,
+        token: Option<Token>,
+        action: Action,
+    ) -> Result<(Token, Record<T>), ApiError> {
+        match self.execute(account, token, action).await? {
+            (account_token, Outcome::Record(record)) => Ok((
+                account_token,
+                record.typed().ok_or_else(|| ApiError::internal("the record is of another kind"))?,
+            )),
+            _ => Err(ApiError::internal("the command made no record")),
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! Connections: accepting them within bounds, with TLS if it is set up, and letting them end at a stop.
+
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::server::graceful::{GracefulShutdown, Watcher};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+use tokio::time::{sleep, timeout};
+use tokio_io_timeout::TimeoutStream;
+use tokio_rustls::TlsAcceptor;
+
+use crate::api::Service;
+use crate::limits::{ACCEPT_RETRY_WAIT, CONNECTIONS_MAX, HEADER_BYTES_MAX, SHUTDOWN_TIMEOUT};
+
+/// `config/default.toml` explains each.
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct HttpPolicy {
+    client_timeout_ms: NonZeroU32,
+    pub requests_per_second: Option<NonZeroU32>,
+    tls_certificate: Option<PathBuf>,
+    tls_key: Option<PathBuf>,
+}
+
+pub struct Listener {
+    pub url: String,
+    socket: TcpListener,
+    tls: Option<TlsAcceptor>,
+    client_timeout: Duration,
+    open: GracefulShutdown,
+}
+
+impl HttpPolicy {
+    pub fn client_timeout(&self) -> Duration {
+        Duration::from_millis(self.client_timeout_ms.get().into())
+    }
+
+    pub fn scheme(&self) -> &'static str {
+        if self.tls_key.is_some() { "https" } else { "http" }
+    }
+
+    fn tls(&self) -> Result<Option<TlsAcceptor>> {
+        let (certificate, key) = match (&self.tls_certificate, &self.tls_key) {
+            (Some(certificate), Some(key)) => (certificate, key),
+            (None, None) => return Ok(None),
+            _ => bail!("the settings http.tls_certificate and http.tls_key go together"),
+        };
+        let chain = CertificateDer::pem_file_iter(certificate)
+            .and_then(Iterator::collect)
+            .with_context(|| format!("cannot read a PEM certificate from {}", certificate.display()))?;
+        // The cause is left out, since it can quote the file.
+        let key = PrivateKeyDer::from_pem_file(key)
+            .ok()
+            .with_context(|| format!("cannot read a PEM key from {}", key.display()))?;
+        #[allow(deprecated, reason = "it builds with no more than a C compiler")]
+        let provider = rustls::crypto::ring::default_provider();
+        let config = rustls::ServerConfig::builder_with_provider(provider.into())
+            .with_safe_default_protocol_versions()?
+            .with_no_client_auth()
+            .with_single_cert(chain, key)
+            .context("http.tls_certificate and http.tls_key do not make a pair")?;
+        Ok(Some(Arc::new(config).into()))
+    }
+}
+
+impl Listener {
+    pub async fn bind(address: &str, policy: &HttpPolicy) -> Result<Self> {
+        let (tls, client_timeout) = (policy.tls()?, policy.client_timeout());
+        let socket = TcpListener::bind(address)
+            .await
+            .with_context(|| format!("cannot listen on {address}; --listen picks another address"))?;
+        let url = format!("{}://{}", policy.scheme(), socket.local_addr()?);
+        Ok(Self { url, socket, tls, client_timeout, open: GracefulShutdown::new() })
+    }
+
+    /// Serves until it is dropped. At the bound on connections, further ones wait in the system's queue.
+    pub async fn accept(&self, service: Arc<Service>) {
+        let room = Arc::new(Semaphore::new(CONNECTIONS_MAX));
+        while let Ok(place) = Arc::clone(&room).acquire_owned().await {
+            let socket = match self.socket.accept().await {
+                Ok((socket, _)) => socket,
+                Err(error) => {
+                    tracing::warn!("cannot accept a connection: {error}");
+                    sleep(ACCEPT_RETRY_WAIT).await;
+                    continue;
+                }
+            };
+            socket.set_nodelay(true).ok();
+            let (mut socket, patience) = (TimeoutStream::new(socket), self.client_timeout);
+            socket.set_write_timeout(Some(patience));
+            let (socket, tls, service, watcher) =
+                (Box::pin(socket), self.tls.clone(), service.clone(), self.open.watcher());
+            tokio::spawn(async move {
+                match tls {
+                    None => converse(socket, service, watcher, patience).await,
+                    Some(tls) => match timeout(patience, tls.accept(socket)).await {
+                        Ok(Ok(secured)) => converse(secured, service, watcher, patience).await,
+                        _ => tracing::debug!("a TLS handshake failed"),
+                    },
+                }
+                drop(place);
+            });
+        }
+    }
+
+    /// Waits for the requests that are under way.
+    pub async fn close(self) {
+        drop(self.socket);
+        if timeout(SHUTDOWN_TIMEOUT, self.open.shutdown()).await.is_err() {
+            tracing::warn!("stopping with connections still open");
+        }
+    }
+}
+
+async fn converse(
+    socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    service: Arc<Service>,
+    watcher: Watcher,
+    patience: Duration,
+) {
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(patience)
+        .max_buf_size(HEADER_BYTES_MAX)
+        .serve_connection(
+            TokioIo::new(socket),
+            service_fn(move |request| Arc::clone(&service).answer(request)),
+        );
+    if let Err(error) = watcher.watch(connection).await {
+        tracing::debug!("a connection ended: {error}");
+    }
+}

@@ -1,0 +1,18 @@
+//! What the vendors' APIs and the console share: access, parsing, paging, errors and the OpenAPI document.
+
+pub mod auth;
+pub mod bodies;
+pub mod error;
+pub mod extract;
+pub mod fields;
+pub mod guard;
+pub mod listener;
+pub mod openapi;
+pub mod paging;
+pub mod query;
+pub mod reference;
+pub mod route;
+pub mod schemas;
+pub mod service;
+pub mod state;
+pub mod stream;

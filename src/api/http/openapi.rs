@@ -1,0 +1,98 @@
+//! The OpenAPI document, made from the routes and their types.
+
+use axum::http::Method;
+use schemars::generate::SchemaSettings;
+use schemars::transform::RecursiveTransform;
+use schemars::{Schema, SchemaGenerator};
+use serde_json::{Map, Value, json};
+
+use super::error::Dialect;
+use super::route::{Content, Parameter, Route, inlining};
+use crate::limits::TEXT_CHARS_MAX;
+use crate::values::text::Token;
+
+const INTRODUCTION: &str = "A credit-card account engine. The /v3 prefix is optional, and so is /credit after it. \
+    Amounts are exact decimals: do not read them as floats. On a GET under /v3, fields=a,b keeps only those fields.";
+
+pub fn document(routes: &[Route]) -> Value {
+    let mut replies = SchemaSettings::draft2020_12()
+        .for_serialize()
+        .with(|settings| settings.definitions_path = "/components/schemas".into())
+        .with_transform(RecursiveTransform(forbid_null))
+        .into_generator();
+    let mut paths = json!({});
+    for route in routes {
+        paths[&route.path][route.method.as_str().to_ascii_lowercase()] = operation(route, &mut replies);
+    }
+    json!({
+        "openapi": "3.1.0",
+        "info": { "title": "Revolve", "version": env!("CARGO_PKG_VERSION"), "description": INTRODUCTION },
+        "security": [{ "basic": [] }, { "bearer": [] }],
+        "paths": paths,
+        "components": {
+            "schemas": replies.take_definitions(true),
+            "securitySchemes": {
+                "basic": { "type": "http", "scheme": "basic", "description": "The key's id and secret." },
+                "bearer": { "type": "http", "scheme": "bearer", "description": "The key, as id:secret." },
+            },
+        },
+    })
+}
+
+/// A reply leaves out what is absent.
+fn forbid_null(schema: &mut Schema) {
+    for keyword in ["type", "enum", "anyOf"] {
+        if let Some(Value::Array(choices)) = schema.get_mut(keyword) {
+            choices.retain(|choice| !(choice.is_null() || choice == "null" || choice["type"] == "null"));
+        }
+    }
+}
+
+fn content(contents: &[Content], generator: &mut SchemaGenerator) -> Map<String, Value> {
+    contents
+        .iter()
+        .map(|(media_type, schema)| (media_type.to_string(), json!({ "schema": schema(generator) })))
+        .collect()
+}
+
+fn operation(route: &Route, replies: &mut SchemaGenerator) -> Value {
+    let words = route.summary.split(|it: char| !it.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    let refusal = content(&[Dialect::of(&route.path).content()], replies);
+    let mut operation = json!({
+        "operationId": words.collect::<Vec<_>>().join("_").to_ascii_lowercase(),
+        "summary": route.summary,
+        "tags": [route.tag],
+        "parameters": parameters(route),
+        "responses": {
+            route.status.as_str(): { "description": "Done", "content": content(&route.replies, replies) },
+            "4XX": { "description": "Refused; nothing was changed", "content": refusal },
+            "503": { "description": "The database failed; retry with the same token or key", "content": refusal },
+        },
+    });
+    match route.role {
+        Some(role) => operation["x-role"] = role.to_string().into(),
+        None => operation["security"] = json!([]),
+    }
+    if let Some(body) = route.body {
+        operation["requestBody"] = json!({ "required": true, "content": content(&[body], &mut inlining()) });
+    }
+    operation
+}
+
+fn parameters(route: &Route) -> Vec<Value> {
+    let in_path: Vec<_> =
+        route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}')).collect();
+    let of_path = in_path.iter().map(|name| {
+        let given = route.parameters.iter().find(|it| it.name == *name);
+        let schema = given.map_or_else(|| Parameter::of::<Token>("").schema, |it| it.schema.clone());
+        json!({ "name": name, "in": "path", "required": true, "schema": schema })
+    });
+    let of_query = route.parameters.iter().filter(|it| !in_path.contains(&it.name));
+    let of_query = of_query
+        .map(|it| json!({ "name": it.name, "in": "query", "required": it.is_required, "schema": it.schema }));
+    let idempotency = (route.method == Method::POST && route.body.is_some()).then(|| {
+        let schema = json!({ "type": "string", "minLength": 1, "maxLength": TEXT_CHARS_MAX });
+        json!({ "name": "Idempotency-Key", "in": "header", "required": false, "schema": schema })
+    });
+    of_path.chain(of_query).chain(idempotency).collect()
+}

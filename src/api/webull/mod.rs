@@ -1,0 +1,204 @@
+//! Webull's cash and position journals, and its JOURNAL event.
+
+use std::collections::BTreeSet;
+
+use axum::extract::State;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use super::alpaca::{made, plain, recipient};
+use super::http::extract::{Json, Writer};
+use super::http::query::Query;
+use super::http::route::{Parameter, Route, section};
+use super::{ApiError, Reply, ok};
+use crate::brokerage::account::Asset;
+use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome};
+use crate::brokerage::journal::{
+    BrokerageJournal, ClientRequest, JournalStatus, JournalType, NewJournal, Transmitter,
+};
+use crate::brokerage::quantity::{Quantity, Symbol};
+use crate::engine::Engine;
+use crate::store::{Answer, ClaimKey};
+use crate::values::clock::Timestamp;
+use crate::values::ledger::LedgerId;
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::Token;
+use crate::webhooks::outbox_event::OutboxEvent;
+
+const REQUEST_ID_CHARS_MAX: usize = 32;
+
+#[derive(Deserialize, JsonSchema)]
+struct JournalIn {
+    from_account: Token,
+    to_account: Token,
+    client_request_id: Token,
+    amount: Option<Money>,
+    currency: Option<Token>,
+    instrument_type: Option<Token>,
+    market: Option<Token>,
+    symbol: Option<Symbol>,
+    quantity: Option<Quantity>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "WebullJournal")]
+struct JournalOut<'a> {
+    from_account: &'a Token,
+    to_account: &'a Token,
+    client_request_id: Option<&'a Token>,
+    journal_id: &'a Token,
+    journal_type: &'static str,
+    amount: Option<String>,
+    currency: Option<&'static str>,
+    instrument_type: Option<&'a str>,
+    market: Option<&'a str>,
+    symbol: Option<&'a Symbol>,
+    quantity: Option<String>,
+    status: &'static str,
+    reason: Option<&'a str>,
+    biz_type: &'static str,
+}
+
+#[derive(Serialize)]
+struct EventOut<'a> {
+    id: String,
+    event_type: &'static str,
+    timestamp: Timestamp,
+    payload: JournalOut<'a>,
+}
+
+pub fn routes() -> Vec<Route> {
+    let of_type = |(name, kind)| {
+        let create = move |engine, writer, body| create(engine, writer, body, kind);
+        let detail = move |engine, query| detail(engine, query, kind);
+        let names = ["account_id", "client_request_id"].map(|name| Parameter::of::<Token>(name).required());
+        section(
+            "Webull",
+            &format!("/openapi/broker/journal/{name}"),
+            [
+                Route::post("/create", create, &format!("Create a {name} journal"))
+                    .takes::<JournalIn>()
+                    .gives::<JournalOut>(),
+                Route::get("/detail", detail, &format!("Get a {name} journal"))
+                    .with(names)
+                    .gives::<JournalOut>(),
+            ],
+        )
+    };
+    [("cash", JournalType::Jnlc), ("position", JournalType::Jnls)].map(of_type).concat()
+}
+
+impl<'a> JournalOut<'a> {
+    fn new(journal: &'a BrokerageJournal, status: JournalStatus) -> Self {
+        let (asked, request) = (&journal.asked, journal.asked.client_request.as_ref());
+        let (journal_type, biz_type, amount, quantity) = match asked.asset {
+            Asset::Cash(amount) => ("CASH", "CASH_JOURNAL", Some(plain(amount)), None),
+            Asset::Shares(_, quantity) => ("POSITION", "POSITION_JOURNAL", None, Some(plain(quantity))),
+        };
+        // Alpaca's journals are of US equities.
+        let of_shares =
+            |given: Option<&'a Token>, usual| quantity.as_ref().map(|_| given.map_or(usual, Token::as_str));
+        Self {
+            from_account: &asked.from,
+            to_account: &asked.to,
+            client_request_id: request.map(|request| &request.id),
+            journal_id: &journal.token,
+            journal_type,
+            currency: amount.as_ref().map(|_| "USD"),
+            amount,
+            instrument_type: of_shares(request.and_then(|it| it.instrument_type.as_ref()), "EQUITY"),
+            market: of_shares(request.and_then(|it| it.market.as_ref()), "US"),
+            symbol: asked.asset.symbol(),
+            quantity,
+            status: match status {
+                JournalStatus::Queued | JournalStatus::SentToClearing | JournalStatus::Pending => "SUBMITTED",
+                JournalStatus::Executed => "COMPLETED",
+                JournalStatus::Canceled | JournalStatus::Deleted => "CANCELED",
+                JournalStatus::Rejected => "REJECTED",
+                JournalStatus::Refused => "FAILED",
+            },
+            reason: journal.reason.as_deref().filter(|_| status != JournalStatus::Executed),
+            biz_type,
+        }
+    }
+}
+
+/// With the status that the journal reached then, whatever it has now.
+pub fn event<'a>(
+    journal: &'a BrokerageJournal,
+    status: JournalStatus,
+    logged: &OutboxEvent,
+) -> impl Serialize + 'a {
+    let id = LedgerId::Event(logged.position).token();
+    EventOut {
+        id: format!("event_{id}"),
+        event_type: "JOURNAL",
+        timestamp: logged.created_at,
+        payload: JournalOut::new(journal, status),
+    }
+}
+
+async fn create(
+    State(engine): State<Engine>,
+    writer: Writer,
+    Json(body): Json<JournalIn>,
+    kind: JournalType,
+) -> Reply {
+    let required = |field| move || ApiError::invalid(field, "is required");
+    if body.client_request_id.as_str().chars().count() > REQUEST_ID_CHARS_MAX {
+        return Err(ApiError::invalid(
+            "client_request_id",
+            format!("must be at most {REQUEST_ID_CHARS_MAX} characters"),
+        ));
+    } else if body.currency.is_some_and(|currency| currency.as_str() != "USD") {
+        return Err(ApiError::invalid("currency", "must be USD"));
+    }
+    let asset = match kind {
+        JournalType::Jnlc => Asset::Cash(body.amount.ok_or_else(required("amount"))?),
+        JournalType::Jnls => {
+            let quantity = body
+                .quantity
+                .filter(|it| it.0 > 0)
+                .ok_or_else(|| ApiError::invalid("quantity", "must be more than zero"))?;
+            Asset::Shares(body.symbol.ok_or_else(required("symbol"))?, quantity)
+        }
+    };
+    let client_request = Some(ClientRequest {
+        id: body.client_request_id,
+        instrument_type: body.instrument_type,
+        market: body.market,
+    });
+    let to = recipient(&engine, body.to_account).await?;
+    let new = NewJournal {
+        from: body.from_account,
+        to,
+        asset,
+        price: None,
+        description: None,
+        transmitter: Transmitter::default(),
+        client_request,
+    };
+    let journal = made(writer, BrokerageCommand::Create(vec![new]))
+        .await?
+        .pop()
+        .ok_or_else(|| ApiError::internal("the command returned no journal"))?;
+    Ok(ok(&JournalOut::new(&journal, journal.status)))
+}
+
+async fn detail(State(engine): State<Engine>, query: Query, kind: JournalType) -> Reply {
+    let required = |name| query.one::<Token>(name)?.ok_or_else(|| ApiError::invalid(name, "is required"));
+    let (sender, id) = (required("account_id")?, required("client_request_id")?);
+    let first = match engine.store().first_answer(ClaimKey::ClientRequest(sender, id.clone())).await? {
+        Some(Answer::Journal(BrokerageOutcome::Journals(journals))) => {
+            journals.into_iter().map(|journal| journal.token).collect()
+        }
+        _ => BTreeSet::new(),
+    };
+    let journal =
+        engine.store().journals_named(&first).await?.pop().filter(|journal| journal.journal_type() == kind);
+    let journal = journal.ok_or(Refusal::unknown_id("client_request_id", id))?;
+    Ok(ok(&JournalOut::new(&journal, journal.status)))
+}

@@ -1,0 +1,52 @@
+//! From the outbox to webhook endpoints: at least once, and in order for each account.
+//!
+//! Each endpoint has a cursor in the outbox. A process that holds its lease packs the next events into
+//! deliveries, stores them and moves the cursor in one commit, sends them, and stores what happened. All of
+//! that is in the database, so another process can carry on from any point.
+
+mod admin;
+mod dispatch;
+mod sender;
+
+use std::time::Duration;
+
+pub use self::admin::Replaying;
+use self::sender::Sender;
+use crate::store::{Store, StoreError};
+use crate::values::text::Token;
+use crate::webhooks::DeliveryPolicy;
+use crate::webhooks::guard::Reach;
+use crate::webhooks::outbox_event::{OutboxEvent, Topic};
+
+/// Turns events into the JSON that consumers see, which is the API's business.
+#[async_trait::async_trait]
+pub trait Render: Send + Sync {
+    /// One body for each group of events.
+    async fn bodies(
+        &self,
+        store: &Store,
+        groups: &[(Topic, &[OutboxEvent])],
+    ) -> Result<Vec<String>, StoreError>;
+}
+
+#[derive(Clone)]
+pub struct Dispatcher {
+    store: Store,
+    policy: DeliveryPolicy,
+    sender: Sender,
+    render: &'static dyn Render,
+    /// The name under which this process takes leases.
+    process: Token,
+}
+
+impl Dispatcher {
+    pub fn new(store: Store, policy: DeliveryPolicy, render: &'static dyn Render) -> anyhow::Result<Self> {
+        let reach = match (policy.allow_private_targets, store.is_sandbox()) {
+            (true, _) => Reach::Anywhere,
+            (false, true) => Reach::PublicOrLoopback,
+            (false, false) => Reach::Public,
+        };
+        let sender = Sender::new(reach, Duration::from_millis(policy.timeout_ms.get().into()))?;
+        Ok(Self { store, policy, sender, render, process: Token::generate() })
+    }
+}

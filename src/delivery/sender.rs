@@ -1,0 +1,126 @@
+//! One signed request to one endpoint.
+
+use std::error::Error;
+
+use reqwest::dns::{Addrs, Name, Resolve, Resolving};
+use reqwest::{Client, redirect};
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::limits::REPLY_BYTES_MAX;
+use crate::values::clock;
+use crate::values::text::Token;
+use crate::webhooks::delivery::Attempt;
+use crate::webhooks::endpoint::{Secret, Webhook};
+use crate::webhooks::guard::Reach;
+use crate::webhooks::signing;
+
+#[derive(Clone)]
+pub struct Sender {
+    pub reach: Reach,
+    /// What an address may be depends on the scheme, which a resolver is not told.
+    https: Client,
+    http: Client,
+}
+
+/// The connection is made to the very addresses that were checked, so a name cannot change in between.
+struct GuardedResolver {
+    reach: Reach,
+    is_https: bool,
+}
+
+impl Resolve for GuardedResolver {
+    fn resolve(&self, name: Name) -> Resolving {
+        let Self { reach, is_https } = *self;
+        Box::pin(async move {
+            let addresses: Vec<_> = tokio::net::lookup_host((name.as_str(), 0)).await?.collect();
+            if !addresses.iter().all(|address| reach.allows(is_https, address.ip())) {
+                return Err("the name resolves to an address that is not allowed".into());
+            }
+            Ok(Box::new(addresses.into_iter()) as Addrs)
+        })
+    }
+}
+
+impl Sender {
+    pub fn new(reach: Reach, timeout: Duration) -> anyhow::Result<Self> {
+        #[allow(
+            deprecated,
+            reason = "sqlx links this provider already, and a second would lengthen every cold build"
+        )]
+        let tls =
+            rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+                .with_safe_default_protocol_versions()?
+                .with_root_certificates(rustls::RootCertStore {
+                    roots: webpki_roots::TLS_SERVER_ROOTS.to_vec(),
+                })
+                .with_no_client_auth();
+        // A proxy or a redirect would take the request past the guard.
+        let client = |is_https| {
+            let builder = Client::builder()
+                .no_proxy()
+                .redirect(redirect::Policy::none())
+                .dns_resolver(GuardedResolver { reach, is_https });
+            builder
+                .tls_backend_preconfigured(tls.clone())
+                .timeout(timeout)
+                .user_agent(concat!("Revolve/", env!("CARGO_PKG_VERSION")))
+                .build()
+        };
+        Ok(Self { reach, https: client(true)?, http: client(false)? })
+    }
+
+    pub async fn send(&self, webhook: &Webhook, id: &Token, body: String) -> Attempt {
+        let (response_status, error) = match self.request(webhook, id, body).await {
+            Ok(status) => (
+                Some(status.as_u16()),
+                (!status.is_success()).then(|| format!("the endpoint answered {status}")),
+            ),
+            Err(error) => (None, Some(error)),
+        };
+        Attempt { time: clock::system_now(), response_status, error }
+    }
+
+    async fn request(
+        &self,
+        webhook: &Webhook,
+        id: &Token,
+        body: String,
+    ) -> Result<reqwest::StatusCode, String> {
+        let (endpoint, now) = (&webhook.endpoint, clock::system_now());
+        // Again, since the setting may have changed since the endpoint was made.
+        self.reach.check(&endpoint.url).map_err(|rule| format!("the URL {rule}"))?;
+        let client = if endpoint.url.scheme() == "https" { &self.https } else { &self.http };
+        let mut request = client.post(endpoint.url.clone()).header("content-type", "application/json");
+        if let Some((Secret(username), Secret(password))) = &endpoint.credentials {
+            request = request.basic_auth(username.as_str(), Some(password.as_str()));
+        }
+        let old_secret =
+            webhook.old_secret.as_ref().filter(|(_, until)| now < *until).map(|(secret, _)| secret);
+        let secrets: Vec<_> = old_secret.into_iter().chain(&endpoint.secret).collect();
+        let signatures = signing::headers(&secrets, endpoint.algorithm, id.as_str(), now, &body);
+        for (name, value) in
+            endpoint.headers.iter().map(|(name, value)| (name.as_str(), value.clone())).chain(signatures)
+        {
+            request = request.header(name, value);
+        }
+        let mut response = request.body(body).send().await.map_err(describe)?;
+        // Read only so that the connection can be used again. The status has said all there is to know.
+        let mut read = 0;
+        while let Some(chunk) =
+            response.chunk().await.ok().flatten().filter(|chunk| read + chunk.len() <= REPLY_BYTES_MAX)
+        {
+            read += chunk.len();
+        }
+        Ok(response.status())
+    }
+}
+
+/// The innermost cause, without the URL, whose query may hold a secret.
+fn describe(error: reqwest::Error) -> String {
+    let error = error.without_url();
+    std::iter::successors(Some(&error as &dyn Error), |error| (*error).source())
+        .last()
+        .map(ToString::to_string)
+        .unwrap_or_default()
+}

@@ -1,0 +1,88 @@
+//! How much to do at once. Large commits are the cheapest, but whoever else is writing waits behind them.
+
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::last_seen::LastSeen;
+use crate::limits::{
+    BULK_COMMIT_COMMANDS_MAX, COMMIT_COMMANDS_MAX, CONTENTION_EXPECTED_FOR, CONTENTION_LASTS,
+    QUEUE_COMMITS_MAX, SWEEP_ACCOUNTS_CONTENDED_MAX, SWEEP_ACCOUNTS_MAX, WARY_COMMIT_COMMANDS_MAX,
+};
+
+/// What the process is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Workload {
+    /// Someone waits for each write.
+    Requests,
+    /// Only the total time counts.
+    Bulk,
+}
+
+pub struct BatchSizer {
+    largest: usize,
+    /// It doubles with each commit, so that company is noticed before commits are long.
+    reached: AtomicUsize,
+    /// When a client or another process last wrote.
+    company: LastSeen,
+}
+
+impl BatchSizer {
+    pub fn new(workload: Workload) -> Self {
+        let largest = if workload == Workload::Bulk { BULK_COMMIT_COMMANDS_MAX } else { COMMIT_COMMANDS_MAX };
+        Self { largest, reached: COMMIT_COMMANDS_MAX.into(), company: LastSeen::default() }
+    }
+
+    pub fn queue_size(&self) -> usize {
+        QUEUE_COMMITS_MAX * self.largest
+    }
+
+    pub fn note_commit(&self) {
+        let expects_company = self.company.is_within(CONTENTION_EXPECTED_FOR);
+        let most = if expects_company { self.largest.min(WARY_COMMIT_COMMANDS_MAX) } else { self.largest };
+        self.reached.store(most.min(2 * self.commit_size()), Relaxed);
+    }
+
+    pub fn note_contention(&self) {
+        self.company.note();
+    }
+
+    pub fn is_contended(&self) -> bool {
+        self.company.is_within(CONTENTION_LASTS)
+    }
+
+    pub fn commit_size(&self) -> usize {
+        if self.is_contended() { COMMIT_COMMANDS_MAX } else { self.reached.load(Relaxed) }
+    }
+
+    pub fn sweep_size(&self) -> u64 {
+        let most = if self.is_contended() { SWEEP_ACCOUNTS_CONTENDED_MAX } else { SWEEP_ACCOUNTS_MAX };
+        most.min(self.commit_size() / 2) as u64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::time::Instant;
+
+    use super::*;
+
+    fn sizes(batch_sizer: &BatchSizer) -> [usize; 7] {
+        [(); 7].map(|()| {
+            batch_sizer.note_commit();
+            batch_sizer.commit_size()
+        })
+    }
+
+    #[test]
+    fn commits_grow_only_as_far_as_the_last_company_allows() {
+        let batch_sizer = BatchSizer::new(Workload::Bulk);
+        assert_eq!(sizes(&batch_sizer), [1024, 2048, 4096, 8192, 16_384, 24_576, 24_576]);
+        batch_sizer.company.note_at(Instant::now() + CONTENTION_EXPECTED_FOR);
+        assert_eq!((sizes(&batch_sizer), batch_sizer.sweep_size()), ([512; 7], 12));
+        batch_sizer.company.note_at(Instant::now() - CONTENTION_LASTS);
+        assert_eq!(sizes(&batch_sizer), [2048, 4096, 4096, 4096, 4096, 4096, 4096]);
+        batch_sizer.company.note_at(Instant::now() - CONTENTION_EXPECTED_FOR);
+        assert_eq!(sizes(&batch_sizer)[6], 24_576);
+        assert_eq!(sizes(&BatchSizer::new(Workload::Requests)), [512; 7]);
+    }
+}

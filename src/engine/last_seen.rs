@@ -1,0 +1,23 @@
+//! When something last happened.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+#[derive(Default)]
+pub struct LastSeen(Mutex<Option<Instant>>);
+
+impl LastSeen {
+    pub fn note(&self) {
+        self.note_at(Instant::now());
+    }
+
+    pub fn note_at(&self, instant: Instant) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(instant);
+    }
+
+    pub fn is_within(&self, duration: Duration) -> bool {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some_and(|at| at.elapsed() < duration)
+    }
+}

@@ -122,11 +122,23 @@ impl PenaltyHistory {
 }
 
 impl Worksheet<'_> {
+    /// Takes out of the cycle the amounts that it would have charged, each once however often it was lost.
+    pub fn leave_out(&mut self, never_charged: &[Loss]) {
+        for (index, loss) in never_charged.iter().enumerate() {
+            let is_first = !never_charged[..index].iter().any(|other| other.is_same_money(loss));
+            if is_first && loss.charged_on.cycle == self.number() {
+                self.activity.record(loss.position(), -loss.amount);
+            }
+        }
+    }
+
     /// Sets apart the lost amounts that were both charged and disputed in this cycle, and makes new debits of
     /// the purchases in grace whose disputes were lost in it.
-    pub fn place_losses(&mut self) {
-        for loss in self.period.losses.iter().filter(|loss| loss.amount.is_positive() && !loss.spans_cycles())
-        {
+    pub fn place_losses(&mut self, never_charged: &[Loss]) {
+        let is_charged = |loss: &Loss| {
+            loss.amount.is_positive() && !never_charged.iter().any(|other| other.is_same_money(loss))
+        };
+        for loss in self.period.losses.iter().filter(|loss| is_charged(loss) && !loss.spans_cycles()) {
             if let Some(apart) = BalanceApart::new(*loss, &self.standing) {
                 self.activity.record(loss.position(), -loss.amount);
                 self.standing.apart.push(apart);
@@ -138,6 +150,7 @@ impl Worksheet<'_> {
                 let flow = Flow::Debit(apart.loss.slice.with_part(part));
                 self.activity.record(lost_on.with(flow), apart.part_on(part, lost_on));
             }
+            self.interest_added += apart.part_on(Part::Interest, lost_on);
             self.standing.take_in(&apart, lost_on);
         }
     }
@@ -150,6 +163,7 @@ impl Worksheet<'_> {
             for part in Part::ALL {
                 balances.debit(apart.loss.slice.with_part(part), apart.part_on(part, last_day));
             }
+            self.interest_added += apart.part_on(Part::Interest, last_day);
             self.standing.take_in(&apart, last_day);
         }
         for apart in &mut self.standing.apart {

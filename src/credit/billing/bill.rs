@@ -7,7 +7,7 @@ use super::rates::Pricing;
 use super::waivers::Gross;
 use super::worksheet::Worksheet;
 use crate::credit::model::activity::Flow;
-use crate::credit::model::balances::{BalanceType, Balances, Part};
+use crate::credit::model::balances::{BalanceType, Balances, Part, Share};
 use crate::credit::model::charge::ChargeKind;
 use crate::credit::model::cycle::Cycle;
 use crate::credit::model::delinquency::Sanction;
@@ -50,18 +50,15 @@ pub struct Closing {
 
 impl Bill {
     /// `never_charged` are disputed amounts to leave out of the cycle.
-    pub(super) fn of<'a>(
+    pub(super) fn of(
         period: &Period,
         opening: Standing,
-        never_charged: impl Iterator<Item = &'a Loss>,
+        never_charged: &[Loss],
         pricing: Pricing,
         as_of: Timestamp,
     ) -> Self {
         let mut sheet = Worksheet::new(period, opening.clone(), pricing);
-        for loss in never_charged.filter(|loss| loss.charged_on.cycle == period.cycle.number) {
-            sheet.activity.record(loss.position(), -loss.amount);
-        }
-        sheet.complete_activity();
+        sheet.complete_activity(never_charged);
         let mut followed = sheet.follow_arrears(as_of);
         sheet.charge_levied_fees();
         let late_fee = sheet.charge_late_fee();
@@ -139,8 +136,9 @@ struct Closed {
 
 impl Worksheet<'_> {
     /// Adds to the period's own debits and credits those that follow from other facts.
-    pub fn complete_activity(&mut self) {
-        self.place_losses();
+    pub fn complete_activity(&mut self, never_charged: &[Loss]) {
+        self.leave_out(never_charged);
+        self.place_losses(never_charged);
         self.count_forgiven();
         self.take_back_cash_back();
     }
@@ -160,6 +158,7 @@ impl Worksheet<'_> {
         let accrual = Accrual::new(self, self.period.cycle.day_count());
         let mut balances = accrual.closing_balances();
         let mut accrued = if self.is_charged_off_by(closes_at) { Vec::new() } else { accrual.accrue(None) };
+        let repaid_apart = accrual.repaid_apart();
         let fees = self.activity.totals().iter().filter(|total| matches!(total.flow, Flow::Fee(_)));
         let before_charges = balances.total() - fees.map(|total| total.impact).sum();
 
@@ -174,6 +173,9 @@ impl Worksheet<'_> {
             balances.debit(slice, charge.misbilled);
         }
         self.rejoin(&mut balances, overpaid);
+        for Share { slice, amount } in repaid_apart {
+            balances.credit_first_to(slice, amount);
+        }
         Closed { balances, interest: accrued.into_iter().map(|accrued| accrued.charge).collect() }
     }
 

@@ -5,7 +5,8 @@
 //!
 //! A lost dispute needs a second history, in which its amount was never charged, from the cycle of its
 //! clearing until it is set apart (see [`super::apart`]). Where several overlap, each history also leaves out
-//! the amounts of the disputes that are set apart before its own.
+//! the amounts of the disputes that are set apart before its own. Money that was lost twice is left out until
+//! its last loss, whose balance apart holds all that the money brought.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, VecDeque};
@@ -52,7 +53,7 @@ pub fn compute(periods: &[&Period], pricing: Pricing, as_of: Timestamp) -> Vec<B
         periods.iter().flat_map(|period| &period.losses).copied().filter(Loss::spans_cycles).collect();
     losses.retain(|loss| loss.amount.is_positive());
     // Of two in one cycle, the last to be lost goes first, since it was still open when the other was lost.
-    losses.sort_by_key(|loss| (loss.apart_from, Reverse(loss.sequence)));
+    losses.sort_by_key(|loss| (loss.apart_from, Reverse(loss.sequence), loss.start));
     loop {
         match fold(periods, &losses, pricing, as_of) {
             Ok(bills) => return bills,
@@ -87,8 +88,8 @@ fn fold(
                 main.interest - without.interest,
             )
             .ok_or(losses.len() - pending.len() - 1)?;
-            for history in pending.iter_mut().filter_map(|later| later.without.as_mut()).chain([&mut without])
-            {
+            let until_lost_again = pending.iter_mut().take_while(|later| !later.loss.is_same_money(&loss));
+            for history in until_lost_again.filter_map(|later| later.without.as_mut()).chain([&mut without]) {
                 history.standing.apart.push(apart.clone());
             }
             without.standing.take_over_from(main.standing);
@@ -113,7 +114,7 @@ fn fold(
 
 impl History {
     fn pass(&mut self, period: &Period, never_charged: &[Loss], pricing: Pricing, as_of: Timestamp) -> Bill {
-        let bill = Bill::of(period, std::mem::take(&mut self.standing), never_charged.iter(), pricing, as_of);
+        let bill = Bill::of(period, std::mem::take(&mut self.standing), never_charged, pricing, as_of);
         if let Some(closing) = &bill.closing {
             self.standing = closing.next.clone();
             self.interest += closing.interest_added;
@@ -129,12 +130,12 @@ pub fn open_bill(account: &Account) -> Bill {
 
 /// One period's bill, from the opening that it keeps.
 pub fn bill_of(period: &Period, pricing: Pricing, as_of: Timestamp) -> Bill {
-    Bill::of(period, period.opening.clone(), std::iter::empty(), pricing, as_of)
+    Bill::of(period, period.opening.clone(), &[], pricing, as_of)
 }
 
 fn worksheet<'a>(period: &'a Period, pricing: Pricing<'a>) -> Worksheet<'a> {
     let mut sheet = Worksheet::new(period, period.opening.clone(), pricing);
-    sheet.complete_activity();
+    sheet.complete_activity(&[]);
     sheet
 }
 

@@ -8,10 +8,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use rust_decimal::Decimal;
 
 use super::worksheet::Worksheet;
-use crate::credit::model::activity::{Flow, FlowTotal};
+use crate::credit::model::activity::{CycleDay, Flow, FlowTotal};
 use crate::credit::model::balances::{BalanceType, Balances, Part, Share, Slice, amount_of};
 use crate::credit::model::interest::{CycleType, DAYS_PER_YEAR, DayLine, Grace, InterestCharge};
 use crate::credit::model::rates::Rate;
+use crate::credit::model::standing::BalanceApart;
 use crate::credit::model::terms::{GraceReactivation, InterestOptions};
 use crate::values::clock::Timestamp;
 use crate::values::decimal::{Exact, divide_half_up};
@@ -37,6 +38,23 @@ struct Day {
     carried: Balances,
     /// What the day's credits toward the last statement took from each slice.
     credited: Vec<Share>,
+    /// One for each balance apart.
+    repaid: Vec<Repaid>,
+}
+
+/// What has come off a balance apart since its dispute was lost.
+#[derive(Clone, Copy, Default)]
+struct Repaid {
+    /// By credits for the disputed purchase itself.
+    refunded: Money,
+    /// By what was paid beyond everything else.
+    paid: Money,
+}
+
+impl Repaid {
+    fn leaves(self, apart: &BalanceApart, on: CycleDay) -> Money {
+        (apart.owed_on(on) - self.refunded - self.paid).at_least_zero()
+    }
 }
 
 /// The interest on one balance at one rate.
@@ -95,6 +113,7 @@ impl<'a> Accrual<'a> {
         let mut balances = standing.balances.clone();
         let mut carried = standing.balances.clone();
         let mut minimum_left = standing.minimum();
+        let mut repaid = vec![Repaid::default(); standing.apart.len()];
         let mut totals = sheet
             .activity
             .totals()
@@ -108,6 +127,7 @@ impl<'a> Accrual<'a> {
             while let Some(alike) = totals.next_if(|alike| alike[0].day == day) {
                 let flow = alike[0].flow;
                 let impact: Money = alike.iter().map(|total| total.impact).sum();
+                let impact = impact + accrual.refund_apart(&mut repaid, period.day(day), flow, -impact);
                 match flow {
                     Flow::Debit(slice) => balances.debit(slice, impact),
                     Flow::LinkedCredit(slice) if impact.is_positive() => balances.debit(slice, impact),
@@ -124,6 +144,13 @@ impl<'a> Accrual<'a> {
                     Flow::Fee(_) | Flow::RewardReversal(_) | Flow::Reward | Flow::CashBack => {}
                 }
             }
+            let on = period.day(day);
+            for (apart, repaid) in standing.apart.iter().zip(&mut repaid).filter(|it| it.0.loss.lost_on <= on)
+            {
+                let paid = balances.surplus.min(repaid.leaves(apart, on));
+                balances.surplus -= paid;
+                repaid.paid += paid;
+            }
             for share in credited.iter().filter(|share| share.slice.kind == BalanceType::Purchase) {
                 carried.credit_first_to(share.slice, share.amount);
             }
@@ -133,9 +160,37 @@ impl<'a> Accrual<'a> {
                 balances: balances.clone(),
                 carried: carried.clone(),
                 credited,
+                repaid: repaid.clone(),
             });
         }
         accrual
+    }
+
+    /// Gives to the balances apart those of a day's credits that are for their own purchases, up to `credit`.
+    fn refund_apart(&self, repaid: &mut [Repaid], on: CycleDay, flow: Flow, credit: Money) -> Money {
+        let Worksheet { period, standing, .. } = self.sheet;
+        let mut taken = Money::ZERO;
+        for refund in
+            period.credits_after_loss.iter().filter(|it| it.position.on == on && it.position.flow == flow)
+        {
+            let mut left = refund.amount.min(credit - taken).at_least_zero();
+            for (apart, repaid) in standing.apart.iter().zip(&mut *repaid) {
+                if apart.loss.clearing == refund.clearing && apart.loss.lost_at <= refund.at {
+                    let share = left.min(repaid.leaves(apart, on));
+                    repaid.refunded += share;
+                    left -= share;
+                    taken += share;
+                }
+            }
+        }
+        taken
+    }
+
+    /// What has come off the balances apart by the last day. [`Self::closing_balances`] does not count it.
+    pub fn repaid_apart(&self) -> Vec<Share> {
+        let repaid = self.days.last().map_or(&[][..], |day| &day.repaid);
+        let pairs = self.sheet.standing.apart.iter().zip(repaid);
+        pairs.map(|(apart, it)| Share { slice: apart.loss.slice, amount: it.refunded + it.paid }).collect()
     }
 
     /// What the credits of the days walked took from each slice.
@@ -234,7 +289,8 @@ impl<'a> Accrual<'a> {
     }
 
     /// The lost disputes that bear interest on this day. Payments reach them last (12 CFR 1026.53), so they
-    /// are lowered only by what has been paid beyond everything else.
+    /// are lowered only by what has been paid beyond everything else. While a dispute is open, new purchases can
+    /// use that up again, since the holder sees it as a credit balance.
     fn apart_on(&self, index: u32) -> impl Iterator<Item = DayBalance> {
         let day = &self.days[index as usize];
         let on = self.sheet.period.day(index);
@@ -242,12 +298,14 @@ impl<'a> Accrual<'a> {
         let bearing_interest =
             self.sheet.standing.apart.iter().enumerate().filter(|(_, apart)| !apart.in_grace);
         bearing_interest.filter_map(move |(position, apart)| {
-            let paid = surplus.min(apart.owed_on(on).at_least_zero());
-            surplus -= paid;
-            let owed = apart.owed_on(on) - paid;
+            let repaid = day.repaid[position];
+            let covered = surplus.min(repaid.leaves(apart, on));
+            surplus -= covered;
+            let owed = repaid.leaves(apart, on) - covered;
             let parts =
                 [Part::Interest, Part::Principal].into_iter().filter(|it| !day.options.exempt.contains(it));
-            let bearing = parts.map(|part| apart.part_on(part, on)).sum::<Money>().min(owed).at_least_zero();
+            let not_exempt: Money = parts.map(|part| apart.part_on(part, on)).sum();
+            let bearing = (not_exempt - repaid.refunded).min(owed).at_least_zero();
             let slice = apart.loss.slice.with_part(Part::Interest);
             let balance =
                 DayBalance { slice, apart: Some(position), grace: Grace::LostDispute, owed, bearing };

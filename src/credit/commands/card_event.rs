@@ -6,9 +6,9 @@ use serde::Serialize;
 use serde_with::skip_serializing_none;
 
 use super::draft::{Cause, Draft, Posting};
-use super::purchase::{Occasion, Purchase};
+use super::linked_refund::{Chain, apply_refunded_ahead};
 use super::state::Halt;
-use super::{fee, levy, purchase, replay, reward};
+use super::{fee, levy, replay, reward};
 use crate::credit::model::account::AccountStatus;
 use crate::credit::model::activity::{Flow, Placement};
 use crate::credit::model::adjustment::AdjustmentReason;
@@ -57,6 +57,12 @@ struct CheckedEvent<'a> {
 /// Where an event belongs.
 struct Place {
     origin: Origin,
+    authorization: Option<Record<Authorization>>,
+}
+
+struct Posted {
+    entry: Entry,
+    transaction: Transaction,
     authorization: Option<Record<Authorization>>,
 }
 
@@ -301,11 +307,14 @@ fn decline_reason(
 /// Posts an event with the fees and cash back that follow from it.
 fn settle(draft: &mut Draft, checked: CheckedEvent, place: Place) -> Result<Transaction, Halt> {
     let placement = count(draft, &checked, &place)?;
-    let (entry, transaction) = post(draft, checked, place, placement);
+    let Posted { entry, transaction, authorization } = post(draft, checked, place, placement);
     if entry.placement.is_some() {
         draft.cause = Cause::of(&entry, AdjustmentReason::Other);
         levy::post_after(draft, &entry)?;
         reward::post_earned(draft, &entry)?;
+        if let Some(mut authorization) = authorization.filter(|_| entry.entry_type.is_clearing()) {
+            apply_refunded_ahead(draft, &entry, &mut authorization)?;
+        }
     }
     Ok(transaction)
 }
@@ -336,10 +345,10 @@ fn count(draft: &mut Draft, checked: &CheckedEvent, place: &Place) -> Result<Opt
         return count_reversed_credit(draft, capture, amount, impact_at).map(Some);
     }
     if origin.group == Group::Refund
-        && let Some(clearing) = purchase::clearing_behind(draft, origin.link.as_ref())?
+        && let Some(placement) =
+            Chain::behind(draft, origin.link.as_ref())?.refund(draft, amount, impact_at)?
     {
-        let occasion = Occasion::next(draft, impact_at);
-        return Purchase::of(draft, clearing)?.refund(draft, amount, occasion).map(Some);
+        return Ok(Some(placement));
     }
     let position = draft.credit_position(impact_at, Flow::UNLINKED_CREDIT)?;
     if origin.group == Group::Refund {
@@ -368,7 +377,7 @@ fn post(
     CheckedEvent { token, event, role, amount, impact_at }: CheckedEvent,
     Place { origin, mut authorization }: Place,
     placement: Option<Placement>,
-) -> (Entry, Transaction) {
+) -> Posted {
     let was_open = authorization.as_ref().map_or(Money::ZERO, |authorization| authorization.open_amount);
     let (open_amount, held) = match role {
         Role::Opens | Role::Increments => (was_open + amount, was_open),
@@ -421,12 +430,18 @@ fn post(
     } else if role == Role::Opens {
         let expires_at = (event.entry_type != EntryType::CreditCapture)
             .then(|| impact_at.plus_days(draft.policy().authorization_hold_days));
-        let opened = Authorization { opened_by: event.entry_type, origin, open_amount, expires_at };
+        let opened = Authorization {
+            opened_by: event.entry_type,
+            origin,
+            open_amount,
+            expires_at,
+            refunded_ahead: Money::ZERO,
+        };
         authorization = Some(draft.create(Some(token), opened));
     }
     let transaction =
         Transaction::of(&entry, &detail, authorization.as_deref()).expect("a card event's entry has a card");
-    (entry, transaction)
+    Posted { entry, transaction, authorization }
 }
 
 fn memo(origin: &Origin) -> Text {

@@ -67,10 +67,14 @@ pub fn record(draft: &mut Draft, asked: &Asked) -> Result<ChargeId, Halt> {
 
 /// Posts the levies that `entry` brought.
 pub fn post_after(draft: &mut Draft, entry: &Entry) -> Result<(), Halt> {
-    // One entry's levies are all on its day.
-    let Some(first) = draft.levied.first() else { return Ok(()) };
-    let bill = draft.bill(first.charge.cycle, draft.now)?;
-    post_from(draft, &bill, Some(&entry.next_link()), entry.impact_at)
+    // A refund of several clearings can take back cash back in several cycles.
+    while let Some(cycle) = draft.levied.first().map(|levy| levy.charge.cycle) {
+        let of_other_cycles = draft.levied.extract_if(.., |levy| levy.charge.cycle != cycle).collect();
+        let bill = draft.bill(cycle, draft.now)?;
+        post_from(draft, &bill, Some(&entry.next_link()), entry.impact_at)?;
+        draft.levied = of_other_cycles;
+    }
+    Ok(())
 }
 
 /// Posts the levies that are waiting, which are all of the cycle of `bill`.

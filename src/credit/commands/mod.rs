@@ -19,6 +19,8 @@ pub mod draft;
 mod execute;
 pub mod fee;
 pub mod levy;
+pub mod linked_refund;
+mod loss;
 pub mod payment;
 pub mod payoff;
 pub mod purchase;

@@ -3,25 +3,20 @@
 //! They all go through here, so that together they give it back once, with its fees and its cash back.
 
 use super::draft::Draft;
-use super::levy;
 use super::levy::Asked;
 use super::state::Halt;
+use super::{levy, loss};
 use crate::credit::billing::apart::keeps_grace;
 use crate::credit::model::activity::{CycleDay, Flow, Placement, Portion, Position};
 use crate::credit::model::amendments::Amendments;
 use crate::credit::model::balances::Slice;
 use crate::credit::model::charge::{ChargeKind, Levied};
-use crate::credit::model::dispute::Loss;
-use crate::credit::model::entry::{ChainLink, Entry};
-use crate::credit::model::entry_type::Group;
+use crate::credit::model::dispute::{CreditAfterLoss, Loss};
+use crate::credit::model::entry::Entry;
 use crate::credit::model::fee::FeeRate;
 use crate::credit::model::record::Record;
-use crate::credit::model::transaction::Authorization;
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
-
-/// How far to look along a card chain for its clearing.
-const CHAIN_STEPS_MAX: usize = 100;
 
 pub struct Purchase<'a> {
     pub entry: &'a Entry,
@@ -49,44 +44,42 @@ pub fn amendments_of(draft: &mut Draft, entry: &Entry) -> Result<Record<Amendmen
     Ok(found.unwrap_or_else(|| draft.create(Some(entry.token.clone()), Amendments::default())))
 }
 
-/// The clearing that a refund with this link gives back. The link may lead through the refund's own
-/// authorization, and may name any entry of the purchase's chain.
-pub fn clearing_behind<'a>(draft: &Draft<'a>, link: Option<&ChainLink>) -> Result<Option<&'a Entry>, Halt> {
-    let mut next = link.map(|link| link.related.clone());
-    let mut has_reached_purchase = false;
-    for _ in 0..CHAIN_STEPS_MAX {
-        let Some(entry) = next.map(|token| draft.find_entry(&token)).transpose()?.flatten() else { break };
-        if entry.entry_type.is_clearing() {
-            return Ok(Some(entry));
-        }
-        next = entry.link.as_ref().map(|link| link.related.clone());
-        if entry.entry_type.usual_group() == Group::Purchase && !has_reached_purchase {
-            has_reached_purchase = true;
-            // Its clearing comes later in the chain, so go on from the chain's end.
-            let authorization = entry.record_key().map(|(_, token)| draft.find::<Authorization>(token));
-            next = authorization
-                .transpose()?
-                .flatten()
-                .and_then(|it| it.body.origin.link)
-                .map(|link| link.related);
-        }
-    }
-    Ok(None)
-}
-
 impl<'a> Purchase<'a> {
     /// `entry` must be a clearing or a transfer.
     pub fn of(draft: &mut Draft, entry: &'a Entry) -> Result<Self, Halt> {
-        let amendments = amendments_of(draft, entry)?;
+        Ok(Self::with(entry, amendments_of(draft, entry)?))
+    }
+
+    /// For a clearing that this command has posted, of which nothing can be stored yet.
+    pub fn just_posted(draft: &mut Draft, entry: &'a Entry) -> Self {
+        Self::with(entry, draft.create(Some(entry.token.clone()), Amendments::default()))
+    }
+
+    fn with(entry: &'a Entry, amendments: Record<Amendments>) -> Self {
         let placement = amendments.placement.clone().or_else(|| entry.placement.clone());
         let placement = placement.expect("a purchase is placed");
         let slice = placement.flow.debited().expect("a purchase is a debit");
-        Ok(Self { entry, placement, amendments, slice })
+        Self { entry, placement, amendments, slice }
     }
 
     /// What can still be disputed or adjusted away.
     pub fn remainder(&self) -> Money {
         self.amendments.remainder(self.entry).at_least_zero()
+    }
+
+    /// What has not been given back for good, which leaves out its open disputes.
+    pub fn refundable(&self) -> Money {
+        (self.entry.amount - self.amendments.given_back()).at_least_zero()
+    }
+
+    /// Sets against it a refund that is already counted, because it came first.
+    pub fn note_refunded(
+        &mut self,
+        draft: &mut Draft,
+        amount: Money,
+        occasion: Occasion,
+    ) -> Result<(), Halt> {
+        self.give_back(draft, self.placement.on, occasion, |amendments| amendments.refunded += amount)
     }
 
     /// A merchant's refund is never refused. It first cancels the reversals of disputes that it ended.
@@ -98,6 +91,7 @@ impl<'a> Purchase<'a> {
     ) -> Result<Placement, Halt> {
         let position = self.credit_position(draft, occasion.at)?;
         let placement = self.count_cancelling(draft, position, -amount)?;
+        self.note_credit_after_loss(draft, position, amount, occasion.at)?;
         self.give_back(draft, position.on, occasion, |amendments| amendments.refunded += amount)?;
         Ok(placement)
     }
@@ -116,6 +110,7 @@ impl<'a> Purchase<'a> {
         } else {
             self.credit_position(draft, occasion.at)?
         };
+        self.note_credit_after_loss(draft, position, -change, occasion.at)?;
         let mut placement = Placement::from(position);
         if position.on.cycle > self.placement.on.cycle {
             let so_far = self.amendments.adjusted_by_cycle.entry(position.on.cycle).or_default();
@@ -182,6 +177,7 @@ impl<'a> Purchase<'a> {
             slice: self.slice,
             clearing: self.entry.sequence,
             sequence,
+            start: Money::ZERO,
             lost: amount,
             amount,
             apart_from: opened_on.cycle + u32::from(was_due_before),
@@ -191,21 +187,44 @@ impl<'a> Purchase<'a> {
                 || due_at.is_some_and(|due_at| (opened_at..lost_at).contains(&due_at)),
         };
         if lost_on > opened_on && loss.apart_from <= lost_on.cycle {
-            record_loss(draft, loss)?;
+            loss::record(draft, loss, self.charged())?;
         }
         Ok((placement, keeps_grace(self.slice, was_paid_in_full)))
     }
 
-    /// An amount that was lost and is disputed again is never charged, so nothing of it is apart either.
     fn change_disputed(&mut self, draft: &mut Draft, change: Money) -> Result<(), Halt> {
         self.amendments.disputed += change;
         draft.update(&mut self.amendments);
+        let losses = &mut draft.period(self.placement.on.cycle)?.losses;
+        loss::limit_to_charged(losses, self.entry.sequence, self.charged());
+        Ok(())
+    }
+
+    /// What counts on the purchase's own day, which is all that no open or won dispute has taken out.
+    fn charged(&self) -> Money {
         let Amendments { disputed, won, conceded, .. } = self.amendments.body;
-        let charged = (self.entry.amount - disputed - won - conceded).at_least_zero();
-        let losses = draft.period(self.placement.on.cycle)?.losses.iter_mut();
-        losses
-            .filter(|loss| loss.clearing == self.entry.sequence)
-            .for_each(|loss| loss.amount = loss.lost.min(charged));
+        (self.entry.amount - disputed - won - conceded).at_least_zero()
+    }
+
+    /// Until the close, a lost amount is a balance apart, and a credit for it must lower that balance.
+    fn note_credit_after_loss(
+        &self,
+        draft: &mut Draft,
+        position: Position,
+        amount: Money,
+        at: Timestamp,
+    ) -> Result<(), Halt> {
+        if self.amendments.latest_dispute.is_none() || !amount.is_positive() {
+            return Ok(());
+        }
+        let clearing = self.entry.sequence;
+        let is_just_lost = |loss: &Loss| {
+            loss.clearing == clearing && loss.lost_on.cycle == position.on.cycle && loss.lost_at <= at
+        };
+        if draft.period(self.placement.on.cycle)?.losses.iter().any(is_just_lost) {
+            let credit = CreditAfterLoss { clearing, at, position, amount };
+            draft.period(position.on.cycle)?.credits_after_loss.push(credit);
+        }
         Ok(())
     }
 
@@ -312,15 +331,4 @@ impl<'a> Purchase<'a> {
     fn share(&self, whole: Money, part: Money) -> Money {
         whole.fraction(part.clamp(Money::ZERO, self.entry.amount).cents(), self.entry.amount.cents())
     }
-}
-
-/// The cycles between a clearing's and the one from which it is apart cannot be computed without the first.
-fn record_loss(draft: &mut Draft, loss: Loss) -> Result<(), Halt> {
-    let first = loss.charged_on.cycle;
-    draft.period(first)?.losses.push(loss);
-    for number in first + 1..loss.apart_from {
-        let period = draft.period(number)?;
-        period.replay_from = Some(period.replay_from.unwrap_or(first).min(first));
-    }
-    Ok(())
 }

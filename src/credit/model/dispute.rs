@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 use strum::Display;
 
-use super::activity::CycleDay;
+use super::activity::{CycleDay, Position};
 use super::balances::Slice;
 use super::entry::ChainLink;
 use crate::values::clock::Timestamp;
@@ -70,6 +70,8 @@ pub struct Loss {
     /// The sequence numbers of the clearing, and of the entry that ended the dispute.
     pub clearing: i64,
     pub sequence: i64,
+    /// It covers `lost` of the clearing's cents, from `start` on.
+    pub start: Money,
     pub lost: Money,
     /// As much of that as is still charged, since a later dispute may have taken it out again.
     pub amount: Money,
@@ -79,6 +81,28 @@ pub struct Loss {
     pub lost_at: Timestamp,
     /// Whether a due date or a close passed while the dispute was open.
     pub outlasted_deadline: bool,
+}
+
+/// A refund or adjustment of a clearing, given after a dispute of it was lost and before that cycle closed.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CreditAfterLoss {
+    /// The sequence number of the clearing.
+    pub clearing: i64,
+    pub at: Timestamp,
+    pub position: Position,
+    pub amount: Money,
+}
+
+impl Loss {
+    /// Where its range of the clearing's cents ends.
+    pub fn end(&self) -> Money {
+        self.start + self.lost
+    }
+
+    /// Two losses of one clearing cover either the same cents, or none in common.
+    pub fn is_same_money(&self, other: &Self) -> bool {
+        self.clearing == other.clearing && self.start == other.start
+    }
 }
 
 impl Dispute {

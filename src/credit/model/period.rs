@@ -8,7 +8,7 @@ use super::balances::is_default;
 use super::charge::{Charge, ChargeKind, Return};
 use super::cycle::{Cycle, DueDate, days_between};
 use super::delinquency::SanctionDays;
-use super::dispute::Loss;
+use super::dispute::{CreditAfterLoss, Loss};
 use super::fee::Penalty;
 use super::interest::DayLine;
 use super::standing::{Printed, Standing};
@@ -33,6 +33,8 @@ pub struct Period {
     pub returns: Vec<Return>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub losses: Vec<Loss>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub credits_after_loss: Vec<CreditAfterLoss>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub interest_options: ByDay<InterestOptions>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -124,6 +126,7 @@ impl Period {
             charges: Vec::new(),
             returns: Vec::new(),
             losses: Vec::new(),
+            credits_after_loss: Vec::new(),
             interest_options: ByDay::default(),
             sanction_days: ByDay::default(),
             charged_off_at: None,

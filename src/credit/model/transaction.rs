@@ -88,6 +88,9 @@ pub struct Authorization {
     pub open_amount: Money,
     /// A capture has no expiry: it is kept only so that it is not reversed beyond its amount.
     pub expires_at: Option<Timestamp>,
+    /// What the merchant has refunded of clearings that have not come yet.
+    #[serde(default, skip_serializing_if = "Money::is_zero")]
+    pub refunded_ahead: Money,
 }
 
 /// What an event takes over from the one it follows.

@@ -1,12 +1,12 @@
 //! Disputes where they meet interest, arrears, refunds and later replays. 36.5% is a tenth of a percent a day.
 
-use super::rig::{Rig, account, adjustment, at, money, number, resolution};
+use super::rig::{Rig, account, adjustment, at, money, resolution};
 use crate::credit::model::balances::BalanceType;
 use crate::credit::model::delinquency::Delinquency;
 use crate::credit::model::dispute::DisputeStatus;
 use crate::credit::model::dispute::DisputeStatus::{AhLost, AhWon, Refunded, Reversed};
 use crate::credit::model::entry_type::EntryType;
-use crate::credit::model::fee::{FeeRate, FeeType};
+use crate::credit::model::fee::FeeType;
 use crate::credit::model::interest::CycleType;
 use crate::credit::model::payment::PaymentStatus;
 use crate::credit::model::transaction::Transaction;
@@ -147,21 +147,6 @@ fn a_merchants_refund_and_the_end_of_its_dispute_cancel_in_either_order() {
 }
 
 #[test]
-fn a_refund_counts_against_its_purchase_whichever_entry_of_the_chain_it_names() {
-    let mut rig = Rig::open("2026-03-01", account("0").with_cash_back("2"));
-    rig.buy("500");
-    let authorization = rig.start("authorization", "100");
-    let clearing = rig.follow(&authorization, "authorization.clearing", "100").unwrap();
-    rig.update(|terms| terms.cash_back = Some(Some(FeeRate::Percentage(number("5"))))).unwrap();
-    rig.follow(&authorization, "refund", "60").unwrap();
-    let pending = rig.follow(&clearing, "refund.authorization", "60").unwrap();
-    assert!(rig.dispute(&clearing.token, "40.01").is_err());
-    rig.follow(&pending, "refund.authorization.clearing", "60").unwrap();
-    assert!(rig.run(adjustment(Some(&clearing.token), money("-0.01"))).is_err());
-    assert_eq!(rig.amounts(EntryType::AutoCashBackReversal), ["1.20", "0.80"]);
-}
-
-#[test]
 fn a_refund_of_a_purchase_since_the_close_pays_nothing_toward_the_statement() {
     let (mut rig, _) = spender();
     let purchase = rig.on("2026-04-10").buy("1000");
@@ -236,4 +221,46 @@ fn an_amount_that_is_lost_and_then_won_bears_nothing_for_its_first_dispute() {
     let second = rig.dispute(&purchase.token, "1000").unwrap();
     rig.resolve(&second, AhWon, None);
     rig.on("2026-09-01").assert_balance_and_hold("0", "0");
+}
+
+#[test]
+fn a_lost_amount_that_is_paid_bears_no_interest_whatever_is_bought_afterwards() {
+    let mut rig = Rig::open("2026-03-01", account("18"));
+    let purchase = rig.buy("1000").token;
+    let dispute = rig.on("2026-05-02").dispute(&purchase, "1000").unwrap();
+    rig.on("2026-06-02").resolve(&dispute, AhLost, None);
+    rig.pay("1030.30");
+    rig.on("2026-06-05").buy("2000");
+    // 1,030.30 for June 1 alone.
+    rig.on("2026-07-01").assert_balance_and_hold("2000.51", "0");
+}
+
+#[test]
+fn the_refund_of_a_lost_withdrawal_lowers_its_balance_apart() {
+    let mut rig = Rig::open("2026-03-01", account("18").with_apr(BalanceType::CashAdvance, "30"));
+    let withdrawal = rig.start("authorization.clearing.atm.withdrawal", "1000");
+    let dispute = rig.on("2026-04-02").dispute(&withdrawal.token, "1000").unwrap();
+    rig.on("2026-05-02").resolve(&dispute, AhLost, None);
+    rig.buy("2000");
+    rig.on("2026-05-03").follow(&withdrawal, "refund", "1000").unwrap();
+    // 1,050.77 for 2 days and 50.77 for 29 bear 2.94.
+    rig.on("2026-06-01").assert_balance_and_hold("2053.71", "0");
+}
+
+#[test]
+fn money_that_is_lost_twice_is_left_out_once() {
+    // The other 500 misses every due date, so each brings a late fee.
+    for (again, lost, balance) in [("2026-06-10", "2026-08-10", "1600"), ("2026-08-10", "2026-10-10", "1650")]
+    {
+        let mut rig = Rig::open("2026-03-01", account("0").with_fee(FeeType::LatePayment, "25"));
+        let purchase = rig.buy("1000").token;
+        rig.buy("500");
+        let first = rig.on("2026-05-02").dispute(&purchase, "1000").unwrap();
+        rig.on("2026-06-02").resolve(&first, AhLost, None);
+        let second = rig.on(again).dispute(&purchase, "1000").unwrap();
+        let past_due = rig.on(lost).bill().arrears.past_due();
+        rig.resolve(&second, AhLost, None);
+        rig.assert_balance_and_hold(balance, "0");
+        assert!(rig.bill().arrears.past_due() >= past_due);
+    }
 }

@@ -12,6 +12,7 @@ mod fees;
 mod histories;
 mod interest;
 mod late_fees;
+mod linked_refunds;
 mod model;
 mod properties;
 mod repayment;

@@ -4,6 +4,7 @@ use super::misbilled::SparedInterest;
 use super::rates::FirstRate;
 use crate::credit::commands::draft::Draft;
 use crate::credit::commands::levy::Asked;
+use crate::credit::commands::linked_refund::Chain;
 use crate::credit::commands::purchase::{Occasion, Purchase};
 use crate::credit::commands::state::Halt;
 use crate::credit::commands::waiver::Waived;
@@ -72,7 +73,7 @@ impl<'a> Reader<'a, '_> {
             Group::Purchase | Group::CashAdvance | Group::BalanceTransfer | Group::BalanceRefund => {
                 self.debit(entry)
             }
-            Group::Refund => match purchase::clearing_behind(self.draft, entry.link.as_ref())? {
+            Group::Refund => match Chain::behind(self.draft, entry.link.as_ref())?.clearings.first() {
                 Some(clearing) if clearing.sequence < entry.sequence => Purchase::of(self.draft, clearing)?
                     .refund(self.draft, entry.amount, occasion(entry))
                     .map(drop),
@@ -299,7 +300,7 @@ impl<'a> Reader<'a, '_> {
             Some(linked) => linked.charge,
             None => {
                 let refund = self.related(entry)?;
-                let clearing = purchase::clearing_behind(self.draft, refund.link.as_ref())?;
+                let clearing = Chain::behind(self.draft, refund.link.as_ref())?.clearings.first().copied();
                 let is_linked = clearing.is_some_and(|clearing| clearing.sequence < refund.sequence);
                 let asked = Asked {
                     levied: Levied::CashBack,

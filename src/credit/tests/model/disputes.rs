@@ -23,6 +23,9 @@ pub struct Apart {
     penalties: Penalties,
     /// Whether another has rejoined since it was set apart.
     pub outlasts_another: bool,
+    /// What refunds of its spending, and payments beyond all else, have taken off it since it was lost.
+    pub refunded: i64,
+    pub paid: i64,
 }
 
 impl Apart {
@@ -40,6 +43,38 @@ impl Apart {
     pub fn total_on(&self, day: NaiveDate) -> i64 {
         PARTS.into_iter().map(|part| self.part_on(part, day)).sum()
     }
+
+    pub fn left_on(&self, day: NaiveDate) -> i64 {
+        self.total_on(day) - self.refunded - self.paid
+    }
+}
+
+/// Cuts the losses of a spending until any two are of the same cents or of different ones, and joins the new one
+/// to any of the same cents that no due date separates from it.
+pub fn add_loss(losses: &mut Vec<Loss>, new: Loss) {
+    losses.push(new);
+    let own = losses.iter().filter(|it| it.spending == new.spending);
+    for cut in Vec::from_iter(own.flat_map(|it| [it.first_cent, it.first_cent + it.cents])) {
+        for index in 0..losses.len() {
+            let whole = losses[index];
+            let before = cut - whole.first_cent;
+            if whole.spending == new.spending && (1..whole.cents).contains(&before) {
+                losses[index].cents = before;
+                losses.push(Loss { first_cent: cut, cents: whole.cents - before, ..whole });
+            }
+        }
+    }
+    for old in losses.clone() {
+        let is_continued = old.resolution != new.resolution && old.lost >= new.apart_from.first;
+        let sequel =
+            losses.iter_mut().find(|it| it.resolution == new.resolution && it.money() == old.money());
+        if let Some(sequel) = sequel.filter(|_| is_continued) {
+            if old.opened < sequel.opened {
+                *sequel = Loss { opened: old.opened, apart_from: old.apart_from, ..*sequel };
+            }
+            losses.retain(|it| it.resolution != old.resolution || it.money() != old.money());
+        }
+    }
 }
 
 impl Life<'_> {
@@ -48,10 +83,10 @@ impl Life<'_> {
         let handed = self.first_set_apart.iter().filter(|it| it.loss.apart_from.number == cycle.number);
         self.apart.extend(handed.cloned());
 
-        let starts_now = |loss: &&Loss| loss.apart_from.number == cycle.number && loss.lost >= cycle.first;
+        let starts_now = |loss: &&Loss| loss.apart_from.number == cycle.number;
         // The last to be lost goes first, since it was still open when the others were lost.
-        let mut losses: Vec<_> = self.losses.iter().filter(starts_now).rev().copied().collect();
-        losses.sort_by_key(|loss| !loss.was_billed());
+        let mut losses: Vec<_> = self.losses.iter().filter(starts_now).copied().collect();
+        losses.sort_by_key(Loss::turn);
         for loss in losses {
             let is_in_grace = loss.balance == Balance::Purchases && self.bill.was_one_before_paid();
             let has_outlasted_deadline = loss.opened < cycle.first || loss.lost > cycle.due;
@@ -66,6 +101,8 @@ impl Life<'_> {
                 missed: 0,
                 penalties: self.penalties,
                 outlasts_another: false,
+                refunded: 0,
+                paid: 0,
             };
             if loss.was_billed() {
                 self.go_on_as_twin(&mut apart, cycle);
@@ -77,13 +114,25 @@ impl Life<'_> {
         self.apart.sort_by_key(|it| it.loss.turn());
     }
 
-    /// The life to which this dispute is still open, and so is any other that was set apart since its spending.
+    /// The life to which this dispute is still open, and so is any other that overlaps it, however indirectly.
     fn twin(&self, loss: Loss) -> Self {
-        let stays_open = |other: &Loss| other.was_billed() && other.apart_from.first > loss.spent;
-        let losses = self.losses.iter().copied().filter(|other| !stays_open(other)).collect();
-        let left_out = self.left_out.iter().copied().filter(stays_open).chain([loss]).collect();
-        let mut twin = Life::new(self.model, losses, left_out);
-        twin.first_set_apart.extend(self.first_set_apart.iter().filter(|it| stays_open(&it.loss)).cloned());
+        let mut since = loss.spent;
+        for other in self.first_set_apart.iter().rev().map(|it| it.loss) {
+            if other.apart_from.first > since {
+                since = since.min(other.spent);
+            }
+        }
+        let stays_open = |other: &Loss| other.was_billed() && other.apart_from.first > since;
+        let left_out: Vec<_> = self.left_out.iter().copied().filter(stays_open).chain([loss]).collect();
+        let is_known =
+            |other: &Loss| !stays_open(other) && left_out.iter().all(|it| it.money() != other.money());
+        let losses = self.losses.iter().copied().filter(is_known).collect();
+        // Of money that was lost twice, it hears only of the last loss.
+        let is_last =
+            |other: &Loss| !left_out.iter().any(|it| it.money() == other.money() && it.turn() > other.turn());
+        let handed = self.first_set_apart.iter().filter(|it| stays_open(&it.loss) && is_last(&it.loss));
+        let first_set_apart = handed.cloned().collect();
+        let mut twin = Life { first_set_apart, ..Life::new(self.model, losses, left_out) };
         twin.close_cycles_before(loss.apart_from.first);
         twin
     }
@@ -160,15 +209,19 @@ impl Life<'_> {
     /// Adds to the debts what was lost in the cycle that ends on `last`.
     pub fn rejoin(&mut self, last: NaiveDate) {
         let lost: Vec<_> = self.apart.extract_if(.., |it| it.loss.lost <= last).collect();
-        for apart in lost {
+        for apart in &lost {
             for part in PARTS {
                 self.debts.raise((apart.loss.balance, part), apart.part_on(part, last));
             }
-            self.take_in(&apart, last);
+            self.take_in(apart, last);
+        }
+        for apart in lost {
+            self.debts.raise((apart.loss.balance, Part::Principal), -apart.refunded - apart.paid);
         }
     }
 
     fn take_in(&mut self, apart: &Apart, day: NaiveDate) {
+        self.main_interest += apart.part_on(Part::Interest, day);
         self.to_forgive.extend(apart.to_forgive.iter().filter(|it| it.day > day));
         self.apart.iter_mut().for_each(|other| other.outlasts_another = true);
         for (own, revived) in self.penalties.iter_mut().zip(apart.penalties) {

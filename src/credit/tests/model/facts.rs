@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use chrono::{Datelike, Days, Months, NaiveDate};
 
 use super::Model;
+use super::disputes::add_loss;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Balance {
@@ -153,6 +154,8 @@ pub struct Loss {
     pub resolution: FactId,
     pub spending: FactId,
     pub balance: Balance,
+    /// Which of the spending's cents it begins at.
+    pub first_cent: i64,
     pub cents: i64,
     pub spent: NaiveDate,
     pub opened: NaiveDate,
@@ -163,9 +166,13 @@ pub struct Loss {
 
 impl Loss {
     /// The order in which losses are set apart, and in which a credit balance then lowers them.
-    pub fn turn(&self) -> (usize, bool, usize) {
+    pub fn turn(&self) -> (usize, bool, usize, i64) {
         let place = if self.was_billed() { usize::MAX - self.resolution } else { self.resolution };
-        (self.apart_from.number, !self.was_billed(), place)
+        (self.apart_from.number, !self.was_billed(), place, self.first_cent)
+    }
+
+    pub fn money(&self) -> (FactId, i64) {
+        (self.spending, self.first_cent)
     }
 
     /// Whether the spending was on a statement before it is set apart.
@@ -231,27 +238,44 @@ impl Model {
 
     /// The losses in their order. A dispute that is lost on the day it was opened changes nothing.
     pub fn losses(&self) -> Vec<Loss> {
-        let loss = |(resolution, fact): (FactId, Fact)| {
-            let Deed::Resolve { dispute, won } = fact.deed else { return None };
+        let mut losses: Vec<Loss> = Vec::new();
+        let mut out_of_bill = BTreeMap::<FactId, i64>::new();
+        for (resolution, fact) in self.numbered_facts() {
+            if let Deed::Dispute { spending, cents } = fact.deed {
+                *out_of_bill.entry(spending).or_default() += cents;
+            }
+            let Deed::Resolve { dispute, won } = fact.deed else { continue };
             let spending = self.spending_of(dispute);
+            let cents = self.cents(dispute) - won;
+            let room = self.cents(spending) - out_of_bill[&spending];
+            *out_of_bill.entry(spending).or_default() -= cents;
             let opened = self.facts[dispute].day;
-            Some(Loss {
+            let apart_from = self.terms.cycles().find(|cycle| opened <= cycle.due).unwrap();
+            if cents == 0 || fact.day == opened || fact.day < apart_from.first {
+                continue;
+            }
+            let lost_before =
+                losses.iter().filter(|it| it.spending == spending).map(|it| it.first_cent + it.cents);
+            let loss = Loss {
                 resolution,
                 spending,
                 balance: self.balance_raised_by(spending),
-                // What has been disputed again is no longer charged, so it is not lost either.
-                cents: (self.cents(dispute) - won)
-                    .min(self.cents(spending) - self.disputed(spending) - self.won(spending)),
+                first_cent: lost_before.max().unwrap_or(0).min(room),
+                cents,
                 spent: self.facts[spending].day,
                 opened,
                 lost: fact.day,
-                apart_from: self.terms.cycles().find(|cycle| opened <= cycle.due)?,
-            })
+                apart_from,
+            };
+            add_loss(&mut losses, loss);
+        }
+        losses.sort_by_key(|loss| (loss.resolution, loss.first_cent));
+        // What has been disputed again is no longer charged, so it is not lost either.
+        let still_lost = |loss: Loss| {
+            let charged = self.cents(loss.spending) - self.disputed(loss.spending) - self.won(loss.spending);
+            Loss { cents: loss.cents.min(charged - loss.first_cent), ..loss }
         };
-        self.numbered_facts()
-            .filter_map(loss)
-            .filter(|loss| loss.cents > 0 && loss.lost > loss.opened)
-            .collect()
+        losses.into_iter().map(still_lost).filter(|loss| loss.cents > 0).collect()
     }
 
     /// What is left of each linked refund of a spending, and of each dispute that its merchant refunded, once the two

@@ -3,8 +3,9 @@
 use chrono::NaiveDate;
 
 use super::Grace;
-use super::debts::{Debts, Part, Way};
-use super::facts::{BALANCES, Balance, Charge, rounded};
+use super::debts::{Debts, Movement, Part, Way};
+use super::disputes::Apart;
+use super::facts::{BALANCES, Balance, Charge, Cycle, Deed, rounded};
 use super::life::{Life, Month};
 
 /// A rate is in hundredths of a percent, for 365 days.
@@ -16,6 +17,8 @@ pub struct Day {
     debts: Debts,
     /// How much the cycle's credits toward the last statement have taken off purchases so far.
     purchases_repaid: i64,
+    /// What bears interest of each balance apart.
+    apart: Vec<i64>,
 }
 
 impl Life<'_> {
@@ -26,8 +29,9 @@ impl Life<'_> {
         let mut purchases_repaid = 0;
         for date in month.cycle.days() {
             for movement in month.movements.iter().filter(|movement| movement.day == date) {
+                let movement = self.refund_what_was_lost(*movement, month.cycle);
                 let before = self.debts.of(Balance::Purchases);
-                self.debts.apply(&self.model.terms, *movement, minimum_left);
+                self.debts.apply(&self.model.terms, movement, minimum_left);
                 if matches!(movement.way, Way::LinkedCredit(_) | Way::OtherCredit | Way::Payment) {
                     purchases_repaid += before - self.debts.of(Balance::Purchases);
                 }
@@ -35,9 +39,47 @@ impl Life<'_> {
                     minimum_left = (minimum_left - movement.cents).max(0);
                 }
             }
-            days.push(Day { date, debts: self.debts, purchases_repaid });
+            let apart = self.bearing_apart(date);
+            days.push(Day { date, debts: self.debts, purchases_repaid, apart });
         }
         days
+    }
+
+    /// A refund of a spending whose dispute has just been lost lowers its balance apart. Gives the rest.
+    fn refund_what_was_lost(&mut self, mut movement: Movement, cycle: Cycle) -> Movement {
+        for (id, fact) in self.model.numbered_facts().filter(|(_, fact)| fact.day == movement.day) {
+            let Deed::Refund { mut cents, spending: Some(spending) } = fact.deed else { continue };
+            if self.movement(id, cycle).is_some_and(|own| own.way == movement.way) {
+                for apart in
+                    self.apart.iter_mut().filter(|it| it.loss.spending == spending && it.loss.resolution < id)
+                {
+                    let share = cents.min(movement.cents).min(apart.left_on(fact.day)).max(0);
+                    apart.refunded += share;
+                    cents -= share;
+                    movement.cents -= share;
+                }
+            }
+        }
+        movement
+    }
+
+    /// A surplus in the rest of the account pays a balance apart once it is lost, and until then only covers it.
+    fn bearing_apart(&mut self, date: NaiveDate) -> Vec<i64> {
+        for apart in self.apart.iter_mut().filter(|it| it.loss.lost <= date) {
+            let share = self.debts.surplus.min(apart.left_on(date)).max(0);
+            self.debts.surplus -= share;
+            apart.paid += share;
+        }
+        let mut surplus = self.debts.surplus;
+        let mut bearing = vec![0; self.apart.len()];
+        for (apart, bearing) in self.apart.iter().zip(&mut bearing).filter(|(apart, _)| !apart.is_in_grace) {
+            let owed = apart.left_on(date).max(0);
+            let covered = surplus.min(owed);
+            surplus -= covered;
+            let without_fees = apart.part_on(Part::Principal, date) + apart.part_on(Part::Interest, date);
+            *bearing = (without_fees - apart.refunded).min(owed - covered).max(0);
+        }
+        bearing
     }
 
     pub fn charge_interest(&mut self, month: &mut Month, grace: Grace, opening: Debts, days: &[Day]) {
@@ -107,21 +149,11 @@ impl Life<'_> {
         }
     }
 
-    /// The interest on each balance apart, which only a surplus in the rest of the account lowers.
     fn interest_apart(&self, days: &[Day]) -> Vec<i64> {
-        let mut sums = vec![0; self.apart.len()];
-        for day in days {
-            let mut surplus = day.debts.surplus;
-            for (apart, sum) in self.apart.iter().zip(&mut sums).filter(|(apart, _)| !apart.is_in_grace) {
-                let owed = apart.total_on(day.date).max(0);
-                let covered = surplus.min(owed);
-                surplus -= covered;
-                let without_fees =
-                    apart.part_on(Part::Principal, day.date) + apart.part_on(Part::Interest, day.date);
-                *sum += without_fees.min(owed - covered).max(0);
-            }
-        }
-        let apr = |index: usize| self.model.terms.apr(self.apart[index].loss.balance);
-        (0..sums.len()).map(|index| rounded(sums[index] * apr(index), DAILY_DIVISOR)).collect()
+        let interest = |(index, apart): (usize, &Apart)| {
+            let sum: i64 = days.iter().map(|day| day.apart[index]).sum();
+            rounded(sum * self.model.terms.apr(apart.loss.balance), DAILY_DIVISOR)
+        };
+        self.apart.iter().enumerate().map(interest).collect()
     }
 }

@@ -1,5 +1,7 @@
 //! An account's life, cycle by cycle from its first day, with what is known now.
 
+use std::collections::BTreeMap;
+
 use chrono::NaiveDate;
 
 use super::debts::{Debts, Movement, Part, Way};
@@ -56,7 +58,7 @@ pub struct Life<'a> {
     pub bill: Bill,
     /// All that has been charged so far, less what was waived.
     pub net: Charged,
-    /// The net interest, without that of any balance apart.
+    /// The net interest, without that of any balance that is still apart.
     pub main_interest: i64,
     /// What waivers will forgive in later cycles.
     pub to_forgive: Vec<Forgiven>,
@@ -141,7 +143,7 @@ impl<'a> Life<'a> {
         self.charge_returned_payment_fees(&mut month);
         self.walk(&month);
         let fees: i64 = month.fees.iter().map(|fee| fee.cents).sum();
-        let apart: i64 = self.apart.iter().map(|apart| apart.total_on(today)).sum();
+        let apart: i64 = self.apart.iter().map(|apart| apart.left_on(today)).sum();
         self.debts.total() + fees + apart
     }
 
@@ -170,14 +172,15 @@ impl<'a> Life<'a> {
         month
     }
 
-    fn movement(&self, id: FactId, cycle: Cycle) -> Option<Movement> {
+    pub fn movement(&self, id: FactId, cycle: Cycle) -> Option<Movement> {
         let model = self.model;
         let moves = |way, cents| Some(Movement { day: model.facts[id].day, way, cents });
         let principal = |spending| (model.balance_raised_by(spending), Part::Principal);
         match model.facts[id].deed {
             Deed::Spend { cents, .. } => {
+                let own = self.left_out.iter().filter(|loss| loss.spending == id);
                 let left_out: i64 =
-                    self.left_out.iter().filter(|loss| loss.spending == id).map(|loss| loss.cents).sum();
+                    BTreeMap::from_iter(own.map(|loss| (loss.first_cent, loss.cents))).values().sum();
                 moves(Way::Debit(principal(id)), cents - model.disputed(id) - model.won(id) - left_out)
             }
             Deed::Pay { cents, .. } if !model.is_returned(id) => moves(Way::Payment, cents),

@@ -64,7 +64,7 @@ impl BalanceApart {
         Some(apart)
     }
 
-    /// One part of it at the end of a day.
+    /// Its principal, its interest or its fees at the end of a day.
     pub(super) fn part_on(&self, part: Part, on: CycleDay) -> Money {
         let charged = match part {
             _ if on < self.loss.charged_on => Money::ZERO,

@@ -38,16 +38,16 @@ struct Day {
     carried: Balances,
     /// What the day's credits toward the last statement took from each slice.
     credited: Vec<Share>,
-    /// One for each balance apart.
+    /// What has been repaid so far of each balance apart.
     repaid: Vec<Repaid>,
 }
 
 /// What has come off a balance apart since its dispute was lost.
 #[derive(Clone, Copy, Default)]
 struct Repaid {
-    /// By credits for the disputed purchase itself.
+    /// The credits for the disputed purchase itself.
     refunded: Money,
-    /// By what was paid beyond everything else.
+    /// What was paid beyond everything else.
     paid: Money,
 }
 

@@ -13,7 +13,7 @@ const MONTHS_PER_YEAR: u32 = 12;
 
 const PLAN_MONTHS: u32 = 36;
 
-/// Longer than a lifetime counts as never.
+/// A repayment that takes longer than a lifetime counts as one that never ends.
 const MONTHS_MAX: u32 = 100 * MONTHS_PER_YEAR;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,7 +44,7 @@ impl Plan {
 }
 
 impl Estimates {
-    /// `None` when nothing is owed.
+    /// Gives `None` when nothing is owed.
     pub fn of(statement: &Statement) -> Option<Self> {
         let Statement { debts, formula, minimum_payment, .. } = statement;
         let closes_at = statement.cycle.closes_at;
@@ -85,7 +85,9 @@ pub fn pay_off(
     first_payment: Money,
     next_payment: impl Fn(Money, Money) -> Money,
 ) -> AtMinimum {
-    let (mut debts, mut payment, mut total_paid) = (debts.to_vec(), first_payment, Money::ZERO);
+    let mut debts = debts.to_vec();
+    let mut payment = first_payment;
+    let mut total_paid = Money::ZERO;
     let owed = |debts: &[Debt]| debts.iter().map(|debt| debt.amount).sum::<Money>();
     let opening = owed(&debts);
     for month in 1..=MONTHS_MAX {

@@ -31,7 +31,7 @@ pub(super) struct Worksheet<'a> {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Computed {
     pub kind: ChargeKind,
-    /// After its waivers.
+    /// What is left of the charge after its waivers.
     pub amount: Money,
     /// The most that an adjustment may raise it to.
     pub ceiling: Money,

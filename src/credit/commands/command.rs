@@ -73,7 +73,7 @@ pub enum Action {
     Refund(Box<NewRefund>),
     TransitionRefund(RefundTransition),
     Transfer(BalanceTransfer),
-    /// Only what has fallen due.
+    /// Runs whatever has fallen due, and nothing else.
     CatchUp,
     /// Corrects what the first release charged wrongly.
     Recompute,

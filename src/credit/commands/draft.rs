@@ -47,9 +47,9 @@ pub struct Draft<'a> {
 #[derive(Clone, Default)]
 pub struct Cause {
     pub reason: AdjustmentReason,
-    /// The payment, dispute or card event.
+    /// The token of the payment, dispute or card event.
     pub token: Option<Token>,
-    /// The link for an entry that follows its entry.
+    /// The link that a correction takes, so that it joins the chain of the cause's entry.
     pub link: Option<ChainLink>,
     /// Whether it was a due date or a close.
     pub is_deadline: bool,
@@ -316,7 +316,7 @@ impl Draft<'_> {
     }
 }
 
-/// Writing.
+/// Posting entries, and creating and changing records.
 impl Draft<'_> {
     pub fn post(&mut self, posting: Posting) -> Entry {
         let Posting { entry_type, amount, held, .. } = posting;

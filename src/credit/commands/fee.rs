@@ -31,7 +31,7 @@ const CYCLES_AHEAD_MAX: usize = 120;
 pub struct NewFee {
     pub fee_type: FeeType,
     pub subtype: Option<FeeSubtype>,
-    /// Without one, the scheduled amount.
+    /// If no amount is given, the account's terms set it.
     pub amount: Option<Money>,
     pub description: Option<Text>,
 }

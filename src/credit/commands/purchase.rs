@@ -33,7 +33,7 @@ pub struct Occasion {
 }
 
 impl Occasion {
-    /// For the entry that is about to be posted.
+    /// The occasion of the entry that is about to be posted.
     pub fn next(draft: &Draft, at: Timestamp) -> Self {
         Self { at, sequence: draft.next_sequence() }
     }

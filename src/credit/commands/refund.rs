@@ -21,7 +21,7 @@ use crate::values::text::Token;
 #[skip_serializing_none]
 #[derive(Clone, Debug, Serialize)]
 pub struct NewRefund {
-    /// Without one, the whole credit balance.
+    /// If no amount is given, the whole credit balance is refunded.
     pub amount: Option<Money>,
     pub details: RefundDetails,
     pub source_token: Option<Token>,

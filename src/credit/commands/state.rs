@@ -174,7 +174,7 @@ impl AccountState {
         self.waiting.first_key_value().map(|((at, _), key)| (*at, &self.records[key]))
     }
 
-    /// `None` if not even the account has changed.
+    /// Takes what is waiting to be saved, or gives `None` if nothing has changed.
     pub fn take_unsaved(&mut self) -> Option<Changes> {
         self.unsaved.take()
     }

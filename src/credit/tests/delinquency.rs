@@ -26,10 +26,8 @@ fn buckets(rig: &Rig) -> Vec<String> {
 }
 
 fn autopay(rig: &mut Rig, category: AmountCategory, day: Option<&str>) -> Token {
-    let (frequency, day) = (
-        if day.is_some() { Frequency::Once } else { Frequency::Monthly },
-        day.map(|day| day.parse().unwrap()),
-    );
+    let frequency = if day.is_some() { Frequency::Once } else { Frequency::Monthly };
+    let day = day.map(|day| day.parse().unwrap());
     let schedule = NewSchedule {
         frequency,
         day,

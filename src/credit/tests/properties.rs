@@ -34,7 +34,8 @@ proptest! {
     #[test]
     fn impacts_sum_to_the_balance_and_the_hold(history in histories()) {
         let rig = history.play();
-        let (mut balance, mut hold) = (Money::ZERO, Money::ZERO);
+        let mut balance = Money::ZERO;
+        let mut hold = Money::ZERO;
         for entry in rig.entries() {
             (balance, hold) = (balance + entry.balance_impact, hold + entry.hold_impact);
             prop_assert_eq!(entry.running_balance, balance);

@@ -1,157 +1,29 @@
-//! The rules against a second model of them, on drawn histories.
-
-use std::collections::BTreeMap;
+//! Plays one history to the rules and to the model.
 
 use chrono::{Days, NaiveDate};
 use chrono_tz::Tz;
-use proptest::prelude::*;
-use proptest::sample::{Index, select};
-use proptest::strategy::ValueTree;
-use proptest::test_runner::TestRunner;
+use proptest::sample::Index;
 
-use super::histories::seeded;
-use super::model::facts::{Balance, Charge, Deed, Fact, FactId, Loss, Terms};
-use super::model::{Figures, Grace, Model};
-use super::rig::{Rig, account, adjustment, dispute, payment, resolution};
+use super::draws::{History, Move, Step};
 use crate::credit::commands::account::NewAccount;
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::Action;
 use crate::credit::model::adjustment::Adjustment;
 use crate::credit::model::balances::BalanceType;
 use crate::credit::model::charge::ChargeKind;
-use crate::credit::model::cycle::Calendar;
 use crate::credit::model::dispute::DisputeStatus;
 use crate::credit::model::entry::{Detail, Entry};
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::fee::FeeType;
-use crate::credit::model::interest::CycleType;
 use crate::credit::model::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
-use crate::credit::model::statement::Statement;
 use crate::credit::model::transaction::OriginalCurrency;
 use crate::credit::model::transfer::BalanceTransfer;
+use crate::credit::tests::model::Model;
+use crate::credit::tests::model::facts::{Balance, Charge, Deed, Fact, FactId, Terms};
+use crate::credit::tests::rig::{Rig, account, adjustment, dispute, resolution};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::text::Token;
-
-#[derive(Clone, Copy, Debug)]
-enum Move {
-    Buy,
-    BuyAbroad,
-    Withdraw,
-    Transfer,
-    Pay,
-    PayMinimum,
-    PayStatement,
-    PayBackdated,
-    Return,
-    PresentAgain,
-    Refund,
-    RefundLinked,
-    Dispute,
-    Resolve(DisputeStatus),
-    WinInPart,
-    Waive,
-}
-
-/// One thing to try, some days after the last. `pick` chooses what it is done to.
-#[derive(Clone, Debug)]
-struct Step {
-    days: u64,
-    minute: u32,
-    action: Move,
-    cents: i64,
-    pick: Index,
-}
-
-#[derive(Clone, Debug)]
-struct History {
-    zone: Tz,
-    terms: Terms,
-    steps: Vec<Step>,
-}
-
-/// A fee that half of the accounts do not have.
-fn optional(most: i64) -> impl Strategy<Value = i64> {
-    prop_oneof![Just(0), 1..most]
-}
-
-prop_compose! {
-    fn terms()(
-        opened_after in 0..1100_u64,
-        cycle_day in 1..=28_u32,
-        due_day in prop_oneof![Just(31), 1..=28_u32, Just(0)],
-        limit in select(&[1_000_000, 300_000, 40_000][..]),
-        aprs in [0..3600_i64, 0..3600_i64, 0..3600_i64],
-        penalties in [0..5000_i64, 0..5000_i64],
-        over_limit_fee in optional(5000),
-        minimum_interest in optional(400),
-        monthly_fee in optional(1500),
-        annual_fee in optional(15_000),
-        rates in [optional(600), optional(600), optional(600)],
-    ) -> Terms {
-        // Few days are far enough from the close, so one that always is gets drawn more often.
-        let due_day = if due_day == 0 { (cycle_day + 23) % 28 + 1 } else { due_day };
-        let is_allowed = Calendar::new(Tz::UTC, cycle_day, due_day).is_ok();
-        Terms {
-            opened: NaiveDate::from_ymd_opt(2026, 1, 1).unwrap() + Days::new(opened_after),
-            cycle_day,
-            due_day: if is_allowed { due_day } else { 31 },
-            limit,
-            aprs,
-            late_fee: penalties[0],
-            returned_payment_fee: penalties[1],
-            over_limit_fee,
-            minimum_interest,
-            monthly_fee,
-            annual_fee,
-            cash_fee_rate: rates[0],
-            transfer_fee_rate: rates[1],
-            foreign_fee_rate: rates[2],
-        }
-    }
-}
-
-fn moves() -> Vec<Move> {
-    use DisputeStatus::{AhLost, AhWon, Refunded, Reversed};
-    use Move::*;
-    let weights = [
-        (6, &[Buy, PayStatement, Dispute][..]),
-        (3, &[PayMinimum, Return, Waive, Resolve(AhLost)]),
-        (2, &[BuyAbroad, Withdraw, Pay, PayBackdated, RefundLinked]),
-        (
-            1,
-            &[
-                Transfer,
-                PresentAgain,
-                Refund,
-                WinInPart,
-                Resolve(AhWon),
-                Resolve(Reversed),
-                Resolve(Refunded),
-            ],
-        ),
-    ];
-    weights.into_iter().flat_map(|(weight, moves)| moves.repeat(weight)).collect()
-}
-
-prop_compose! {
-    fn steps()(
-        days in prop_oneof![0..3_u64, 0..25_u64, 0..25_u64],
-        // The shortest day has 23 hours.
-        minute in 0..1380_u32,
-        action in select(moves()),
-        cents in prop_oneof![1..5000_i64, 1..200_000_i64],
-        pick in any::<Index>(),
-    ) -> Step {
-        Step { days, minute, action, cents, pick }
-    }
-}
-
-fn histories() -> impl Strategy<Value = History> {
-    let zones = select(&[Tz::America__New_York, Tz::America__Santiago, Tz::Australia__Lord_Howe][..]);
-    let steps = proptest::collection::vec(steps(), 1..70);
-    (zones, terms(), steps).prop_map(|(zone, terms, steps)| History { zone, terms, steps })
-}
 
 /// Cents as dollars, or hundredths of a percent as a percentage.
 fn decimal(hundredths: i64) -> String {
@@ -184,36 +56,19 @@ fn new_account(zone: Tz, terms: &Terms) -> NewAccount {
     NewAccount { time_zone: Some(zone), cycle_day: Some(terms.cycle_day), ..new }
 }
 
-fn figures(statement: &Statement) -> Figures {
-    let totals = statement.totals;
-    Figures {
-        grace: match statement.cycle_type {
-            CycleType::Transacting => Grace::Transacting,
-            CycleType::BeginningRevolving => Grace::BeginningRevolving,
-            CycleType::Revolving => Grace::Revolving,
-            CycleType::EndRevolving => Grace::EndRevolving,
-        },
-        interest: (totals.interest - totals.interest_credited).cents(),
-        fees: (totals.fees - totals.fees_credited).cents(),
-        closing: statement.closing_balance.cents(),
-        past_due: statement.past_due.cents(),
-        minimum: statement.minimum_payment.cents(),
-    }
-}
-
 /// The rules and the model, which are told the same things. The model never hears what the rules refuse.
-struct Pair {
-    rig: Rig,
-    model: Model,
+pub struct Pair {
+    pub rig: Rig,
+    pub model: Model,
     zone: Tz,
-    today: NaiveDate,
+    pub today: NaiveDate,
     minute: u32,
     /// What the rules call each of the model's facts.
     tokens: Vec<Token>,
 }
 
 impl Pair {
-    fn play(history: &History) -> Self {
+    pub fn play(history: &History) -> Self {
         let History { zone, terms, steps } = history;
         let mut pair = Self {
             rig: Rig::open_at(Timestamp::start_of(terms.opened, *zone), new_account(*zone, terms)),
@@ -449,125 +304,4 @@ fn balance(kind: BalanceType) -> Balance {
         BalanceType::CashAdvance => Balance::Cash,
         BalanceType::BalanceTransfer => Balance::Transfers,
     }
-}
-
-fn compare(history: &History) -> Result<Pair, TestCaseError> {
-    let pair = Pair::play(history);
-    let issued: Vec<_> = pair.rig.written.statements.iter().map(figures).collect();
-    prop_assert_eq!(issued.len(), pair.model.printed.len());
-    for (cycle, (issued, expected)) in issued.iter().zip(&pair.model.printed).enumerate() {
-        prop_assert_eq!(issued, expected, "the rules and the model, in cycle {}", cycle);
-    }
-    prop_assert_eq!(pair.rig.account().balance.cents(), pair.model.balance(pair.today), "the final balance");
-    Ok(pair)
-}
-
-/// Each thing that the comparison should cover, and whether it occurs in this history.
-fn features(Pair { rig, model, .. }: &Pair) -> Vec<(String, bool)> {
-    use EntryType::*;
-    let terms = &model.terms;
-    let has_deed = |is_it: &dyn Fn(Deed) -> bool| model.facts.iter().any(|fact| is_it(fact.deed));
-    let has_entry = |entry_type, is_it: &dyn Fn(i64) -> bool| {
-        rig.entries().any(|entry| entry.entry_type == entry_type && is_it(entry.amount.cents()))
-    };
-    let is_part_won =
-        |deed| matches!(deed, Deed::Resolve { dispute, won } if 0 < won && won < model.cents(dispute));
-    let is_refunded = |deed| match deed {
-        Deed::Refund { spending: Some(spending), .. } => {
-            model.uncancelled(spending).values().any(|left| *left == 0)
-        }
-        _ => false,
-    };
-    let losses = model.losses();
-    let is_inside_another = |loss: &Loss| {
-        let was_apart = loss.was_billed() && loss.apart_from.due < loss.lost;
-        was_apart && losses.iter().any(|other| other.opened < loss.opened && loss.lost < other.lost)
-    };
-    let is_backdated_past_close = |pair: &[Fact]| pair[1].day < terms.cycle_of(pair[0].day).first;
-    let asked_too_little = |pair: &[Figures]| pair[1].past_due > pair[0].minimum;
-    let is_return_for_late_fee = |entries: &[&Entry]| {
-        let is_fee_added = entries[1].entry_type == FeeAdjustment && entries[1].amount.is_positive();
-        entries[0].entry_type == PaymentReturned && is_fee_added && terms.returned_payment_fee > 0
-    };
-    let has_every_balance = |statement: &Statement| {
-        BalanceType::ALL.iter().all(|kind| statement.charges.iter().any(|it| it.slice.kind == *kind))
-    };
-    let named = [
-        ("a dispute still open", (0..model.facts.len()).any(|id| model.is_open(id))),
-        ("a dispute won in part", has_deed(&is_part_won)),
-        ("a dispute ended by a refund", has_deed(&is_refunded)),
-        ("overlapping lost disputes", losses.iter().any(is_inside_another)),
-        (
-            "a waiver of interest",
-            has_deed(&|it| matches!(it, Deed::Waive { charge: Charge::Interest(..), .. })),
-        ),
-        ("a waiver of a late fee", has_deed(&|it| matches!(it, Deed::Waive { charge: Charge::Late(_), .. }))),
-        ("a payment presented again", has_deed(&|it| matches!(it, Deed::Pay { is_retry: true, .. }))),
-        ("a linked refund", has_deed(&|it| matches!(it, Deed::Refund { spending: Some(_), .. }))),
-        ("a payment dated before a close", model.facts.windows(2).any(is_backdated_past_close)),
-        ("a statement that asked too little", model.printed.windows(2).any(asked_too_little)),
-        (
-            "a return that brings another fee",
-            rig.entries().collect::<Vec<_>>().windows(2).any(is_return_for_late_fee),
-        ),
-        ("the first safe harbor", has_entry(LateFee, &|cents| cents == 3000)),
-        ("the repeat safe harbor", has_entry(LateFee, &|cents| cents == 4100)),
-        ("the first year's cap", has_entry(MonthlyFee, &|cents| cents < terms.monthly_fee)),
-        ("three balances at once", rig.written.statements.iter().any(has_every_balance)),
-    ];
-    let entry_types = [
-        ReturnedPaymentFee,
-        OverLimitFee,
-        MinimumInterestFee,
-        MinimumInterestReversal,
-        AnnualFee,
-        ForeignFee,
-        CashAdvanceFee,
-        BalanceTransferFee,
-        DisputeWon,
-        DisputeLost,
-        DisputeLostInGrace,
-        DisputeReversal,
-    ];
-    let graces = [Grace::Transacting, Grace::BeginningRevolving, Grace::Revolving, Grace::EndRevolving];
-    let mut features = Vec::from(named.map(|(name, occurs)| (name.to_owned(), occurs)));
-    features.extend(entry_types.map(|it| (it.to_string(), has_entry(it, &|_| true))));
-    features
-        .extend(graces.map(|grace| (format!("{grace:?}"), model.printed.iter().any(|it| it.grace == grace))));
-    features
-}
-
-/// Compares drawn histories until they have had this many statements, and gives the exact number.
-fn compare_statements(wanted: usize, mut runner: TestRunner) -> usize {
-    let mut statements = 0;
-    let mut occurrences = BTreeMap::<String, usize>::new();
-    while statements < wanted {
-        let drawn = histories().new_tree(&mut runner).unwrap();
-        let Ok(pair) = compare(&drawn.current()) else {
-            let smallest = runner.run_one(drawn, |history| compare(&history).map(drop));
-            panic!("after {statements} statements: {}", smallest.unwrap_err());
-        };
-        statements += pair.model.printed.len();
-        for (feature, occurs) in features(&pair) {
-            *occurrences.entry(feature).or_default() += usize::from(occurs);
-        }
-    }
-    assert!(!occurrences.values().any(|count| *count == 0), "something was never drawn: {occurrences:#?}");
-    statements
-}
-
-#[test]
-fn statements_match_a_second_model() {
-    compare_statements(1000, TestRunner::new(seeded()));
-}
-
-#[test]
-#[ignore = "takes minutes"]
-fn a_hundred_thousand_statements_match_a_second_model() {
-    let mut seeds = TestRunner::new(seeded());
-    let halves = [seeds.new_rng(), seeds.new_rng()].map(|random| {
-        std::thread::spawn(move || compare_statements(50_000, TestRunner::new_with_rng(seeded(), random)))
-    });
-    let statements: usize = halves.into_iter().map(|half| half.join().unwrap()).sum();
-    println!("{statements} statements compared");
 }

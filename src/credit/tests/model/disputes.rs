@@ -143,19 +143,19 @@ impl Life<'_> {
         let just_set_apart: Vec<_> =
             self.apart.extract_if(.., |it| it.loss.apart_from.number == cycle.number).collect();
 
-        let owed =
-            |life: &Life| life.debts.total() + life.apart.iter().map(|it| it.total_on(eve)).sum::<i64>();
+        let before_waivers = |it: &Apart| it.loss.cents + it.brought.interest + it.brought.fees;
+        let owed = |life: &Life| life.debts.total() + life.apart.iter().map(before_waivers).sum::<i64>();
         apart.brought.interest = self.main_interest - twin.main_interest;
         // Interest that it brought on another balance apart counts among its fees, and so bears none.
         apart.brought.fees = owed(self) - owed(&twin) - apart.loss.cents - apart.brought.interest;
         apart.missed = (self.bill.past_due - twin.bill.past_due).max(0);
 
-        let to_come = |life: &Life| -> Vec<Forgiven> {
-            let all = life.to_forgive.iter().chain(life.apart.iter().flat_map(|it| &it.to_forgive));
-            all.copied().filter(|it| it.day > eve).collect()
+        let waivers = |life: &Life| -> Vec<Forgiven> {
+            let to_come = life.to_forgive.iter().filter(|it| it.day > eve);
+            to_come.chain(life.apart.iter().flat_map(|it| &it.to_forgive)).copied().collect()
         };
-        apart.to_forgive = to_come(self);
-        apart.to_forgive.extend(to_come(&twin).into_iter().map(|it| Forgiven { cents: -it.cents, ..it }));
+        apart.to_forgive = waivers(self);
+        apart.to_forgive.extend(waivers(&twin).into_iter().map(|it| Forgiven { cents: -it.cents, ..it }));
 
         // What was really charged stays, with the room that it took under the first year's cap.
         self.debts = twin.debts;
@@ -163,6 +163,7 @@ impl Life<'_> {
         self.main_interest = twin.main_interest;
         self.to_forgive = twin.to_forgive;
         self.cycles_over_limit = twin.cycles_over_limit;
+        self.late_cycles.extend(twin.late_cycles);
         self.apart = twin.apart;
         self.apart.extend(just_set_apart);
         // A penalty that only the disputed amount brought does not raise the next one while the dispute is open.

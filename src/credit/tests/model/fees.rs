@@ -194,7 +194,7 @@ impl Life<'_> {
         }
         let fee = self.model.terms.late_fee.min(self.minimum_as_billed(month));
         if self.penalize(month, Penalty::Late, Charge::Late(cycle.number), cycle.due, fee) {
-            self.late_cycles.push(cycle.number);
+            self.late_cycles.insert(cycle.number, unpaid_as_known.min(unpaid_as_printed));
         }
     }
 
@@ -212,9 +212,12 @@ impl Life<'_> {
             }
             let paid_in = model.terms.cycle_of(paid.day);
             let scheduled = if is_retry { 0 } else { model.terms.returned_payment_fee };
-            let brings_penalty = if self.late_cycles.contains(&paid_in.number) {
-                // The late fee is its penalty, unless it came too late to have prevented that.
-                paid.day <= paid_in.due
+            let brings_penalty = if let Some(&missing) = self.late_cycles.get(&paid_in.number) {
+                // The late fee is its penalty, unless the returned payments would not have prevented that.
+                let is_on_time = |day| (paid_in.first..=paid_in.due).contains(&day);
+                let lost =
+                    model.numbered_facts().filter(|(id, it)| model.is_returned(*id) && is_on_time(it.day));
+                is_on_time(paid.day) && lost.map(|(id, _)| model.cents(id)).sum::<i64>() >= missing
             } else if returned.day > cycle.last {
                 scheduled > 0
             } else {

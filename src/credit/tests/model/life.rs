@@ -64,8 +64,8 @@ pub struct Life<'a> {
     pub to_forgive: Vec<Forgiven>,
     pub first_year: FirstYear,
     pub penalties: Penalties,
-    /// The cycles in which a late fee was charged.
-    pub late_cycles: Vec<usize>,
+    /// The cycles in which a late fee was charged, each with what was missing of its minimum.
+    pub late_cycles: BTreeMap<usize, i64>,
     pub cycles_over_limit: usize,
 }
 
@@ -120,7 +120,7 @@ impl<'a> Life<'a> {
             to_forgive: Vec::new(),
             first_year: FirstYear::default(),
             penalties: Penalties::default(),
-            late_cycles: Vec::new(),
+            late_cycles: BTreeMap::new(),
             cycles_over_limit: 0,
         }
     }

@@ -20,7 +20,7 @@ use crate::credit::model::transaction::OriginalCurrency;
 use crate::credit::model::transfer::BalanceTransfer;
 use crate::credit::tests::model::Model;
 use crate::credit::tests::model::facts::{Balance, Charge, Deed, Fact, FactId, Terms};
-use crate::credit::tests::rig::{Rig, account, adjustment, dispute, resolution};
+use crate::credit::tests::rig::{Rig, account, adjustment, dispute, payment, resolution};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::text::Token;

@@ -10,14 +10,15 @@ use std::collections::BTreeSet;
 
 use axum::extract::State;
 use axum::http::StatusCode;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::http::query::Query;
-use super::http::route::{EVENT_STREAM, Parameter, Route, section};
+use super::http::route::{EVENT_STREAM, Route, section};
 use super::http::stream::Streams;
 use super::http::stream::{self, Source};
 use super::payloads;
 use super::{ApiError, Reply, ok};
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{List, Number, Optional};
 use crate::credit::model::record::Kind;
 use crate::engine::Engine;
 use crate::limits::{EVENTS_PER_READ_MAX, PAGE_ITEMS_MAX};
@@ -26,6 +27,20 @@ use crate::values::clock::Timestamp;
 use crate::values::refusal::Refusal;
 use crate::values::text::Token;
 use crate::webhooks::outbox_event::{OutboxEvent, Topic};
+
+#[derive(Deserialize, JsonSchema)]
+struct FeedQuery {
+    /// An event's id, a `next_cursor`, or `now`. Without it, the feed starts at the oldest event.
+    cursor: Optional<String>,
+    events: List<String>,
+    account_token: Optional<Token>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct FeedPageQuery {
+    /// How many events to look at for one page. A stream ignores it.
+    count: Optional<Number<1, EVENTS_PER_READ_MAX>>,
+}
 
 #[derive(Serialize, JsonSchema)]
 struct FeedOut {
@@ -48,18 +63,12 @@ struct Feed {
     topics: BTreeSet<Topic>,
     filter: EventFilter,
     position: i64,
-    /// False until a reader who asked for the oldest has had some, so that pruning meanwhile is no loss.
+    /// A reader who gave no cursor misses nothing by pruning until the first page is read.
     has_begun: bool,
 }
 
 pub fn routes() -> Vec<Route> {
-    let parameters = [
-        Parameter::of::<String>("cursor"),
-        Parameter::number("count", 1, EVENTS_PER_READ_MAX),
-        Parameter::list::<String>("events"),
-        Parameter::of::<Token>("account_token"),
-    ];
-    let route = Route::get("/v3/events", read, "Read or follow the feed of events").with(parameters);
+    let route = Route::get("/v3/events", read, "Read or follow the feed of events");
     section("Webhooks", "", [route.gives::<FeedOut>().gives_media(EVENT_STREAM)])
 }
 
@@ -67,9 +76,10 @@ async fn read(
     State(engine): State<Engine>,
     State(streams): State<Arc<Streams>>,
     headers: HeaderMap,
-    query: Query,
+    Params(query): Params<FeedQuery>,
+    page_query: Result<Params<FeedPageQuery>, ApiError>,
 ) -> Reply {
-    let mut feed = Feed::new(engine.store(), &query, stream::last_event_id(&headers)).await?;
+    let mut feed = Feed::new(engine.store(), query, stream::last_event_id(&headers)).await?;
     if headers
         .get(header::ACCEPT)
         .and_then(|it| it.to_str().ok())
@@ -77,19 +87,19 @@ async fn read(
     {
         return streams.follow(feed);
     }
-    let (data, is_more) =
-        feed.page(query.number("count", 1..=EVENTS_PER_READ_MAX)?.unwrap_or(PAGE_ITEMS_MAX)).await?;
+    let Params(FeedPageQuery { count }) = page_query?;
+    let (data, is_more) = feed.page(count.or(PAGE_ITEMS_MAX)).await?;
     Ok(ok(&FeedOut { count: data.len(), is_more, next_cursor: feed.position.to_string(), data }))
 }
 
 impl Feed {
-    async fn new(store: &Store, query: &Query, resumed_at: Option<&str>) -> Result<Self, ApiError> {
-        let patterns: Vec<String> = query.list("events")?;
+    async fn new(store: &Store, query: FeedQuery, resumed_at: Option<&str>) -> Result<Self, ApiError> {
+        let List(patterns) = query.events;
         let patterns = if patterns.is_empty() { vec!["*".to_owned()] } else { patterns };
         let topics = patterns.iter().map(|it| Topic::matching(it)).collect::<Option<Vec<_>>>();
         let topics = topics
             .ok_or_else(|| ApiError::invalid("events", format!("must be * or among {}", Topic::names())))?;
-        let account = match query.one::<Token>("account_token")? {
+        let account = match query.account_token.0 {
             Some(token) => Some(
                 store
                     .owner(Kind::Account, &token)
@@ -100,7 +110,7 @@ impl Feed {
             None => None,
         };
         let head = store.head().await?;
-        let cursor = resumed_at.or(query.text("cursor")?);
+        let cursor = resumed_at.or(query.cursor.0.as_deref());
         let position =
             match cursor {
                 None => store.pruned_through().await?,
@@ -137,8 +147,9 @@ impl Feed {
         }
         let (mut events, reached) = self.store.events((self.position, head), self.filter, count).await?;
         self.check_nothing_was_pruned().await?;
-        (self.position, self.has_begun) = (reached, true);
-        // An entry comes once: as a ledger entry only if journal entries were not asked for.
+        self.position = reached;
+        self.has_begun = true;
+        // An entry is sent once. It comes as a ledger entry only if journal entries were not asked for.
         let topic = |event: &OutboxEvent| {
             event.subject.topics().iter().copied().find(|topic| self.topics.contains(topic))
         };

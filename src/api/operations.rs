@@ -5,13 +5,14 @@ use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use chrono_tz::Tz;
 use schemars::JsonSchema;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::http::paging::{Listing, NEWEST_CREATED};
-use super::http::query::Query;
-use super::http::route::{Parameter, Route, section};
+use super::http::paging::{NewestCreated, Paged};
+use super::http::route::{Route, section};
 use super::{ApiError, Reply, ok};
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{DateOrTime, Optional, span};
 use crate::engine::Engine;
 use crate::keys::Role;
 use crate::metrics::METRICS;
@@ -34,11 +35,16 @@ struct WriteOut<'a> {
     created_time: Timestamp,
 }
 
+#[derive(Deserialize, JsonSchema)]
+struct WritesQuery {
+    key_id: Optional<Token>,
+    start_date: Optional<DateOrTime>,
+    end_date: Optional<DateOrTime>,
+}
+
 pub fn routes() -> Vec<Route> {
-    let of_writes = Route::get("/v3/writes", writes, "List writes with the keys that made them")
-        .needs(Role::Admin)
-        .with([Parameter::of::<Token>("key_id")])
-        .dated(["start_date", "end_date"]);
+    let of_writes =
+        Route::get("/v3/writes", writes, "List writes with the keys that made them").needs(Role::Admin);
     section(
         "Operations",
         "",
@@ -50,7 +56,7 @@ pub fn routes() -> Vec<Route> {
                 .needs(None)
                 .gives::<HealthOut>(),
             Route::get("/metrics", metrics, "Read the Prometheus metrics").gives_media(OPEN_METRICS),
-            of_writes.lists::<WriteOut>(NEWEST_CREATED),
+            of_writes.lists::<WriteOut>(),
         ],
     )
 }
@@ -67,7 +73,7 @@ async fn ready(State(engine): State<Engine>) -> Reply {
     }
 }
 
-/// With the database down, the two gauges that it gives keep their last values.
+/// While the database is down, the two gauges that are read from it keep their last values.
 async fn metrics(State(engine): State<Engine>) -> Reply {
     METRICS.queue_depth.set(engine.queue_depth().try_into().unwrap_or(i64::MAX));
     if let (Ok(lag), Ok(backlog)) =
@@ -79,10 +85,13 @@ async fn metrics(State(engine): State<Engine>) -> Reply {
     Ok(([(header::CONTENT_TYPE, OPEN_METRICS)], METRICS.text()).into_response())
 }
 
-async fn writes(State(engine): State<Engine>, query: Query) -> Reply {
-    let (listing, span) =
-        (Listing::read(&query, NEWEST_CREATED)?, query.span("start_date", "end_date", Tz::UTC)?);
-    let page = engine.store().writes(query.one("key_id")?, span, listing.paging).await?;
+async fn writes(
+    State(engine): State<Engine>,
+    Paged(listing, _): Paged<NewestCreated>,
+    Params(query): Params<WritesQuery>,
+) -> Reply {
+    let span = span!(query, start_date, end_date, Tz::UTC)?;
+    let page = engine.store().writes(query.key_id.0, span, listing.paging).await?;
     Ok(listing.reply(&page, |it| WriteOut {
         key_id: &it.key_id,
         request: &it.request,

@@ -35,7 +35,7 @@ async fn advance(State(engine): State<Engine>, Json(clock): Json<Clock>) -> Repl
     move_clock(engine, clock.now).await.map(|()| ok(&clock))
 }
 
-/// In a task of its own, so that the jump finishes even if the client hangs up.
+/// Moves the clock in a task of its own, so that the jump finishes even if the client hangs up.
 pub async fn move_clock(engine: Engine, to: Timestamp) -> Result<(), ApiError> {
     let jump = tokio::spawn(Caller::during(Caller::current(), async move { engine.advance_clock(to).await }));
     Ok(jump.await.map_err(ApiError::internal)??)

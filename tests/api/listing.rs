@@ -68,7 +68,8 @@ fn a_cursor_neither_repeats_nor_skips_while_entries_with_the_same_time_arrive() 
     for sort in ["createdTime", "-createdTime", "impactTime", "-impactTime"] {
         let account = Account::open(&server);
         (1..=9).for_each(|amount| drop(account.buy(&amount.to_string())));
-        let (mut seen, mut cursor) = (Vec::new(), Some(String::new()));
+        let mut seen = Vec::new();
+        let mut cursor = Some(String::new());
         while let Some(current) = cursor {
             let page = account.get(&format!("/journalentries?count=4&sort_by={sort}&cursor={current}")).ok();
             seen.extend(page["data"].as_array().unwrap().iter().map(|entry| cents(&entry["amount"]) / 100));
@@ -101,11 +102,11 @@ fn expansions_and_fields_shape_an_entry() {
     assert_eq!(account.get("?fields=status").ok(), json!({ "status": "ACTIVE" }));
 }
 
-/// A query, and the same filter written plainly.
+/// A query parameter, with a predicate that keeps the entries it should match.
 type Filter = (String, Box<dyn Fn(&Value) -> bool>);
 
-fn random_filter(dice: &mut Rng, entries: &[Value]) -> Filter {
-    let sample = |dice: &mut Rng, field: &str| text(&dice.choice(entries).unwrap()[field]);
+fn random_filter(rng: &mut Rng, entries: &[Value]) -> Filter {
+    let sample = |rng: &mut Rng, field: &str| text(&rng.choice(entries).unwrap()[field]);
     let lists = [
         ("statuses", "status"),
         ("groups", "group"),
@@ -121,23 +122,23 @@ fn random_filter(dice: &mut Rng, entries: &[Value]) -> Filter {
         ("start_created_time", "created_time"),
         ("end_created_time", "created_time"),
     ];
-    match dice.u8(..12) {
+    match rng.u8(..12) {
         0 => {
-            let token = sample(dice, "detail_token");
+            let token = sample(rng, "detail_token");
             (format!("detail_token={token}"), Box::new(move |entry| entry["detail_token"] == token.as_str()))
         }
         1..7 => {
-            let (name, field) = dice.choice(lists).unwrap();
-            let values = [sample(dice, field), sample(dice, field)];
-            let separator = if dice.bool() { ",".to_owned() } else { format!("&{name}=") };
+            let (name, field) = rng.choice(lists).unwrap();
+            let values = [sample(rng, field), sample(rng, field)];
+            let separator = if rng.bool() { ",".to_owned() } else { format!("&{name}=") };
             (
                 format!("{name}={}", values.join(&separator)),
                 Box::new(move |entry| values.contains(&text(&entry[field]))),
             )
         }
         _ => {
-            let (name, field) = dice.choice(bounds).unwrap();
-            let bound = sample(dice, field);
+            let (name, field) = rng.choice(bounds).unwrap();
+            let bound = sample(rng, field);
             let query = format!("{name}={bound}");
             (
                 query,
@@ -155,13 +156,14 @@ fn random_filter(dice: &mut Rng, entries: &[Value]) -> Filter {
 
 #[test]
 fn paging_returns_each_entry_once_under_any_filter() {
-    let (server, mut dice) = (Server::new(), Rng::with_seed(1026));
+    let server = Server::new();
+    let mut rng = Rng::with_seed(1026);
     let account = Account::open_with(&server, json!({ "credit_limit": 100_000 }));
     let cards = [account.card.clone(), account.issue_card("partner"), account.issue_card("partner")];
     for (month, day) in (3..=5).flat_map(|month| [9, 18, 27].map(|day| (month, day))) {
         server.advance(&format!("2026-{month:02}-{day:02}"));
         for _ in 0..7 {
-            let event = dice
+            let event = rng
                 .choice([
                     "authorization",
                     "authorization.clearing",
@@ -170,13 +172,10 @@ fn paging_returns_each_entry_once_under_any_filter() {
                     "authorization.atm.withdrawal",
                 ])
                 .unwrap();
-            let impact_time = format!("2026-{month:02}-{:02}T12:00:00Z", day - dice.u8(..3) * 4);
-            let card = dice.choice(&cards).unwrap();
+            let impact_time = format!("2026-{month:02}-{:02}T12:00:00Z", day - rng.u8(..3) * 4);
+            let card = rng.choice(&cards).unwrap();
             account
-                .send(
-                    event,
-                    json!({ "amount": dice.u8(1..), "card_token": card, "impact_time": impact_time }),
-                )
+                .send(event, json!({ "amount": rng.u8(1..), "card_token": card, "impact_time": impact_time }))
                 .created();
         }
         account.pay("5");
@@ -184,19 +183,18 @@ fn paging_returns_each_entry_once_under_any_filter() {
     let entries = account.entries("");
 
     for _ in 0..120 {
-        let mut filters: Vec<Filter> =
-            (0..dice.u8(..4)).map(|_| random_filter(&mut dice, &entries)).collect();
-        // One of each kind, and never a start with an end, which could cross.
+        let mut filters: Vec<Filter> = (0..rng.u8(..4)).map(|_| random_filter(&mut rng, &entries)).collect();
+        // Keep one filter of each kind. A start and an end could cross, so they count as one kind.
         let name =
             |filter: &Filter| filter.0.split('=').next().unwrap().replace("start_", "").replace("end_", "");
         filters.sort_by_key(name);
         filters.dedup_by_key(|filter| name(filter));
         let (sort, field) =
-            dice.choice([("createdTime", "created_time"), ("impactTime", "impact_time")]).unwrap();
+            rng.choice([("createdTime", "created_time"), ("impactTime", "impact_time")]).unwrap();
         let mut expected: Vec<_> =
             entries.iter().filter(|entry| filters.iter().all(|(_, keeps)| keeps(entry))).cloned().collect();
         expected.sort_by_key(|entry| text(&entry[field]));
-        let direction = if dice.bool() { "" } else { "-" };
+        let direction = if rng.bool() { "" } else { "-" };
         if direction == "-" {
             expected.reverse();
         }
@@ -204,11 +202,12 @@ fn paging_returns_each_entry_once_under_any_filter() {
         let filters: Vec<_> = filters.into_iter().map(|(query, _)| query).collect();
         let query = format!(
             "/journalentries?sort_by={direction}{sort}&count={}&{}",
-            dice.u8(3..40),
+            rng.u8(3..40),
             filters.join("&")
         );
-        let by_cursor = dice.bool();
-        let (mut seen, mut place) = (Vec::new(), Some(String::new()));
+        let by_cursor = rng.bool();
+        let mut seen = Vec::new();
+        let mut place = Some(String::new());
         while let Some(current) = place {
             let page = account.get(&format!("{query}&{current}")).ok();
             seen.extend(column(page["data"].as_array().unwrap(), "id"));

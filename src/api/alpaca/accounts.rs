@@ -70,7 +70,7 @@ struct AccountOut {
 #[skip_serializing_none]
 #[derive(Serialize, JsonSchema)]
 struct BalancesOut {
-    /// That of a deposit.
+    /// The id of the deposit, in the reply to one.
     id: Option<Token>,
     cash: String,
     cash_available: String,
@@ -102,7 +102,7 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-/// Its equity is its cash, and its shares at their last known prices.
+/// An account's equity is its cash plus its shares at their last known prices.
 async fn show(engine: &Engine, account: CashAccount) -> Reply {
     let prices = engine.store().prices(account.positions.keys()).await?;
     let worth = |(symbol, price): (&Symbol, &Quantity)| {
@@ -143,7 +143,9 @@ async fn change(engine: &Engine, writer: Writer, command: BrokerageCommand) -> R
     match writer.journal(command).await? {
         BrokerageOutcome::Account(account) => show(engine, *account).await,
         BrokerageOutcome::Deposit { id, account } => show_balances(&account, Some(id)),
-        BrokerageOutcome::Journals(_) => Err(ApiError::internal("a command on an account returned journals")),
+        BrokerageOutcome::Journals(_) => {
+            Err(ApiError::internal("a command on an account returned brokerage journals"))
+        }
     }
 }
 

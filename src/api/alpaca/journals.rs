@@ -1,4 +1,4 @@
-//! Journals: single, in batches, listed and decided.
+//! Brokerage journals: creating them singly or in batches, listing them, and deciding pending ones.
 
 use std::str::FromStr;
 
@@ -12,8 +12,9 @@ use serde_with::skip_serializing_none;
 
 use super::{asset, plain};
 use crate::api::http::extract::{Json, Path, Writer};
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{DateOrTime, Number, Optional, span};
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, ok};
 use crate::brokerage::account::Asset;
 use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome, Decision};
@@ -40,9 +41,9 @@ enum Dollars {
     Usd,
 }
 
-/// A journal, a batch or an entry of one: Alpaca uses the same names in all three.
+/// A brokerage journal, alone or as one entry of a batch. Alpaca uses the same names for both.
 #[derive(Deserialize, JsonSchema)]
-pub struct JournalIn {
+pub struct BrokerageJournalIn {
     entry_type: Option<JournalType>,
     from_account: Option<Token>,
     to_account: Option<Token>,
@@ -66,12 +67,13 @@ pub struct BatchIn {
     from_account: Option<Token>,
     to_account: Option<Token>,
     description: Option<Description>,
-    entries: Vec<JournalIn>,
+    entries: Vec<BrokerageJournalIn>,
 }
 
 #[skip_serializing_none]
 #[derive(Serialize, JsonSchema)]
-struct JournalOut<'a> {
+#[schemars(rename = "JournalOut")]
+struct BrokerageJournalOut<'a> {
     id: &'a Token,
     entry_type: JournalType,
     from_account: &'a Token,
@@ -91,11 +93,10 @@ struct JournalOut<'a> {
     error_message: Option<&'static str>,
 }
 
-impl JournalIn {
+impl BrokerageJournalIn {
     fn journal(self, entry_type: Option<JournalType>) -> Result<NewJournal, ApiError> {
-        let (asset, required) = (asset(self.amount, self.symbol, self.qty)?, |field| {
-            move || ApiError::invalid(field, "is required")
-        });
+        let asset = asset(self.amount, self.symbol, self.qty)?;
+        let required = |field| move || ApiError::invalid(field, "is required");
         if asset.symbol().is_some() != (entry_type.ok_or_else(required("entry_type"))? == JournalType::Jnls) {
             return Err(ApiError::invalid(
                 "entry_type",
@@ -120,7 +121,7 @@ impl JournalIn {
     }
 }
 
-impl<'a> From<&'a BrokerageJournal> for JournalOut<'a> {
+impl<'a> From<&'a BrokerageJournal> for BrokerageJournalOut<'a> {
     fn from(journal: &'a BrokerageJournal) -> Self {
         let asked = &journal.asked;
         let (net_amount, qty) = match asked.asset {
@@ -148,30 +149,42 @@ impl<'a> From<&'a BrokerageJournal> for JournalOut<'a> {
     }
 }
 
+#[derive(Deserialize, JsonSchema)]
+struct BrokerageJournalsQuery {
+    after: Optional<DateOrTime>,
+    before: Optional<DateOrTime>,
+    from_account: Optional<Token>,
+    to_account: Optional<Token>,
+    /// Any letter case is accepted.
+    #[schemars(with = "JournalStatus")]
+    status: Optional<String>,
+    /// Any letter case is accepted.
+    #[schemars(with = "JournalType")]
+    entry_type: Optional<String>,
+    limit: Optional<Number<1, JOURNAL_PAGE_ITEMS_MAX>>,
+}
+
 pub fn routes() -> Vec<Route> {
     const ONE: &str = "/v1/journals/{journal_id}";
     let batch = |path, summary| {
-        Route::post(path, create_batch, summary).in_batches().takes::<BatchIn>().gives::<Vec<JournalOut>>()
+        Route::post(path, create_batch, summary)
+            .in_batches()
+            .takes::<BatchIn>()
+            .gives::<Vec<BrokerageJournalOut>>()
     };
     let deciding = |path, decision, summary| {
         Route::post(path, move |writer, path| decide(writer, path, decision), summary)
-            .gives::<JournalOut>()
+            .gives::<BrokerageJournalOut>()
             .under(ONE)
     };
     vec![
-        Route::post("/v1/journals", create, "Create a journal").takes::<JournalIn>().gives::<JournalOut>(),
-        Route::get("/v1/journals", list, "List journals")
-            .dated(["after", "before"])
-            .with(["from_account", "to_account"].map(Parameter::of::<Token>))
-            .with([
-                Parameter::of::<JournalStatus>("status"),
-                Parameter::of::<JournalType>("entry_type"),
-                Parameter::number("limit", 1, JOURNAL_PAGE_ITEMS_MAX),
-            ])
-            .gives::<Vec<JournalOut>>(),
+        Route::post("/v1/journals", create, "Create a journal")
+            .takes::<BrokerageJournalIn>()
+            .gives::<BrokerageJournalOut>(),
+        Route::get("/v1/journals", list, "List journals").gives::<Vec<BrokerageJournalOut>>(),
         batch("/v1/journals/batch", "Create journals from one account to many"),
         batch("/v1/journals/reverse_batch", "Create journals from many accounts to one"),
-        Route::get(ONE, get, "Get a journal").gives::<JournalOut>(),
+        Route::get(ONE, get, "Get a journal").gives::<BrokerageJournalOut>(),
         Route {
             status: StatusCode::NO_CONTENT,
             ..Route::new(Method::DELETE, ONE, cancel, "Cancel a pending journal")
@@ -182,7 +195,7 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-/// A credit account's token for its `ledger_account_id`, and any other name as it is.
+/// Turns a credit account's `ledger_account_id` into its token. Any other name is returned unchanged.
 pub async fn recipient(engine: &Engine, name: Token) -> Result<Token, ApiError> {
     if LedgerId::parse(&name).is_none() {
         return Ok(name);
@@ -190,7 +203,10 @@ pub async fn recipient(engine: &Engine, name: Token) -> Result<Token, ApiError> 
     Ok(engine.store().account_by_any_name(&name).await?.map_or(name, |account| account.token))
 }
 
-pub async fn made(writer: Writer, command: BrokerageCommand) -> Result<Vec<BrokerageJournal>, ApiError> {
+pub async fn execute_for_journals(
+    writer: Writer,
+    command: BrokerageCommand,
+) -> Result<Vec<BrokerageJournal>, ApiError> {
     if writer.idempotency_key.as_ref().is_some_and(|key| key.as_str().len() > KEY_CHARS_MAX) {
         return Err(ApiError::invalid(
             "Idempotency-Key",
@@ -200,32 +216,25 @@ pub async fn made(writer: Writer, command: BrokerageCommand) -> Result<Vec<Broke
     if let BrokerageOutcome::Journals(journals) = writer.journal(command).await? {
         Ok(journals)
     } else {
-        Err(ApiError::internal("a command on journals returned an account"))
+        Err(ApiError::internal("a command on brokerage journals returned an account"))
     }
 }
 
 fn only(journals: &[BrokerageJournal]) -> Reply {
-    Ok(ok(&JournalOut::from(
-        journals.first().ok_or_else(|| ApiError::internal("the command returned no journal"))?,
+    Ok(ok(&BrokerageJournalOut::from(
+        journals.first().ok_or_else(|| ApiError::internal("the command returned no brokerage journal"))?,
     )))
 }
 
-async fn create(State(engine): State<Engine>, writer: Writer, Json(body): Json<JournalIn>) -> Reply {
+async fn create(State(engine): State<Engine>, writer: Writer, Json(body): Json<BrokerageJournalIn>) -> Reply {
     let entry_type = body.entry_type;
     let new = body.journal(entry_type)?;
-    only(
-        &made(
-            writer,
-            BrokerageCommand::Create(vec![NewJournal {
-                to: recipient(&engine, new.to.clone()).await?,
-                ..new
-            }]),
-        )
-        .await?,
-    )
+    let to = recipient(&engine, new.to.clone()).await?;
+    let command = BrokerageCommand::Create(vec![NewJournal { to, ..new }]);
+    only(&execute_for_journals(writer, command).await?)
 }
 
-/// One to many, or many to one: the account that the batch names stands in each entry.
+/// A batch names the one sender or the one recipient, and each of its entries names the other party.
 async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch): Json<BatchIn>) -> Reply {
     if !(1..=BATCH_ENTRIES_MAX).contains(&batch.entries.len()) {
         return Err(ApiError::invalid("entries", format!("must have 1 to {BATCH_ENTRIES_MAX} items")));
@@ -239,11 +248,9 @@ async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch):
     }
     let mut journals = Vec::new();
     for (index, entry) in batch.entries.into_iter().enumerate() {
-        let (from_account, to_account) = (
-            batch.from_account.clone().or(entry.from_account),
-            batch.to_account.clone().or(entry.to_account),
-        );
-        let entry = JournalIn {
+        let from_account = batch.from_account.clone().or(entry.from_account);
+        let to_account = batch.to_account.clone().or(entry.to_account);
+        let entry = BrokerageJournalIn {
             from_account,
             to_account,
             description: entry.description.or_else(|| batch.description.clone()),
@@ -254,15 +261,15 @@ async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch):
             .map_err(|error| ApiError::new(StatusCode::BAD_REQUEST, format!("entries[{index}].{error}")))?;
         journals.push(NewJournal { to: recipient(&engine, new.to.clone()).await?, ..new });
     }
-    let journals = made(writer, BrokerageCommand::Create(journals)).await?;
+    let journals = execute_for_journals(writer, BrokerageCommand::Create(journals)).await?;
     Ok(ok(&journals
         .iter()
-        .map(|journal| JournalOut { error_message: Some(""), ..journal.into() })
+        .map(|journal| BrokerageJournalOut { error_message: Some(""), ..journal.into() })
         .collect::<Vec<_>>()))
 }
 
 async fn decide(writer: Writer, Path([journal]): Path<1>, decision: Decision) -> Reply {
-    only(&made(writer, BrokerageCommand::Decide(journal, decision)).await?)
+    only(&execute_for_journals(writer, BrokerageCommand::Decide(journal, decision)).await?)
 }
 
 async fn cancel(writer: Writer, path: Path<1>) -> Reply {
@@ -273,34 +280,34 @@ async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
     only(&[engine.store().journal(&token).await?.ok_or(Refusal::unknown_id("journal_id", token))?])
 }
 
-async fn list(State(engine): State<Engine>, query: Query) -> Reply {
+async fn list(State(engine): State<Engine>, Params(query): Params<BrokerageJournalsQuery>) -> Reply {
     let filter = JournalFilter {
-        created: query.span("after", "before", MARKET_ZONE)?,
+        created: span!(query, after, before, MARKET_ZONE)?,
         status: any_case(
-            &query,
+            query.status.0,
             "status",
             "queued, sent_to_clearing, pending, executed, rejected, canceled, refused or deleted",
         )?,
-        journal_type: any_case(&query, "entry_type", "JNLC or JNLS")?,
-        from: party(&engine, &query, "from_account").await?,
-        to: party(&engine, &query, "to_account").await?,
+        journal_type: any_case(query.entry_type.0, "entry_type", "JNLC or JNLS")?,
+        from: party(&engine, query.from_account.0).await?,
+        to: party(&engine, query.to_account.0).await?,
     };
-    let count = query.number("limit", 1..=JOURNAL_PAGE_ITEMS_MAX)?.unwrap_or(JOURNAL_PAGE_ITEMS_MAX);
+    let count = query.limit.or(JOURNAL_PAGE_ITEMS_MAX);
     let page = engine.store().journals(&filter, Paging { descending: true, ..Paging::first(count) }).await?;
-    Ok(ok(&page.items.iter().map(JournalOut::from).collect::<Vec<_>>()))
+    Ok(ok(&page.items.iter().map(BrokerageJournalOut::from).collect::<Vec<_>>()))
 }
 
-fn any_case<T: FromStr>(query: &Query, name: &str, allowed: &str) -> Result<Option<T>, ApiError> {
+fn any_case<T: FromStr>(given: Option<String>, name: &str, allowed: &str) -> Result<Option<T>, ApiError> {
     // alpaca-py can send an enum as `JournalStatus.EXECUTED`.
-    let value = query.text(name)?.and_then(|text| text.rsplit('.').next());
+    let value = given.as_deref().and_then(|text| text.rsplit('.').next());
     value
         .map(|text| text.parse().map_err(|_| ApiError::invalid(name, format!("must be {allowed}"))))
         .transpose()
 }
 
-/// An account that does not exist gets an id that none has, and so matches nothing.
-async fn party(engine: &Engine, query: &Query, name: &str) -> Result<Option<AccountId>, ApiError> {
-    let Some(token) = query.one::<Token>(name)? else { return Ok(None) };
+/// Finds the account that a filter names. An unknown one gets an unused id, so that nothing matches.
+async fn party(engine: &Engine, token: Option<Token>) -> Result<Option<AccountId>, ApiError> {
+    let Some(token) = token else { return Ok(None) };
     Ok(Some(match engine.store().owner(Kind::CashAccount, &token).await? {
         Some(located) => located.account,
         None => engine.store().account_by_any_name(&token).await?.map_or(AccountId(0), |account| account.id),

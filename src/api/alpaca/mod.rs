@@ -1,4 +1,4 @@
-//! Alpaca's Journals API, and the accounts that it needs. Numbers leave as strings.
+//! Alpaca's API for brokerage journals, and the accounts that it needs. Replies give numbers as strings.
 
 mod accounts;
 mod journals;
@@ -11,13 +11,13 @@ use crate::brokerage::quantity::{Quantity, Symbol};
 use crate::values::decimal::Exact;
 use crate::values::money::Money;
 
-pub use self::journals::{made, recipient};
+pub use self::journals::{execute_for_journals, recipient};
 
 pub fn routes() -> Vec<Route> {
     section("Alpaca", "", [accounts::routes(), journals::routes(), streams::routes()].concat())
 }
 
-/// Without trailing zeros, as Alpaca writes them.
+/// Writes a number without trailing zeros, as Alpaca does.
 pub fn plain(number: impl Into<Exact>) -> String {
     number.into().0.normalize().to_string()
 }

@@ -1,15 +1,18 @@
-//! The streams of journal status events. Version 1 has integer ids, and version 2 ULIDs.
+//! The streams of brokerage journals' status changes. Version 1 has integer ids, and version 2 has ULIDs.
 
 use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::sse;
+use schemars::JsonSchema;
+use serde::Deserialize;
 use serde_json::{Value, json};
 use ulid::Ulid;
 
-use crate::api::http::query::Query;
-use crate::api::http::route::{EVENT_STREAM, Parameter, Route};
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{DateOrTime, Optional, span};
+use crate::api::http::route::{EVENT_STREAM, Route};
 use crate::api::http::stream::Streams;
 use crate::api::http::stream::{self, Source};
 use crate::api::{ApiError, Reply};
@@ -18,6 +21,18 @@ use crate::engine::Engine;
 use crate::limits::EVENTS_PER_READ_MAX;
 use crate::store::{EventFilter, Store};
 use crate::webhooks::outbox_event::{OutboxEvent, Subject};
+
+#[derive(Deserialize, JsonSchema)]
+struct StatusesQuery {
+    since: Optional<DateOrTime>,
+    until: Optional<DateOrTime>,
+    since_id: Optional<String>,
+    until_id: Optional<String>,
+    /// Another name for `since_id`.
+    since_ulid: Optional<String>,
+    /// Another name for `until_id`.
+    until_ulid: Optional<String>,
+}
 
 struct Statuses<const VERSION: u8> {
     store: Store,
@@ -40,27 +55,21 @@ pub fn routes() -> Vec<Route> {
         Route::get("/v1/events/journals/status", follow::<1>, "Follow journal statuses by integer id"),
         Route::get("/v2/events/journals/status", follow::<2>, "Follow journal statuses by ULID"),
     ];
-    routes
-        .map(|it| {
-            it.dated(["since", "until"])
-                .with(["since_id", "until_id"].map(Parameter::of::<String>))
-                .gives_media(EVENT_STREAM)
-        })
-        .into()
+    routes.map(|route| route.gives_media(EVENT_STREAM)).into()
 }
 
 async fn follow<const VERSION: u8>(
     State(engine): State<Engine>,
     State(streams): State<Arc<Streams>>,
     headers: HeaderMap,
-    query: Query,
+    Params(query): Params<StatusesQuery>,
 ) -> Reply {
-    let id = |names: [&str; 2]| {
-        query.text(names[0])?.or(query.text(names[1])?).map(|id| position(names[0], id)).transpose()
-    };
+    let given = |field, id: Option<String>| id.map(|id| position(field, &id)).transpose();
     let resumed = stream::last_event_id(&headers).map(|id| position("Last-Event-ID", id)).transpose()?;
-    let (since_id, until_id) = (resumed.or(id(["since_id", "since_ulid"])?), id(["until_id", "until_ulid"])?);
-    let (store, created) = (engine.store().clone(), query.span("since", "until", MARKET_ZONE)?);
+    let since_id = resumed.or(given("since_id", query.since_id.0.or(query.since_ulid.0))?);
+    let until_id = given("until_id", query.until_id.0.or(query.until_ulid.0))?;
+    let created = span!(query, since, until, MARKET_ZONE)?;
+    let store = engine.store().clone();
     let is_live = since_id.or(until_id).is_none() && created.from.or(created.through).is_none();
     let position = if is_live { store.head().await? } else { since_id.unwrap_or(0) };
     streams.follow(Statuses::<VERSION> {
@@ -73,7 +82,7 @@ async fn follow<const VERSION: u8>(
 
 impl<const VERSION: u8> Source for Statuses<VERSION> {
     async fn read(&mut self) -> Result<Option<Vec<sse::Event>>, ApiError> {
-        // The time first: whatever was committed before it is at or before the head read after it.
+        // The time is read before the head, so that the head covers every event committed by that time.
         let now = self.store.now().await?;
         let head = self.store.head().await?.min(self.until_id.unwrap_or(i64::MAX));
         if head <= self.position {
@@ -81,9 +90,9 @@ impl<const VERSION: u8> Source for Statuses<VERSION> {
                 || self.filter.created.through.is_some_and(|last| last <= now);
             return Ok((!is_over).then(Vec::new));
         }
-        let events;
-        (events, self.position) =
+        let (events, reached) =
             self.store.events((self.position, head), self.filter, EVENTS_PER_READ_MAX).await?;
+        self.position = reached;
         let journals = self.store.subjects(&events).await?.journals;
         let show = |event: &OutboxEvent| {
             let Subject::Journal(StatusChange(from, to)) = event.subject else { return None };

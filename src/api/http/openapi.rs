@@ -7,7 +7,10 @@ use schemars::{Schema, SchemaGenerator};
 use serde_json::{Map, Value, json};
 
 use super::error::Dialect;
-use super::route::{Content, Parameter, Route, inlining};
+use super::fields::FieldsQuery;
+use super::parameters::QueryParameters;
+use super::query::Params;
+use super::route::{Content, Route, inlining};
 use crate::limits::TEXT_CHARS_MAX;
 use crate::values::text::Token;
 
@@ -39,7 +42,7 @@ pub fn document(routes: &[Route]) -> Value {
     })
 }
 
-/// A reply leaves out what is absent.
+/// Removes `null` from a schema, because a reply leaves out a field that has no value.
 fn forbid_null(schema: &mut Schema) {
     for keyword in ["type", "enum", "anyOf"] {
         if let Some(Value::Array(choices)) = schema.get_mut(keyword) {
@@ -80,19 +83,78 @@ fn operation(route: &Route, replies: &mut SchemaGenerator) -> Value {
 }
 
 fn parameters(route: &Route) -> Vec<Value> {
-    let in_path: Vec<_> =
-        route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}')).collect();
-    let of_path = in_path.iter().map(|name| {
-        let given = route.parameters.iter().find(|it| it.name == *name);
-        let schema = given.map_or_else(|| Parameter::of::<Token>("").schema, |it| it.schema.clone());
+    let in_path = route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
+    let of_path = in_path.map(|name| {
+        let given = route.path_schemas.iter().find(|(described, _)| *described == name);
+        let schema = given.map_or_else(|| inlining().subschema_for::<Token>(), |(_, schema)| schema.clone());
         json!({ "name": name, "in": "path", "required": true, "schema": schema })
     });
-    let of_query = route.parameters.iter().filter(|it| !in_path.contains(&it.name));
-    let of_query = of_query
+    let mut query = (route.query)();
+    if route.picks_fields() {
+        query.extend(Params::<FieldsQuery>::parameters());
+    }
+    let of_query = query
+        .into_iter()
         .map(|it| json!({ "name": it.name, "in": "query", "required": it.is_required, "schema": it.schema }));
     let idempotency = (route.method == Method::POST && route.body.is_some()).then(|| {
         let schema = json!({ "type": "string", "minLength": 1, "maxLength": TEXT_CHARS_MAX });
         json!({ "name": "Idempotency-Key", "in": "header", "required": false, "schema": schema })
     });
     of_path.chain(of_query).chain(idempotency).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{env, fs};
+
+    use super::*;
+    use crate::api::{alpaca, feed, jack_henry, marqeta, operations, sandbox, webull};
+
+    /// Describes a sandbox, since that has every route.
+    fn whole_document() -> Value {
+        let routes = [
+            marqeta::routes(),
+            feed::routes(),
+            sandbox::routes(),
+            alpaca::routes(),
+            webull::routes(),
+            jack_henry::routes(),
+            operations::routes(),
+        ];
+        document(&routes.concat())
+    }
+
+    #[test]
+    fn the_checked_in_document_is_current() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/openapi.json");
+        let generated = format!("{:#}\n", whole_document());
+        if env::var("UPDATE_OPENAPI").is_ok_and(|value| value == "1") {
+            fs::write(path, &generated).unwrap();
+        }
+        let checked_in = fs::read_to_string(path).unwrap_or_default();
+        assert!(
+            checked_in.lines().eq(generated.lines()),
+            "openapi.json is missing or differs from the routes. \
+             Rewrite it with `UPDATE_OPENAPI=1 cargo test --lib openapi`, and review the diff."
+        );
+    }
+
+    #[test]
+    fn a_route_describes_the_query_that_its_handler_takes() {
+        let document = whole_document();
+        let parameters =
+            |path: &str| document["paths"][path]["get"]["parameters"].as_array().unwrap().clone();
+
+        let webhooks = parameters("/v3/credit/webhooks");
+        let names: Vec<_> = webhooks.iter().map(|parameter| parameter["name"].as_str().unwrap()).collect();
+        assert_eq!(names, ["count", "start_index", "cursor", "sort_by", "active", "fields"]);
+        assert!(webhooks.iter().all(|parameter| parameter["required"] == false));
+        assert_eq!(webhooks[0]["schema"], json!({ "type": "integer", "minimum": 1, "maximum": 100 }));
+        assert_eq!(webhooks[3]["schema"]["enum"][5], "-name");
+
+        let detail = parameters("/openapi/broker/journal/cash/detail");
+        assert_eq!(detail[0]["name"], "account_id");
+        assert_eq!(detail[0]["required"], true);
+        assert_eq!(detail[0]["schema"].get("x-required"), None);
+    }
 }

@@ -1,6 +1,10 @@
-//! Marqeta's `count`, `start_index` and `sort_by`, and our `cursor`.
+//! Paging a list by Marqeta's `count`, `start_index` and `sort_by`, or by Revolve's own `cursor`.
 
+use std::marker::PhantomData;
+
+use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
+use axum::http::request::Parts;
 use axum::response::Response;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -8,13 +12,43 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::query::Query;
+use super::parameters::{Parameter, QueryParameters};
+use super::query::{Params, Query};
+use super::query_values::{Number, Optional};
+use super::schemas::one_of;
 use crate::api::ApiError;
 use crate::limits::{PAGE_ITEMS_DEFAULT, PAGE_ITEMS_MAX, PAGE_OFFSET_MAX};
 use crate::store::{EntryOrder, Page, Paging, Position, Start};
 
-pub const NEWEST_CREATED: &[&str] = &["-createdTime"];
-pub const NEWEST_MODIFIED: &[&str] = &["-lastModifiedTime"];
+/// The orders that a list can be asked for in.
+pub trait Sorts {
+    /// The values of `sort_by`, with the default first. Each can be asked for in either direction.
+    const SORT_BY: &[&str];
+}
+
+pub struct NewestCreated;
+
+impl Sorts for NewestCreated {
+    const SORT_BY: &[&str] = &["-createdTime"];
+}
+
+pub struct NewestModified;
+
+impl Sorts for NewestModified {
+    const SORT_BY: &[&str] = &["-lastModifiedTime"];
+}
+
+/// Extracts the page that a request asks for, of a list with the orders `S`.
+pub struct Paged<S>(pub Listing, pub PhantomData<fn() -> S>);
+
+#[derive(Deserialize, JsonSchema)]
+struct PageQuery {
+    count: Optional<Number<1, PAGE_ITEMS_MAX>>,
+    start_index: Optional<Number<0, PAGE_OFFSET_MAX>>,
+    /// The `next_cursor` of the page before.
+    cursor: Optional<String>,
+    sort_by: Optional<String>,
+}
 
 /// The page that a request asks for.
 pub struct Listing {
@@ -23,7 +57,7 @@ pub struct Listing {
     start_index: u64,
 }
 
-/// The sort, the index of the next item, and the position of the last.
+/// A cursor holds the `sort_by`, the index of the next item, and the two parts of the last item's [`Position`].
 #[derive(Serialize, Deserialize)]
 struct Cursor(String, u64, i64, i64);
 
@@ -39,25 +73,50 @@ pub struct PageOut<T> {
     data: Vec<T>,
 }
 
+/// Gives each of `sorts` in both directions.
+fn sort_by_values(sorts: &[&str]) -> Vec<String> {
+    let fields = sorts.iter().map(|sort| sort.trim_start_matches('-'));
+    fields.flat_map(|field| [field.to_owned(), format!("-{field}")]).collect()
+}
+
+impl<State: Sync, S: Sorts> FromRequestParts<State> for Paged<S> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &State) -> Result<Self, ApiError> {
+        Ok(Self(Listing::read(&Query::of(&parts.uri), S::SORT_BY)?, PhantomData))
+    }
+}
+
+impl<S: Sorts> QueryParameters for Paged<S> {
+    fn parameters() -> Vec<Parameter> {
+        let mut parameters = Params::<PageQuery>::parameters();
+        if let Some(sort_by) = parameters.iter_mut().find(|parameter| parameter.name == "sort_by") {
+            sort_by.schema = one_of(sort_by_values(S::SORT_BY)).into();
+        }
+        parameters
+    }
+}
+
 impl Listing {
     /// The first of `sorts` is the default. Each can be asked for in either direction.
     pub fn read(query: &Query, sorts: &[&str]) -> Result<Self, ApiError> {
         Self::read_with(query, sorts, PAGE_ITEMS_DEFAULT)
     }
 
-    pub fn read_with(query: &Query, sorts: &[&str], usual_count: u64) -> Result<Self, ApiError> {
-        let count = query.number("count", 1..=PAGE_ITEMS_MAX)?.unwrap_or(usual_count);
-        let offset = query.number("start_index", 0..=PAGE_OFFSET_MAX)?.unwrap_or(0);
+    pub fn read_with(query: &Query, sorts: &[&str], default_count: u64) -> Result<Self, ApiError> {
+        let query: PageQuery = query.read()?;
+        let count = query.count.or(default_count);
+        let offset = query.start_index.or(0);
         let fields = || sorts.iter().map(|sort| sort.trim_start_matches('-'));
         let is_allowed =
             |sort_by: &str| fields().any(|field| field == sort_by.strip_prefix('-').unwrap_or(sort_by));
-        let asked = query.text("sort_by")?;
+        let asked = query.sort_by.0.as_deref();
         if asked.is_some_and(|sort_by| !is_allowed(sort_by)) {
-            let allowed: Vec<_> = fields().map(|field| format!("{field}, -{field}")).collect();
+            let allowed = sort_by_values(sorts);
             return Err(ApiError::invalid("sort_by", format!("must be one of {}", allowed.join(", "))));
         }
 
-        let (sort_by, start_index, start) = match query.text("cursor")? {
+        let (sort_by, start_index, start) = match query.cursor.0.as_deref() {
             None => (asked.unwrap_or(sorts[0]).to_owned(), offset, Start::Offset(offset)),
             Some(text) => {
                 let Cursor(sort_by, index, value, tie) = Cursor::decode(text)
@@ -115,7 +174,7 @@ impl Listing {
         )
     }
 
-    /// For a short list that is held whole, in ascending order.
+    /// Cuts the page out of a short list that is in memory, in ascending order.
     pub fn page_of<T>(&self, mut all: Vec<T>) -> Page<T> {
         if self.paging.descending {
             all.reverse();

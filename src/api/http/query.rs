@@ -1,29 +1,22 @@
-//! The query string. Lists come as repeated keys or with commas, and an empty value counts as absent.
+//! Reading a query string into a struct.
+//!
+//! A handler that takes `Params<T>` gets its query parsed into `T`, and its route lists the fields of `T`
+//! in the OpenAPI document. The fields take their types from [`super::query_values`].
 
 use std::convert::Infallible;
-use std::fmt::Display;
-use std::ops::RangeInclusive;
 
 use axum::extract::FromRequestParts;
 use axum::http::Uri;
 use axum::http::request::Parts;
-use chrono::NaiveDate;
-use chrono_tz::Tz;
 use serde::de::DeserializeOwned;
-use serde::de::value::{Error, StrDeserializer};
 
 use crate::api::ApiError;
-use crate::limits::FILTER_VALUES_MAX;
-use crate::store::Span;
-use crate::values::clock::{self, Timestamp};
 
-pub struct Query(Vec<(String, String)>);
+/// The names and values of a query string or a form, before they are given types.
+pub struct Query(pub(super) Vec<(String, String)>);
 
-/// A filter's date: a whole local day, or an instant.
-enum When {
-    Day(NaiveDate),
-    Instant(chrono::DateTime<chrono::Utc>),
-}
+/// A request's query, parsed into `T`.
+pub struct Params<T>(pub T);
 
 impl<S: Sync> FromRequestParts<S> for Query {
     type Rejection = Infallible;
@@ -33,121 +26,94 @@ impl<S: Sync> FromRequestParts<S> for Query {
     }
 }
 
+impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, ApiError> {
+        Query::of(&parts.uri).read().map(Self)
+    }
+}
+
 impl Query {
     pub fn of(uri: &Uri) -> Self {
         Self::parse(uri.query().unwrap_or_default().as_bytes())
     }
 
-    /// A form's body is written the same way.
+    /// Decodes a query string or the body of a form. A parameter with an empty value counts as absent.
     pub fn parse(encoded: &[u8]) -> Self {
-        Self(form_urlencoded::parse(encoded).into_owned().filter(|(_, value)| !value.is_empty()).collect())
+        let mut pairs: Vec<(String, String)> =
+            serde_html_form::from_bytes(encoded).expect("any bytes decode to pairs of text");
+        pairs.retain(|(_, value)| !value.is_empty());
+        // Some clients mark a list by writing `groups[]`.
+        for (name, _) in &mut pairs {
+            name.truncate(name.trim_end_matches("[]").len());
+        }
+        Self(pairs)
     }
 
-    /// Encoded again.
+    /// Encodes the query again, leaving out the named parameters.
     pub fn without(&self, names: &[&str]) -> String {
         let kept = self.0.iter().filter(|(name, _)| !names.contains(&name.as_str()));
         form_urlencoded::Serializer::new(String::new()).extend_pairs(kept).finish()
     }
 
-    fn values(&self, name: &str) -> impl Iterator<Item = &str> {
-        // Some clients mark a list by writing `groups[]`.
-        self.0
-            .iter()
-            .filter(move |(key, _)| key.trim_end_matches("[]") == name)
-            .map(|(_, value)| value.as_str())
-    }
-
-    pub fn text(&self, name: &str) -> Result<Option<&str>, ApiError> {
-        let mut values = self.values(name);
-        let first = values.next();
-        if values.any(|value| Some(value) != first) {
-            Err(ApiError::invalid(name, "may be given only once"))
-        } else {
-            Ok(first)
-        }
-    }
-
-    pub fn one<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, ApiError> {
-        self.text(name)?.map(|text| read(name, text)).transpose()
-    }
-
-    pub fn list<T: DeserializeOwned>(&self, name: &str) -> Result<Vec<T>, ApiError> {
-        let items: Vec<_> = self
-            .values(name)
-            .flat_map(|value| value.split(','))
-            .map(str::trim)
-            .filter(|it| !it.is_empty())
-            .collect();
-        if items.len() > FILTER_VALUES_MAX {
-            return Err(ApiError::invalid(name, format!("may have at most {FILTER_VALUES_MAX} values")));
-        }
-        items.into_iter().map(|item| read(name, item)).collect()
-    }
-
-    /// A list of enum values, by their names.
-    pub fn names<T: DeserializeOwned + Display>(&self, name: &str) -> Result<Vec<String>, ApiError> {
-        Ok(self.list::<T>(name)?.iter().map(T::to_string).collect())
-    }
-
-    pub fn flag(&self, name: &str) -> Result<bool, ApiError> {
-        let text = self.text(name)?.map(str::to_ascii_lowercase);
-        text.map_or(Ok(false), |text| {
-            text.parse().map_err(|_| ApiError::invalid(name, "must be true or false"))
-        })
-    }
-
-    pub fn number(&self, name: &str, allowed: RangeInclusive<u64>) -> Result<Option<u64>, ApiError> {
-        let rule = || {
-            ApiError::invalid(
-                name,
-                format!("must be a whole number from {} to {}", allowed.start(), allowed.end()),
-            )
-        };
-        self.text(name)?
-            .map(|text| text.parse().ok().filter(|number| allowed.contains(number)).ok_or_else(rule))
-            .transpose()
-    }
-
-    /// Both ends are inclusive, and a bare date is that whole day in `zone`.
-    pub fn span(&self, from_name: &str, through_name: &str, zone: Tz) -> Result<Span, ApiError> {
-        let from = self.when(from_name)?.map(|when| match when {
-            When::Day(day) => Timestamp::start_of(day, zone),
-            When::Instant(instant) => Timestamp::at_or_after(instant),
-        });
-        let through = self.through(through_name, zone)?;
-        if from.zip(through).is_some_and(|(from, through)| from > through.next()) {
-            return Err(ApiError::invalid(from_name, format!("must not be after {through_name}")));
-        }
-        Ok(Span { from, through })
-    }
-
-    /// An instant, or the last of a bare date.
-    pub fn through(&self, name: &str, zone: Tz) -> Result<Option<Timestamp>, ApiError> {
-        Ok(self.when(name)?.map(|when| match when {
-            When::Day(day) => Timestamp::end_of(day, zone),
-            When::Instant(instant) => Timestamp::at_or_before(instant),
-        }))
-    }
-
-    /// The local day that a date or an instant falls on.
-    pub fn day(&self, name: &str, zone: Tz) -> Result<Option<NaiveDate>, ApiError> {
-        Ok(self.when(name)?.map(|when| match when {
-            When::Day(day) => day,
-            When::Instant(instant) => Timestamp::at_or_before(instant).day_in(zone),
-        }))
-    }
-
-    fn when(&self, name: &str) -> Result<Option<When>, ApiError> {
-        let Some(text) = self.text(name)? else { return Ok(None) };
-        let day = text.parse().ok().filter(|_| text.len() == "2026-03-01".len()).map(When::Day);
-        // An offset's `+` that was not escaped arrives as a space.
-        let instant =
-            || clock::parse_instant(text).or_else(|_| clock::parse_instant(&text.replace(' ', "+"))).ok();
-        let rule = "must be a date such as 2026-03-01, or a time with an offset such as 2026-03-01T12:00:00Z";
-        day.or_else(|| instant().map(When::Instant)).map(Some).ok_or_else(|| ApiError::invalid(name, rule))
+    /// Parses the parameters that `T` has fields for, and ignores the others.
+    ///
+    /// `T` must not use `#[serde(flatten)]`, which hides the name of the parameter at fault.
+    /// A handler takes one `Params` for each struct instead.
+    pub fn read<T: DeserializeOwned>(&self) -> Result<T, ApiError> {
+        let encoded = self.without(&[]);
+        serde_path_to_error::deserialize(serde_html_form::Deserializer::from_bytes(encoded.as_bytes()))
+            .map_err(|error| ApiError::invalid(&error.path().to_string(), error.inner()))
     }
 }
 
-fn read<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, ApiError> {
-    T::deserialize(StrDeserializer::<Error>::new(text)).map_err(|rule| ApiError::invalid(name, rule))
+#[cfg(test)]
+mod tests {
+    use serde::Deserialize;
+
+    use super::*;
+    use crate::api::http::query_values::{Flag, List, Number, Optional};
+
+    #[derive(Deserialize)]
+    struct Example {
+        count: Optional<Number<1, 9>>,
+        names: List<String>,
+        note: Optional<String>,
+        active: Flag,
+    }
+
+    fn read(query: &str) -> String {
+        match Query::parse(query.as_bytes()).read() {
+            Ok(Example { count, names, note, active }) => {
+                format!("{} {:?} {:?} {}", count.or(5), names.0, note.0, active.0)
+            }
+            Err(error) => error.to_string(),
+        }
+    }
+
+    #[test]
+    fn repeated_listed_empty_and_unknown_parameters_are_accepted() {
+        for (query, expected) in [
+            ("", "5 [] None false"),
+            ("count=&names=&note=&active=", "5 [] None false"),
+            ("other=1&other=2&=3&%ff", "5 [] None false"),
+            ("count=2&count=&count[]=2&active=True", "2 [] None true"),
+            ("names=a,+b,,&note=x,%26+y&names[]=c&names=a", r#"5 ["a", "b", "c", "a"] Some("x,& y") false"#),
+        ] {
+            assert_eq!(read(query), expected, "{query}");
+        }
+    }
+
+    #[test]
+    fn a_refusal_begins_with_the_name_of_the_parameter() {
+        for (query, expected) in [
+            ("count=1&count=2", "count: may be given only once"),
+            ("note=x&count=10", "count: must be a whole number from 1 to 9"),
+            ("active=on", "active: must be true or false"),
+            (&"names[]=a&".repeat(101), "names: may have at most 100 values"),
+        ] {
+            assert_eq!(read(query), expected, "{query}");
+        }
+    }
 }

@@ -52,7 +52,7 @@ pub fn page(document: &Value) -> Markup {
 
 impl Reference<'_> {
     fn operation(&self, method: &str, path: &str, operation: &Value) -> Markup {
-        let done = members(&operation["responses"]).next();
+        let success = members(&operation["responses"]).next();
         html! {
             details {
                 summary { b { (method.to_ascii_uppercase()) } (text(&operation["summary"])) br; small { code { (path) } } }
@@ -66,7 +66,7 @@ impl Reference<'_> {
                 @for (media_type, body) in members(&operation["requestBody"]["content"]) {
                     h3 { "Request: " (media_type) } (self.fields(&body["schema"]))
                 }
-                @for (status, reply) in done.into_iter() {
+                @for (status, reply) in success.into_iter() {
                     @for (media_type, body) in members(&reply["content"]) {
                         h3 { "Reply " (status) ": " (media_type) } (self.fields(&body["schema"]))
                     }
@@ -75,7 +75,7 @@ impl Reference<'_> {
         }
     }
 
-    /// Past a reference, and past the choice between a value and null.
+    /// Follows a `$ref`, or a choice between a value and null, to the schema of the value.
     fn resolved<'s>(&'s self, schema: &'s Value) -> &'s Value {
         match (schema["$ref"].as_str().and_then(|to| self.0.pointer(&to[1..])), schema["anyOf"].get(0)) {
             (Some(target), _) | (_, Some(target)) if schema.get("type").is_none() => self.resolved(target),

@@ -6,9 +6,9 @@ use axum::routing::{MethodFilter, MethodRouter, on};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
 use super::paging::PageOut;
+use super::parameters::{Parameter, QueryParameters};
 use crate::api::AppState;
 use crate::keys::Role;
-use crate::limits::{FILTER_VALUES_MAX, PAGE_ITEMS_MAX, PAGE_OFFSET_MAX};
 
 pub const JSON: &str = "application/json";
 pub const EVENT_STREAM: &str = "text/event-stream";
@@ -22,33 +22,28 @@ pub struct Route {
     pub path: String,
     pub summary: String,
     pub tag: &'static str,
-    /// The least that a key must have. `None` needs no key.
+    /// The lowest role that may call the route. With `None`, it needs no key.
     pub role: Option<Role>,
-    pub parameters: Vec<Parameter>,
+    /// Lists the query parameters that the handler takes.
+    pub query: fn() -> Vec<Parameter>,
+    /// The schemas of those path parameters that are not tokens.
+    pub path_schemas: Vec<(&'static str, Schema)>,
     pub body: Option<Content>,
-    /// Its body may be large.
+    /// A batch may have a larger body than other requests.
     pub is_batch: bool,
     pub status: StatusCode,
     pub replies: Vec<Content>,
     pub handler: MethodRouter<AppState>,
 }
 
-/// Of the query, or of the path if that has its name.
-#[derive(Clone)]
-pub struct Parameter {
-    pub name: &'static str,
-    pub schema: Schema,
-    pub is_required: bool,
-}
-
-/// A generator whose schemas of requests stand alone.
+/// Makes a generator that writes each schema in full, with no `$ref`, as requests are described.
 pub fn inlining() -> SchemaGenerator {
     schemars::generate::SchemaSettings::draft2020_12().with(|it| it.inline_subschemas = true).into_generator()
 }
 
 impl Route {
     /// A read needs the role `read`, and anything else `write`.
-    pub fn new<T: 'static>(
+    pub fn new<T: QueryParameters + 'static>(
         method: Method,
         path: &str,
         handler: impl Handler<T, AppState>,
@@ -61,7 +56,8 @@ impl Route {
             path: path.to_owned(),
             summary: summary.to_owned(),
             tag: "",
-            parameters: Vec::new(),
+            query: T::parameters,
+            path_schemas: Vec::new(),
             body: None,
             is_batch: false,
             status: StatusCode::OK,
@@ -69,15 +65,27 @@ impl Route {
         }
     }
 
-    pub fn get<T: 'static>(path: &str, handler: impl Handler<T, AppState>, summary: &str) -> Self {
+    pub fn get<T: QueryParameters + 'static>(
+        path: &str,
+        handler: impl Handler<T, AppState>,
+        summary: &str,
+    ) -> Self {
         Self::new(Method::GET, path, handler, summary)
     }
 
-    pub fn post<T: 'static>(path: &str, handler: impl Handler<T, AppState>, summary: &str) -> Self {
+    pub fn post<T: QueryParameters + 'static>(
+        path: &str,
+        handler: impl Handler<T, AppState>,
+        summary: &str,
+    ) -> Self {
         Self::new(Method::POST, path, handler, summary)
     }
 
-    pub fn put<T: 'static>(path: &str, handler: impl Handler<T, AppState>, summary: &str) -> Self {
+    pub fn put<T: QueryParameters + 'static>(
+        path: &str,
+        handler: impl Handler<T, AppState>,
+        summary: &str,
+    ) -> Self {
         Self::new(Method::PUT, path, handler, summary)
     }
 
@@ -85,16 +93,16 @@ impl Route {
         Self { role: role.into(), ..self }
     }
 
-    pub fn with(mut self, parameters: impl IntoIterator<Item = Parameter>) -> Self {
-        self.parameters.extend(parameters);
+    /// Describes a path parameter that is one of a fixed set of words.
+    pub fn path_among(mut self, name: &'static str, values: impl IntoIterator<Item: ToString>) -> Self {
+        self.path_schemas.push((name, super::schemas::one_of(values)));
         self
     }
 
-    /// Each of these is a date or a time.
-    pub fn dated<const N: usize>(self, names: [&'static str; N]) -> Self {
-        let when =
-            json_schema!({ "type": "string", "anyOf": [{ "format": "date" }, { "format": "date-time" }] });
-        self.with(names.map(|name| Parameter::new(name, when.clone())))
+    /// Tells whether `?fields=` applies, as it does to every read of JSON under `/v3`.
+    pub fn picks_fields(&self) -> bool {
+        let gives_json = self.replies.iter().all(|(media_type, _)| *media_type == JSON);
+        self.method == Method::GET && self.path.starts_with("/v3") && gives_json
     }
 
     pub fn takes<T: JsonSchema>(self) -> Self {
@@ -119,18 +127,8 @@ impl Route {
         Self { status: StatusCode::CREATED, ..self.gives::<T>() }
     }
 
-    pub fn lists<T: JsonSchema>(self, sorts: &[&str]) -> Self {
-        self.paged(sorts).gives::<PageOut<T>>()
-    }
-
-    pub fn paged(self, sorts: &[&str]) -> Self {
-        let fields = sorts.iter().map(|sort| sort.trim_start_matches('-'));
-        self.with([
-            Parameter::number("count", 1, PAGE_ITEMS_MAX),
-            Parameter::number("start_index", 0, PAGE_OFFSET_MAX),
-            Parameter::of::<String>("cursor"),
-            Parameter::among("sort_by", fields.flat_map(|field| [field.to_owned(), format!("-{field}")])),
-        ])
+    pub fn lists<T: JsonSchema>(self) -> Self {
+        self.gives::<PageOut<T>>()
     }
 
     pub fn under(self, prefix: &str) -> Self {
@@ -141,31 +139,4 @@ impl Route {
 /// Puts routes under a common path and heading.
 pub fn section(tag: &'static str, prefix: &str, routes: impl IntoIterator<Item = Route>) -> Vec<Route> {
     routes.into_iter().map(|route| Route { tag, ..route.under(prefix) }).collect()
-}
-
-impl Parameter {
-    fn new(name: &'static str, schema: Schema) -> Self {
-        Self { name, schema, is_required: false }
-    }
-
-    pub fn of<T: JsonSchema>(name: &'static str) -> Self {
-        Self::new(name, inlining().subschema_for::<T>())
-    }
-
-    pub fn list<T: JsonSchema>(name: &'static str) -> Self {
-        let items = inlining().subschema_for::<T>();
-        Self::new(name, json_schema!({ "type": "array", "items": items, "maxItems": FILTER_VALUES_MAX }))
-    }
-
-    pub fn number(name: &'static str, least: u64, most: u64) -> Self {
-        Self::new(name, json_schema!({ "type": "integer", "minimum": least, "maximum": most }))
-    }
-
-    pub fn among(name: &'static str, values: impl IntoIterator<Item: ToString>) -> Self {
-        Self::new(name, super::schemas::one_of(values))
-    }
-
-    pub fn required(self) -> Self {
-        Self { is_required: true, ..self }
-    }
 }

@@ -1,4 +1,4 @@
-//! The JSON Schemas of the values that read and write themselves.
+//! The JSON Schemas of the value types that have their own serialization, and so cannot derive one.
 
 use std::borrow::Cow;
 
@@ -34,7 +34,7 @@ pub fn one_of(values: impl IntoIterator<Item: ToString>) -> Schema {
     json_schema!({ "type": "string", "enum": values.into_iter().map(|it| it.to_string()).collect::<Vec<_>>() })
 }
 
-/// A request may also give it as a string.
+/// A decimal is a number in a reply, and a number or a string in a request.
 fn decimal(generator: &SchemaGenerator, format: &str) -> Schema {
     if generator.contract().is_serialize() {
         json_schema!({ "type": "number", "format": format })

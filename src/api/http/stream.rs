@@ -12,20 +12,20 @@ use crate::api::ApiError;
 use crate::limits::{EVENT_POLL_INTERVAL, OPEN_STREAMS_MAX};
 
 pub struct Streams {
-    room: Arc<Semaphore>,
-    /// Closed when the server stops, which a stream would otherwise hold up for ever.
+    permits: Arc<Semaphore>,
+    /// This channel closes when the server stops, so that an open stream does not delay the shutdown.
     running: watch::Receiver<()>,
 }
 
-/// Something that can be followed.
+/// A source of events that a client can follow.
 pub trait Source: Send + 'static {
-    /// The next events, which may be none for now. `None` ends the stream.
+    /// Reads the next events. An empty list means that none has come yet, and `None` ends the stream.
     fn read(&mut self) -> impl Future<Output = Result<Option<Vec<Event>>, ApiError>> + Send;
 }
 
 impl Streams {
     pub fn new(running: watch::Receiver<()>) -> Self {
-        Self { room: Arc::new(Semaphore::new(OPEN_STREAMS_MAX)), running }
+        Self { permits: Arc::new(Semaphore::new(OPEN_STREAMS_MAX)), running }
     }
 
     pub fn follow(&self, source: impl Source) -> Result<Response, ApiError> {
@@ -35,16 +35,16 @@ impl Streams {
                 format!("at most {OPEN_STREAMS_MAX} streams may be open"),
             )
         };
-        let (place, mut running) =
-            (Arc::clone(&self.room).try_acquire_owned().map_err(full)?, self.running.clone());
-        let batches = stream::unfold(Some((source, place)), async |state| {
-            let (mut source, place) = state?;
+        let permit = Arc::clone(&self.permits).try_acquire_owned().map_err(full)?;
+        let mut running = self.running.clone();
+        let batches = stream::unfold(Some((source, permit)), async |state| {
+            let (mut source, permit) = state?;
             match source.read().await.transpose()? {
                 Ok(events) => {
                     if events.is_empty() {
                         tokio::time::sleep(EVENT_POLL_INTERVAL).await;
                     }
-                    Some((events.into_iter().map(Ok).collect(), Some((source, place))))
+                    Some((events.into_iter().map(Ok).collect(), Some((source, permit))))
                 }
                 // Breaking the connection tells the client that this was not the end.
                 Err(error) => Some((vec![Err(error)], None)),

@@ -1,4 +1,4 @@
-//! Jack Henry's transactions: any account as ledger lines. And a trial balance.
+//! Jack Henry's transactions: any account shown as ledger lines, and the trial balance.
 
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::StatusCode;
@@ -11,10 +11,12 @@ use serde::{Deserializer, de};
 use serde_with::skip_serializing_none;
 
 use super::http::extract::Json;
-use super::http::query::Query;
-use super::http::route::{Parameter, Route, section};
+use super::http::parameters::QueryParameters;
+use super::http::route::{Route, section};
 use super::{ApiError, Reply, ok};
 use crate::api::AppState;
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{Number, Optional};
 use crate::brokerage::account::CashAccount;
 use crate::credit::model::account::Account;
 use crate::engine::Engine;
@@ -38,10 +40,18 @@ struct SearchIn {
     amount_min: Option<Money>,
     amount_max: Option<Money>,
     debit_credit: Option<Side>,
+    /// Jack Henry's name for the category that a line was booked under.
     journal: Option<Token>,
 }
 
-/// A period's date as written, whatever time and offset come with it.
+#[derive(Deserialize, JsonSchema)]
+struct SearchQuery {
+    offset: Optional<Number<0, PAGE_OFFSET_MAX>>,
+    /// A count above the largest page size gives a page of that size.
+    count: Optional<Number<1, { u64::MAX }>>,
+}
+
+/// A date, taken as it is written. A time and an offset may follow it, and are ignored.
 #[derive(Clone, Copy, JsonSchema)]
 struct Day(NaiveDate);
 
@@ -121,7 +131,7 @@ struct Scope {
 }
 
 /// An account whose lines are shown.
-struct Shown {
+struct ShownAccount {
     id: Token,
     lines: LedgerAccount,
     user: Option<Token>,
@@ -129,14 +139,10 @@ struct Shown {
 
 pub fn routes() -> Vec<Route> {
     let lines = |(prefix, whose)| {
-        let paging = [
-            Parameter::number("offset", 0, PAGE_OFFSET_MAX),
-            Parameter::number("count", 1, LINE_PAGE_ITEMS_MAX),
-        ];
         let search = Route::post("/transactions/search", search, &format!("Search ledger lines{whose}"))
             .needs(Role::Read);
         let find = Route::get("/transactions/{TransactionId}", find, &format!("Get a ledger line{whose}"));
-        [search.with(paging).takes::<SearchIn>().gives::<LinesOut>(), find.gives::<LineOut>()]
+        [search.takes::<SearchIn>().gives::<LinesOut>(), find.gives::<LineOut>()]
             .map(|route| route.under(prefix))
     };
     let trial_balance =
@@ -159,6 +165,8 @@ impl<'de> Deserialize<'de> for Day {
     }
 }
 
+impl QueryParameters for Scope {}
+
 impl FromRequestParts<AppState> for Scope {
     type Rejection = ApiError;
 
@@ -178,7 +186,7 @@ impl FromRequestParts<AppState> for Scope {
     }
 }
 
-impl Shown {
+impl ShownAccount {
     fn card(account: Account) -> Self {
         Self {
             id: account.ledger_id(),
@@ -187,7 +195,7 @@ impl Shown {
         }
     }
 
-    /// A customer who was given no user is their own.
+    /// A customer account that was opened without a user has its own token as its user.
     fn cash(account: CashAccount) -> Self {
         let user =
             account.owner.user_token.or_else(|| (!account.owner.is_firm).then(|| account.token.clone()));
@@ -208,24 +216,28 @@ impl Shown {
 }
 
 impl Scope {
-    async fn by_name(&self, name: &Token) -> Result<Option<Shown>, StoreError> {
+    async fn by_name(&self, name: &Token) -> Result<Option<ShownAccount>, StoreError> {
         let store = self.engine.store();
         Ok(match (LedgerId::parse(name), store.cash_account(name).await?) {
-            (Some(LedgerId::General(ledger)), _) => Some(Shown::general(ledger)),
-            (_, Some(account)) => Some(Shown::cash(account)),
-            (_, None) => store.account_by_any_name(name).await?.map(Shown::card),
+            (Some(LedgerId::General(ledger)), _) => Some(ShownAccount::general(ledger)),
+            (_, Some(account)) => Some(ShownAccount::cash(account)),
+            (_, None) => store.account_by_any_name(name).await?.map(ShownAccount::card),
         })
     }
 
-    async fn by_holder(&self, ledger: Ledger, holder: AccountId) -> Result<Option<Shown>, StoreError> {
+    async fn by_holder(&self, ledger: Ledger, holder: AccountId) -> Result<Option<ShownAccount>, StoreError> {
         Ok(match ledger {
-            Ledger::CardReceivable => self.engine.store().account_by_id(holder).await?.map(Shown::card),
-            Ledger::CustomerCash => self.engine.store().cash_account_by_id(holder).await?.map(Shown::cash),
+            Ledger::CardReceivable => {
+                self.engine.store().account_by_id(holder).await?.map(ShownAccount::card)
+            }
+            Ledger::CustomerCash => {
+                self.engine.store().cash_account_by_id(holder).await?.map(ShownAccount::cash)
+            }
             _ => None,
         })
     }
 
-    fn allows(&self, account: &Shown) -> bool {
+    fn allows(&self, account: &ShownAccount) -> bool {
         self.user.is_none() || self.user.as_deref() == account.user.as_ref().map(Token::as_str)
     }
 
@@ -233,7 +245,7 @@ impl Scope {
         self.engine.policies().credit.time_zone
     }
 
-    fn show(&self, account: &Shown, item: LineItem) -> LineOut {
+    fn show(&self, account: &ShownAccount, item: LineItem) -> LineOut {
         let LineItem { sequence, leg, is_debit, .. } = item;
         let id = LedgerId::Line {
             account: item.account,
@@ -261,9 +273,9 @@ impl Scope {
     }
 }
 
-async fn search(scope: Scope, query: Query, Json(body): Json<SearchIn>) -> Reply {
-    let offset = query.number("offset", 0..=PAGE_OFFSET_MAX)?.unwrap_or(0);
-    let count = query.number("count", 1..=u64::MAX)?.unwrap_or(PAGE_ITEMS_MAX).min(LINE_PAGE_ITEMS_MAX);
+async fn search(scope: Scope, Params(query): Params<SearchQuery>, Json(body): Json<SearchIn>) -> Reply {
+    let offset = query.offset.or(0);
+    let count = query.count.or(PAGE_ITEMS_MAX).min(LINE_PAGE_ITEMS_MAX);
     let account = scope
         .by_name(&body.account_id)
         .await?
@@ -292,7 +304,8 @@ async fn search(scope: Scope, query: Query, Json(body): Json<SearchIn>) -> Reply
 }
 
 async fn find(scope: Scope) -> Reply {
-    let (store, missing) = (scope.engine.store(), || not_found("TransactionId"));
+    let store = scope.engine.store();
+    let missing = || not_found("TransactionId");
     let id = scope.transaction_id.as_ref().and_then(|id| LedgerId::parse(&id.parse().ok()?));
     let Some(LedgerId::Line { account: holder, sequence, leg, is_debit, through_holder }) = id else {
         return Err(missing());
@@ -301,8 +314,11 @@ async fn find(scope: Scope) -> Reply {
     let (_, movement) =
         (1..=u8::MAX).zip(movements).find(|(number, _)| *number == leg).ok_or_else(missing)?;
     let ledger = if is_debit { movement.debit } else { movement.credit };
-    let account =
-        if through_holder { scope.by_holder(ledger, holder).await? } else { Some(Shown::general(ledger)) };
+    let account = if through_holder {
+        scope.by_holder(ledger, holder).await?
+    } else {
+        Some(ShownAccount::general(ledger))
+    };
     let account = account.filter(|it| scope.allows(it)).ok_or_else(missing)?;
     let (mut items, _) = store
         .line_items(
@@ -332,8 +348,8 @@ async fn trial_balance(scope: Scope) -> Reply {
             balance: net.to_string(),
         }
     };
-    let (debits, credits) =
-        balance.values().fold((Money::ZERO, Money::ZERO), |sum, sides| (sum.0 + sides.0, sum.1 + sides.1));
+    let debits: Money = balance.values().map(|(debits, _)| *debits).sum();
+    let credits: Money = balance.values().map(|(_, credits)| *credits).sum();
     Ok(ok(&TrialBalanceOut {
         accounts: balance.iter().map(account).collect(),
         total_debits: debits.to_string(),

@@ -12,9 +12,10 @@ use super::config::{ConfigIn, ConfigOut};
 use super::products::{Offer, Products};
 use super::usages::{UsageIn, UsageOut};
 use crate::api::http::extract::{self, Json, Owner, Path, Writer};
-use crate::api::http::paging::{Listing, NEWEST_MODIFIED};
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{NewestModified, Paged};
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{Flag, Optional};
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created, ok};
 use crate::credit::billing::computation::open_bill;
 use crate::credit::billing::rates::Pricing;
@@ -102,7 +103,7 @@ struct AccountOut<'a> {
     updated_time: Timestamp,
 }
 
-/// What a `light_response` leaves out.
+/// The fields that a `light_response` leaves out.
 #[derive(Serialize, JsonSchema)]
 struct FiguresOut {
     credit_limit: Money,
@@ -127,27 +128,41 @@ struct BillingCycleOut<'a> {
     updated_time: Timestamp,
 }
 
-/// How accounts are shown, and what that needs to know of the present.
-struct Showing {
+#[derive(Deserialize, JsonSchema)]
+struct AccountsQuery {
+    user_token: Optional<Token>,
+    card_token: Optional<Token>,
+    /// No account is secured by a deposit, so any value gives an empty list.
+    secured_account_token: Optional<String>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct AccountViewQuery {
+    /// Leaves out the limit, the balances and the usages.
+    light_response: Flag,
+    /// Shows only the step of each fee that is in force.
+    effective_fee_schedule_only: Flag,
+}
+
+/// How much of an account to show, with the time and index rates that its fees and APRs are shown at.
+struct AccountView {
     light: bool,
     only_fees_in_force: bool,
     now: Timestamp,
     index_rates: Vec<IndexRate>,
 }
 
-impl Showing {
-    async fn new(engine: &Engine, query: &Query) -> Result<Self, ApiError> {
-        let (light, only_fees_in_force) =
-            (query.flag("light_response")?, query.flag("effective_fee_schedule_only")?);
+impl AccountView {
+    async fn new(engine: &Engine, query: AccountViewQuery) -> Result<Self, ApiError> {
         Ok(Self {
-            light,
-            only_fees_in_force,
+            light: query.light_response.0,
+            only_fees_in_force: query.effective_fee_schedule_only.0,
             now: engine.store().now().await?,
             index_rates: engine.store().index_rates().await?,
         })
     }
 
-    /// As at the write, so that a retry gets the very same answer.
+    /// Shows the account as of its last write, so that a retried request gets the same answer.
     async fn written(engine: &Engine, account: &Account) -> Result<Self, ApiError> {
         let index_rates =
             if account.terms.has_variable_rate() { engine.store().index_rates().await? } else { Vec::new() };
@@ -158,7 +173,7 @@ impl Showing {
 impl<'de> Deserialize<'de> for LimitIn {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let json = serde_json::Value::deserialize(deserializer)?;
-        // By way of text, since reading straight from a `Value` would offer a float.
+        // The amount is read from text, since reading straight from a `Value` would offer a float.
         let amount = serde_json::from_str(&json.get("value").unwrap_or(&json).to_string());
         amount
             .map(Self)
@@ -167,7 +182,7 @@ impl<'de> Deserialize<'de> for LimitIn {
 }
 
 impl<'a> AccountOut<'a> {
-    fn new(account: &'a Account, view: &Showing) -> Self {
+    fn new(account: &'a Account, view: &AccountView) -> Self {
         let labels = &account.profile.labels;
         Self {
             token: &account.token,
@@ -203,16 +218,12 @@ impl<'a> AccountOut<'a> {
 }
 
 pub fn routes() -> Vec<Route> {
-    let showing = || ["light_response", "effective_fee_schedule_only"].map(Parameter::of::<bool>);
     vec![
         Route::post("", create, "Open or take over a credit account")
             .takes::<AccountIn>()
             .creates::<AccountOut>(),
-        Route::get("", list, "List credit accounts")
-            .with(["user_token", "card_token"].map(Parameter::of::<Token>))
-            .with(showing())
-            .lists::<AccountOut>(NEWEST_MODIFIED),
-        Route::get("/{account_token}", get, "Get a credit account").with(showing()).gives::<AccountOut>(),
+        Route::get("", list, "List credit accounts").lists::<AccountOut>(),
+        Route::get("/{account_token}", get, "Get a credit account").gives::<AccountOut>(),
         Route::put("/{account_token}", update, "Change the limit or terms")
             .takes::<AccountUpdateIn>()
             .gives::<AccountOut>(),
@@ -267,7 +278,7 @@ fn new_account(body: AccountIn, products: &Products) -> Result<Action, ApiError>
     Ok(Action::Open(Box::new(new)))
 }
 
-/// The command for a request's body, for an import.
+/// Turns a row of an import, which is written like a request's body, into the command to open an account.
 pub fn opening(body: &serde_json::Value, products: &Products) -> Result<Command, String> {
     let command = |body: AccountIn| {
         Ok(Command { account: None, token: body.token.clone(), action: new_account(body, products)? })
@@ -283,7 +294,7 @@ async fn create(
 ) -> Reply {
     let account =
         account_of(writer.execute(None, body.token.clone(), new_account(body, &settings.products)?).await?)?;
-    Ok(created(&AccountOut::new(&account, &Showing::written(&engine, &account).await?)))
+    Ok(created(&AccountOut::new(&account, &AccountView::written(&engine, &account).await?)))
 }
 
 async fn update(
@@ -313,18 +324,26 @@ async fn update(
         },
     };
     let account = account_of(writer.execute(Some(token), None, Action::Update(Box::new(change))).await?)?;
-    Ok(ok(&AccountOut::new(&account, &Showing::written(&engine, &account).await?)))
+    Ok(ok(&AccountOut::new(&account, &AccountView::written(&engine, &account).await?)))
 }
 
-async fn get(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    Ok(ok(&AccountOut::new(&account, &Showing::new(&engine, &query).await?)))
+async fn get(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Params(query): Params<AccountViewQuery>,
+) -> Reply {
+    Ok(ok(&AccountOut::new(&account, &AccountView::new(&engine, query).await?)))
 }
 
-async fn list(State(engine): State<Engine>, query: Query) -> Reply {
-    let (listing, view) = (Listing::read(&query, NEWEST_MODIFIED)?, Showing::new(&engine, &query).await?);
-    let filter = AccountFilter { user_token: query.one("user_token")?, card_token: query.one("card_token")? };
-    // No account here is secured by a deposit.
-    let page = match query.text("secured_account_token")? {
+async fn list(
+    State(engine): State<Engine>,
+    Paged(listing, _): Paged<NewestModified>,
+    Params(query): Params<AccountsQuery>,
+    Params(view_query): Params<AccountViewQuery>,
+) -> Reply {
+    let view = AccountView::new(&engine, view_query).await?;
+    let filter = AccountFilter { user_token: query.user_token.0, card_token: query.card_token.0 };
+    let page = match query.secured_account_token.0 {
         Some(_) => Page::EMPTY,
         None => engine.store().accounts(&filter, listing.paging).await?,
     };
@@ -332,7 +351,8 @@ async fn list(State(engine): State<Engine>, query: Query) -> Reply {
 }
 
 async fn billing_cycle(Owner(account): Owner) -> Reply {
-    let (calendar, current) = (account.terms.calendar, account.billing.period.cycle);
+    let calendar = account.terms.calendar;
+    let current = account.billing.period.cycle;
     let next = calendar.cycle_after(&current);
     Ok(ok(&BillingCycleOut {
         account_token: &account.token,

@@ -1,4 +1,4 @@
-//! Adjustments: by request, and those that a replay makes.
+//! Adjustments, both those that a caller asks for and those that a replay makes.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

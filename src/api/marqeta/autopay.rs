@@ -7,12 +7,12 @@ use serde_with::skip_serializing_none;
 
 use super::Currency;
 use super::records;
-use super::records::Shown;
+use super::records::{RecordQuery, Shown};
 use super::transitions::TransitionIn;
 use crate::api::http::extract::{Json, Path, Writer};
-use crate::api::http::paging::NEWEST_MODIFIED;
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{NewestModified, Sorts};
+use crate::api::http::query_values::List;
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply};
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
@@ -66,7 +66,7 @@ pub struct ScheduleTransitionOut {
 }
 
 impl Shown for PaymentSchedule {
-    const SORTS: &[&str] = NEWEST_MODIFIED;
+    const SORTS: &[&str] = NewestModified::SORT_BY;
 
     type Out = ScheduleOut;
 
@@ -84,11 +84,21 @@ impl Shown for PaymentSchedule {
             payment_source_token: asked.source_token,
         }
     }
+}
 
-    fn filter(query: &Query, _: &Account) -> Result<RecordFilter, ApiError> {
-        let (statuses, tags) =
-            (query.names::<ScheduleStatus>("statuses")?, query.names::<Frequency>("frequency")?);
-        Ok(RecordFilter { statuses, tags, ..RecordFilter::default() })
+#[derive(Deserialize, JsonSchema)]
+struct SchedulesQuery {
+    statuses: List<ScheduleStatus>,
+    frequency: List<Frequency>,
+}
+
+impl RecordQuery for SchedulesQuery {
+    fn filter(self, _: &Account) -> Result<RecordFilter, ApiError> {
+        Ok(RecordFilter {
+            statuses: self.statuses.names(),
+            tags: self.frequency.names(),
+            ..RecordFilter::default()
+        })
     }
 }
 
@@ -109,8 +119,7 @@ pub fn routes() -> Vec<Route> {
         Route::post("/paymentschedules", create, "Schedule a payment")
             .takes::<ScheduleIn>()
             .makes::<PaymentSchedule>(),
-        records::listing::<PaymentSchedule>("/paymentschedules")
-            .with([Parameter::list::<ScheduleStatus>("statuses"), Parameter::list::<Frequency>("frequency")]),
+        records::filtered_listing::<PaymentSchedule, SchedulesQuery>("/paymentschedules"),
         records::reading::<PaymentSchedule>("/paymentschedules/{payment_schedule_token}"),
         Route::post(transitions, transition, "Change the status of a schedule")
             .takes::<TransitionIn<ScheduleStatus>>()

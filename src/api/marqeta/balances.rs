@@ -3,11 +3,12 @@
 use axum::extract::State;
 use chrono::NaiveDate;
 use schemars::JsonSchema;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::Currency;
 use crate::api::http::extract::Owner;
-use crate::api::http::query::Query;
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{DateOrTime, Optional};
 use crate::api::http::route::Route;
 use crate::api::{Reply, ok};
 use crate::credit::commands::payoff;
@@ -25,7 +26,7 @@ struct BalanceOut<'a> {
     as_of: Timestamp,
     known_at: Timestamp,
     balance: Money,
-    /// The account's own name for it.
+    /// The same as `balance`, under the name that an account gives it.
     current_balance: Money,
     hold: Money,
     currency_code: Currency,
@@ -41,21 +42,36 @@ struct PayoffOut<'a> {
     currency_code: Currency,
 }
 
+#[derive(Deserialize, JsonSchema)]
+struct BalanceQuery {
+    /// Counts the entries with an impact time up to this. The default is the present.
+    as_of: Optional<DateOrTime>,
+    /// Counts the entries that were recorded by this time. The default is the present.
+    known_at: Optional<DateOrTime>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct PayoffQuery {
+    /// The day of the payment. The default is today.
+    date: Optional<DateOrTime>,
+}
+
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get("/balances", at, "Get the balance at any instant")
-            .dated(["as_of", "known_at"])
-            .gives::<BalanceOut>(),
-        Route::get("/payoff", payoff, "Quote the amount that clears the account")
-            .dated(["date"])
-            .gives::<PayoffOut>(),
+        Route::get("/balances", at, "Get the balance at any instant").gives::<BalanceOut>(),
+        Route::get("/payoff", payoff, "Quote the amount that clears the account").gives::<PayoffOut>(),
     ]
 }
 
-async fn at(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+async fn at(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Params(query): Params<BalanceQuery>,
+) -> Reply {
+    let zone = account.zone();
     let now = engine.store().now().await?.max(account.written_at);
-    let as_of = query.through("as_of", account.zone())?.unwrap_or(now);
-    let known_at = query.through("known_at", account.zone())?.unwrap_or(now);
+    let as_of = query.as_of.0.map_or(now, |given| given.last_instant(zone));
+    let known_at = query.known_at.0.map_or(now, |given| given.last_instant(zone));
     let through = |instant| Span { from: None, through: Some(instant) };
     let filter = EntryFilter { impact: through(as_of), created: through(known_at), ..EntryFilter::default() };
     let (balance, hold) = engine.store().sum_impacts(account.id, &filter).await?;
@@ -72,10 +88,15 @@ async fn at(State(engine): State<Engine>, Owner(account): Owner, query: Query) -
     }))
 }
 
-async fn payoff(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    let (now, index_rates) =
-        (engine.store().now().await?.max(account.written_at), engine.store().index_rates().await?);
-    let date = query.day("date", account.zone())?.unwrap_or(now.day_in(account.zone()));
+async fn payoff(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Params(query): Params<PayoffQuery>,
+) -> Reply {
+    let zone = account.zone();
+    let now = engine.store().now().await?.max(account.written_at);
+    let index_rates = engine.store().index_rates().await?;
+    let date = query.date.0.map_or(now.day_in(zone), |given| given.day_in(zone));
     let context = Context {
         author: None,
         now,

@@ -9,7 +9,8 @@ use serde_with::skip_serializing_none;
 use super::Currency;
 use crate::api::AppState;
 use crate::api::http::extract::{Json, Writer};
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::parameters::QueryParameters;
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created};
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::{Action, Outcome};
@@ -82,6 +83,8 @@ struct CardEventOut {
     transaction: TransactionOut,
 }
 
+impl QueryParameters for EventName {}
+
 impl FromRequestParts<AppState> for EventName {
     type Rejection = ApiError;
 
@@ -144,7 +147,7 @@ impl TransactionOut {
 pub fn routes() -> Vec<Route> {
     let route = |path, summary| {
         Route::post(path, create, summary)
-            .with([Parameter::among("type", types())])
+            .path_among("type", types())
             .takes::<CardEventIn>()
             .creates::<CardEventOut>()
     };

@@ -5,11 +5,11 @@ use serde::{Deserialize, Serialize};
 
 use super::ACCOUNT;
 use super::records;
-use super::records::Shown;
+use super::records::{RecordQuery, Shown};
 use crate::api::http::extract::{Json, Path, Writer};
-use crate::api::http::paging::NEWEST_MODIFIED;
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{NewestModified, Sorts};
+use crate::api::http::query_values::List;
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created};
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
@@ -45,16 +45,23 @@ pub struct CardTransitionOut {
 }
 
 impl Shown for Card {
-    const SORTS: &[&str] = NEWEST_MODIFIED;
+    const SORTS: &[&str] = NewestModified::SORT_BY;
 
     type Out = CardOut;
 
     fn show(card: &Record<Self>, _: &Token) -> CardOut {
         CardOut { user_token: card.user_token.clone(), status: card.status }
     }
+}
 
-    fn filter(query: &Query, _: &Account) -> Result<RecordFilter, ApiError> {
-        Ok(RecordFilter { statuses: query.names::<CardStatus>("status")?, ..RecordFilter::default() })
+#[derive(Deserialize, JsonSchema)]
+struct CardsQuery {
+    status: List<CardStatus>,
+}
+
+impl RecordQuery for CardsQuery {
+    fn filter(self, _: &Account) -> Result<RecordFilter, ApiError> {
+        Ok(RecordFilter { statuses: self.status.names(), ..RecordFilter::default() })
     }
 }
 
@@ -73,7 +80,7 @@ impl Shown for CardTransition {
 pub fn routes() -> Vec<Route> {
     vec![
         Route::post("/cards", create, "Issue a card").takes::<CardIn>().makes::<Card>().under(ACCOUNT),
-        records::listing::<Card>("/cards").with([Parameter::list::<CardStatus>("status")]).under(ACCOUNT),
+        records::filtered_listing::<Card, CardsQuery>("/cards").under(ACCOUNT),
         records::reading::<Card>("/cards/{card_token}").under(ACCOUNT),
         Route::post("/v3/cardtransitions", transition, "Change the status of a card")
             .takes::<CardTransitionIn>()

@@ -1,4 +1,4 @@
-//! An account's `config`, to and from its terms.
+//! Converting between an account's `config` object and its terms.
 
 use std::collections::BTreeSet;
 
@@ -130,7 +130,7 @@ fn set<T>(slot: &mut Option<T>, value: Option<T>) {
 }
 
 impl ConfigIn {
-    /// Adds what it gives to `change`, in place of what that has.
+    /// Writes each setting that was given into `change`, replacing any value already there.
     pub fn apply(self, change: &mut TermsChange) -> Result<(), ApiError> {
         if self.payment_due_interval.is_some_and(|interval| interval != DUE_INTERVAL) {
             return Err(ApiError::invalid(
@@ -149,7 +149,7 @@ impl ConfigIn {
         }
         if let Some(least) = self.minimum_interest {
             terms::check_rate(FeeRate::Flat(least), "config.minimum_interest")?;
-            // It is the value from now on. Steps that this request dates ahead stay.
+            // `minimum_interest` takes effect at once. Steps that the same request dates later are kept.
             let steps = change.fees.entry(FeeType::MinimumInterest).or_default();
             steps.retain(|step| seen.contains(&FeeType::MinimumInterest) && step.start != Start::Now);
             steps.extend(NewStep::from_now(FeeRate::Flat(least)));

@@ -1,4 +1,4 @@
-//! An entry's `detail_object`: the resource behind it, as that is now.
+//! An entry's `detail_object`: the resource behind the entry, in its current state.
 
 use super::card_events::TransactionOut;
 use super::interest::InterestOut;
@@ -18,7 +18,7 @@ use crate::credit::model::transaction::Transaction;
 use crate::credit::model::transfer::BalanceTransfer;
 use crate::values::text::Token;
 
-/// Any of the reply types, so that a page of entries has one type.
+/// Holds any of the reply types, so that a page of entries has one type.
 pub type DetailOut = Box<dyn erased_serde::Serialize + Send>;
 
 pub fn of(account_token: &Token, entry: &Entry, record: Option<&Record>) -> Option<DetailOut> {

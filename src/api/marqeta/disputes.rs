@@ -5,11 +5,11 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::records;
-use super::records::Shown;
+use super::records::{RecordQuery, Shown};
 use crate::api::http::extract::{Json, Path, Writer};
-use crate::api::http::paging::NEWEST_MODIFIED;
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{NewestModified, Sorts};
+use crate::api::http::query_values::List;
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply};
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
@@ -49,7 +49,7 @@ pub struct DisputeOut {
 }
 
 impl Shown for Dispute {
-    const SORTS: &[&str] = NEWEST_MODIFIED;
+    const SORTS: &[&str] = NewestModified::SORT_BY;
 
     type Out = DisputeOut;
 
@@ -64,11 +64,21 @@ impl Shown for Dispute {
             resolved_at: dispute.resolved_at,
         }
     }
+}
 
-    fn filter(query: &Query, _: &Account) -> Result<RecordFilter, ApiError> {
-        let (statuses, tags) =
-            (query.names::<DisputeStatus>("statuses")?, query.names::<Token>("ledger_entry_tokens")?);
-        Ok(RecordFilter { statuses, tags, ..RecordFilter::default() })
+#[derive(Deserialize, JsonSchema)]
+struct DisputesQuery {
+    statuses: List<DisputeStatus>,
+    ledger_entry_tokens: List<Token>,
+}
+
+impl RecordQuery for DisputesQuery {
+    fn filter(self, _: &Account) -> Result<RecordFilter, ApiError> {
+        Ok(RecordFilter {
+            statuses: self.statuses.names(),
+            tags: self.ledger_entry_tokens.names(),
+            ..RecordFilter::default()
+        })
     }
 }
 
@@ -93,10 +103,7 @@ impl Shown for DisputeTransition {
 pub fn routes() -> Vec<Route> {
     vec![
         Route::post("/disputes", create, "Dispute a purchase").takes::<DisputeIn>().makes::<Dispute>(),
-        records::listing::<Dispute>("/disputes").with([
-            Parameter::list::<DisputeStatus>("statuses"),
-            Parameter::list::<Token>("ledger_entry_tokens"),
-        ]),
+        records::filtered_listing::<Dispute, DisputesQuery>("/disputes"),
         records::reading::<Dispute>("/disputes/{dispute_token}"),
         Route::post("/disputes/{dispute_token}/transitions", transition, "Resolve a dispute")
             .takes::<DisputeTransitionIn>()

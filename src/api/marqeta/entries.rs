@@ -10,9 +10,10 @@ use super::Currency;
 use super::details;
 use super::details::DetailOut;
 use crate::api::http::extract::{Owner, Path};
-use crate::api::http::paging::Listing;
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{Listing, Paged, Sorts};
+use crate::api::http::query::{Params, Query};
+use crate::api::http::query_values::{DateOrTime, List, Optional, span};
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, ok};
 use crate::credit::model::account::Account;
 use crate::credit::model::entry::Detail;
@@ -26,9 +27,32 @@ use crate::values::money::Money;
 use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 
-const SORTS: &[&str] = &["-createdTime", "impactTime"];
-/// An entry is never modified, so its last modification is its creation.
-pub const STATEMENT_SORTS: &[&str] = &["lastModifiedTime", "createdTime", "impactTime"];
+struct EntrySorts;
+
+impl Sorts for EntrySorts {
+    const SORT_BY: &[&str] = &["-createdTime", "impactTime"];
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct EntriesQuery {
+    /// The earliest impact time.
+    start_date: Optional<DateOrTime>,
+    /// The latest impact time.
+    end_date: Optional<DateOrTime>,
+    start_impact_time: Optional<DateOrTime>,
+    end_impact_time: Optional<DateOrTime>,
+    start_created_time: Optional<DateOrTime>,
+    end_created_time: Optional<DateOrTime>,
+    statuses: List<Status>,
+    groups: List<Group>,
+    types: List<EntryType>,
+    card_tokens: List<Token>,
+    user_tokens: List<Token>,
+    detail_token: Optional<Token>,
+    description: Optional<Text>,
+    amount: Optional<Money>,
+    expand: List<Expansion>,
+}
 
 #[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -37,6 +61,7 @@ pub enum Expansion {
     OriginalCurrency,
 }
 
+/// Whether entries are shown as journal entries or as Marqeta's older ledger entries.
 #[derive(Clone, Copy, PartialEq)]
 pub enum View {
     Journal,
@@ -80,8 +105,8 @@ struct OriginalCurrencyOut<'a> {
     amount: Option<Exact>,
 }
 
-/// The entries that a request asks for.
-pub struct Found {
+/// The page of entries that a request asks for.
+pub struct EntryPage {
     pub listing: Listing,
     pub page: Page<DetailedEntry>,
     pub expand: Vec<Expansion>,
@@ -150,47 +175,46 @@ impl<'a> EntryOut<'a> {
     }
 }
 
-pub fn journal_filter(query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
-    filter(View::Journal, query, account)
+/// Reads the filters of the journal entries route, which the console offers too.
+pub fn journal_entry_filter(query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
+    filter(View::Journal, query.read()?, account)
 }
 
-fn filter(view: View, query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
-    let (zone, mut groups) = (account.zone(), query.list("groups")?);
+fn filter(view: View, query: EntriesQuery, account: &Account) -> Result<EntryFilter, ApiError> {
+    let zone = account.zone();
+    let List(mut groups) = query.groups;
     let merged: Vec<_> = View::MERGED
         .into_iter()
         .filter(|(_, shown)| view == View::Ledger && groups.contains(shown))
         .collect();
     groups.extend(merged.into_iter().map(|(lacking, _)| lacking));
+    let dates = span!(query, start_date, end_date, zone)?;
     Ok(EntryFilter {
-        impact: query.span("start_date", "end_date", zone)?.within(query.span(
-            "start_impact_time",
-            "end_impact_time",
-            zone,
-        )?),
-        created: query.span("start_created_time", "end_created_time", zone)?,
-        statuses: query.list("statuses")?,
+        impact: dates.within(span!(query, start_impact_time, end_impact_time, zone)?),
+        created: span!(query, start_created_time, end_created_time, zone)?,
+        statuses: query.statuses.0,
         groups,
-        types: query.list("types")?,
-        card_tokens: query.list("card_tokens")?,
-        user_tokens: query.list("user_tokens")?,
-        detail_token: query.one("detail_token")?,
-        memo: query.one("description")?,
-        amount: query.one("amount")?,
+        types: query.types.0,
+        card_tokens: query.card_tokens.0,
+        user_tokens: query.user_tokens.0,
+        detail_token: query.detail_token.0,
+        memo: query.description.0,
+        amount: query.amount.0,
         sequences: None,
     })
 }
 
-impl Found {
-    /// A page of the account's entries, or of those in one range of its sequence.
+impl EntryPage {
+    /// Reads a page of the account's entries. `sequences` narrows them to those of one statement.
     pub async fn read(
         engine: &Engine,
         account: &Account,
-        query: &Query,
+        listing: Listing,
+        query: EntriesQuery,
         view: View,
         sequences: Option<RangeInclusive<i64>>,
     ) -> Result<Self, ApiError> {
-        let sorts = if sequences.is_some() { STATEMENT_SORTS } else { SORTS };
-        let (listing, expand) = (Listing::read(query, sorts)?, query.list("expand")?);
+        let expand = query.expand.0.clone();
         let order = listing.entry_order();
         let filter = EntryFilter { sequences, ..filter(view, query, account)? };
         let Page { items, next } = engine.store().entries(account.id, &filter, order, listing.paging).await?;
@@ -206,49 +230,38 @@ impl Found {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        filtered(Route::get("/journalentries", list_journal, "List journal entries"))
-            .lists::<EntryOut>(SORTS),
-        Route::get("/journalentries/{journal_entry_token}", get_journal, "Get a journal entry")
+        Route::get("/journalentries", list_journal_entries, "List journal entries").lists::<EntryOut>(),
+        Route::get("/journalentries/{journal_entry_token}", get_journal_entry, "Get a journal entry")
             .gives::<EntryOut>(),
-        filtered(Route::get("/ledgerentries", list_ledger, "List ledger entries")).lists::<EntryOut>(SORTS),
-        Route::get("/ledgerentries/{ledger_entry_token}", get_ledger, "Get a ledger entry")
+        Route::get("/ledgerentries", list_ledger_entries, "List ledger entries").lists::<EntryOut>(),
+        Route::get("/ledgerentries/{ledger_entry_token}", get_ledger_entry, "Get a ledger entry")
             .gives::<EntryOut>(),
     ]
 }
 
-/// Describes what [`filter`] reads.
-pub fn filtered(route: Route) -> Route {
-    route
-        .dated([
-            "start_date",
-            "end_date",
-            "start_impact_time",
-            "end_impact_time",
-            "start_created_time",
-            "end_created_time",
-        ])
-        .with([
-            Parameter::list::<Status>("statuses"),
-            Parameter::list::<Group>("groups"),
-            Parameter::list::<EntryType>("types"),
-            Parameter::list::<Token>("card_tokens"),
-            Parameter::list::<Token>("user_tokens"),
-            Parameter::of::<Token>("detail_token"),
-            Parameter::of::<Text>("description"),
-            Parameter::of::<Money>("amount"),
-            Parameter::list::<Expansion>("expand"),
-        ])
+async fn list_journal_entries(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Paged(listing, _): Paged<EntrySorts>,
+    Params(query): Params<EntriesQuery>,
+) -> Reply {
+    EntryPage::read(&engine, &account, listing, query, View::Journal, None)
+        .await?
+        .reply(View::Journal, &account)
 }
 
-async fn list_journal(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    Found::read(&engine, &account, &query, View::Journal, None).await?.reply(View::Journal, &account)
+async fn list_ledger_entries(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Paged(listing, _): Paged<EntrySorts>,
+    Params(query): Params<EntriesQuery>,
+) -> Reply {
+    EntryPage::read(&engine, &account, listing, query, View::Ledger, None)
+        .await?
+        .reply(View::Ledger, &account)
 }
 
-async fn list_ledger(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    Found::read(&engine, &account, &query, View::Ledger, None).await?.reply(View::Ledger, &account)
-}
-
-async fn get_journal(
+async fn get_journal_entry(
     State(engine): State<Engine>,
     Owner(account): Owner,
     Path([_, token]): Path<2>,
@@ -256,7 +269,11 @@ async fn get_journal(
     get(&engine, &account, View::Journal, "journal_entry_token", &token).await
 }
 
-async fn get_ledger(State(engine): State<Engine>, Owner(account): Owner, Path([_, token]): Path<2>) -> Reply {
+async fn get_ledger_entry(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Path([_, token]): Path<2>,
+) -> Reply {
     get(&engine, &account, View::Ledger, "ledger_entry_token", &token).await
 }
 

@@ -30,7 +30,8 @@ use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 use crate::webhooks::outbox_event::{OutboxEvent, Subject, Topic};
 
-/// What became of a card event or payment, where that is no entry. Its own identity and times are blank.
+/// An outcome of a card event or payment that makes no journal entry, such as a decline.
+/// It has the shape of an entry, with a blank token, id and times.
 #[skip_serializing_none]
 #[derive(Serialize)]
 struct NoticeOut<'a> {
@@ -51,26 +52,29 @@ struct NoticeOut<'a> {
     detail_object: Option<DetailOut>,
 }
 
-/// `None` if what the event names is missing.
+/// Writes an event's payload, or gives `None` if the resource that it names is missing.
 pub fn event(
     subjects: &Subjects,
     topic: Topic,
     kind: EventKind,
-    logged: &OutboxEvent,
+    outbox_event: &OutboxEvent,
 ) -> Option<Box<RawValue>> {
-    let account_token = &subjects.accounts.get(&logged.account)?.token;
+    let account_token = &subjects.accounts.get(&outbox_event.account)?.token;
     let view = if topic == Topic::CreditLedgerEntries { View::Ledger } else { View::Journal };
     let blank = ["token", "id", "request_time", "impact_time", "created_time"]
         .into_iter()
         .map(|field| (field, ""))
         .collect();
-    let record = subjects.records.get(&(kind.names(), logged.token.clone()));
+    let record = subjects.records.get(&(kind.names(), outbox_event.token.clone()));
     Some(match kind {
-        EventKind::JournalEntry => {
-            raw(&EntryOut::new(view, account_token, subjects.entries.get(&logged.token)?, Expansion::ALL))
-        }
+        EventKind::JournalEntry => raw(&EntryOut::new(
+            view,
+            account_token,
+            subjects.entries.get(&outbox_event.token)?,
+            Expansion::ALL,
+        )),
         EventKind::Cleared | EventKind::Failed => {
-            let DetailedEntry { entry, record, .. } = subjects.entries.get(&logged.token)?;
+            let DetailedEntry { entry, record, .. } = subjects.entries.get(&outbox_event.token)?;
             raw(&NoticeOut {
                 blank,
                 status: if kind == EventKind::Cleared { "CLEARED" } else { "ERROR" },
@@ -106,7 +110,7 @@ pub fn event(
             })
         }
         EventKind::Statement => {
-            raw(&StatementOut::new(account_token, subjects.statements.get(&logged.token)?))
+            raw(&StatementOut::new(account_token, subjects.statements.get(&outbox_event.token)?))
         }
         EventKind::AccountTransition | EventKind::PaymentTransition | EventKind::DelinquencyTransition => {
             raw(&details::of_record(account_token, record?)?)
@@ -126,23 +130,23 @@ pub const RESENDABLE: [(&str, Topic, EventKind); 7] = [
 
 pub async fn resend(
     State(engine): State<Engine>,
-    State(events): State<Arc<Dispatcher>>,
+    State(dispatcher): State<Arc<Dispatcher>>,
     Path([event_type, token]): Path<2>,
 ) -> Reply {
-    resend_to(&engine, &events, None, &event_type, token).await
+    resend_to(&engine, &dispatcher, None, &event_type, token).await
 }
 
 pub async fn resend_to_one(
     State(engine): State<Engine>,
-    State(events): State<Arc<Dispatcher>>,
+    State(dispatcher): State<Arc<Dispatcher>>,
     Path([webhook, event_type, token]): Path<3>,
 ) -> Reply {
-    resend_to(&engine, &events, Some(&webhook), &event_type, token).await
+    resend_to(&engine, &dispatcher, Some(&webhook), &event_type, token).await
 }
 
 async fn resend_to(
     engine: &Engine,
-    events: &Dispatcher,
+    dispatcher: &Dispatcher,
     only: Option<&Token>,
     event_type: &Token,
     token: Token,
@@ -172,6 +176,9 @@ async fn resend_to(
         token,
         created_at: engine.store().now().await?,
     };
-    Ok(([(axum::http::header::CONTENT_TYPE, "application/json")], events.resend(only, topic, event).await?)
+    Ok((
+        [(axum::http::header::CONTENT_TYPE, "application/json")],
+        dispatcher.resend(only, topic, event).await?,
+    )
         .into_response())
 }

@@ -9,8 +9,7 @@ use super::Currency;
 use super::records;
 use super::records::Shown;
 use crate::api::http::extract::{Json, Owner, Path, Writer};
-use crate::api::http::paging::Listing;
-use crate::api::http::query::Query;
+use crate::api::http::paging::{Paged, Sorts};
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply};
 use crate::credit::commands::command::Action;
@@ -64,7 +63,7 @@ pub struct FeeOut {
     channel: &'static str,
     status: Status,
     journal_tokens: [Token; 1],
-    /// The journal entries document has this name for `created_time`.
+    /// The same as `created_time`, under the name that Marqeta's guide to journal entries uses.
     created: Timestamp,
 }
 
@@ -116,13 +115,19 @@ impl Shown for Fee {
     }
 }
 
+struct PeriodicFeeSorts;
+
+impl Sorts for PeriodicFeeSorts {
+    const SORT_BY: &[&str] = &["effectiveDate"];
+}
+
 pub fn routes() -> Vec<Route> {
     vec![
         Route::post("/fees", create, "Charge a fee").takes::<FeeIn>().makes::<Fee>(),
         records::listing::<Fee>("/fees"),
         records::reading::<Fee>("/fees/{fee_token}"),
         Route::get("/periodicfeeschedules", periodic_schedules, "List periodic fees")
-            .lists::<PeriodicFeeOut>(&["effectiveDate"]),
+            .lists::<PeriodicFeeOut>(),
     ]
 }
 
@@ -136,8 +141,8 @@ async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<FeeIn
     records::create::<Fee>(writer, account, body.token, Action::ChargeFee(new)).await
 }
 
-/// Each step of an annual or monthly fee that is still to be charged.
-async fn periodic_schedules(Owner(account): Owner, query: Query) -> Reply {
+/// Lists each step of an annual or monthly fee that is still to be charged.
+async fn periodic_schedules(Owner(account): Owner, Paged(listing, _): Paged<PeriodicFeeSorts>) -> Reply {
     let mut upcoming = Vec::new();
     for fee_type in [FeeType::Annual, FeeType::Monthly] {
         let Some(schedule) = account.terms.fees.get(&fee_type) else { continue };
@@ -145,7 +150,8 @@ async fn periodic_schedules(Owner(account): Owner, query: Query) -> Reply {
             let next = fee::next_periodic(&account, fee_type, step.from)
                 .filter(|_| account.status != AccountStatus::ChargeOff)
                 .filter(|cycle| schedule.step_at(cycle.closes_at) == Some(step));
-            let (amount, effective_date) = (step.value.on(Money::ZERO), step.from.day_in(account.zone()));
+            let amount = step.value.on(Money::ZERO);
+            let effective_date = step.from.day_in(account.zone());
             let scheduled = |cycle: Cycle| PeriodicFeeOut {
                 r#type: fee_type,
                 amount,
@@ -155,5 +161,5 @@ async fn periodic_schedules(Owner(account): Owner, query: Query) -> Reply {
             upcoming.extend(next.filter(|_| amount.is_positive()).map(scheduled));
         }
     }
-    Ok(Listing::read(&query, &["effectiveDate"])?.reply_from_all(upcoming))
+    Ok(listing.reply_from_all(upcoming))
 }

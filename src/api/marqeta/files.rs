@@ -1,4 +1,4 @@
-//! Statement files, and rows of events in bulk.
+//! Statement files, and the route that imports a batch of card events.
 
 use axum::body::Bytes;
 use axum::http::{HeaderMap, header};
@@ -11,15 +11,16 @@ use std::sync::Arc;
 use axum::extract::State;
 use axum::http::StatusCode;
 use schemars::JsonSchema;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::ACCOUNT;
 use super::statements::{Issued, STATEMENT};
 use crate::api::http::extract::{Owner, Path, Writer};
-use crate::api::http::paging::{Listing, NEWEST_CREATED};
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{Listing, NewestCreated, Paged};
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{DateOrTime, Number, Optional, span};
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, ok};
 use crate::credit::model::account::Account;
 use crate::credit::model::record::Kind;
@@ -63,6 +64,21 @@ struct RowOut {
     error_message: Option<String>,
 }
 
+#[derive(Deserialize, JsonSchema)]
+struct FilesQuery {
+    start_date: Optional<DateOrTime>,
+    end_date: Optional<DateOrTime>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct DownloadQuery {
+    /// When the address expires, in seconds since the Unix epoch.
+    #[schemars(extend("x-required" = true))]
+    expires: Optional<Number<0, { u64::MAX }>>,
+    #[schemars(extend("x-required" = true))]
+    signature: Optional<String>,
+}
+
 fn signature(secret: &str, statement: &Token, expires: u64) -> Hmac<Sha256> {
     Hmac::new_from_slice(secret.as_bytes())
         .expect("HMAC takes a key of any length")
@@ -79,20 +95,12 @@ pub fn routes() -> Vec<Route> {
             .needs(None);
     let import = Route::post("/v3/cardtransactions/batch", import, "Post rows of JSON Lines").in_batches();
     vec![
-        Route::get("/statements/files", list, "List statement files")
-            .dated(["start_date", "end_date"])
-            .lists::<FileOut>(NEWEST_CREATED)
-            .under(ACCOUNT),
+        Route::get("/statements/files", list, "List statement files").lists::<FileOut>().under(ACCOUNT),
         Route::get("/files", of_statement, "Get the file of a statement")
-            .lists::<FileOut>(NEWEST_CREATED)
+            .lists::<FileOut>()
             .under(STATEMENT)
             .under(ACCOUNT),
-        download
-            .with([
-                Parameter::of::<u64>("expires").required(),
-                Parameter::of::<String>("signature").required(),
-            ])
-            .gives_media("application/pdf"),
+        download.gives_media("application/pdf"),
         Route {
             body: Some(("text/plain", SchemaGenerator::subschema_for::<String>)),
             ..import.gives::<BatchOut>()
@@ -113,8 +121,8 @@ async fn show(
         || format!("{}://{host}", settings.http.scheme()),
         |url| url.as_str().trim_end_matches('/').to_owned(),
     );
-    let (secret, expires) =
-        (engine.store().signing_secret().await?, seconds(clock::system_now().plus(SIGNED_URL_LIFETIME)));
+    let secret = engine.store().signing_secret().await?;
+    let expires = seconds(clock::system_now().plus(SIGNED_URL_LIFETIME));
     Ok(listing.reply(&page, |Statement { token, cycle, .. }| FileOut {
         token,
         r#type: "STATEMENT_PDF",
@@ -134,10 +142,10 @@ async fn list(
     State(settings): State<Arc<Settings>>,
     headers: HeaderMap,
     Owner(account): Owner,
-    query: Query,
+    Paged(listing, _): Paged<NewestCreated>,
+    Params(query): Params<FilesQuery>,
 ) -> Reply {
-    let (listing, closing) =
-        (Listing::read(&query, NEWEST_CREATED)?, query.span("start_date", "end_date", account.zone())?);
+    let closing = span!(query, start_date, end_date, account.zone())?;
     let page = engine
         .store()
         .statements(account.id, &StatementFilter { closing, ..StatementFilter::default() }, listing.paging)
@@ -150,9 +158,8 @@ async fn of_statement(
     State(settings): State<Arc<Settings>>,
     headers: HeaderMap,
     Issued(account, statement): Issued,
-    query: Query,
+    Paged(listing, _): Paged<NewestCreated>,
 ) -> Reply {
-    let listing = Listing::read(&query, NEWEST_CREATED)?;
     let page = listing.page_of(vec![statement]);
     show(&engine, &settings, &headers, &account, listing, page).await
 }
@@ -162,10 +169,11 @@ async fn download(
     State(engine): State<Engine>,
     State(settings): State<Arc<Settings>>,
     Path([token]): Path<1>,
-    query: Query,
+    Params(query): Params<DownloadQuery>,
 ) -> Reply {
-    let (store, expires) = (engine.store(), query.number("expires", 0..=u64::MAX)?.unwrap_or(0));
-    let offered = hex::decode(query.text("signature")?.unwrap_or_default()).unwrap_or_default();
+    let store = engine.store();
+    let expires = query.expires.or(0);
+    let offered = hex::decode(query.signature.0.unwrap_or_default()).unwrap_or_default();
     if signature(&store.signing_secret().await?, &token, expires).verify_slice(&offered).is_err()
         || expires < seconds(clock::system_now())
     {
@@ -177,12 +185,12 @@ async fn download(
     let located = store
         .owner(Kind::Statement, &token)
         .await?
-        .ok_or_else(|| ApiError::internal("a listed statement has no owner"))?;
+        .ok_or_else(|| ApiError::internal(format!("the signed statement {token} has no account")))?;
     let (account, statement) = store
         .account_by_id(located.account)
         .await?
         .zip(store.statement(located.account, &token).await?)
-        .ok_or_else(|| ApiError::internal("a listed statement is not stored"))?;
+        .ok_or_else(|| ApiError::internal(format!("the signed statement {token} is not stored")))?;
     statement_pdf(&engine, &settings, account, statement).await
 }
 
@@ -197,10 +205,7 @@ pub async fn statement_pdf(
         pdf::statement(engine.store(), &settings.issuer, account, statement).await.map_err(|error| {
             match error.downcast::<pdf::TooLong>() {
                 Ok(too_long) => ApiError::new(StatusCode::CONFLICT, too_long.to_string()),
-                Err(error) => {
-                    tracing::error!("{error:#}");
-                    ApiError::internal("the statement could not be drawn")
-                }
+                Err(error) => ApiError::internal(format!("the statement could not be drawn: {error:#}")),
             }
         })?;
     Ok((
@@ -214,7 +219,7 @@ pub async fn statement_pdf(
         .into_response())
 }
 
-/// Rows without a token are idempotent only under an `Idempotency-Key`, which they take their tokens from.
+/// A row without a token derives one from the `Idempotency-Key`. Without that key, a retry posts it again.
 async fn import(State(engine): State<Engine>, writer: Writer, body: Bytes) -> Reply {
     let text = str::from_utf8(&body)
         .map_err(|_| ApiError::invalid("body", "must be JSON Lines in UTF-8"))?
@@ -229,7 +234,8 @@ async fn import(State(engine): State<Engine>, writer: Writer, body: Bytes) -> Re
     let rows = (1..)
         .zip(text.lines().map(String::from))
         .filter_map(|(line, text)| json_row(line, text, EVENT_COLUMNS));
-    let (mut summary, mut data) = (Summary::default(), Vec::new());
+    let mut summary = Summary::default();
+    let mut data = Vec::new();
     let note = |Report { line, token, verdict, .. }| {
         summary.count(&verdict);
         let (status, error_message) = match verdict {

@@ -36,7 +36,7 @@ struct ChargeOut {
     amount: Money,
 }
 
-/// The statement's own days at the top, and beside them the same cycle as it is known now.
+/// The days as the statement was issued, and under `corrected` the same days after any later corrections.
 #[derive(Serialize, JsonSchema)]
 struct DaysOut<'a> {
     account_token: &'a Token,
@@ -50,7 +50,7 @@ struct DaysOut<'a> {
 #[derive(Serialize, JsonSchema)]
 struct HistoryOut {
     cycle_type: CycleType,
-    /// What the days add up to. Under a minimum interest charge, that is billed as a fee instead.
+    /// The sum of the days. When a minimum interest charge applies, a fee is billed instead.
     interest: Money,
     data: Vec<DayOut>,
 }

@@ -1,4 +1,5 @@
-//! Marqeta's credit API. `XIn` types are request bodies, and `XOut` types replies.
+//! Marqeta's credit API. `XIn` types are request bodies, `XQuery` types are query strings, and `XOut`
+//! types are replies.
 
 mod accounts;
 mod adjustments;
@@ -31,7 +32,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::accounts::opening;
 pub use self::details::of as entry_detail;
-pub use self::entries::journal_filter as entry_filter;
+pub use self::entries::journal_entry_filter as entry_filter;
 pub use self::events::event;
 pub use self::files::statement_pdf;
 pub use self::products::Products;
@@ -73,7 +74,8 @@ pub fn routes() -> Vec<Route> {
     .concat()
 }
 
-/// `/v3` is optional. Marqeta's documents put `/credit` after it, and its OpenAPI does not.
+/// Gives every path that a route answers at. `/v3` is optional, and so is `/credit`, because Marqeta's
+/// guides have it and its OpenAPI document does not.
 pub fn spellings(path: &str) -> Vec<String> {
     let Some(bare) = path.strip_prefix("/v3") else { return vec![path.to_owned()] };
     [bare]

@@ -9,11 +9,11 @@ use serde_with::skip_serializing_none;
 
 use super::Currency;
 use super::records;
-use super::records::{RecordOut, Shown};
+use super::records::{RecordOut, RecordQuery, Shown};
 use crate::api::http::extract::{Json, Path, Writer};
-use crate::api::http::paging::NEWEST_MODIFIED;
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{NewestModified, Sorts};
+use crate::api::http::query_values::{DateOrTime, List, Optional, span};
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, ok};
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
@@ -108,18 +108,20 @@ pub struct PaymentTransitionOut {
 }
 
 impl Shown for Payment {
-    const SORTS: &[&str] = NEWEST_MODIFIED;
+    const SORTS: &[&str] = NewestModified::SORT_BY;
 
     type Out = PaymentOut;
 
     fn show(payment: &Record<Self>, account_token: &Token) -> PaymentOut {
-        let (asked, last) = (payment.asked.clone(), payment.transitions.last());
-        let (mut buckets, mut balances) = (BTreeMap::<_, Money>::new(), BTreeMap::<_, Money>::new());
+        let asked = payment.asked.clone();
+        let last = payment.transitions.last();
+        let mut buckets = BTreeMap::<_, Money>::new();
+        let mut balances = BTreeMap::<_, Money>::new();
         for &Share { slice: Slice { kind, part, .. }, amount } in &payment.allocation {
             *buckets.entry(part).or_default() += amount;
             *balances.entry(kind).or_default() += amount;
         }
-        // Marqeta has no bucket for a credit balance.
+        // Marqeta has no bucket for a credit balance, so an overpayment is shown as principal.
         let beyond = asked.amount - buckets.values().copied().sum();
         if beyond.is_positive() {
             *buckets.entry(Part::Principal).or_default() += beyond;
@@ -160,12 +162,20 @@ impl Shown for Payment {
             impact_time: payment.impact_at,
         }
     }
+}
 
-    fn filter(query: &Query, account: &Account) -> Result<RecordFilter, ApiError> {
-        let created = query.span("start_date", "end_date", account.zone())?;
+#[derive(Deserialize, JsonSchema)]
+struct PaymentsQuery {
+    statuses: List<PaymentStatus>,
+    start_date: Optional<DateOrTime>,
+    end_date: Optional<DateOrTime>,
+}
+
+impl RecordQuery for PaymentsQuery {
+    fn filter(self, account: &Account) -> Result<RecordFilter, ApiError> {
         Ok(RecordFilter {
-            statuses: query.names::<PaymentStatus>("statuses")?,
-            created,
+            statuses: self.statuses.names(),
+            created: span!(self, start_date, end_date, account.zone())?,
             ..RecordFilter::default()
         })
     }
@@ -182,9 +192,7 @@ impl Shown for PaymentTransition {
 pub fn routes() -> Vec<Route> {
     vec![
         Route::post("/payments", create, "Make a payment").takes::<PaymentIn>().makes::<Payment>(),
-        records::listing::<Payment>("/payments")
-            .with([Parameter::list::<PaymentStatus>("statuses")])
-            .dated(["start_date", "end_date"]),
+        records::filtered_listing::<Payment, PaymentsQuery>("/payments"),
         records::reading::<Payment>("/payments/{payment_token}"),
         Route::post("/payments/{payment_token}/releasehold", release_hold, "Release the hold of a payment")
             .gives::<RecordOut<PaymentOut>>(),

@@ -1,4 +1,4 @@
-//! Credit products: terms that are written once in the settings, in the words of a request.
+//! Credit products: terms that are written once in the settings, with the field names of a request.
 
 use serde::{Deserializer, de};
 use std::collections::BTreeMap;
@@ -23,7 +23,7 @@ use crate::values::text::Token;
 #[derive(Clone, Default)]
 pub struct Products(Arc<BTreeMap<Token, Offer>>);
 
-/// What a product, or a request, says of a new account.
+/// The limit and terms that a product or a request gives a new account.
 #[derive(Clone, Default)]
 pub struct Offer {
     pub credit_limit: Option<Money>,
@@ -72,7 +72,7 @@ impl Offer {
 }
 
 impl ProductIn {
-    /// Checked at start, so that a mistake does not wait for the first customer.
+    /// Checks the terms when the server starts, so that a mistake is found before an account is opened.
     fn offer(self) -> Result<Offer, ApiError> {
         let offer = Offer::default().amend(
             self.credit_limit,

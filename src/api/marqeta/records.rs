@@ -3,10 +3,11 @@
 use axum::extract::State;
 use schemars::JsonSchema;
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::api::http::extract::{Owned, Owner, Path, Writer};
-use crate::api::http::paging::{Listing, NEWEST_CREATED};
-use crate::api::http::query::Query;
+use crate::api::http::paging::{Listing, NewestCreated, Paged, Sorts};
+use crate::api::http::query::Params;
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created, ok};
 use crate::credit::commands::command::Action;
@@ -20,26 +21,34 @@ use crate::values::text::Token;
 
 /// A kind of record as the API shows it.
 pub trait Shown: Resource + Send + Sync + 'static {
-    /// The first is the default.
-    const SORTS: &[&str] = NEWEST_CREATED;
+    /// The values of `sort_by` for a list of these records, with the default first.
+    const SORTS: &[&str] = NewestCreated::SORT_BY;
 
     type Out: Serialize + JsonSchema;
 
-    /// The fields of its own. [`RecordOut`] adds those that every record has.
+    /// Gives the fields that are particular to this kind. [`RecordOut`] adds those that every record has.
     fn show(record: &Record<Self>, account_token: &Token) -> Self::Out;
+}
 
-    fn filter(_query: &Query, _account: &Account) -> Result<RecordFilter, ApiError> {
-        Ok(RecordFilter::default())
-    }
+impl<T: Shown> Sorts for T {
+    const SORT_BY: &[&str] = T::SORTS;
+}
+
+/// The query of a list of records that can be filtered.
+pub trait RecordQuery: DeserializeOwned + JsonSchema + Send + 'static {
+    fn filter(self, account: &Account) -> Result<RecordFilter, ApiError>;
+}
+
+pub fn filtered_listing<T: Shown, Q: RecordQuery>(path: &str) -> Route {
+    Route::get(path, list_filtered::<T, Q>, &format!("List {}s", T::KIND.noun())).lists::<RecordOut<T::Out>>()
 }
 
 pub fn listing<T: Shown>(path: &str) -> Route {
-    Route::get(path, list::<T>, &format!("List {}s", T::KIND.noun())).lists::<RecordOut<T::Out>>(T::SORTS)
+    Route::get(path, list::<T>, &format!("List {}s", T::KIND.noun())).lists::<RecordOut<T::Out>>()
 }
 
 pub fn listing_children<P: Shown, T: Shown>(path: &str) -> Route {
-    Route::get(path, list_children::<P, T>, &format!("List {}s", T::KIND.noun()))
-        .lists::<RecordOut<T::Out>>(T::SORTS)
+    Route::get(path, list_children::<P, T>, &format!("List {}s", T::KIND.noun())).lists::<RecordOut<T::Out>>()
 }
 
 pub fn reading<T: Shown>(path: &str) -> Route {
@@ -86,7 +95,7 @@ async fn get<T: Shown>(Owned(account, record): Owned<T>) -> Reply {
     Ok(ok(&show(&account.token, &record)))
 }
 
-/// A record under the path of its parent.
+/// Reads a record whose path names its parent, such as a transition of a payment schedule.
 async fn get_child<T: Shown>(
     State(engine): State<Engine>,
     Owner(account): Owner,
@@ -100,26 +109,33 @@ async fn get_child<T: Shown>(
     Ok(ok(&show(&account.token, &child.ok_or_else(|| Refusal::not_found("token", T::KIND, &token))?)))
 }
 
-async fn list<T: Shown>(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    page::<T>(&engine, &account, &query, T::filter(&query, &account)?).await
+async fn list<T: Shown>(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Paged(listing, _): Paged<T>,
+) -> Reply {
+    page::<T>(&engine, &account, listing, RecordFilter::default()).await
+}
+
+async fn list_filtered<T: Shown, Q: RecordQuery>(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Paged(listing, _): Paged<T>,
+    Params(query): Params<Q>,
+) -> Reply {
+    page::<T>(&engine, &account, listing, query.filter(&account)?).await
 }
 
 async fn list_children<P: Shown, T: Shown>(
     State(engine): State<Engine>,
     Owned(account, parent): Owned<P>,
-    query: Query,
+    Paged(listing, _): Paged<T>,
 ) -> Reply {
-    page::<T>(
-        &engine,
-        &account,
-        &query,
-        RecordFilter { tags: vec![parent.token.to_string()], ..RecordFilter::default() },
-    )
-    .await
+    let filter = RecordFilter { tags: vec![parent.token.to_string()], ..RecordFilter::default() };
+    page::<T>(&engine, &account, listing, filter).await
 }
 
-async fn page<T: Shown>(engine: &Engine, account: &Account, query: &Query, filter: RecordFilter) -> Reply {
-    let listing = Listing::read(query, T::SORTS)?;
+async fn page<T: Shown>(engine: &Engine, account: &Account, listing: Listing, filter: RecordFilter) -> Reply {
     let page = engine.store().records::<T>(account.id, &filter, listing.paging).await?;
     Ok(listing.reply(&page, |record| show(&account.token, record)))
 }

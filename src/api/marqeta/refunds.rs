@@ -6,12 +6,12 @@ use serde_with::skip_serializing_none;
 
 use super::Currency;
 use super::records;
-use super::records::Shown;
+use super::records::{RecordQuery, Shown};
 use super::transitions::TransitionIn;
 use crate::api::http::extract::{Json, Path, Writer};
-use crate::api::http::paging::NEWEST_MODIFIED;
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{NewestModified, Sorts};
+use crate::api::http::query_values::{DateOrTime, List, Optional, span};
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply};
 use crate::credit::commands::command::Action;
 use crate::credit::commands::refund::NewRefund;
@@ -55,7 +55,7 @@ pub struct RefundOut {
 }
 
 impl Shown for Refund {
-    const SORTS: &[&str] = NEWEST_MODIFIED;
+    const SORTS: &[&str] = NewestModified::SORT_BY;
 
     type Out = RefundOut;
 
@@ -74,12 +74,20 @@ impl Shown for Refund {
             payment_source_token: refund.source_token.clone(),
         }
     }
+}
 
-    fn filter(query: &Query, account: &Account) -> Result<RecordFilter, ApiError> {
-        let created = query.span("start_date", "end_date", account.zone())?;
+#[derive(Deserialize, JsonSchema)]
+struct RefundsQuery {
+    statuses: List<RefundStatus>,
+    start_date: Optional<DateOrTime>,
+    end_date: Optional<DateOrTime>,
+}
+
+impl RecordQuery for RefundsQuery {
+    fn filter(self, account: &Account) -> Result<RecordFilter, ApiError> {
         Ok(RecordFilter {
-            statuses: query.names::<RefundStatus>("statuses")?,
-            created,
+            statuses: self.statuses.names(),
+            created: span!(self, start_date, end_date, account.zone())?,
             ..RecordFilter::default()
         })
     }
@@ -100,9 +108,7 @@ pub fn routes() -> Vec<Route> {
             .takes::<RefundIn>()
             .makes::<Refund>(),
         Route::post("/refunds", create, "Start a refund").takes::<RefundIn>().makes::<Refund>(),
-        records::listing::<Refund>("/refunds")
-            .with([Parameter::list::<RefundStatus>("statuses")])
-            .dated(["start_date", "end_date"]),
+        records::filtered_listing::<Refund, RefundsQuery>("/refunds"),
         records::reading::<Refund>("/refunds/{refund_token}"),
         Route::post(transitions, transition, "Change the status of a refund")
             .takes::<TransitionIn<RefundStatus>>()
@@ -115,7 +121,7 @@ async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<Refun
     refund(writer, account, body, false).await
 }
 
-/// The older route, whose callers make no transitions for a check.
+/// Callers of this older route make no transitions, so a check counts as sent at once.
 async fn create_for_credit_balance(
     writer: Writer,
     Path([account]): Path<1>,

@@ -2,14 +2,16 @@
 
 use axum::extract::State;
 use schemars::JsonSchema;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::entries::{EntryOut, Found, STATEMENT_SORTS, View, filtered};
+use super::entries::{EntriesQuery, EntryOut, EntryPage, View};
 use crate::api::AppState;
 use crate::api::http::extract::{Owner, Path};
-use crate::api::http::paging::{Listing, NEWEST_CREATED};
-use crate::api::http::query::Query;
+use crate::api::http::paging::{NewestCreated, Paged, Sorts};
+use crate::api::http::parameters::QueryParameters;
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{DateOrTime, Optional, span};
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, ok};
 use crate::credit::billing::repayment::{AtMinimum, Estimates, Plan};
@@ -30,6 +32,19 @@ pub const STATEMENT: &str = "/statements/{statement_summary_token}";
 
 /// The account and the statement that the path names.
 pub struct Issued(pub Account, pub Statement);
+
+struct StatementEntrySorts;
+
+impl Sorts for StatementEntrySorts {
+    /// An entry is never modified, so its last modification is its creation.
+    const SORT_BY: &[&str] = &["lastModifiedTime", "createdTime", "impactTime"];
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct StatementsQuery {
+    start_date: Optional<DateOrTime>,
+    end_date: Optional<DateOrTime>,
+}
 
 #[derive(Serialize, JsonSchema)]
 pub struct StatementOut<'a> {
@@ -96,6 +111,8 @@ struct WarningOut {
     total_paid: Option<Money>,
     interest_paid: Option<Money>,
 }
+
+impl QueryParameters for Issued {}
 
 impl FromRequestParts<AppState> for Issued {
     type Rejection = ApiError;
@@ -169,15 +186,17 @@ impl WarningOut {
 }
 
 /// Together the two dates bound the closing date. Alone, each matches the day of the opening or the close.
-fn filter(query: &Query, account: &Account) -> Result<StatementFilter, ApiError> {
+fn filter(query: &StatementsQuery, account: &Account) -> Result<StatementFilter, ApiError> {
     let zone = account.zone();
     let whole = |day: Option<_>| Span {
         from: day.map(|day| Timestamp::start_of(day, zone)),
         through: day.map(|day| Timestamp::end_of(day, zone)),
     };
-    Ok(match (query.day("start_date", zone)?, query.day("end_date", zone)?) {
+    let first_day = query.start_date.0.map(|given| given.day_in(zone));
+    let last_day = query.end_date.0.map(|given| given.day_in(zone));
+    Ok(match (first_day, last_day) {
         (Some(_), Some(_)) => {
-            StatementFilter { closing: query.span("start_date", "end_date", zone)?, opening: Span::default() }
+            StatementFilter { closing: span!(query, start_date, end_date, zone)?, opening: Span::default() }
         }
         (opening, closing) => StatementFilter { opening: whole(opening), closing: whole(closing) },
     })
@@ -186,24 +205,24 @@ fn filter(query: &Query, account: &Account) -> Result<StatementFilter, ApiError>
 pub fn routes() -> Vec<Route> {
     let of_one = [
         Route::get("", get, "Get a statement").gives::<StatementOut>(),
-        filtered(Route::get("/journalentries", journal_entries, "List the journal entries of a statement"))
-            .lists::<EntryOut>(STATEMENT_SORTS),
-        filtered(Route::get("/ledgerentries", ledger_entries, "List the ledger entries of a statement"))
-            .paged(STATEMENT_SORTS)
+        Route::get("/journalentries", journal_entries, "List the journal entries of a statement")
+            .lists::<EntryOut>(),
+        Route::get("/ledgerentries", ledger_entries, "List the ledger entries of a statement")
             .gives::<Vec<EntryOut>>(),
         Route::get("/paymentinfo", payment_info, "Get what a statement asks for").gives::<PaymentInfoOut>(),
         Route::get("/rewards", rewards, "Get the rewards of a statement").gives::<RewardsOut>(),
         Route::get("/yeartodate", year_to_date, "Get the totals of the year so far").gives::<YearToDateOut>(),
     ];
-    let all = Route::get("/statements", list, "List statements").dated(["start_date", "end_date"]);
-    [all.lists::<StatementOut>(NEWEST_CREATED)]
-        .into_iter()
-        .chain(of_one.map(|route| route.under(STATEMENT)))
-        .collect()
+    let all = Route::get("/statements", list, "List statements");
+    [all.lists::<StatementOut>()].into_iter().chain(of_one.map(|route| route.under(STATEMENT))).collect()
 }
 
-async fn list(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
-    let listing = Listing::read(&query, NEWEST_CREATED)?;
+async fn list(
+    State(engine): State<Engine>,
+    Owner(account): Owner,
+    Paged(listing, _): Paged<NewestCreated>,
+    Params(query): Params<StatementsQuery>,
+) -> Reply {
     let page = engine.store().statements(account.id, &filter(&query, &account)?, listing.paging).await?;
     Ok(listing.reply(&page, |statement| StatementOut::new(&account.token, statement)))
 }
@@ -215,21 +234,23 @@ async fn get(Issued(account, statement): Issued) -> Reply {
 async fn journal_entries(
     State(engine): State<Engine>,
     Issued(account, statement): Issued,
-    query: Query,
+    Paged(listing, _): Paged<StatementEntrySorts>,
+    Params(query): Params<EntriesQuery>,
 ) -> Reply {
-    Found::read(&engine, &account, &query, View::Journal, Some(statement.sequences()))
+    EntryPage::read(&engine, &account, listing, query, View::Journal, Some(statement.sequences()))
         .await?
         .reply(View::Journal, &account)
 }
 
-/// Marqeta answers this one with a bare array.
+/// Marqeta answers this route with a bare array instead of a page.
 async fn ledger_entries(
     State(engine): State<Engine>,
     Issued(account, statement): Issued,
-    query: Query,
+    Paged(listing, _): Paged<StatementEntrySorts>,
+    Params(query): Params<EntriesQuery>,
 ) -> Reply {
-    let Found { page, expand, .. } =
-        Found::read(&engine, &account, &query, View::Ledger, Some(statement.sequences())).await?;
+    let EntryPage { page, expand, .. } =
+        EntryPage::read(&engine, &account, listing, query, View::Ledger, Some(statement.sequences())).await?;
     Ok(ok(&page
         .items
         .iter()

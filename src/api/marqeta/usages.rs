@@ -7,9 +7,10 @@ use serde_with::skip_serializing_none;
 
 use super::fees::RateMethod;
 use crate::api::http::extract::Json;
-use crate::api::http::paging::Listing;
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{Paged, Sorts};
+use crate::api::http::query::Params;
+use crate::api::http::query_values::Optional;
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created};
 use crate::credit::billing::rates::Pricing;
 use crate::credit::commands::schedule::{NewStep, Start};
@@ -120,7 +121,7 @@ impl From<Rate> for AprType {
     }
 }
 
-/// Adds the usages to `change`, in place of what it has for the same types.
+/// Adds the usages to `change`, replacing any that it has for the same balance types.
 pub fn apply(usages: Vec<UsageIn>, change: &mut TermsChange) -> Result<(), ApiError> {
     let mut seen = Vec::new();
     for usage in usages {
@@ -217,16 +218,13 @@ impl UsageOut {
                 end_date: None,
             }
         };
-        let promotion = |step: &Step<Promotion>| {
-            let (value, end_date) = (step.value.value, Some(step.value.ends_at));
-            AprStepOut {
-                r#type: AprBasis::Fixed,
-                value,
-                margin: None,
-                index: None,
-                effective_date: step.from,
-                end_date,
-            }
+        let promotion = |step: &Step<Promotion>| AprStepOut {
+            r#type: AprBasis::Fixed,
+            value: step.value.value,
+            margin: None,
+            index: None,
+            effective_date: step.from,
+            end_date: Some(step.value.ends_at),
         };
         let usage = |(kind, usage): (&BalanceType, &Usage)| {
             let mut aprs = vec![
@@ -249,15 +247,24 @@ impl From<IndexRate> for IndexRateOut {
     }
 }
 
+#[derive(Deserialize, JsonSchema)]
+struct IndexRatesQuery {
+    index: Optional<Token>,
+}
+
+struct IndexRateSorts;
+
+impl Sorts for IndexRateSorts {
+    const SORT_BY: &[&str] = &["-effectiveDate"];
+}
+
 pub fn routes() -> Vec<Route> {
     vec![
         Route::post("/indexrates", record_index_rate, "Record the value of an index")
             .needs(Role::Admin)
             .takes::<IndexRateIn>()
             .creates::<IndexRateOut>(),
-        Route::get("/indexrates", index_rates, "List the values of indexes")
-            .with([Parameter::of::<Token>("index")])
-            .lists::<IndexRateOut>(&["-effectiveDate"]),
+        Route::get("/indexrates", index_rates, "List the values of indexes").lists::<IndexRateOut>(),
     ]
 }
 
@@ -267,8 +274,12 @@ async fn record_index_rate(State(engine): State<Engine>, Json(body): Json<IndexR
     Ok(created(&IndexRateOut::from(rate)))
 }
 
-async fn index_rates(State(engine): State<Engine>, query: Query) -> Reply {
-    let (listing, index) = (Listing::read(&query, &["-effectiveDate"])?, query.one::<Token>("index")?);
+async fn index_rates(
+    State(engine): State<Engine>,
+    Paged(listing, _): Paged<IndexRateSorts>,
+    Params(query): Params<IndexRatesQuery>,
+) -> Reply {
+    let Optional(index) = query.index;
     let rates = engine
         .store()
         .index_rates()

@@ -14,9 +14,10 @@ use serde_with::skip_serializing_none;
 
 use super::events::{RESENDABLE, resend, resend_to_one};
 use crate::api::http::extract::{Json, Path, Writer};
-use crate::api::http::paging::{Listing, NEWEST_CREATED};
-use crate::api::http::query::Query;
-use crate::api::http::route::{Parameter, Route};
+use crate::api::http::paging::{NewestCreated, Paged, Sorts};
+use crate::api::http::query::Params;
+use crate::api::http::query_values::{Flag, List};
+use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created, ok};
 use crate::delivery::{Dispatcher, Replaying};
 use crate::engine::Engine;
@@ -33,7 +34,6 @@ use crate::webhooks::outbox_event::Topic;
 
 /// Marqeta's schema fixes the length of a masked value.
 const MASK: &str = "************";
-const SORTS: &[&str] = &["-createdTime", "lastModifiedTime", "name", "token"];
 const NAME_CHARS: (usize, usize) = (1, 64);
 const SECRET_CHARS: (usize, usize) = (20, 50);
 const OVERLAP_HOURS_DEFAULT: u32 = 24;
@@ -126,22 +126,35 @@ struct DeliveryOut<'a> {
     created_time: Timestamp,
 }
 
-/// All of them need an administrator, since an endpoint gets every event and its headers may hold secrets.
+#[derive(Deserialize, JsonSchema)]
+struct WebhooksQuery {
+    /// When true, only active webhooks are listed. Otherwise all are.
+    active: Flag,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct DeliveriesQuery {
+    statuses: List<DeliveryStatus>,
+}
+
+struct WebhookSorts;
+
+impl Sorts for WebhookSorts {
+    const SORT_BY: &[&str] = &["-createdTime", "lastModifiedTime", "name", "token"];
+}
+
+/// Every route needs an administrator, since an endpoint gets every event and its headers may hold secrets.
 pub fn routes() -> Vec<Route> {
-    let event_type = || [Parameter::among("event_type", RESENDABLE.map(|(name, ..)| name))];
+    let event_types = RESENDABLE.map(|(name, ..)| name);
     let routes = [
         Route::post("", create, "Create a webhook").takes::<WebhookIn>().creates::<WebhookOut>(),
-        Route::get("", list, "List webhooks")
-            .with([Parameter::of::<bool>("active")])
-            .lists::<WebhookOut>(SORTS),
+        Route::get("", list, "List webhooks").lists::<WebhookOut>(),
         Route::get("/{token}", read, "Get a webhook").gives::<WebhookOut>(),
         Route::put("/{token}", update, "Change a webhook").takes::<WebhookIn>().gives::<WebhookOut>(),
         Route::put("/customheaders/{token}", set_headers, "Set custom headers")
             .takes::<HeadersIn>()
             .gives::<WebhookOut>(),
-        Route::get("/{token}/deliveries", deliveries, "List deliveries")
-            .with([Parameter::list::<DeliveryStatus>("statuses")])
-            .lists::<DeliveryOut>(NEWEST_CREATED),
+        Route::get("/{token}/deliveries", deliveries, "List deliveries").lists::<DeliveryOut>(),
         Route::post("/{token}/ping", ping, "Ping a webhook").gives::<Box<RawValue>>(),
         Route::post("/{token}/replay", replay, "Replay failed deliveries or a span of time")
             .takes::<ReplayIn>()
@@ -150,14 +163,14 @@ pub fn routes() -> Vec<Route> {
             .takes::<RotationIn>()
             .gives::<WebhookOut>(),
         Route::post("/{event_type}/{resource_token}", resend, "Send an event again")
-            .with(event_type())
+            .path_among("event_type", event_types)
             .gives::<Box<RawValue>>(),
         Route::post(
             "/{token}/{event_type}/{event_token}",
             resend_to_one,
             "Send an event again to one webhook",
         )
-        .with(event_type())
+        .path_among("event_type", event_types)
         .gives::<Box<RawValue>>(),
     ];
     routes.map(|route| route.needs(Role::Admin)).into()
@@ -168,7 +181,7 @@ fn sized(field: &'static str, text: &Text, (least, most): (usize, usize)) -> Res
     fits.then_some(()).ok_or_else(|| Refusal::invalid(field, format!("must be {least} to {most} characters")))
 }
 
-/// One that is left out, or sent back masked, stays as it was.
+/// Checks a new secret. A secret that is left out, or sent back masked, keeps its old value.
 fn secret(
     field: &'static str,
     given: Option<Secret>,
@@ -200,8 +213,8 @@ fn checked_headers(headers: BTreeMap<String, String>) -> Result<BTreeMap<String,
 
 impl WebhookIn {
     fn endpoint(self, old: Option<&Endpoint>) -> Result<Endpoint, Refusal> {
-        let (config, required) =
-            (self.config.unwrap_or_default(), |field| move || Refusal::invalid(field, "is required"));
+        let config = self.config.unwrap_or_default();
+        let required = |field| move || Refusal::invalid(field, "is required");
         let name = self.name.or(old.map(|old| old.name.clone())).ok_or_else(required("name"))?;
         sized("name", &name, NAME_CHARS)?;
         let events = self.events.or(old.map(|old| old.events.clone())).ok_or_else(required("events"))?;
@@ -281,18 +294,26 @@ impl From<Webhook> for WebhookOut {
     }
 }
 
-async fn create(State(events): State<Arc<Dispatcher>>, writer: Writer, Json(body): Json<WebhookIn>) -> Reply {
+async fn create(
+    State(dispatcher): State<Arc<Dispatcher>>,
+    writer: Writer,
+    Json(body): Json<WebhookIn>,
+) -> Reply {
     Ok(created(&WebhookOut::from(
-        events.create(body.token.clone(), writer.idempotency_key, body.endpoint(None)?).await?,
+        dispatcher.create(body.token.clone(), writer.idempotency_key, body.endpoint(None)?).await?,
     )))
 }
 
-async fn read(State(events): State<Arc<Dispatcher>>, Path([token]): Path<1>) -> Reply {
-    Ok(ok(&WebhookOut::from(events.webhook(&token).await?)))
+async fn read(State(dispatcher): State<Arc<Dispatcher>>, Path([token]): Path<1>) -> Reply {
+    Ok(ok(&WebhookOut::from(dispatcher.webhook(&token).await?)))
 }
 
-async fn list(State(engine): State<Engine>, query: Query) -> Reply {
-    let (listing, only_active) = (Listing::read(&query, SORTS)?, query.flag("active")?);
+async fn list(
+    State(engine): State<Engine>,
+    Paged(listing, _): Paged<WebhookSorts>,
+    Params(query): Params<WebhooksQuery>,
+) -> Reply {
+    let Flag(only_active) = query.active;
     let mut webhooks = engine.store().webhooks().await?;
     webhooks.retain(|webhook| webhook.endpoint.active || !only_active);
     webhooks.sort_by_key(|it| match () {
@@ -305,24 +326,24 @@ async fn list(State(engine): State<Engine>, query: Query) -> Reply {
 }
 
 async fn update(
-    State(events): State<Arc<Dispatcher>>,
+    State(dispatcher): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
     Json(body): Json<WebhookIn>,
 ) -> Reply {
-    Ok(ok(&WebhookOut::from(events.update(&token, |old| body.endpoint(Some(old))).await?)))
+    Ok(ok(&WebhookOut::from(dispatcher.update(&token, |old| body.endpoint(Some(old))).await?)))
 }
 
 async fn set_headers(
-    State(events): State<Arc<Dispatcher>>,
+    State(dispatcher): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
     Json(body): Json<HeadersIn>,
 ) -> Reply {
     let headers = checked_headers(body.custom_header)?;
-    Ok(ok(&WebhookOut::from(events.update(&token, |old| Ok(Endpoint { headers, ..old.clone() })).await?)))
+    Ok(ok(&WebhookOut::from(dispatcher.update(&token, |old| Ok(Endpoint { headers, ..old.clone() })).await?)))
 }
 
 async fn rotate_secret(
-    State(events): State<Arc<Dispatcher>>,
+    State(dispatcher): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
     Json(body): Json<RotationIn>,
 ) -> Reply {
@@ -333,15 +354,15 @@ async fn rotate_secret(
         0,
         SECRET_OVERLAP_HOURS_MAX,
     )?;
-    Ok(ok(&WebhookOut::from(events.rotate_secret(&token, body.secret, hours).await?)))
+    Ok(ok(&WebhookOut::from(dispatcher.rotate_secret(&token, body.secret, hours).await?)))
 }
 
-async fn ping(State(events): State<Arc<Dispatcher>>, Path([token]): Path<1>) -> Reply {
-    Ok(ok(&serde_json::from_str::<&RawValue>(events.ping(&token).await?).map_err(ApiError::internal)?))
+async fn ping(State(dispatcher): State<Arc<Dispatcher>>, Path([token]): Path<1>) -> Reply {
+    Ok(ok(&serde_json::from_str::<&RawValue>(dispatcher.ping(&token).await?).map_err(ApiError::internal)?))
 }
 
 async fn replay(
-    State(events): State<Arc<Dispatcher>>,
+    State(dispatcher): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
     Json(body): Json<ReplayIn>,
 ) -> Reply {
@@ -349,20 +370,18 @@ async fn replay(
         (None, None) => Replaying::Failed,
         (from, through) => Replaying::Between(Span { from, through }),
     };
-    Ok(ok(&ReplayOut { count: events.replay(&token, replaying).await? }))
+    Ok(ok(&ReplayOut { count: dispatcher.replay(&token, replaying).await? }))
 }
 
 async fn deliveries(
     State(engine): State<Engine>,
-    State(events): State<Arc<Dispatcher>>,
+    State(dispatcher): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
-    query: Query,
+    Paged(listing, _): Paged<NewestCreated>,
+    Params(query): Params<DeliveriesQuery>,
 ) -> Reply {
-    let listing = Listing::read(&query, NEWEST_CREATED)?;
-    let page = engine
-        .store()
-        .deliveries(&events.webhook(&token).await?, &query.list("statuses")?, listing.paging)
-        .await?;
+    let webhook = dispatcher.webhook(&token).await?;
+    let page = engine.store().deliveries(&webhook, &query.statuses.0, listing.paging).await?;
     Ok(listing.reply(&page, |delivery| DeliveryOut {
         token: &delivery.token,
         status: delivery.status,

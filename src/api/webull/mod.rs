@@ -1,4 +1,4 @@
-//! Webull's cash and position journals, and its JOURNAL event.
+//! Webull's brokerage journals of cash and of positions, and its JOURNAL event.
 
 use std::collections::BTreeSet;
 
@@ -7,11 +7,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::alpaca::{made, plain, recipient};
+use super::alpaca::{execute_for_journals, plain, recipient};
 use super::http::extract::{Json, Writer};
-use super::http::query::Query;
-use super::http::route::{Parameter, Route, section};
+use super::http::route::{Route, section};
 use super::{ApiError, Reply, ok};
+use crate::api::http::query::Params;
+use crate::api::http::query_values::Optional;
 use crate::brokerage::account::Asset;
 use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome};
 use crate::brokerage::journal::{
@@ -30,7 +31,7 @@ use crate::webhooks::outbox_event::OutboxEvent;
 const REQUEST_ID_CHARS_MAX: usize = 32;
 
 #[derive(Deserialize, JsonSchema)]
-struct JournalIn {
+struct BrokerageJournalIn {
     from_account: Token,
     to_account: Token,
     client_request_id: Token,
@@ -45,7 +46,7 @@ struct JournalIn {
 #[skip_serializing_none]
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "WebullJournal")]
-struct JournalOut<'a> {
+struct BrokerageJournalOut<'a> {
     from_account: &'a Token,
     to_account: &'a Token,
     client_request_id: Option<&'a Token>,
@@ -67,38 +68,45 @@ struct EventOut<'a> {
     id: String,
     event_type: &'static str,
     timestamp: Timestamp,
-    payload: JournalOut<'a>,
+    payload: BrokerageJournalOut<'a>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct DetailQuery {
+    #[schemars(extend("x-required" = true))]
+    account_id: Optional<Token>,
+    #[schemars(extend("x-required" = true))]
+    client_request_id: Optional<Token>,
 }
 
 pub fn routes() -> Vec<Route> {
     let of_type = |(name, kind)| {
         let create = move |engine, writer, body| create(engine, writer, body, kind);
         let detail = move |engine, query| detail(engine, query, kind);
-        let names = ["account_id", "client_request_id"].map(|name| Parameter::of::<Token>(name).required());
         section(
             "Webull",
             &format!("/openapi/broker/journal/{name}"),
             [
                 Route::post("/create", create, &format!("Create a {name} journal"))
-                    .takes::<JournalIn>()
-                    .gives::<JournalOut>(),
+                    .takes::<BrokerageJournalIn>()
+                    .gives::<BrokerageJournalOut>(),
                 Route::get("/detail", detail, &format!("Get a {name} journal"))
-                    .with(names)
-                    .gives::<JournalOut>(),
+                    .gives::<BrokerageJournalOut>(),
             ],
         )
     };
     [("cash", JournalType::Jnlc), ("position", JournalType::Jnls)].map(of_type).concat()
 }
 
-impl<'a> JournalOut<'a> {
+impl<'a> BrokerageJournalOut<'a> {
     fn new(journal: &'a BrokerageJournal, status: JournalStatus) -> Self {
-        let (asked, request) = (&journal.asked, journal.asked.client_request.as_ref());
+        let asked = &journal.asked;
+        let request = asked.client_request.as_ref();
         let (journal_type, biz_type, amount, quantity) = match asked.asset {
             Asset::Cash(amount) => ("CASH", "CASH_JOURNAL", Some(plain(amount)), None),
             Asset::Shares(_, quantity) => ("POSITION", "POSITION_JOURNAL", None, Some(plain(quantity))),
         };
-        // Alpaca's journals are of US equities.
+        // A brokerage journal made through Alpaca's API names no market, and is always of US equities.
         let of_shares =
             |given: Option<&'a Token>, usual| quantity.as_ref().map(|_| given.map_or(usual, Token::as_str));
         Self {
@@ -126,25 +134,25 @@ impl<'a> JournalOut<'a> {
     }
 }
 
-/// With the status that the journal reached then, whatever it has now.
+/// Shows the brokerage journal with the status that it reached in this event, not its latest one.
 pub fn event<'a>(
     journal: &'a BrokerageJournal,
     status: JournalStatus,
-    logged: &OutboxEvent,
+    outbox_event: &OutboxEvent,
 ) -> impl Serialize + 'a {
-    let id = LedgerId::Event(logged.position).token();
+    let id = LedgerId::Event(outbox_event.position).token();
     EventOut {
         id: format!("event_{id}"),
         event_type: "JOURNAL",
-        timestamp: logged.created_at,
-        payload: JournalOut::new(journal, status),
+        timestamp: outbox_event.created_at,
+        payload: BrokerageJournalOut::new(journal, status),
     }
 }
 
 async fn create(
     State(engine): State<Engine>,
     writer: Writer,
-    Json(body): Json<JournalIn>,
+    Json(body): Json<BrokerageJournalIn>,
     kind: JournalType,
 ) -> Reply {
     let required = |field| move || ApiError::invalid(field, "is required");
@@ -181,16 +189,21 @@ async fn create(
         transmitter: Transmitter::default(),
         client_request,
     };
-    let journal = made(writer, BrokerageCommand::Create(vec![new]))
+    let journal = execute_for_journals(writer, BrokerageCommand::Create(vec![new]))
         .await?
         .pop()
-        .ok_or_else(|| ApiError::internal("the command returned no journal"))?;
-    Ok(ok(&JournalOut::new(&journal, journal.status)))
+        .ok_or_else(|| ApiError::internal("the command returned no brokerage journal"))?;
+    Ok(ok(&BrokerageJournalOut::new(&journal, journal.status)))
 }
 
-async fn detail(State(engine): State<Engine>, query: Query, kind: JournalType) -> Reply {
-    let required = |name| query.one::<Token>(name)?.ok_or_else(|| ApiError::invalid(name, "is required"));
-    let (sender, id) = (required("account_id")?, required("client_request_id")?);
+async fn detail(
+    State(engine): State<Engine>,
+    Params(query): Params<DetailQuery>,
+    kind: JournalType,
+) -> Reply {
+    let sender = query.account_id.0.ok_or_else(|| ApiError::invalid("account_id", "is required"))?;
+    let id =
+        query.client_request_id.0.ok_or_else(|| ApiError::invalid("client_request_id", "is required"))?;
     let first = match engine.store().first_answer(ClaimKey::ClientRequest(sender, id.clone())).await? {
         Some(Answer::Journal(BrokerageOutcome::Journals(journals))) => {
             journals.into_iter().map(|journal| journal.token).collect()
@@ -200,5 +213,5 @@ async fn detail(State(engine): State<Engine>, query: Query, kind: JournalType) -
     let journal =
         engine.store().journals_named(&first).await?.pop().filter(|journal| journal.journal_type() == kind);
     let journal = journal.ok_or(Refusal::unknown_id("client_request_id", id))?;
-    Ok(ok(&JournalOut::new(&journal, journal.status)))
+    Ok(ok(&BrokerageJournalOut::new(&journal, journal.status)))
 }

@@ -1,7 +1,6 @@
 //! Jack Henry's transactions: any account shown as ledger lines, and the trial balance.
 
 use axum::extract::{FromRequestParts, RawPathParams};
-use axum::http::StatusCode;
 use axum::http::request::Parts;
 use chrono::NaiveDate;
 use chrono_tz::Tz;
@@ -28,6 +27,7 @@ use crate::values::clock::Timestamp;
 use crate::values::ledger::AccountId;
 use crate::values::ledger::{Ledger, LedgerId};
 use crate::values::money::Money;
+use crate::values::refusal::{Reason, Refusal};
 use crate::values::text::Token;
 
 #[derive(Deserialize, JsonSchema)]
@@ -40,7 +40,7 @@ struct SearchIn {
     amount_min: Option<Money>,
     amount_max: Option<Money>,
     debit_credit: Option<Side>,
-    /// Jack Henry's name for the category that a line was booked under.
+    /// A line's category: its entry's group in lower case, or `deposit`, `transfer` or `card_payment`.
     journal: Option<Token>,
 }
 
@@ -151,8 +151,8 @@ pub fn routes() -> Vec<Route> {
     section("Jack Henry", "/a/api/acct-svcs/v1/{InstitutionUniversalId}", lines.chain([trial_balance]))
 }
 
-fn not_found(field: &str) -> ApiError {
-    ApiError::new(StatusCode::NOT_FOUND, format!("{field}: names nothing here"))
+fn not_found(field: &'static str) -> ApiError {
+    Refusal::new(Reason::NotFound, field, "names nothing here").into()
 }
 
 impl<'de> Deserialize<'de> for Day {
@@ -174,7 +174,7 @@ impl FromRequestParts<AppState> for Scope {
         let path = RawPathParams::from_request_parts(parts, state).await.map_err(|_| not_found("path"))?;
         let named = |wanted| path.iter().find(|(name, _)| *name == wanted).map(|(_, value)| value.to_owned());
         if named("InstitutionUniversalId").as_deref()
-            != Some(&state.engine.policies().journals.institution.as_str())
+            != Some(state.engine.policies().journals.institution.as_str())
         {
             return Err(not_found("InstitutionUniversalId"));
         }

@@ -1,4 +1,4 @@
-//! Rewards.
+//! Rewards, both cash back that an account earns and rewards that a caller gives.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

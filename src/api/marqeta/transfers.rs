@@ -1,4 +1,4 @@
-//! Balance transfers.
+//! Balance transfers, which move a debt from another lender onto the account.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -14,7 +14,7 @@ use uuid::Uuid;
 use crate::values::clock::{self, Timestamp};
 use crate::values::text::Token;
 
-/// It has no `Debug`, so that it cannot reach a log by accident.
+/// A key as a client sends it, with its secret. It has no `Debug`, so that it cannot reach a log by accident.
 #[derive(Clone, Deserialize)]
 #[serde(try_from = "String")]
 pub struct ApiKey {
@@ -22,7 +22,7 @@ pub struct ApiKey {
     secret: String,
 }
 
-/// Each may do all that those before it may.
+/// Each role may do all that the roles before it may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Display, EnumString, clap::ValueEnum)]
 #[strum(serialize_all = "lowercase")]
 pub enum Role {
@@ -40,16 +40,16 @@ pub struct StoredKey {
     pub revoked_at: Option<Timestamp>,
 }
 
-/// Who is asking for a write, and how.
+/// The key and the request behind a write, which the record of writes keeps.
 #[derive(Clone)]
 pub struct Caller {
     pub key_id: Token,
-    /// The method and the path.
+    /// The request's method and path.
     pub request: Arc<str>,
 }
 
 tokio::task_local! {
-    // Beside the call and not in it, like a tracing span, so that no handler can forget to pass it on.
+    // The caller travels with the task, like a tracing span, so that no handler can forget to pass it on.
     static CALLER: Option<Caller>;
 }
 
@@ -58,11 +58,12 @@ impl Caller {
         Self { key_id, request: format!("{method} {path}").into() }
     }
 
-    /// `None` for the scheduler and the command line.
+    /// The caller of the running request. The scheduler and the command line have none.
     pub fn current() -> Option<Self> {
         CALLER.try_with(Clone::clone).ok().flatten()
     }
 
+    /// Runs `work` with `caller` as its [`Self::current`] caller.
     pub fn during<F: Future>(caller: Option<Self>, work: F) -> impl Future<Output = F::Output> {
         CALLER.scope(caller, work)
     }
@@ -74,11 +75,12 @@ impl ApiKey {
     }
 
     pub fn stored(&self, role: Role) -> StoredKey {
-        let (id, secret_hash) = (self.id.clone(), self.secret_hash());
+        let id = self.id.clone();
+        let secret_hash = self.secret_hash();
         StoredKey { id, role, secret_hash, created_at: clock::system_now(), revoked_at: None }
     }
 
-    /// The key that this one proves to be.
+    /// Finds the stored key with this id and secret, comparing the secret in constant time.
     pub fn among<'a>(&self, keys: &'a [StoredKey]) -> Option<&'a StoredKey> {
         let offered = self.secret_hash();
         let is_proved = |key: &StoredKey| key.secret_hash.as_bytes().ct_eq(offered.as_bytes()).into();

@@ -8,13 +8,13 @@ use crate::values::money::Money;
 
 /// The largest amount of one operation, as in Marqeta's card transaction schema.
 pub const AMOUNT_MAX: Money = Money::from_dollars(1_000_000_000);
-/// As in Marqeta's account schema.
+/// The largest credit limit, as in Marqeta's account schema.
 pub const CREDIT_LIMIT_MAX: Money = Money::from_dollars(1_000_000);
-/// A fee, reward or adjustment made by request, as in Marqeta's schemas.
+/// The largest fee, reward or adjustment made by request, as in Marqeta's schemas.
 pub const MANUAL_AMOUNT_MAX: Money = Money::from_dollars(1_000_000);
-/// A scheduled fee, as in Marqeta's schema.
+/// The largest scheduled fee, as in Marqeta's schema.
 pub const FEE_MAX: Money = Money::from_cents(999_999);
-/// Keeps every sum of balances far inside 64 bits. Neither a request nor interest goes past it.
+/// This bound keeps every sum of balances far inside 64 bits. Neither a request nor interest goes past it.
 pub const BALANCE_MAX: Money = Money::from_dollars(10_000_000_000_000);
 
 // Accounts
@@ -24,7 +24,7 @@ pub const ENTRIES_PER_ACCOUNT_MAX: i64 = 99_000_000;
 pub const SCHEDULE_STEPS_MAX: usize = 200;
 pub const AUTHORIZATION_HOLD_DAYS_MAX: u32 = 365;
 pub const INDEX_RATES_MAX: usize = 10_000;
-/// How far back an impact time may lie.
+/// How many billing cycles back an impact time may lie.
 pub const REPLAY_CYCLES_MAX: u32 = 24;
 /// Once a cycle's activity has this many sums, further credits are added up by day and lose their time of day.
 pub const TIMED_CREDITS_MAX: usize = 256;
@@ -37,11 +37,13 @@ pub const PAYMENT_HOLD_DAYS_MAX: u32 = 30;
 
 pub const BODY_BYTES_MAX: usize = 1024 * 1024;
 pub const NESTING_MAX: usize = 32;
-/// The request line and all headers.
+/// The size of the request line and all headers together.
 pub const HEADER_BYTES_MAX: usize = 64 * 1024;
+/// A longer `X-Request-Id` from a client is replaced.
+pub const REQUEST_ID_CHARS_MAX: usize = 64;
 pub const CONNECTIONS_MAX: usize = 4096;
 pub const BATCHES_AT_ONCE_MAX: usize = 4;
-/// After the system refuses a connection, as when files run out.
+/// How long the listener waits after it fails to accept a connection, as when file descriptors run out.
 pub const ACCEPT_RETRY_WAIT: Duration = Duration::from_millis(100);
 pub const TOKEN_CHARS_MAX: usize = 36;
 pub const TEXT_CHARS_MAX: usize = 255;
@@ -59,17 +61,18 @@ pub const CLOCK_YEARS: std::ops::RangeInclusive<i32> = 1971..=2098;
 
 // The write path
 
-/// In one commit of a server. Eight times as many may wait.
+/// The most commands in one commit of a server.
 pub const COMMIT_COMMANDS_MAX: usize = 512;
-/// In one commit of a batch job that has the database to itself.
+/// The most commands in one commit of a batch job that has the database to itself.
 pub const BULK_COMMIT_COMMANDS_MAX: usize = 24_576;
-/// The same, while another process that wrote a little while ago may want to again.
+/// The most commands in one commit of a batch job while another process has written lately and may again.
 pub const WARY_COMMIT_COMMANDS_MAX: usize = 4096;
 /// A larger commit is decided in parts of about this many commands, or this many accounts if that is fewer.
 pub const PART_COMMANDS: usize = 1024;
 pub const PART_ACCOUNTS: usize = 256;
-/// Where commands cannot be parted, as those of one account cannot.
+/// The most commands in one part when they cannot be split further, as those of one account cannot.
 pub const PART_COMMANDS_MAX: usize = 4096;
+/// How many full commits of commands may wait for the writer.
 pub const QUEUE_COMMITS_MAX: usize = 8;
 pub const COMMIT_ATTEMPTS_MAX: u32 = 5;
 pub const ACCOUNTS_REMEMBERED_MAX: usize = 16_384;
@@ -91,7 +94,7 @@ pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
 pub const BATCH_ENTRIES_MAX: usize = 10_000;
 pub const BATCH_BYTES_MAX: usize = 32 * 1024 * 1024;
 pub const DESCRIPTION_CHARS_MAX: usize = 1024;
-/// Shares in one position, or dollars in one price. Nine decimals of it still fit in 64 bits.
+/// The most shares in one position, or dollars in one price. With nine decimals it still fits in 64 bits.
 pub const QUANTITY_MAX: i64 = 1_000_000_000;
 pub const SYMBOLS_PER_ACCOUNT_MAX: usize = 10_000;
 pub const JOURNAL_PAGE_ITEMS_MAX: u64 = 100_000;
@@ -100,16 +103,16 @@ pub const LINE_PAGE_ITEMS_MAX: u64 = 1000;
 // Files
 
 pub const ROW_BYTES_MAX: usize = 1024 * 1024;
-/// Titles and notes above a header.
+/// How many rows of titles and notes may stand above a file's header.
 pub const PREAMBLE_ROWS_MAX: usize = 100;
 /// How many rows an import prepares before it queues them.
 pub const IMPORT_ROWS_PER_STEP_MAX: usize = 512;
-/// Of the text of the rows that are not yet committed.
+/// How much text an import may hold in rows that are not yet committed.
 pub const IMPORT_BYTES_IN_FLIGHT_MAX: usize = 6 * 1024 * 1024;
 pub const IMPORT_OPENINGS_IN_FLIGHT_MAX: usize = 4096;
 pub const IMPORT_ACCOUNTS_CACHED_MAX: usize = 100_000;
 pub const EXPORT_ROWS_PER_READ_MAX: u64 = 1000;
-/// A PDF is built in memory. This is about a thousand pages.
+/// A PDF is built in memory, so it is held to about a thousand pages.
 pub const PDF_ENTRIES_MAX: usize = 50_000;
 pub const SIGNED_URL_LIFETIME: Duration = Duration::from_secs(3600);
 
@@ -117,11 +120,12 @@ pub const SIGNED_URL_LIFETIME: Duration = Duration::from_secs(3600);
 
 pub const WEBHOOKS_MAX: usize = 100;
 pub const CUSTOM_HEADERS_MAX: usize = 20;
-/// As Marqeta's.
+/// Marqeta puts at most this many events in one request.
 pub const EVENTS_PER_DELIVERY_MAX: usize = 10;
-/// As Marqeta's.
+/// Marqeta retries a delivery this many times.
 pub const DELIVERY_RETRIES_MAX: u32 = 10;
-/// Requests to one endpoint at a time. Each account always uses the same lane, which keeps its events in order.
+/// How many requests go to one endpoint at a time. An account always uses the same lane, which keeps its events
+/// in order.
 pub const DELIVERY_LANES: i64 = 8;
 /// Past this many waiting deliveries, an endpoint's further events stay in the outbox.
 pub const DELIVERY_BACKLOG_MAX: u64 = 1000;
@@ -145,19 +149,21 @@ pub const OPEN_STREAMS_MAX: usize = 256;
 pub const ROWS_PER_STATEMENT_MAX: usize = 2048;
 /// `COPY` costs PostgreSQL less for each row than `INSERT`, and more for each statement.
 pub const COPY_ROWS_MIN: usize = 64;
-/// SQLite reads this many by key on the thread of the request, which waits for the disk if it must.
+/// On SQLite, a read of up to this many rows by key runs on the request's own thread, even if it waits for the disk.
 pub const SLIGHT_ROWS_MAX: u64 = 32;
 pub const STATEMENTS_CACHED_MAX: usize = 256;
 pub const SQLITE_WRITER_CACHE_KIB: u32 = 16 * 1024;
 pub const SQLITE_READER_CACHE_KIB: u32 = 2 * 1024;
-/// Of 4 KiB. A page that changes many times in one log is copied only once, so a long log writes far less in all.
+/// The length of SQLite's write-ahead log, in pages of 4 KiB, at which it is checkpointed. A page that changes
+/// many times in one log is copied only once, so a long log writes far less in all.
 pub const SQLITE_LOG_PAGES: i64 = 65_536;
-/// Here the writer itself empties the log.
+/// At this length the writer checkpoints the log itself.
 pub const SQLITE_LOG_PAGES_MAX: i64 = 2 * SQLITE_LOG_PAGES;
 pub const CHECKPOINT_POLL_INTERVAL: Duration = Duration::from_millis(100);
 pub const CHECKPOINT_AFTER_QUIET: Duration = Duration::from_secs(1);
-/// The writer waits for the copying of this many pages, or of more once this many rounds have not gained on it.
+/// A checkpoint holds up the writer only to copy this many last pages.
 pub const CHECKPOINT_LAST_PAGES: i64 = 200;
+/// After this many rounds that do not gain on the writer, a checkpoint holds it up for all that is left.
 pub const CHECKPOINT_SETBACKS_MAX: u32 = 2;
 pub const CHECKPOINT_READERS_WAIT: Duration = Duration::from_millis(5);
 #[cfg(target_os = "linux")]

@@ -1,4 +1,4 @@
-//! What `/metrics` reports. Counts are of this process, since it started.
+//! What `/metrics` reports. Each count covers this process alone, from its start.
 
 use std::sync::LazyLock;
 
@@ -35,8 +35,8 @@ impl Metrics {
             to.register(name, help, metric.clone());
             metric
         }
-        let (mut registry, seconds) =
-            (Registry::with_prefix("revolve"), || Histogram::new(exponential_buckets(0.0005, 2.0, 16)));
+        let mut registry = Registry::with_prefix("revolve");
+        let seconds = || Histogram::new(exponential_buckets(0.0005, 2.0, 16));
         let to = &mut registry;
         Self {
             postings: named(to, "postings", "Journal entries and cash lines committed", Counter::default()),

@@ -22,7 +22,7 @@ use serde::Serialize;
 use tokio::sync::watch;
 
 pub use self::http::auth::Authenticator;
-use self::http::bodies::Bounds;
+use self::http::bodies::BodyLimits;
 pub use self::http::error::ApiError;
 pub use self::http::extract::{Owner, Path};
 use self::http::guard::{RouteGuard, enter};
@@ -42,33 +42,34 @@ use crate::engine::{Engine, Keyring};
 use crate::keys::Role;
 use crate::settings::Settings;
 
-/// Of a resource as JSON.
+/// About how many bytes one resource takes as JSON. A reply's buffer starts at this size.
 const USUAL_BYTES: usize = 1280;
 
 pub type Reply = Result<Response, ApiError>;
 
-/// `pages` see to their own access. Open streams end when the sender of `running` is dropped.
+/// Builds the whole HTTP service. `pages` gives the console's routes, which check their own sessions in
+/// place of API keys. Open streams end when the sender of `running` is dropped.
 pub fn service(
     engine: Engine,
-    events: Dispatcher,
+    dispatcher: Dispatcher,
     settings: Settings,
     pages: impl FnOnce(&AppState) -> Router<AppState>,
     running: watch::Receiver<()>,
 ) -> Arc<Service> {
     let keys = Keyring::new(engine.store().clone(), settings.api_key.as_ref());
     let authenticator = Arc::new(Authenticator::new(keys, settings.http.requests_per_second));
-    let of_sandbox = if engine.store().is_sandbox() { sandbox::routes() } else { Vec::new() };
+    let sandbox_routes = if engine.store().is_sandbox() { sandbox::routes() } else { Vec::new() };
     let routes = [
         marqeta::routes(),
         feed::routes(),
-        of_sandbox,
+        sandbox_routes,
         alpaca::routes(),
         webull::routes(),
         jack_henry::routes(),
         operations::routes(),
     ]
     .concat();
-    // Made when first asked for, since most servers never are.
+    // The OpenAPI document and its page are built on first use, since most servers are never asked for them.
     let described = routes.clone();
     let documents = Arc::new(LazyLock::new(move || {
         let document = openapi::document(&described);
@@ -76,25 +77,27 @@ pub fn service(
     }));
     let for_page = Arc::clone(&documents);
     let unknown = any(async || ApiError::new(StatusCode::NOT_FOUND, "there is no such route"));
-    let to_nowhere =
+    let unknown_guard =
         RouteGuard { access: Some((Arc::clone(&authenticator), Role::Read)), ..RouteGuard::default() };
-    let to_pages =
-        RouteGuard { body: Some(Bounds::of_forms(settings.http.client_timeout())), ..RouteGuard::default() };
+    let pages_guard = RouteGuard {
+        body: Some(BodyLimits::of_forms(settings.http.client_timeout())),
+        ..RouteGuard::default()
+    };
     let state = AppState {
         engine,
         authenticator,
-        dispatcher: events.into(),
+        dispatcher: dispatcher.into(),
         settings: settings.into(),
         streams: Streams::new(running).into(),
     };
     let router = mounted(routes, &state.authenticator, &state.settings)
-        .merge(pages(&state).route_layer(from_fn_with_state(Arc::new(to_pages), enter)))
+        .merge(pages(&state).route_layer(from_fn_with_state(Arc::new(pages_guard), enter)))
         .route(
             "/openapi.json",
             get(async move || ([(header::CONTENT_TYPE, route::JSON)], documents.0.clone())),
         )
         .route("/docs", get(async move || Html(for_page.1.clone())))
-        .fallback(unknown.layer(from_fn_with_state(Arc::new(to_nowhere), enter)))
+        .fallback(unknown.layer(from_fn_with_state(Arc::new(unknown_guard), enter)))
         .method_not_allowed_fallback(async || {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "the route lacks this method")
         })
@@ -102,9 +105,12 @@ pub fn service(
     Service::new(router)
 }
 
+/// Puts each route behind its guard, under every spelling of its path.
 fn mounted(routes: Vec<Route>, authenticator: &Arc<Authenticator>, settings: &Settings) -> Router<AppState> {
     let timeout = settings.http.client_timeout();
-    let (usual, batches, mut router) = (Bounds::usual(timeout), Bounds::of_batches(timeout), Router::new());
+    let usual = BodyLimits::usual(timeout);
+    let batches = BodyLimits::of_batches(timeout);
+    let mut router = Router::new();
     for Route { path, method, role, is_batch, replies, handler, .. } in routes {
         let gives_json = replies.iter().all(|(media_type, _)| *media_type == route::JSON);
         let guard = RouteGuard {
@@ -123,7 +129,7 @@ fn json(status: StatusCode, body: &impl Serialize) -> Response {
     json_in(Vec::with_capacity(USUAL_BYTES), status, body)
 }
 
-/// A reply that outgrows its buffer is copied each time that doubles.
+/// Writes a JSON reply into a buffer that the caller has sized, which saves copying a long reply as it grows.
 fn json_in(mut buffer: Vec<u8>, status: StatusCode, body: &impl Serialize) -> Response {
     serde_json::to_writer(&mut buffer, body).expect("replies have text keys and no fallible fields");
     (status, [(header::CONTENT_TYPE, HeaderValue::from_static(route::JSON))], Body::from(buffer))

@@ -1,6 +1,5 @@
 //! An account at a glance.
 
-use axum::Extension;
 use axum::extract::State;
 use chrono::{Days, NaiveDate};
 use maud::{Markup, html};
@@ -19,7 +18,9 @@ use crate::store::{EntryFilter, EntryOrder, Paging, StatementFilter, Store, Stor
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 
+/// The chart covers half a year.
 const CHART_DAYS: u64 = 182;
+/// How many entries and statements the overview lists.
 const LATEST: u64 = 6;
 
 /// The balance at the end of each day, worked back from the present one.
@@ -28,7 +29,8 @@ async fn daily_balances(
     account: &Account,
     today: NaiveDate,
 ) -> Result<Vec<Point>, StoreError> {
-    let (zone, calendar) = (account.zone(), account.terms.calendar);
+    let zone = account.zone();
+    let calendar = account.terms.calendar;
     let first = (today - Days::new(CHART_DAYS)).max(account.profile.began_at.day_in(zone)).min(today);
     let changes = store.impacts_by_day(account, Timestamp::start_of(first, zone)).await?;
     let mut balance = account.balance - changes.values().map(|(net, _)| *net).sum();
@@ -75,13 +77,14 @@ fn tiles(account: &Account, today: NaiveDate) -> Markup {
 
 pub async fn show(
     State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
+    session: Session,
     Owner(account): Owner,
     query: Query,
 ) -> Reply {
-    let (store, latest) = (engine.store(), Paging { descending: true, ..Paging::first(LATEST) });
-    let (today, path) =
-        (session.now.max(account.written_at).day_in(account.zone()), account_path(&account.token));
+    let store = engine.store();
+    let latest = Paging { descending: true, ..Paging::first(LATEST) };
+    let today = session.now.max(account.written_at).day_in(account.zone());
+    let path = account_path(&account.token);
     let points = daily_balances(store, &account, today).await?;
     let statements = store.statements(account.id, &StatementFilter::default(), latest).await?;
     let entries = store.entries(account.id, &EntryFilter::default(), EntryOrder::Created, latest).await?;

@@ -1,36 +1,39 @@
 //! For finance staff: the journals that wait for a decision, and the trial balance.
 
-use axum::Extension;
 use axum::body::Bytes;
 use axum::extract::State;
 use maud::html;
+use serde::Deserialize;
 
+use super::form;
 use super::page::{self, encoded, time, words};
 use super::session::Session;
-use crate::api::{ApiError, Listing, Path, Query, Reply};
+use crate::api::{ApiError, Path, Query, Reply};
 use crate::brokerage::account::Asset;
 use crate::brokerage::command::{BrokerageCommand, Decision};
 use crate::brokerage::journal::{JournalStatus, MARKET_ZONE};
 use crate::engine::{Engine, Request};
 use crate::keys::Role;
-use crate::limits::CONSOLE_PAGE_ITEMS;
 use crate::store::{JournalFilter, Store, StoreError};
 use crate::values::decimal::Exact;
 use crate::values::money::Money;
-use crate::values::text::Token;
+use crate::values::text::{Text, Token};
 
+#[derive(Deserialize)]
+struct DecisionForm {
+    decision: Option<String>,
+    once: Option<Text>,
+}
+
+/// The name of a cash account's owner, or else the account's token.
 async fn name(store: &Store, account: &Token) -> Result<String, StoreError> {
     let name = store.cash_account(account).await?.and_then(|it| it.owner.name);
     Ok(name.map_or_else(|| account.to_string(), |name| name.as_str().to_owned()))
 }
 
-pub async fn pending_journals(
-    State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
-    query: Query,
-) -> Reply {
-    let (store, listing) =
-        (engine.store(), Listing::read_with(&query, &["createdTime"], CONSOLE_PAGE_ITEMS)?);
+pub async fn pending_journals(State(engine): State<Engine>, session: Session, query: Query) -> Reply {
+    let store = engine.store();
+    let listing = page::listing(&query, &["createdTime"])?;
     let pending = JournalFilter { status: Some(JournalStatus::Pending), ..JournalFilter::default() };
     let found = store.journals(&pending, listing.paging).await?;
     let rows = html! {
@@ -68,27 +71,24 @@ pub async fn pending_journals(
 
 pub async fn decide(
     State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
+    session: Session,
     Path([journal]): Path<1>,
-    form: Bytes,
+    body: Bytes,
 ) -> Reply {
     session.require(Role::Write)?;
-    let form = Query::parse(&form);
-    let (word, decision) = match form.text("decision")? {
+    let form: DecisionForm = form::read(&Query::parse(&body))?;
+    let (word, decision) = match form.decision.as_deref() {
         Some(word @ "approve") => (word, Decision::Approve),
         Some(word @ "reject") => (word, Decision::Reject),
         _ => return Err(ApiError::invalid("decision", "must be approve or reject")),
     };
     engine
-        .execute(Request {
-            idempotency_key: form.one("once")?,
-            ..BrokerageCommand::Decide(journal, decision).into()
-        })
+        .execute(Request { idempotency_key: form.once, ..BrokerageCommand::Decide(journal, decision).into() })
         .await?;
     Ok(page::back_to(Some(&format!("/journals?done={word}"))))
 }
 
-pub async fn trial_balance(State(engine): State<Engine>, Extension(session): Extension<Session>) -> Reply {
+pub async fn trial_balance(State(engine): State<Engine>, session: Session) -> Reply {
     let balance = engine.store().trial_balance().await?;
     let (debits, credits): (Vec<Money>, Vec<Money>) = balance.values().copied().unzip();
     let rows = html! {

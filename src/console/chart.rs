@@ -6,15 +6,16 @@ use maud::{Markup, html};
 use super::page::day;
 use crate::values::money::Money;
 
-/// Of the plot, in pixels.
+/// The space above the plot, in pixels.
 const TOP: i64 = 10;
+/// The height of the plot, in pixels.
 const HEIGHT: i64 = 160;
 const GRID_STEPS: i64 = 4;
 
 pub struct Point {
     pub day: NaiveDate,
     pub balance: Money,
-    /// The part of it that bore interest.
+    /// The part of the balance that bore interest.
     pub part: Money,
     pub paid: Money,
     pub starts_cycle: bool,
@@ -27,11 +28,13 @@ fn round_step(cents: i64) -> i64 {
 }
 
 pub fn draw(points: &[Point]) -> Markup {
-    let (Some(first), Some(last)) = (points.first(), points.last()) else { return html! {} };
+    let Some((first, last)) = points.first().zip(points.last()) else { return html! {} };
     let cents = || points.iter().flat_map(|it| [it.balance.cents(), it.part.cents()]).chain([0]);
-    let (least, most) = (cents().min().unwrap_or(0), cents().max().unwrap_or(0));
+    let least = cents().min().unwrap_or(0);
+    let most = cents().max().unwrap_or(0);
     let step = round_step(most - least);
-    let (floor, ceiling) = (least.div_euclid(step), (most + step - 1).div_euclid(step).max(1));
+    let floor = least.div_euclid(step);
+    let ceiling = (most + step - 1).div_euclid(step).max(1);
     let y = |amount: Money| TOP + HEIGHT * (ceiling * step - amount.cents()) / ((ceiling - floor) * step);
     let x = |half_days: usize| {
         let hundredths = 5000 * half_days / points.len();
@@ -40,9 +43,10 @@ pub fn draw(points: &[Point]) -> Markup {
     let steps =
         |of: fn(&Point) -> Money| points.iter().map(|it| format!("V{}h1", y(of(it)))).collect::<String>();
     let area = |of| format!("M0 {0}{1}V{0}Z", y(Money::ZERO), steps(of));
-    let (has_part, has_payments) =
-        (points.iter().any(|it| !it.part.is_zero()), points.iter().any(|it| it.paid.is_positive()));
-    let (from, to) = (first.balance.in_dollars(), last.balance.in_dollars());
+    let has_part = points.iter().any(|it| !it.part.is_zero());
+    let has_payments = points.iter().any(|it| it.paid.is_positive());
+    let from = first.balance.in_dollars();
+    let to = last.balance.in_dollars();
     let summary = format!("The balance went from {from} on {} to {to} on {}.", day(first.day), day(last.day));
     html! {
         svg.chart role="img" aria-label=(summary) height=(TOP + HEIGHT + 24) {

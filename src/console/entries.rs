@@ -1,11 +1,10 @@
-//! An account's journal, with the API's filters, on a page or as CSV.
+//! An account's journal entries, with the API's filters, on a page or as CSV.
 
-use axum::Extension;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use futures_util::stream;
+use futures_util::{TryStreamExt, stream};
 use maud::{Markup, html};
 use strum::IntoEnumIterator;
 
@@ -17,7 +16,7 @@ use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::engine::Engine;
 use crate::files::export::{ENTRY_COLUMNS, Sheet};
-use crate::limits::{CONSOLE_PAGE_ITEMS, EXPORT_ROWS_PER_READ_MAX};
+use crate::limits::EXPORT_ROWS_PER_READ_MAX;
 use crate::store::{EntryFilter, Paging};
 
 const SORTS: [(&str, &str); 4] = [
@@ -98,13 +97,13 @@ fn filters(query: &Query, path: &str) -> Markup {
 }
 
 fn asked(query: &Query, account: &Account) -> Result<(Listing, EntryFilter), ApiError> {
-    let listing = Listing::read_with(query, &SORTS.map(|(sort, _)| sort), CONSOLE_PAGE_ITEMS)?;
+    let listing = page::listing(query, &SORTS.map(|(sort, _)| sort))?;
     Ok((listing, api::entry_filter(query, account)?))
 }
 
 pub async fn show(
     State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
+    session: Session,
     Owner(account): Owner,
     query: Query,
 ) -> Reply {
@@ -121,16 +120,19 @@ pub async fn show(
     Ok((status, page::of_account(&session, &account, "Journal", content)).into_response())
 }
 
-/// All that match, streamed a page at a time.
+/// Sends every entry that matches as CSV. It is streamed a page at a time, so that it need not fit in memory.
 pub async fn download(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
     let (listing, filter) = asked(&query, &account)?;
     let order = listing.entry_order();
     let first = Paging { descending: listing.paging.descending, ..Paging::first(EXPORT_ROWS_PER_READ_MAX) };
     let chunks = stream::try_unfold(Some((first, true)), move |next| {
-        let (store, account, filter) = (engine.store().clone(), account.clone(), filter.clone());
+        let store = engine.store().clone();
+        let account = account.clone();
+        let filter = filter.clone();
         async move {
             let Some((paging, is_first)) = next else { return anyhow::Ok(None) };
-            let (found, mut chunk) = (store.entries(account.id, &filter, order, paging).await?, Vec::new());
+            let found = store.entries(account.id, &filter, order, paging).await?;
+            let mut chunk = Vec::new();
             let mut sheet =
                 if is_first { Sheet::csv(&mut chunk, ENTRY_COLUMNS)? } else { Sheet::csv_rows(&mut chunk) };
             found.items.iter().try_for_each(|entry| sheet.entry(&account, entry))?;
@@ -142,5 +144,5 @@ pub async fn download(State(engine): State<Engine>, Owner(account): Owner, query
         (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
         (header::CONTENT_DISPOSITION, "attachment; filename=\"journal.csv\""),
     ];
-    Ok((headers, Body::from_stream(chunks)).into_response())
+    Ok((headers, Body::from_stream(chunks.map_err(ApiError::internal))).into_response())
 }

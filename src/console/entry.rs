@@ -1,6 +1,5 @@
 //! One entry: its details, its ledger lines and its chain.
 
-use axum::Extension;
 use axum::extract::State;
 use chrono_tz::Tz;
 use maud::{Markup, html};
@@ -16,7 +15,7 @@ use crate::engine::Engine;
 use crate::store::DetailedEntry;
 use crate::values::refusal::Refusal;
 
-/// A `detail_object`, whatever its shape.
+/// Shows an entry's `detail_object` as nested lists, whatever its shape.
 fn fields(name: &str, value: &Value, zone: Tz) -> Markup {
     let instant = value
         .as_str()
@@ -38,19 +37,20 @@ fn fields(name: &str, value: &Value, zone: Tz) -> Markup {
 
 pub async fn show(
     State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
+    session: Session,
     Owner(account): Owner,
     Path([_, token]): Path<2>,
 ) -> Reply {
-    let (store, zone) = (engine.store(), account.zone());
+    let store = engine.store();
+    let zone = account.zone();
     let found = store.entry(account.id, &token).await?.into_iter().collect();
     let detailed = store.with_details(&account, found, true).await?.pop();
     let DetailedEntry { entry, record, dispute_token } =
         detailed.ok_or_else(|| Refusal::not_found("token", Kind::Entry, &token))?;
     let detail = serde_json::to_value(api::entry_detail(&account.token, &entry, record.as_ref()))
         .map_err(ApiError::internal)?;
-    let (movements, chain) =
-        (store.movements_of(account.id, entry.sequence).await?, store.chain(account.id, &entry).await?);
+    let movements = store.movements_of(account.id, entry.sequence).await?;
+    let chain = store.chain(account.id, &entry).await?;
     let lines = html! {
         @for movement in &movements {
             tr { td { (words(&movement.debit.to_string())) } td.number { (movement.amount.in_dollars()) } td {} }

@@ -5,6 +5,7 @@ mod books;
 mod chart;
 mod entries;
 mod entry;
+mod form;
 mod page;
 mod sandbox;
 mod search;
@@ -18,13 +19,12 @@ use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::Response;
 use axum::routing::{get, post};
 
-use crate::api::ApiError;
-use crate::api::AppState;
+use crate::api::{ApiError, AppState};
 
 const CONTENT_POLICY: &str = "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
 
 pub fn routes(state: &AppState) -> Router<AppState> {
-    let of_account = Router::new()
+    let account_pages = Router::new()
         .route("/", get(account::show))
         .route("/journal", get(entries::show))
         .route("/journal.csv", get(entries::download))
@@ -34,7 +34,7 @@ pub fn routes(state: &AppState) -> Router<AppState> {
         .route("/statements/{token}/pdf", get(statement::download));
     let signed_in = Router::new()
         .route("/", get(search::show))
-        .nest("/accounts/{account_token}", of_account)
+        .nest("/accounts/{account_token}", account_pages)
         .route("/webhooks", get(webhooks::list))
         .route("/webhooks/{token}", get(webhooks::show).post(webhooks::resend))
         .route("/journals", get(books::pending_journals))
@@ -47,11 +47,13 @@ pub fn routes(state: &AppState) -> Router<AppState> {
     let pages = signed_in
         .route("/signin", get(session::sign_in_page).post(session::sign_in))
         .route("/style.css", get(async || ([(header::CONTENT_TYPE, "text/css")], include_str!("style.css"))))
-        .route_layer(map_response(async |response| guarded(page::with_error_shown(None, response))));
+        .route_layer(map_response(async |response| {
+            with_security_headers(page::with_error_shown(None, response))
+        }));
     Router::new().nest("/console", pages)
 }
 
-fn guarded(mut response: Response) -> Response {
+fn with_security_headers(mut response: Response) -> Response {
     let headers = [
         (header::CONTENT_SECURITY_POLICY, CONTENT_POLICY),
         (header::CACHE_CONTROL, "no-store"),

@@ -13,6 +13,7 @@ use super::session::Session;
 use crate::api::{ApiError, Listing, Query};
 use crate::credit::model::account::Account;
 use crate::keys::Role;
+use crate::limits::CONSOLE_PAGE_ITEMS;
 use crate::store::Page;
 use crate::values::clock::Timestamp;
 use crate::values::text::Token;
@@ -24,7 +25,7 @@ const SECTIONS: [(&str, &str, Role); 4] = [
     ("Webhooks", "/console/webhooks", Role::Admin),
 ];
 
-/// What `?done=` may say. A link cannot make a page say anything else.
+/// The notices that `?done=` can pick. They are fixed, so that a link cannot put other words on a page.
 const NOTICES: [(&str, &str); 7] = [
     ("opened", "The account is open. Make a purchase, then move the clock two cycles to see interest."),
     ("purchase", "The purchase was posted."),
@@ -70,7 +71,7 @@ pub fn frame(session: Option<&Session>, title: &str, content: Markup) -> Respons
     Html(page.0).into_response()
 }
 
-/// Any other response stays as it is.
+/// Turns a response that carries an [`ApiError`] into an error page. Any other response stays as it is.
 pub fn with_error_shown(session: Option<&Session>, mut response: Response) -> Response {
     let Some(error) = response.extensions_mut().remove::<ApiError>() else { return response };
     let (title, advice) = match error.status {
@@ -95,13 +96,13 @@ pub fn notice(query: &Query) -> Markup {
     html! { @for (_, text) in NOTICES.iter().filter(|(code, _)| Some(*code) == done) { p.notice role="status" { (text) } } }
 }
 
-/// To a path within the console, whatever is asked.
+/// Redirects to a path within the console. No value of `path` can lead to another site.
 pub fn back_to(path: Option<&str>) -> Response {
     let path = path.filter(|it| it.starts_with('/') && it.bytes().all(|byte| byte.is_ascii_graphic()));
     Redirect::to(&format!("/console{}", path.unwrap_or_default())).into_response()
 }
 
-/// For a part of a path or of a query.
+/// Percent-encodes text for use in a path or a query.
 pub fn encoded(text: impl Display) -> String {
     form_urlencoded::byte_serialize(text.to_string().as_bytes()).collect::<String>().replace('+', "%20")
 }
@@ -129,7 +130,7 @@ pub fn of_account(session: &Session, account: &Account, tab: &str, content: Mark
     )
 }
 
-/// A heading that starts with `>` is that of a column of numbers. A wide table scrolls, also by keyboard.
+/// A heading that starts with `>` marks a column of numbers. A wide table scrolls, also by keyboard.
 pub fn table(label: &str, headings: &[&str], rows: Markup, when_empty: &str) -> Markup {
     html! {
         @if rows.0.is_empty() { p.empty { (when_empty) } } @else {
@@ -143,8 +144,15 @@ pub fn table(label: &str, headings: &[&str], rows: Markup, when_empty: &str) -> 
     }
 }
 
+/// Reads which page of a list the query asks for. The first of `sorts` is the default order.
+pub fn listing(query: &Query, sorts: &[&str]) -> Result<Listing, ApiError> {
+    Listing::read_with(query, sorts, CONSOLE_PAGE_ITEMS)
+}
+
+/// Links to the first and the next page of a list, keeping its filters.
 pub fn pager<T>(query: &Query, listing: &Listing, page: &Page<T>) -> Markup {
-    let (rest, next) = (query.without(&["cursor", "done"]), listing.next_cursor(page));
+    let rest = query.without(&["cursor", "done"]);
+    let next = listing.next_cursor(page);
     let is_later = query.text("cursor").is_ok_and(|cursor| cursor.is_some());
     html! {
         @if is_later || next.is_some() {
@@ -168,12 +176,12 @@ pub fn time(instant: Timestamp, zone: Tz) -> String {
     instant.format_in(zone, "%b %-d, %Y %H:%M")
 }
 
-/// An enum's name in the API.
+/// The name that the API gives to a value of an enum.
 pub fn wire_name(value: &impl Serialize) -> String {
     serde_json::to_value(value).ok().and_then(|name| Some(name.as_str()?.to_owned())).unwrap_or_default()
 }
 
-/// `CASH_ADVANCE` as "Cash advance".
+/// Writes a name such as `CASH_ADVANCE` as "Cash advance".
 pub fn words(name: &str) -> String {
     let mut words = name.replace('_', " ").to_ascii_lowercase();
     words.get_mut(..1).into_iter().for_each(str::make_ascii_uppercase);

@@ -1,20 +1,20 @@
-//! Trying things out. A live database has none of these routes.
+//! The forms for trying things out in a sandbox. A live database has none of these routes.
 
 use std::sync::Arc;
 
+use axum::Router;
 use axum::body::Bytes;
 use axum::extract::State;
 use axum::response::{IntoResponse, Redirect};
 use axum::routing::post;
-use axum::{Extension, Router};
-use chrono::NaiveDate;
 use maud::{Markup, html};
+use serde::Deserialize;
 use serde_json::json;
 
+use super::form;
 use super::page::{account_path, time};
 use super::session::Session;
-use crate::api::AppState;
-use crate::api::{self, ApiError, Owner, Query, Reply};
+use crate::api::{self, ApiError, AppState, Owner, Query, Reply};
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::{Action, Command};
 use crate::credit::model::account::Account;
@@ -27,7 +27,22 @@ use crate::keys::Role;
 use crate::settings::Settings;
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
-use crate::values::text::Token;
+use crate::values::text::{Text, Token};
+
+/// The three forms of [`panel`] share one route, and each fills only the fields that its `action` needs.
+#[derive(Deserialize)]
+struct ActionForm {
+    action: Option<String>,
+    amount: Option<String>,
+    memo: Option<Text>,
+    once: Option<Text>,
+}
+
+#[derive(Deserialize)]
+struct OpenAccountForm {
+    /// This becomes the account's token, so that a second click opens no second account.
+    once: Option<Token>,
+}
 
 pub fn routes() -> Router<AppState> {
     Router::new()
@@ -60,36 +75,32 @@ pub fn panel(session: &Session, account: &Account) -> Markup {
     }
 }
 
-fn amount(form: &Query) -> Result<Money, ApiError> {
-    let number = spelling::number(form.text("amount")?.unwrap_or_default(), None, Some(DecimalMark::Point));
+fn amount(form: &ActionForm) -> Result<Money, ApiError> {
+    let number = spelling::number(form.amount.as_deref().unwrap_or_default(), None, Some(DecimalMark::Point));
     number
         .and_then(|it| Money::try_from(it).map_err(|rule| rule.to_string()))
         .map_err(|rule| ApiError::invalid("amount", rule))
 }
 
-async fn act(
-    State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
-    Owner(account): Owner,
-    form: Bytes,
-) -> Reply {
+async fn act(State(engine): State<Engine>, session: Session, Owner(account): Owner, body: Bytes) -> Reply {
     session.require(Role::Write)?;
-    let form = Query::parse(&form);
-    let word = form.text("action")?.unwrap_or_default();
+    let fields = Query::parse(&body);
+    let form: ActionForm = form::read(&fields)?;
+    let word = form.action.as_deref().unwrap_or_default();
     let done = Redirect::to(&format!("{}?done={}", account_path(&account.token), super::page::encoded(word)))
         .into_response();
     let action = match word {
         "purchase" => {
             let mut event = CardEvent { amount: Some(amount(&form)?), ..CardEvent::new(EntryType::Clearing) };
-            event.detail.merchant = Some(Merchant { name: form.one("memo")?, ..Merchant::default() });
+            event.detail.merchant = Some(Merchant { name: form.memo, ..Merchant::default() });
             Action::CardEvent(Box::new(event))
         }
         "payment" => {
             Action::Pay(Box::new(NewPayment::new(amount(&form)?, PaymentMethod::Debit, "Payment".into())))
         }
         "clock" => {
-            let day: NaiveDate =
-                form.day("day", account.zone())?.ok_or_else(|| ApiError::invalid("day", "is required"))?;
+            let day =
+                fields.day("day", account.zone())?.ok_or_else(|| ApiError::invalid("day", "is required"))?;
             return api::move_clock(engine, Timestamp::start_of(day, account.zone()).plus_minutes(12 * 60))
                 .await
                 .map(|()| done);
@@ -97,19 +108,20 @@ async fn act(
         _ => return Err(ApiError::invalid("action", "must be purchase, payment or clock")),
     };
     engine
-        .execute(Request { idempotency_key: form.one("once")?, ..Command::on(&account.token, action).into() })
+        .execute(Request { idempotency_key: form.once, ..Command::on(&account.token, action).into() })
         .await?;
     Ok(done)
 }
 
 async fn open_account(
     State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
+    session: Session,
     State(settings): State<Arc<Settings>>,
-    form: Bytes,
+    body: Bytes,
 ) -> Reply {
     session.require(Role::Write)?;
-    let token = Query::parse(&form).one("once")?.unwrap_or_else(Token::generate);
+    let OpenAccountForm { once } = form::read(&Query::parse(&body))?;
+    let token = once.unwrap_or_else(Token::generate);
     let body = json!({
         "token": token, "user_token": token, "name": "Test account", "credit_limit": 5000, "status": "ACTIVE",
         "usages": [{ "type": "PURCHASE", "aprs": [{ "type": "GO_TO", "schedule": [{ "value": "19.99" }] }] }],

@@ -1,23 +1,29 @@
 //! The first page: finding an account by any token that leads to it.
 
-use axum::Extension;
 use axum::extract::State;
 use axum::response::{IntoResponse, Redirect};
 use maud::{Markup, html};
+use serde::Deserialize;
 
+use super::form;
 use super::page::{self, account_path, badge, encoded};
 use super::session::Session;
-use crate::api::{Listing, Query, Reply};
+use crate::api::{Query, Reply};
 use crate::credit::billing::computation::open_bill;
 use crate::credit::model::account::Account;
 use crate::credit::model::record::Kind;
 use crate::engine::Engine;
 use crate::keys::Role;
-use crate::limits::CONSOLE_PAGE_ITEMS;
 use crate::store::{AccountFilter, Page, Store, StoreError};
 use crate::values::text::Token;
 
-/// Tokens are unique only within their kind, so there may be several. Each with its page.
+#[derive(Deserialize)]
+struct SearchQuery {
+    q: Option<String>,
+}
+
+/// Finds everything that has this token, and gives its account and the path of its page. A token is unique only
+/// within its kind, so there may be several.
 async fn named(store: &Store, token: &Token) -> Result<Vec<(Account, String)>, StoreError> {
     let mut found = Vec::new();
     for kind in [Kind::Account, Kind::Card, Kind::Entry, Kind::Statement, Kind::Payment, Kind::Dispute] {
@@ -49,13 +55,11 @@ fn row(account: &Account, path: &str) -> Markup {
     }
 }
 
-pub async fn show(
-    State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
-    query: Query,
-) -> Reply {
-    let (store, asked) = (engine.store(), query.text("q")?.map(str::trim).filter(|it| !it.is_empty()));
-    let listing = Listing::read_with(&query, &["-lastModifiedTime"], CONSOLE_PAGE_ITEMS)?;
+pub async fn show(State(engine): State<Engine>, session: Session, query: Query) -> Reply {
+    let store = engine.store();
+    let SearchQuery { q } = form::read(&query)?;
+    let asked = q.as_deref().map(str::trim).filter(|it| !it.is_empty());
+    let listing = page::listing(&query, &["-lastModifiedTime"])?;
     let (found, listed) = match asked.map(str::parse::<Token>).transpose() {
         Err(_) => (Vec::new(), Page::EMPTY),
         Ok(None) => (Vec::new(), store.accounts(&AccountFilter::default(), listing.paging).await?),

@@ -1,20 +1,24 @@
-//! Signing in. The cookie names a key and is signed, so it holds no secret, works on every server, and dies
-//! with its key.
+//! Signing in. The cookie is an expiry time signed for one key, so it holds no secret, works on every server, and stops
+//! working when its key is revoked.
 
 use std::sync::Arc;
 
 use axum::body::{Bytes, to_bytes};
-use axum::extract::{Request, State};
+use axum::extract::{FromRequestParts, Request, State};
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Redirect, Response};
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use cookie::{Cookie, CookieBuilder, SameSite};
 use hmac::{Hmac, KeyInit, Mac};
 use maud::{Markup, html};
+use serde::Deserialize;
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
+use super::form;
 use super::page;
 use crate::api::{ApiError, Authenticator, Query, Reply};
 use crate::engine::Engine;
@@ -26,6 +30,7 @@ use crate::values::text::Token;
 
 const COOKIE: &str = "revolve_session";
 
+/// The user who is signed in. [`admit`] finds it, and a handler takes it as an argument.
 #[derive(Clone)]
 pub struct Session {
     pub key_id: Token,
@@ -35,12 +40,41 @@ pub struct Session {
     csrf_token: String,
 }
 
+#[derive(Deserialize)]
+struct CsrfForm {
+    csrf_token: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct SignInQuery {
+    /// The page to open after signing in.
+    next: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct SignInForm {
+    key: Option<String>,
+    next: Option<String>,
+}
+
+impl<S: Sync> FromRequestParts<S> for Session {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, ApiError> {
+        parts
+            .extensions
+            .remove()
+            .ok_or_else(|| ApiError::internal("a page needs a session and is not behind `admit`"))
+    }
+}
+
 impl Session {
     pub fn require(&self, needed: Role) -> Result<(), ApiError> {
         if self.role >= needed { Ok(()) } else { Err(ApiError::forbidden(self.role, needed)) }
     }
 
-    /// `once` makes a second click on its button a repeat of the first.
+    /// A form with the session's CSRF token. Its field `once` is an idempotency key, so that a second click on
+    /// its button repeats the first and does nothing more.
     pub fn form(&self, action: &str, fields: Markup) -> Markup {
         html! {
             form method="post" action=(action) {
@@ -52,6 +86,7 @@ impl Session {
     }
 }
 
+/// Signs `text` for one key. Its secret's hash is signed too, so a new key with the same id does not match.
 fn signature(secret: &str, key: &StoredKey, text: &str) -> String {
     let mac = Hmac::<Sha256>::new_from_slice(secret.as_bytes()).expect("HMAC takes a key of any length");
     let signed = mac.chain_update(format!("console\n{}\n{}\n{text}", key.id, key.secret_hash));
@@ -66,7 +101,8 @@ fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     headers.get(name)?.to_str().ok()
 }
 
-/// Browsers say where a request comes from, which also guards signing in, when there is no token yet.
+/// Refuses a form that the browser says came from another site. This also guards the sign-in form, which has
+/// no CSRF token yet.
 fn check_origin(headers: &HeaderMap) -> Result<(), ApiError> {
     let is_own = match (header_text(headers, "sec-fetch-site"), header_text(headers, "origin")) {
         (Some(site), _) => ["same-origin", "none"].contains(&site),
@@ -80,21 +116,28 @@ fn check_origin(headers: &HeaderMap) -> Result<(), ApiError> {
         .ok_or_else(|| ApiError::new(StatusCode::FORBIDDEN, "This form was sent from another site."))
 }
 
+/// The session that the request's cookie proves, if it has not expired and its key is in force.
 async fn find(
     engine: &Engine,
     authenticator: &Authenticator,
     headers: &HeaderMap,
 ) -> Result<Option<Session>, ApiError> {
-    let cookies =
-        headers.get_all(header::COOKIE).iter().filter_map(|it| it.to_str().ok()).flat_map(|it| it.split(';'));
-    let cookie = cookies.filter_map(|it| it.trim().strip_prefix(COOKIE)?.strip_prefix('=')).next();
+    let cookies = headers
+        .get_all(header::COOKIE)
+        .iter()
+        .filter_map(|it| it.to_str().ok())
+        .flat_map(Cookie::split_parse);
+    let cookie = cookies.flatten().find(|cookie| cookie.name() == COOKIE);
     let is_current =
         |(until, _): &(&str, &str)| until.parse().is_ok_and(|it: i64| it > clock::system_now().micros());
-    let Some((until, offered)) = cookie.and_then(|it| it.split_once('.')).filter(is_current) else {
+    let Some((until, offered)) = cookie.as_ref().and_then(|it| it.value().split_once('.')).filter(is_current)
+    else {
         return Ok(None);
     };
-    let (store, keys) = (engine.store(), authenticator.keys.in_force().await?);
-    let (secret, now) = (store.signing_secret().await?, store.now().await?);
+    let store = engine.store();
+    let keys = authenticator.keys.in_force().await?;
+    let secret = store.signing_secret().await?;
+    let now = store.now().await?;
     Ok(keys.iter().find(|key| is_same(&signature(&secret, key, until), offered)).map(|key| Session {
         key_id: key.id.clone(),
         role: key.role,
@@ -104,6 +147,7 @@ async fn find(
     }))
 }
 
+/// Sends a stranger to the sign-in page. For a user, checks the rate and the form's CSRF token before the page runs.
 pub async fn admit(
     State(engine): State<Engine>,
     State(authenticator): State<Arc<Authenticator>>,
@@ -111,7 +155,6 @@ pub async fn admit(
     next: Next,
 ) -> Reply {
     let (mut parts, body) = request.into_parts();
-    let internal = |_| ApiError::internal("a header could not be built");
     let Some(session) = find(&engine, &authenticator, &parts.headers).await? else {
         let wanted = parts
             .uri
@@ -121,13 +164,14 @@ pub async fn admit(
         let then = wanted.map(|it| format!("?next={}", page::encoded(it))).unwrap_or_default();
         return Ok(Redirect::to(&format!("/console/signin{then}")).into_response());
     };
-    let body = to_bytes(body, FORM_BYTES_MAX).await.map_err(internal)?;
+    let body = to_bytes(body, FORM_BYTES_MAX).await.map_err(ApiError::internal)?;
     let caller = Caller::new(session.key_id.clone(), &parts.method, &format!("/console{}", parts.uri.path()));
     let served = async {
         authenticator.check_rate(&session.key_id)?;
         if !parts.method.is_safe() {
             check_origin(&parts.headers)?;
-            if !is_same(Query::parse(&body).text("csrf_token")?.unwrap_or_default(), &session.csrf_token) {
+            let CsrfForm { csrf_token } = form::read(&Query::parse(&body))?;
+            if !is_same(&csrf_token.unwrap_or_default(), &session.csrf_token) {
                 return Err(ApiError::new(
                     StatusCode::FORBIDDEN,
                     "This form has expired. Open its page again.",
@@ -158,7 +202,8 @@ fn sign_in_form(next: Option<&str>, is_refused: bool) -> Response {
 }
 
 pub async fn sign_in_page(query: Query) -> Reply {
-    Ok(sign_in_form(query.text("next")?, false))
+    let SignInQuery { next } = form::read(&query)?;
+    Ok(sign_in_form(next.as_deref(), false))
 }
 
 pub async fn sign_in(
@@ -169,21 +214,27 @@ pub async fn sign_in(
     body: Bytes,
 ) -> Reply {
     check_origin(&headers)?;
-    let (form, keys) = (Query::parse(&body), authenticator.keys.in_force().await?);
-    let offered = form.text("key")?.and_then(|key| ApiKey::try_from(key.trim().to_owned()).ok());
+    let form: SignInForm = form::read(&Query::parse(&body))?;
+    let keys = authenticator.keys.in_force().await?;
+    let offered = form.key.and_then(|key| ApiKey::try_from(key.trim().to_owned()).ok());
     let Some(key) = offered.and_then(|key| key.among(&keys)) else {
-        return Ok((StatusCode::UNAUTHORIZED, sign_in_form(form.text("next")?, true)).into_response());
+        return Ok((StatusCode::UNAUTHORIZED, sign_in_form(form.next.as_deref(), true)).into_response());
     };
     let until = clock::system_now().plus(SESSION_LIFETIME).micros().to_string();
     let signed = signature(&engine.store().signing_secret().await?, key, &until);
     let is_https = settings.http.scheme() == "https"
         || settings.public_url.as_ref().is_some_and(|url| url.scheme() == "https")
         || header_text(&headers, "x-forwarded-proto") == Some("https");
-    let secure = if is_https { "; Secure" } else { "" };
-    let cookie = format!("{COOKIE}={until}.{signed}; Path=/console; HttpOnly; SameSite=Lax{secure}");
-    Ok(([(header::SET_COOKIE, cookie)], page::back_to(form.text("next")?)).into_response())
+    let cookie =
+        session_cookie(format!("{until}.{signed}")).http_only(true).same_site(SameSite::Lax).secure(is_https);
+    Ok(([(header::SET_COOKIE, cookie.to_string())], page::back_to(form.next.as_deref())).into_response())
 }
 
 pub async fn sign_out() -> impl IntoResponse {
-    ([(header::SET_COOKIE, format!("{COOKIE}=; Path=/console; Max-Age=0"))], Redirect::to("/console/signin"))
+    let cookie = session_cookie(String::new()).max_age(cookie::time::Duration::ZERO);
+    ([(header::SET_COOKIE, cookie.to_string())], Redirect::to("/console/signin"))
+}
+
+fn session_cookie(value: String) -> CookieBuilder<'static> {
+    Cookie::build((COOKIE, value)).path("/console")
 }

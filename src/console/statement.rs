@@ -2,21 +2,19 @@
 
 use std::sync::Arc;
 
-use axum::Extension;
 use axum::extract::State;
 use maud::{Markup, html};
 
 use super::chart::{self, Point};
 use super::page::{self, account_path, badge, day, encoded, tile, wire_name, words};
 use super::session::Session;
-use crate::api::{self, Issued, Listing, Owner, Query, Reply};
+use crate::api::{self, Issued, Owner, Query, Reply};
 use crate::credit::billing::computation::Explanation;
 use crate::credit::model::account::Account;
 use crate::credit::model::cycle::Cycle;
 use crate::credit::model::interest::DayLine;
 use crate::credit::model::statement::Statement;
 use crate::engine::Engine;
-use crate::limits::CONSOLE_PAGE_ITEMS;
 use crate::settings::Settings;
 use crate::store::StatementFilter;
 use crate::values::decimal::Exact;
@@ -45,11 +43,11 @@ pub fn table(account: &Account, statements: &[Statement]) -> Markup {
 
 pub async fn list(
     State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
+    session: Session,
     Owner(account): Owner,
     query: Query,
 ) -> Reply {
-    let listing = Listing::read_with(&query, &["-createdTime"], CONSOLE_PAGE_ITEMS)?;
+    let listing = page::listing(&query, &["-createdTime"])?;
     let found = engine.store().statements(account.id, &StatementFilter::default(), listing.paging).await?;
     let content =
         html! { section.card { (table(&account, &found.items)) (page::pager(&query, &listing, &found)) } };
@@ -68,14 +66,15 @@ fn interest(lines: &[DayLine]) -> Money {
     lines.iter().map(|line| line.amount).sum()
 }
 
-/// The reasons, the chart and the days of one account of a cycle.
+/// Shows how a cycle's interest came about: the reasons, a chart, and a row for each day.
 fn history(cycle: &Cycle, lines: &[DayLine]) -> Markup {
     let mut reasons: Vec<_> = lines.iter().map(|line| (line.balance_type, line.grace.reason())).collect();
     reasons.sort();
     reasons.dedup();
     let point = |index| {
         let of_day = || lines.iter().filter(|line| line.day == index);
-        let (balance, part) = (of_day().map(|it| it.owed).sum(), of_day().map(|it| it.balance).sum());
+        let balance = of_day().map(|it| it.owed).sum();
+        let part = of_day().map(|it| it.balance).sum();
         Point { day: cycle.day(index), balance, part, paid: Money::ZERO, starts_cycle: false }
     };
     let mut by_day: Vec<_> = lines.iter().collect();
@@ -135,11 +134,11 @@ fn explained(
 
 pub async fn show(
     State(engine): State<Engine>,
-    Extension(session): Extension<Session>,
+    session: Session,
     Issued(account, statement): Issued,
 ) -> Reply {
-    let (explanation, path) =
-        (engine.store().explanation(&account, &statement).await?, account_path(&account.token));
+    let explanation = engine.store().explanation(&account, &statement).await?;
+    let path = account_path(&account.token);
     let Statement { cycle, totals, opening_balance, .. } = &statement;
     let credited = format!("Paid and credited: {}", (totals.payments + totals.credits).in_dollars());
     Ok(page::of_account(

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use axum::Extension;
 use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -10,11 +9,10 @@ use maud::{Markup, html};
 
 use super::page::{self, badge, encoded, time};
 use super::session::Session;
-use crate::api::{ApiError, Listing, Path, Query, Reply};
+use crate::api::{ApiError, Path, Query, Reply};
 use crate::delivery::{Dispatcher, Replaying};
 use crate::engine::Engine;
 use crate::keys::Role;
-use crate::limits::CONSOLE_PAGE_ITEMS;
 use crate::store::{Paging, Position};
 use crate::webhooks::endpoint::Webhook;
 
@@ -22,7 +20,7 @@ fn state(webhook: &Webhook) -> Markup {
     badge(&if webhook.endpoint.active { "ACTIVE" } else { "OFF" })
 }
 
-pub async fn list(State(engine): State<Engine>, Extension(session): Extension<Session>) -> Reply {
+pub async fn list(State(engine): State<Engine>, session: Session) -> Reply {
     session.require(Role::Admin)?;
     let rows = html! {
         @for webhook in &engine.store().webhooks().await? {
@@ -47,16 +45,17 @@ pub async fn list(State(engine): State<Engine>, Extension(session): Extension<Se
 
 pub async fn show(
     State(engine): State<Engine>,
-    State(events): State<Arc<Dispatcher>>,
-    Extension(session): Extension<Session>,
+    State(dispatcher): State<Arc<Dispatcher>>,
+    session: Session,
     Path([token]): Path<1>,
     query: Query,
 ) -> Reply {
     session.require(Role::Admin)?;
-    let (webhook, listing) =
-        (events.webhook(&token).await?, Listing::read_with(&query, &["-createdTime"], CONSOLE_PAGE_ITEMS)?);
+    let webhook = dispatcher.webhook(&token).await?;
+    let listing = page::listing(&query, &["-createdTime"])?;
     let found = engine.store().deliveries(&webhook, &query.list("statuses")?, listing.paging).await?;
-    let (path, zone) = (format!("/console/webhooks/{}", encoded(&token)), engine.policies().credit.time_zone);
+    let path = format!("/console/webhooks/{}", encoded(&token));
+    let zone = engine.policies().credit.time_zone;
     let rows = html! {
         @for delivery in &found.items {
             tr {
@@ -91,28 +90,27 @@ pub async fn show(
     ))
 }
 
-/// One delivery's events, or else all that failed.
+/// Sends the events of one delivery again. If the form names none, it retries every delivery that failed.
 pub async fn resend(
     State(engine): State<Engine>,
-    State(events): State<Arc<Dispatcher>>,
-    Extension(session): Extension<Session>,
+    State(dispatcher): State<Arc<Dispatcher>>,
+    session: Session,
     Path([token]): Path<1>,
-    form: Bytes,
+    body: Bytes,
 ) -> Reply {
     session.require(Role::Admin)?;
-    if let Some(number) =
-        Query::parse(&form).number("number", 1..=i64::MAX.unsigned_abs())?.map(u64::cast_signed)
-    {
+    let number = Query::parse(&body).number("number", 1..=i64::MAX.unsigned_abs())?;
+    if let Some(number) = number.map(u64::cast_signed) {
         let at_number = Paging::first(1).after(Position(0, number - 1));
         let found =
-            engine.store().deliveries(&events.webhook(&token).await?, &[], at_number).await?.items.pop();
+            engine.store().deliveries(&dispatcher.webhook(&token).await?, &[], at_number).await?.items.pop();
         let gone = || ApiError::new(StatusCode::NOT_FOUND, "That delivery is no longer kept.");
         let delivery = found.filter(|it| it.number == number).ok_or_else(gone)?;
         for event in delivery.events {
-            events.resend(Some(&token), delivery.topic, event).await?;
+            dispatcher.resend(Some(&token), delivery.topic, event).await?;
         }
     } else {
-        events.replay(&token, Replaying::Failed).await?;
+        dispatcher.replay(&token, Replaying::Failed).await?;
     }
     Ok(page::back_to(Some(&format!("/webhooks/{}?done=resend", encoded(&token)))))
 }

@@ -21,7 +21,7 @@ pub fn system_now() -> Timestamp {
     Timestamp::at_or_before(Utc::now())
 }
 
-/// These sort by creation, so that new tokens land together in an index.
+/// These UUIDs sort by the time of their creation, so that new tokens land together in an index.
 pub fn time_ordered_uuid() -> Uuid {
     Uuid::now_v7()
 }
@@ -58,7 +58,7 @@ impl Timestamp {
         Self(self.0 - TimeDelta::milliseconds(1))
     }
 
-    /// Days of 24 hours, whatever daylight saving does.
+    /// Adds days of 24 hours, whatever daylight saving does.
     pub fn plus_days(self, days: u32) -> Self {
         Self(self.0 + TimeDelta::days(days.into()))
     }
@@ -79,7 +79,7 @@ impl Timestamp {
         Self(self.0 + Months::new(months))
     }
 
-    /// In `zone`, by a `strftime` pattern.
+    /// Writes the local time in `zone` by a `strftime` pattern.
     pub fn format_in(self, zone: Tz, pattern: &str) -> String {
         self.0.with_timezone(&zone).format(pattern).to_string()
     }
@@ -104,7 +104,7 @@ impl Timestamp {
     }
 }
 
-/// RFC 3339 with any offset, within the years that RFC 3339 can write in UTC.
+/// Reads RFC 3339 with any offset, within the years that RFC 3339 can write in UTC.
 pub fn parse_instant(text: &str) -> Result<DateTime<Utc>, TimestampError> {
     let instant = DateTime::parse_from_rfc3339(text).map_err(|_| TimestampError)?.to_utc();
     (0..=9999).contains(&instant.year()).then_some(instant).ok_or(TimestampError)
@@ -125,9 +125,10 @@ impl fmt::Display for Timestamp {
 }
 
 impl Serialize for Timestamp {
-    /// As [`fmt::Display`] writes it, but without allocating: a page of entries has hundreds.
+    /// Writes what [`fmt::Display`] does, but without allocating, since a page of entries has hundreds of times.
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (at, mut text) = (self.0.naive_utc(), *b"0000-00-00T00:00:00.000Z");
+        let at = self.0.naive_utc();
+        let mut text = *b"0000-00-00T00:00:00.000Z";
         let Ok(year @ ..=9999) = u32::try_from(at.year()) else { return serializer.collect_str(self) };
         let millis = at.nanosecond() / 1_000_000;
         let fields = [

@@ -6,13 +6,13 @@ use rust_decimal::Decimal;
 use serde::de::{self, MapAccess, Visitor, value::MapAccessDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
 
-/// Reads `12.5`, `-3` or `1.25e2`. `None` if that is not the form, or the value cannot be held exactly.
+/// Reads `12.5`, `-3` or `1.25e2`. Gives `None` for any other form, and for a value that cannot be held exactly.
 pub fn parse(text: &str) -> Option<Decimal> {
     let (digits, exponent) = match text.split_once(['e', 'E']) {
         Some((digits, exponent)) => (digits, exponent.parse::<i8>().ok()?),
         None => (text, 0),
     };
-    // The crate would also take `1_000`.
+    // rust_decimal would also take `1_000`.
     if !digits.bytes().all(|byte| byte.is_ascii_digit() || b".+-".contains(&byte)) {
         return None;
     }
@@ -28,7 +28,7 @@ pub fn scaled(value: Decimal, places: u32) -> Option<i128> {
     value.mantissa().checked_mul(10_i128.pow(places.checked_sub(value.scale())?))
 }
 
-/// Divides, rounding halves away from zero. `divisor` is positive.
+/// Divides, rounding halves away from zero. `divisor` must be positive.
 pub fn divide_half_up(dividend: i128, divisor: i128) -> i128 {
     dividend.signum() * ((2 * dividend.abs() + divisor) / (2 * divisor))
 }

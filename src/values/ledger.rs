@@ -11,8 +11,9 @@ use crate::values::text::Token;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct AccountId(pub i64);
 
-/// `CardReceivable` and `CustomerCash` are also kept per account. All are sums over movements, which no
-/// posting has to lock. An account's place in this list is part of its public id, so add only at the end.
+/// An account of the general ledger. Its balance is a sum over movements, so no posting has to lock it.
+/// `CardReceivable` and `CustomerCash` are also kept for each holder. An account's place in this list is part
+/// of its public id, so add only at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Display, EnumString, FromRepr)]
 #[repr(u8)]
 #[strum(serialize_all = "snake_case")]
@@ -33,14 +34,15 @@ pub enum Ledger {
     JournalClearing,
 }
 
-/// What has a UUID only so that other APIs can name it. The UUID spells out the key, so none is stored.
+/// Something that has a UUID only because a vendor's API names it by one. The UUID encodes the database key,
+/// so it is never stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum LedgerId {
     Card(AccountId),
     General(Ledger),
-    /// All that an entry or cash line moved.
+    /// All the movements of one entry or cash line, by its account and sequence number.
     Booking(AccountId, i64),
-    /// By its position in the outbox.
+    /// An event, by its position in the outbox.
     Event(i64),
     /// One side of one movement. `through_holder` tells a holder's line from the same line in the general ledger.
     Line {
@@ -52,7 +54,8 @@ pub enum LedgerId {
     },
 }
 
-/// One row holds both sides, so half a movement cannot be written.
+/// An amount debited to one ledger account and credited to another. One row holds both sides,
+/// so half a movement cannot be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Movement {
     pub debit: Ledger,
@@ -65,7 +68,7 @@ impl Ledger {
         (0..).map_while(Self::from_repr)
     }
 
-    /// Whether debits raise its balance: assets and expenses.
+    /// Whether debits raise its balance, as they do for assets and expenses.
     pub fn is_debit_normal(self) -> bool {
         use Ledger::*;
         !matches!(self, NetworkSettlement | InterestIncome | FeeIncome | CustomerCash | JournalClearing)
@@ -75,7 +78,8 @@ impl Ledger {
 impl LedgerId {
     const MARK: u8 = b'R';
 
-    /// A version 8 UUID: six bytes of account, the mark, a kind, the leg and side, and six bytes of sequence.
+    /// Encodes the id as a version 8 UUID: six bytes of account, a kind, the mark, the leg and side, and six
+    /// bytes of sequence.
     pub fn token(self) -> Token {
         let (kind, account, sequence, small) = match self {
             Self::Card(account) => (0, account.0, 0, 0),
@@ -96,7 +100,9 @@ impl LedgerId {
     pub fn parse(token: &Token) -> Option<Self> {
         let bytes = Uuid::try_parse(token.as_str()).ok()?.into_bytes();
         let number = |part: &[u8]| part.iter().fold(0, |sum, byte| sum << 8 | i64::from(*byte));
-        let (account, sequence, small) = (AccountId(number(&bytes[..6])), number(&bytes[10..]), bytes[9]);
+        let account = AccountId(number(&bytes[..6]));
+        let sequence = number(&bytes[10..]);
+        let small = bytes[9];
         let id = match bytes[6] & 0x0f {
             0 => Self::Card(account),
             1 => Self::General(Ledger::from_repr(small)?),
@@ -121,7 +127,7 @@ impl Movement {
         (!amount.is_zero()).then_some(Self { debit, credit, amount: amount.abs() })
     }
 
-    /// Debits less credits on one account.
+    /// What this movement adds to the debits less the credits of `ledger`.
     pub fn net(&self, ledger: Ledger) -> Money {
         match ledger {
             _ if ledger == self.debit => self.amount,

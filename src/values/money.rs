@@ -47,7 +47,7 @@ impl Money {
         self.0 > 0
     }
 
-    /// For people: `-$1,234.50`.
+    /// Writes the amount for people to read, such as `-$1,234.50`.
     pub fn in_dollars(self) -> String {
         let mut digits = self.abs().to_string();
         for end in (1..digits.len() - ".00".len()).rev().skip(2).step_by(3) {
@@ -69,7 +69,7 @@ impl Money {
         Self::from_ratio(i128::from(self.0) * i128::from(numerator), denominator.into())
     }
 
-    /// `cents / divisor`, rounded half up.
+    /// Divides `cents` by `divisor`, rounding halves away from zero.
     pub fn from_ratio(cents: i128, divisor: i128) -> Self {
         Self(decimal::divide_half_up(cents, divisor).try_into().expect(OVERFLOW))
     }
@@ -97,9 +97,11 @@ impl fmt::Display for Money {
 }
 
 impl Serialize for Money {
-    /// Straight from the cents, which is several times as quick as by way of a decimal.
+    /// Writes the digits straight from the cents, which is several times as quick as going through a decimal.
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (mut text, mut start, mut rest) = (*b"----------------------.--", 25, self.0.unsigned_abs());
+        let mut text = *b"----------------------.--";
+        let mut start = 25;
+        let mut rest = self.0.unsigned_abs();
         while rest > 0 || start > 21 {
             start -= if start == 23 { 2 } else { 1 };
             text[start] = b"0123456789"[(rest % 10) as usize];
@@ -177,7 +179,7 @@ impl Percent {
         self.0
     }
 
-    /// At most 100%.
+    /// Adds two percentages, stopping at 100%.
     pub fn plus(self, other: Self) -> Self {
         Self((self.0 + other.0).min(Self::WHOLE))
     }

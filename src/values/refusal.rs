@@ -5,6 +5,7 @@ use std::fmt::Display;
 
 use schemars::JsonSchema;
 use serde::Serialize;
+use strum::EnumIter;
 
 use super::money::Money;
 use super::text::Token;
@@ -20,8 +21,8 @@ pub struct Refusal {
     pub message: String,
 }
 
-/// Callers match on these names, so none may change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+/// The kind of a refusal. Error replies show these names and callers match on them, so none may change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema, EnumIter)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Reason {
     /// The request is wrong as it stands.
@@ -60,7 +61,7 @@ impl Refusal {
         Self::new(Reason::NotFound, field, format!("no {} has the token {token}", in_words(kind)))
     }
 
-    /// The same in the words of the brokerage APIs, which call a token an id.
+    /// Like [`Self::not_found`], in the words of the brokerage APIs, which call a token an id.
     pub fn unknown_id(field: &'static str, id: Token) -> Self {
         Self::new(Reason::NotFound, field, format!("nothing has the id {id}"))
     }
@@ -78,6 +79,7 @@ fn in_words(kind: impl Display) -> String {
     kind.to_string().replace('_', " ")
 }
 
+/// Gives the value back if it lies from `least` to `most`, both included.
 pub fn within<T: PartialOrd + Display>(
     field: &'static str,
     value: T,

@@ -54,6 +54,7 @@ impl fmt::Display for Token {
     }
 }
 
+/// Text of at most `CHARS_MAX` characters.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Limited<const CHARS_MAX: usize>(Arc<str>);
@@ -82,7 +83,7 @@ impl<const CHARS_MAX: usize> TryFrom<String> for Limited<CHARS_MAX> {
     }
 }
 
-/// For the product's own wording.
+/// The product's own wording is known to fit, so it is not checked.
 impl From<&'static str> for Text {
     fn from(text: &'static str) -> Self {
         Self(text.into())

@@ -1,4 +1,4 @@
-//! Who may come in: the API key, its role and its rate.
+//! Checks a request's API key, the key's role and its rate of requests.
 
 use std::collections::HashMap;
 use std::num::NonZeroU32;
@@ -20,7 +20,7 @@ const SECOND: Duration = Duration::from_secs(1);
 pub struct Authenticator {
     pub keys: Keyring,
     requests_per_second: Option<NonZeroU32>,
-    /// For each key, when it would have made its requests so far, had they come evenly.
+    /// For each key, the time by which its requests so far would have been made at exactly the allowed rate.
     spent_until: Mutex<HashMap<Token, Instant>>,
 }
 
@@ -31,24 +31,22 @@ impl Authenticator {
 
     /// A key may use a second's worth of requests at once.
     pub fn check_rate(&self, key: &Token) -> Result<(), ApiError> {
-        let (Some(rate), now) = (self.requests_per_second, Instant::now()) else { return Ok(()) };
+        let Some(rate) = self.requests_per_second else { return Ok(()) };
+        let now = Instant::now();
         let mut spent_until = self.spent_until.lock().unwrap_or_else(PoisonError::into_inner);
         let spent_until = spent_until.entry(key.clone()).or_insert(now);
         let with_this = now.max(*spent_until) + SECOND / rate.get();
         if with_this > now + SECOND {
-            return Err(ApiError::new(
-                StatusCode::TOO_MANY_REQUESTS,
-                format!("a key may make {rate} requests a second"),
-            ));
+            return Err(ApiError::rate_limited(rate.get()));
         }
         *spent_until = with_this;
         Ok(())
     }
 
-    /// Gives the key's id.
+    /// Gives the key's id if the key is valid, has the needed role and is within its rate.
     pub async fn admit(&self, headers: &HeaderMap, needed: Role) -> Result<Token, ApiError> {
-        let message = "Authorization: send a valid API key, as HTTP Basic or as `Bearer id:secret`";
-        let unknown = || ApiError::new(StatusCode::UNAUTHORIZED, message);
+        let message = "send a valid API key, as HTTP Basic or as `Bearer id:secret`";
+        let unknown = || ApiError::new(StatusCode::UNAUTHORIZED, message).at("Authorization");
         let key = offered_key(headers).ok_or_else(unknown)?;
         let role = self.keys.role_of(&key).await?.ok_or_else(unknown)?;
         if role < needed {

@@ -5,9 +5,9 @@ use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
+use serde_path_to_error::Segment;
 
-use crate::api::ApiError;
-use crate::api::AppState;
+use crate::api::{ApiError, AppState};
 use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome};
 use crate::credit::commands::command::{Action, Command, Outcome};
 use crate::credit::model::account::Account;
@@ -15,9 +15,9 @@ use crate::credit::model::record::{Kind, Record, Resource};
 use crate::engine::{self, Answer, AnyCommand, Engine};
 use crate::limits::{NESTING_MAX, TEXT_CHARS_MAX};
 use crate::values::refusal::Refusal;
-use crate::values::text::{Text, Token};
+use crate::values::text::{Text, Token, TokenError};
 
-/// A JSON object, whatever the content type says.
+/// The body, read as a JSON object whatever its content type says.
 pub struct Json<T>(pub T);
 
 impl<T: DeserializeOwned> FromRequest<AppState> for Json<T> {
@@ -28,9 +28,11 @@ impl<T: DeserializeOwned> FromRequest<AppState> for Json<T> {
     }
 }
 
-/// Brackets inside strings do not count.
+/// Counts brackets outside strings. serde would not notice deep nesting in a field that it ignores.
 fn is_too_deep(json: &[u8]) -> bool {
-    let (mut depth, mut in_string, mut bytes) = (0_usize, false, json.iter());
+    let mut depth = 0_usize;
+    let mut in_string = false;
+    let mut bytes = json.iter();
     while let Some(byte) = bytes.next().filter(|_| depth <= NESTING_MAX) {
         match (byte, in_string) {
             (b'"', _) => in_string = !in_string,
@@ -51,24 +53,36 @@ pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ApiError> {
     } else if is_too_deep(bytes) {
         return Err(ApiError::invalid("body", format!("must be nested at most {NESTING_MAX} deep")));
     }
-    // Tracking the path costs time, so it is done only for a body that has failed.
-    serde_json::from_slice(bytes).map_err(|error| {
-        let tracked =
-            serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(bytes));
-        let path =
-            tracked.err().map(|error| error.path().to_string()).filter(|path| path != "." && path != "?");
-        let message = error.to_string();
-        let rule =
-            message.rsplit_once(" at line ").filter(|_| error.is_data()).map_or(&*message, |(rule, _)| rule);
-        match (rule.strip_prefix("missing field `").map(|rest| rest.trim_end_matches('`')), path) {
-            (Some(field), Some(path)) => ApiError::invalid(&format!("{path}.{field}"), "is required"),
-            (Some(field), None) => ApiError::invalid(field, "is required"),
-            (None, path) => ApiError::invalid(path.as_deref().unwrap_or("body"), shortened(rule)),
-        }
-    })
+    serde_json::from_slice(bytes).map_err(|error| invalid_json(path_to_error::<T>(bytes), &error))
 }
 
-/// serde repeats the offending value, which may be as long as the body.
+/// Parses a body again to find where it fails. Tracking the path costs time, so sound bodies go without.
+fn path_to_error<T: DeserializeOwned>(bytes: &[u8]) -> Option<String> {
+    let mut deserializer = serde_json::Deserializer::from_slice(bytes);
+    let error = serde_path_to_error::deserialize::<_, T>(&mut deserializer).err()?;
+    let is_known = error.path().iter().any(|segment| !matches!(segment, Segment::Unknown));
+    is_known.then(|| error.path().to_string())
+}
+
+fn invalid_json(path: Option<String>, error: &serde_json::Error) -> ApiError {
+    let text = error.to_string();
+    // A position helps to mend bad syntax. For a bad value, the path says more.
+    let position = format!(" at line {} column {}", error.line(), error.column());
+    let rule = text.strip_suffix(&position).filter(|_| error.is_data()).unwrap_or(&text);
+    match (missing_field(rule), path) {
+        (Some(field), Some(path)) => ApiError::invalid(field, "is required").at(path),
+        (Some(field), None) => ApiError::invalid(field, "is required"),
+        (None, path) => ApiError::invalid(path.as_deref().unwrap_or("body"), shortened(rule)),
+    }
+}
+
+/// The path to a missing field ends at the object that lacks it, and serde_json keeps the field's name only in
+/// its text. A test holds that wording.
+fn missing_field(rule: &str) -> Option<&str> {
+    rule.strip_prefix("missing field `")?.strip_suffix('`')
+}
+
+/// Drops the offending value from serde's wording if it is long, since it may be as long as the body.
 fn shortened(rule: &str) -> String {
     match rule.rsplit_once(", expected ") {
         Some((found, expected)) if found.len() > TEXT_CHARS_MAX => format!("expected {expected}"),
@@ -76,21 +90,20 @@ fn shortened(rule: &str) -> String {
     }
 }
 
-/// The first `N` parameters of the path.
+/// The first `N` parameters of the path, as tokens.
 pub struct Path<const N: usize>(pub [Token; N]);
 
 impl<const N: usize> FromRequestParts<AppState> for Path<N> {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
-        let not_found = |message| ApiError::new(StatusCode::NOT_FOUND, message);
+        let not_found = |message: String| ApiError::new(StatusCode::NOT_FOUND, message);
         let raw = RawPathParams::from_request_parts(parts, state)
             .await
             .map_err(|error| not_found(error.body_text()))?;
-        let tokens = raw
-            .iter()
-            .take(N)
-            .map(|(name, text)| text.parse().map_err(|rule| not_found(format!("{name}: {rule}"))));
+        let tokens = raw.iter().take(N).map(|(name, text)| {
+            text.parse().map_err(|rule: TokenError| not_found(rule.to_string()).at(name))
+        });
         tokens
             .collect::<Result<Vec<_>, _>>()?
             .try_into()
@@ -126,7 +139,7 @@ impl<T: Resource + Send> FromRequestParts<AppState> for Owned<T> {
     }
 }
 
-/// The write path, with the request's `Idempotency-Key`.
+/// Sends one command to the engine, with the request's `Idempotency-Key`.
 pub struct Writer {
     engine: Engine,
     pub idempotency_key: Option<Text>,
@@ -158,7 +171,7 @@ impl Writer {
         Ok(self.engine.execute(engine::Request { order, idempotency_key: self.idempotency_key }).await?)
     }
 
-    /// Gives the account's token too.
+    /// Runs a command on a card account, and gives the account's token with the outcome.
     pub async fn execute(
         self,
         account: Option<Token>,
@@ -168,20 +181,21 @@ impl Writer {
         let Answer::Card(account, outcome) =
             self.submit(AnyCommand::Card(Command { account, token, action })).await?
         else {
-            return Err(ApiError::internal("the command has no outcome of the kind that the route shows"));
+            return Err(ApiError::internal("a card command was answered with a brokerage outcome"));
         };
         Ok((account, outcome))
     }
 
+    /// Runs a command on cash accounts or on journals between them.
     pub async fn journal(self, command: BrokerageCommand) -> Result<BrokerageOutcome, ApiError> {
         if let Answer::Journal(outcome) = self.submit(AnyCommand::Journal(command)).await? {
             Ok(outcome)
         } else {
-            Err(ApiError::internal("the command has no outcome of the kind that the route shows"))
+            Err(ApiError::internal("a brokerage command was answered with a card outcome"))
         }
     }
 
-    /// For an action that answers with a record.
+    /// Like [`Self::execute`], for an action whose outcome is a record of type `T`.
     pub async fn record<T: Resource>(
         self,
         account: Option<Token>,
@@ -191,9 +205,41 @@ impl Writer {
         match self.execute(account, token, action).await? {
             (account_token, Outcome::Record(record)) => Ok((
                 account_token,
-                record.typed().ok_or_else(|| ApiError::internal("the record is of another kind"))?,
+                record.typed().ok_or_else(|| {
+                    ApiError::internal(format!("the command made a record that is no {}", T::KIND))
+                })?,
             )),
-            _ => Err(ApiError::internal("the command made no record")),
+            _ => Err(ApiError::internal(format!("the command made no {}", T::KIND))),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde::Deserialize;
+
+    use super::*;
+
+    #[derive(Debug, PartialEq, Deserialize)]
+    struct Order {
+        lines: Vec<Line>,
+    }
+
+    #[derive(Debug, PartialEq, Deserialize)]
+    struct Line {
+        count: u8,
+    }
+
+    #[test]
+    fn a_bad_body_is_refused_with_the_whole_path_of_its_field() {
+        let long = format!(r#"{{"lines": "{}"}}"#, "x".repeat(300));
+        for (body, message) in [
+            ("{}", "lines: is required"),
+            (r#"{"lines": [{}]}"#, "lines[0].count: is required"),
+            (&long, "lines: expected a sequence"),
+            ("{", "body: EOF while parsing an object at line 1 column 1"),
+        ] {
+            assert_eq!(parse::<Order>(body.as_bytes()).unwrap_err().to_string(), message);
         }
     }
 }

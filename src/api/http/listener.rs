@@ -24,7 +24,7 @@ use tokio_rustls::TlsAcceptor;
 use crate::api::Service;
 use crate::limits::{ACCEPT_RETRY_WAIT, CONNECTIONS_MAX, HEADER_BYTES_MAX, SHUTDOWN_TIMEOUT};
 
-/// `config/default.toml` explains each.
+/// The `[http]` settings, which `config/default.toml` explains.
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct HttpPolicy {
@@ -77,7 +77,8 @@ impl HttpPolicy {
 
 impl Listener {
     pub async fn bind(address: &str, policy: &HttpPolicy) -> Result<Self> {
-        let (tls, client_timeout) = (policy.tls()?, policy.client_timeout());
+        let tls = policy.tls()?;
+        let client_timeout = policy.client_timeout();
         let socket = TcpListener::bind(address)
             .await
             .with_context(|| format!("cannot listen on {address}; --listen picks another address"))?;
@@ -87,8 +88,8 @@ impl Listener {
 
     /// Serves until it is dropped. At the bound on connections, further ones wait in the system's queue.
     pub async fn accept(&self, service: Arc<Service>) {
-        let room = Arc::new(Semaphore::new(CONNECTIONS_MAX));
-        while let Ok(place) = Arc::clone(&room).acquire_owned().await {
+        let permits = Arc::new(Semaphore::new(CONNECTIONS_MAX));
+        while let Ok(permit) = Arc::clone(&permits).acquire_owned().await {
             let socket = match self.socket.accept().await {
                 Ok((socket, _)) => socket,
                 Err(error) => {
@@ -98,24 +99,27 @@ impl Listener {
                 }
             };
             socket.set_nodelay(true).ok();
-            let (mut socket, patience) = (TimeoutStream::new(socket), self.client_timeout);
-            socket.set_write_timeout(Some(patience));
-            let (socket, tls, service, watcher) =
-                (Box::pin(socket), self.tls.clone(), service.clone(), self.open.watcher());
+            let client_timeout = self.client_timeout;
+            let mut socket = TimeoutStream::new(socket);
+            socket.set_write_timeout(Some(client_timeout));
+            let socket = Box::pin(socket);
+            let tls = self.tls.clone();
+            let service = service.clone();
+            let watcher = self.open.watcher();
             tokio::spawn(async move {
                 match tls {
-                    None => converse(socket, service, watcher, patience).await,
-                    Some(tls) => match timeout(patience, tls.accept(socket)).await {
-                        Ok(Ok(secured)) => converse(secured, service, watcher, patience).await,
+                    None => serve_connection(socket, service, watcher, client_timeout).await,
+                    Some(tls) => match timeout(client_timeout, tls.accept(socket)).await {
+                        Ok(Ok(secured)) => serve_connection(secured, service, watcher, client_timeout).await,
                         _ => tracing::debug!("a TLS handshake failed"),
                     },
                 }
-                drop(place);
+                drop(permit);
             });
         }
     }
 
-    /// Waits for the requests that are under way.
+    /// Stops accepting connections, and waits a bounded time for the requests that are under way.
     pub async fn close(self) {
         drop(self.socket);
         if timeout(SHUTDOWN_TIMEOUT, self.open.shutdown()).await.is_err() {
@@ -124,15 +128,15 @@ impl Listener {
     }
 }
 
-async fn converse(
+async fn serve_connection(
     socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     service: Arc<Service>,
     watcher: Watcher,
-    patience: Duration,
+    client_timeout: Duration,
 ) {
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
-        .header_read_timeout(patience)
+        .header_read_timeout(client_timeout)
         .max_buf_size(HEADER_BYTES_MAX)
         .serve_connection(
             TokioIo::new(socket),

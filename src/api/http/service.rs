@@ -1,64 +1,120 @@
-//! What every request gets: an id, a line in the log, a place in the metrics, and its error in its API's dialect.
+//! What every request gets, from the outside in: an id, a tracing span, a line in the log, a place in the
+//! metrics, its error in the shape of the API that it called, and a reply even if its handler panics.
 
+use std::any::Any;
 use std::convert::Infallible;
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use axum::Router;
+use axum::body::{Body, HttpBody};
+use axum::extract::State;
 use axum::http::{HeaderName, HeaderValue, Request};
 use axum::response::{IntoResponse, Response};
-use futures_util::FutureExt;
+use axum::routing::{MethodRouter, any};
+use futures_util::{StreamExt, stream};
 use hyper::body::Incoming;
 use hyper::service::Service as _;
 use hyper_util::service::TowerToHyperService;
 use tokio::time::Instant;
+use tower_http::catch_panic::{CatchPanic, ResponseForPanic};
 use tower_http::normalize_path::NormalizePath;
-use tracing::Instrument;
+use tower_http::request_id::{MakeRequestId, PropagateRequestId, RequestId, SetRequestId};
+use tracing::{Instrument, Span};
 
 use super::error::Dialect;
 use crate::api::ApiError;
+use crate::limits::REQUEST_ID_CHARS_MAX;
 use crate::metrics::METRICS;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
-const REQUEST_ID_CHARS_MAX: usize = 64;
+
+type Routes = TowerToHyperService<CatchPanic<NormalizePath<Router>, PanicHandler>>;
 
 pub struct Service {
-    router: TowerToHyperService<NormalizePath<Router>>,
+    stack: TowerToHyperService<SetRequestId<PropagateRequestId<MethodRouter>, RandomRequestId>>,
 }
 
 impl Service {
+    /// The layers wrap the router as a whole, so that they run before routing and not once for each route.
     pub fn new(router: Router) -> Arc<Self> {
-        Arc::new(Self { router: TowerToHyperService::new(NormalizePath::trim_trailing_slash(router)) })
+        let normalized = NormalizePath::trim_trailing_slash(router);
+        let routes = Routes::new(CatchPanic::custom(normalized, PanicHandler));
+        let observed = any(observe).with_state(routes);
+        let identified =
+            SetRequestId::x_request_id(PropagateRequestId::x_request_id(observed), RandomRequestId);
+        Arc::new(Self { stack: TowerToHyperService::new(identified) })
     }
 
-    async fn route(&self, request: Request<Incoming>) -> Response {
-        match AssertUnwindSafe(self.router.call(request)).catch_unwind().await {
-            Ok(Ok(response)) => response,
-            Err(_panic) => ApiError::internal("the handler panicked").into_response(),
+    pub async fn answer(self: Arc<Self>, mut request: Request<Incoming>) -> Result<Response, Infallible> {
+        // A client's id goes into the log, so one that could disturb a line is replaced.
+        if request.headers().get(REQUEST_ID).is_some_and(|id| !is_plain(id.as_bytes())) {
+            request.headers_mut().remove(REQUEST_ID);
         }
+        self.stack.call(request).await
     }
+}
 
-    pub async fn answer(self: Arc<Self>, request: Request<Incoming>) -> Result<Response, Infallible> {
-        let is_plain = |id: &&str| {
-            (1..=REQUEST_ID_CHARS_MAX).contains(&id.len())
-                && id.bytes().all(|it| it.is_ascii_alphanumeric() || b"-_.".contains(&it))
-        };
-        let given = request.headers().get(REQUEST_ID).and_then(|id| id.to_str().ok()).filter(is_plain);
-        let request_id = given.map_or_else(|| format!("{:032x}", fastrand::u128(..)), str::to_owned);
-        let (start, method, uri) = (Instant::now(), request.method().clone(), request.uri().clone());
-        let span = tracing::error_span!("request", request_id);
-        let mut response = Dialect::of(uri.path()).write_error(self.route(request).instrument(span).await);
+fn is_plain(id: &[u8]) -> bool {
+    (1..=REQUEST_ID_CHARS_MAX).contains(&id.len())
+        && id.iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(byte))
+}
 
-        // Never the query or a header, which can hold a signature or a key.
-        let (path, status, elapsed) = (uri.path(), response.status().as_u16(), start.elapsed());
-        if response.status().is_server_error() {
-            tracing::warn!(target: "requests", request_id, %method, path, status, ?elapsed);
-        } else {
-            tracing::info!(target: "requests", request_id, %method, path, status, ?elapsed);
-        }
-        METRICS.requests.get_or_create(&[("status", status)]).inc();
-        METRICS.request_seconds.observe(elapsed.as_secs_f64());
-        response.headers_mut().extend(HeaderValue::try_from(request_id).map(|id| (REQUEST_ID, id)).ok());
-        Ok(response)
+/// Makes ids of 32 hexadecimal digits. They are no secret, so a fast generator is enough.
+#[derive(Clone)]
+struct RandomRequestId;
+
+impl MakeRequestId for RandomRequestId {
+    fn make_request_id<B>(&mut self, _: &Request<B>) -> Option<RequestId> {
+        HeaderValue::try_from(format!("{:032x}", fastrand::u128(..))).ok().map(RequestId::new)
+    }
+}
+
+/// Runs the request inside its span, writes its error if it has one, and records how it went.
+async fn observe(State(routes): State<Routes>, request: Request<Body>) -> Response {
+    let start = Instant::now();
+    let id_header = request.headers().get(REQUEST_ID).cloned();
+    let request_id = id_header.as_ref().and_then(|id| id.to_str().ok());
+    let method = request.method().clone();
+    let uri = request.uri().clone();
+    // The query and the other headers stay out of the log, since they can hold a signature or a key.
+    let path = uri.path();
+    // At this level the span is on whenever errors are logged, so that each of them has the request's id.
+    let span = tracing::error_span!("request", request_id, %method, path);
+
+    let Ok(response) = routes.call(request).instrument(span.clone()).await;
+    let response = Dialect::of(path).write_error(response.map(|body| in_span(Body::new(body), span)));
+
+    let status = response.status().as_u16();
+    let elapsed = start.elapsed();
+    if response.status().is_server_error() {
+        tracing::warn!(target: "requests", request_id, %method, path, status, ?elapsed);
+    } else {
+        tracing::info!(target: "requests", request_id, %method, path, status, ?elapsed);
+    }
+    METRICS.requests.get_or_create(&[("status", status)]).inc();
+    METRICS.request_seconds.observe(elapsed.as_secs_f64());
+    response
+}
+
+/// A streamed body does its work after the handler has returned, so it has to enter the span again.
+fn in_span(body: Body, span: Span) -> Body {
+    if body.size_hint().exact().is_some() {
+        return body;
+    }
+    let mut chunks = body.into_data_stream();
+    Body::from_stream(stream::poll_fn(move |context| span.in_scope(|| chunks.poll_next_unpin(context))))
+}
+
+/// Answers a panic as an internal error, with the panic's message as its cause.
+#[derive(Clone)]
+struct PanicHandler;
+
+impl ResponseForPanic for PanicHandler {
+    type ResponseBody = Body;
+
+    fn response_for_panic(&mut self, payload: Box<dyn Any + Send>) -> Response {
+        let formatted = payload.downcast_ref::<String>().map(String::as_str);
+        let message = formatted.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        ApiError::internal(format_args!("the handler panicked: {message}")).into_response()
     }
 }

@@ -9,7 +9,7 @@ use crate::target::{EVENT_HEADER, Finished, Target};
 use crate::yardstick::Pgbench;
 use crate::{ACCOUNTS, RUN, per_second, ratio, report};
 
-/// The tokens rise, as a clearing file's do. The accounts are in no order.
+/// Imports clearings whose tokens rise, as a clearing file's do, for accounts in no order.
 fn import_clearings(
     target: &Target,
     file: &str,
@@ -27,14 +27,15 @@ async fn import(target: &Target, rows: u64, pgbench: &Pgbench) -> Result<Duratio
     let yardstick = pgbench.writes().await?;
     let Finished { elapsed, megabytes, .. } =
         import_clearings(target, "file", rows, |_| fastrand::u64(..ACCOUNTS))?;
-    let (rate, bytes) =
-        (yardstick.beside(per_second(rows, elapsed)), (target.bytes().await? - before) / rows);
+    let rate = yardstick.beside(per_second(rows, elapsed));
+    let bytes = (target.bytes().await? - before) / rows;
     report(&format!("Import of {rows} rows"), &format!("{rate}, {megabytes} MB, {bytes} bytes an entry"));
     Ok(elapsed)
 }
 
 pub async fn long_import([small, large]: [&Target; 2], pgbench: &Pgbench) -> Result<()> {
-    let (short, long) = (import(small, 500_000, pgbench).await?, import(large, 5_000_000, pgbench).await?);
+    let short = import(small, 500_000, pgbench).await?;
+    let long = import(large, 5_000_000, pgbench).await?;
     report("Ten times the rows", &format!("{} times as long", ratio(long.as_micros(), short.as_micros())));
     Ok(())
 }
@@ -46,10 +47,12 @@ pub async fn import_and_grow(targets: [&Target; 2], pgbench: &Pgbench) -> Result
         import(target, rows, pgbench).await?;
         import_clearings(target, "own", rows / 10, |_| 0)?;
     }
-    let (mut pages, mut postings) = (Vec::new(), Vec::new());
+    let mut pages = Vec::new();
+    let mut postings = Vec::new();
     for (target, rows) in sizes {
         target.settle().await?;
-        let (server, yardstick) = (target.serve("")?, pgbench.reads().await?);
+        let server = target.serve("")?;
+        let yardstick = pgbench.reads().await?;
         let rate = read_pages(&server).await?.per_second();
         let figures = format!("{}, {} MB", yardstick.beside(rate), server.megabytes());
         report(&format!("Pages from an account with {} entries", rows / 10), &figures);
@@ -59,7 +62,8 @@ pub async fn import_and_grow(targets: [&Target; 2], pgbench: &Pgbench) -> Result
         target.settle().await?;
         postings.push(clear(&target.serve("")?, ACCOUNTS).await?.per_second());
     }
-    let (posting, page) = (ratio(postings[0], postings[1]), ratio(pages[0], pages[1]));
+    let posting = ratio(postings[0], postings[1]);
+    let page = ratio(pages[0], pages[1]);
     report("Cost with ten times the entries", &format!("a posting {posting} times, a page {page} times"));
     Ok(())
 }
@@ -105,7 +109,8 @@ pub async fn close(target: &Target, pgbench: &Pgbench) -> Result<()> {
         } => slowest?,
     };
     for (((load, _), usual), closing) in loads.into_iter().zip(usual).zip(closing) {
-        let (times, megabytes) = (ratio(closing.as_micros(), usual.as_micros()), server.megabytes());
+        let times = ratio(closing.as_micros(), usual.as_micros());
+        let megabytes = server.megabytes();
         let figures =
             format!("{closing:.1?}, {times} times the usual {usual:.1?} ({yardstick}), {megabytes} MB");
         report(&format!("Authorizations at {load} in a close, 99th percentile"), &figures);
@@ -135,7 +140,8 @@ pub async fn close_with_age([new, old]: [&Target; 2]) -> Result<()> {
             live_month(target, month).await?;
         }
     }
-    let (mut of_new, mut of_old) = (0, 0);
+    let mut of_new = 0;
+    let mut of_old = 0;
     for month in 2..=12 {
         of_new += live_month(new, month).await?;
         of_old += live_month(old, month + AGE).await?;

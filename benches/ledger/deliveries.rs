@@ -28,7 +28,8 @@ pub struct Receiver {
 
 impl Receiver {
     pub async fn start() -> Result<Self> {
-        let (listener, seen) = (TcpListener::bind("127.0.0.1:0").await?, Arc::<Seen>::default());
+        let listener = TcpListener::bind("127.0.0.1:0").await?;
+        let seen = Arc::<Seen>::default();
         let receiver = Self { url: format!("http://{}/", listener.local_addr()?), seen: Arc::clone(&seen) };
         let receive = async move |body: String| {
             if seen.is_down.load(Relaxed) {
@@ -49,7 +50,7 @@ impl Receiver {
         Connection::open(&server.address).await?.send(&request).await.map(drop)
     }
 
-    /// Gives how long it waited.
+    /// Waits until this many entries have been delivered, and gives how long that took.
     pub async fn wait_for(&self, entries: u64) -> Result<Duration> {
         let start = Instant::now();
         while self.seen.entries.load(Relaxed) < entries {
@@ -62,7 +63,8 @@ impl Receiver {
 
 pub async fn keep_up(target: &Target) -> Result<()> {
     target.open_accounts(ACCOUNTS).await?;
-    let (server, receiver) = (target.serve("")?, Receiver::start().await?);
+    let server = target.serve("")?;
+    let receiver = Receiver::start().await?;
     let half = u32::try_from(clear(&server, ACCOUNTS).await?.per_second() / 2)?;
     receiver.subscribe(&server).await?;
     let sustain = |duration| {
@@ -71,7 +73,8 @@ pub async fn keep_up(target: &Target) -> Result<()> {
             .run(&server.address, events("authorization.clearing", ACCOUNTS))
     };
     let posted = sustain(2 * RUN).await?;
-    let (rate, lag) = (posted.per_second(), receiver.wait_for(posted.count()).await?);
+    let rate = posted.per_second();
+    let lag = receiver.wait_for(posted.count()).await?;
     report(
         "Delivery at half the peak rate",
         &format!("{rate:>6} a second of {half} asked; the last {lag:.1?} behind"),

@@ -30,7 +30,7 @@ pub struct Load {
 
 pub struct Measured {
     elapsed: Duration,
-    /// Sorted.
+    /// The latency of each request, from the shortest to the longest.
     latencies: Vec<Duration>,
 }
 
@@ -41,7 +41,7 @@ impl Connection {
         Ok(Self(BufReader::new(stream)))
     }
 
-    /// The reply's body. Anything but a success is an error, so that no failure is counted as work.
+    /// Gives the reply's body. Anything but a success is an error, so that no failure is counted as work.
     pub async fn send(&mut self, Request { method, path, body }: &Request) -> Result<Vec<u8>> {
         let request = format!(
             "{method} {path} HTTP/1.1\r\nhost: bench\r\nauthorization: Bearer {KEY}\r\ncontent-length: {}\r\n\r\n{body}",
@@ -70,16 +70,20 @@ impl Load {
         Self { rate: Some(rate), ..self }
     }
 
-    /// `request` is given the request's number.
+    /// Sends the load. `request` builds each request from its number.
     pub async fn run(self, address: &str, request: impl Fn(u64) -> Request + 'static) -> Result<Measured> {
-        let (request, sent) = (Rc::new(request), Rc::new(Cell::new(0)));
+        let request = Rc::new(request);
+        let sent = Rc::new(Cell::new(0));
         let mut connections = Vec::new();
         for _ in 0..self.connections {
             connections.push(Connection::open(address).await?);
         }
-        let (local, mut clients, start) = (LocalSet::new(), JoinSet::new(), Instant::now());
+        let local = LocalSet::new();
+        let mut clients = JoinSet::new();
+        let start = Instant::now();
         for mut connection in connections {
-            let (request, sent) = (Rc::clone(&request), Rc::clone(&sent));
+            let request = Rc::clone(&request);
+            let sent = Rc::clone(&sent);
             let client = async move {
                 let mut latencies = Vec::new();
                 while start.elapsed() < self.duration && sent.get() < MOST_REQUESTS {

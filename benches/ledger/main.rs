@@ -37,7 +37,8 @@ enum Case {
 async fn main() -> Result<()> {
     let server =
         std::env::var("REVOLVE_TEST_POSTGRES").context("run this as `.ci/with-postgres cargo bench`")?;
-    let (mut engines, mut cases) = (Vec::new(), Vec::new());
+    let mut engines = Vec::new();
+    let mut cases = Vec::new();
     for word in std::env::args().skip(1).filter(|word| word != "--bench") {
         match word.parse::<Engine>() {
             Ok(engine) => engines.push(engine),

@@ -11,10 +11,11 @@ use crate::target::{Server, Target};
 use crate::yardstick::Pgbench;
 use crate::{ACCOUNTS, CONNECTIONS, RUN, ratio, report};
 
-/// Each has a random token, as a client's UUIDs are, for one of the first `accounts` accounts.
+/// Makes card events for the first `accounts` accounts. Their tokens are random, as a client's UUIDs are.
 pub fn events(event: &'static str, accounts: u64) -> impl Fn(u64) -> Request {
     move |_| {
-        let (token, account) = (Uuid::from_u128(fastrand::u128(..)), fastrand::u64(..accounts));
+        let token = Uuid::from_u128(fastrand::u128(..));
+        let account = fastrand::u64(..accounts);
         let merchant = r#"{"mid":"123456789","name":"Corner Grocery"}"#;
         let body = format!(
             r#"{{"token":"{token}","card_token":"card-{account}","amount":12.34,"card_acceptor":{merchant}}}"#
@@ -31,14 +32,15 @@ pub async fn authorize(server: &Server, accounts: u64, rate: u32, duration: Dura
     Load::during(duration, CONNECTIONS).at(rate).run(&server.address, events("authorization", accounts)).await
 }
 
-/// From cursors that are spread over all of `account-0`.
+/// Reads pages of entries from cursors that are spread over the whole of `account-0`.
 pub async fn read_pages(server: &Server) -> Result<Measured> {
     let list = |query: &str| Request {
         method: "GET",
         path: format!("/v3/credit/accounts/account-0/journalentries?{query}"),
         body: String::new(),
     };
-    let (mut connection, mut cursors) = (Connection::open(&server.address).await?, Vec::<String>::new());
+    let mut connection = Connection::open(&server.address).await?;
+    let mut cursors = Vec::<String>::new();
     loop {
         let query = format!("count=100&cursor={}", cursors.last().map_or("", String::as_str));
         let page: serde_json::Value = serde_json::from_slice(&connection.send(&list(&query)).await?)?;
@@ -73,7 +75,7 @@ pub async fn one_server(target: &Target, pgbench: &Pgbench) -> Result<()> {
     target.run("verify").map(drop)
 }
 
-/// Both post, both close, and either may deliver.
+/// Runs two servers on one database. Both post and close cycles, and either may deliver webhooks.
 pub async fn two_servers(target: &Target, pgbench: &Pgbench) -> Result<()> {
     target.make_sandbox()?;
     target.open_accounts(ACCOUNTS).await?;

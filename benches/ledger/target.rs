@@ -55,7 +55,7 @@ impl Engine {
     }
 }
 
-/// The most that a process has had resident. Only Linux tells; elsewhere this is 0.
+/// The peak resident memory of a process. Only Linux reports it, so elsewhere this is 0.
 fn peak_megabytes(process: &Child) -> u64 {
     let status = fs::read_to_string(format!("/proc/{}/status", process.id())).unwrap_or_default();
     let kilobytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
@@ -75,12 +75,15 @@ impl Target {
     }
 
     pub fn run(&self, arguments: &str) -> Result<Finished> {
-        let (start, mut process, mut megabytes) = (Instant::now(), self.command(arguments).spawn()?, 0);
+        let start = Instant::now();
+        let mut process = self.command(arguments).spawn()?;
+        let mut megabytes = 0;
         while process.try_wait()?.is_none() {
             megabytes = megabytes.max(peak_megabytes(&process));
             std::thread::sleep(Duration::from_millis(5));
         }
-        let (elapsed, ended) = (start.elapsed(), process.wait_with_output()?);
+        let elapsed = start.elapsed();
+        let ended = process.wait_with_output()?;
         let output = String::from_utf8(ended.stdout)?;
         ensure!(ended.status.success(), "{arguments} failed: {output}");
         Ok(Finished { elapsed, megabytes, output })
@@ -94,12 +97,12 @@ impl Target {
         Ok(Server { address: address.to_owned(), process })
     }
 
-    /// Makes it a sandbox, early in a cycle that starts on January 1, 2026.
+    /// Makes the database a sandbox, early in a cycle that starts on January 1, 2026.
     pub fn make_sandbox(&self) -> Result<()> {
         self.serve("--clock 2026-01-02T17:00:00Z").map(drop)
     }
 
-    /// Sets the clock as time would pass with nothing running.
+    /// Moves the sandbox's clock without running the scheduler, as if time had passed with no server up.
     pub async fn let_months_pass(&self, months: u32) -> Result<()> {
         let now =
             "2026-01-02T17:00:00Z".parse::<chrono::DateTime<chrono::Utc>>()? + chrono::Months::new(months);
@@ -124,7 +127,7 @@ impl Target {
         Ok(finished)
     }
 
-    /// Revolving accounts `account-0` and up, each with a card `card-0` and up.
+    /// Opens revolving accounts named `account-0` and up, each with a card named `card-0` and up.
     pub async fn open_accounts(&self, count: u64) -> Result<()> {
         let header =
             "token,user_token,card_token,credit_limit,apr,statement_balance,minimum_payment_due,revolving";

@@ -18,7 +18,7 @@ pub struct Pgbench(Target);
 
 pub struct Yardstick {
     name: char,
-    /// A second.
+    /// Transactions a second.
     pub rate: u32,
 }
 
@@ -35,12 +35,12 @@ impl Pgbench {
         Ok(Self(database))
     }
 
-    /// T, as it is just now.
+    /// Measures T, the present rate of pgbench's `tpcb-like` script.
     pub async fn writes(&self) -> Result<Yardstick> {
         self.measure("tpcb-like", 'T').await
     }
 
-    /// S, as it is just now.
+    /// Measures S, the present rate of pgbench's `select-only` script.
     pub async fn reads(&self) -> Result<Yardstick> {
         self.measure("select-only", 'S').await
     }
@@ -56,7 +56,7 @@ impl Pgbench {
 }
 
 impl Yardstick {
-    /// pgbench's own definition.
+    /// The average latency, as pgbench defines it.
     pub fn latency(&self) -> Duration {
         Duration::from_secs(CLIENTS.into()) / self.rate
     }

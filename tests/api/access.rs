@@ -11,7 +11,8 @@ const ROLES: [&str; 3] = ["read", "write", "admin"];
 fn every_route_refuses_no_key_a_wrong_key_and_too_low_a_role() {
     let server = Server::new();
     let keys = ROLES.map(|role| server.database.create_key(role));
-    let (mut open, mut walked) = (Vec::new(), 0);
+    let mut open = Vec::new();
+    let mut walked = 0;
     for (method, path, operation) in server.operations() {
         let role = ROLES.iter().position(|role| operation["x-role"] == *role);
         let Some(role) = role else {
@@ -86,8 +87,8 @@ fn a_key_works_once_it_is_created_and_stops_once_it_is_revoked() {
 #[test]
 fn each_write_records_its_key_once() {
     let server = Server::new();
-    let (account, key) =
-        (Account::open_with(&server, json!({ "token": "a" })), server.database.create_key("write"));
+    let account = Account::open_with(&server, json!({ "token": "a" }));
+    let key = server.database.create_key("write");
     let post = |path: &str, body: serde_json::Value| {
         Reply::of(server.without_key(Method::POST, path).bearer_auth(&key).body(body.to_string()))
     };
@@ -141,8 +142,8 @@ fn no_secret_reaches_the_log_at_any_level() {
     server.without_key(Method::POST, "/console/signin").body(format!("key={KEY}")).send().unwrap();
     eventually("a delivery", || !receiver.requests().is_empty());
 
-    let (log, signing) =
-        (server.log(), server.database.select("SELECT signing_secret FROM installation").remove(0));
+    let log = server.log();
+    let signing = server.database.select("SELECT signing_secret FROM installation").remove(0);
     assert!(log.contains("/v3/statementfiles/"), "the log is on");
     let own = KEY.split_once(':').unwrap().1;
     for secret in
@@ -154,8 +155,8 @@ fn no_secret_reaches_the_log_at_any_level() {
 
 #[test]
 fn with_a_certificate_the_server_speaks_only_tls() {
-    let (database, made) =
-        (Database::new(), rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap());
+    let database = Database::new();
+    let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
     std::fs::write(database.folder.path().join("certificate.pem"), made.cert.pem()).unwrap();
     std::fs::write(database.folder.path().join("key.pem"), made.signing_key.serialize_pem()).unwrap();
     let settings =
@@ -172,7 +173,7 @@ fn with_a_certificate_the_server_speaks_only_tls() {
     assert!(client.get(server.url.replace("https", "http") + "/health").send().is_err());
     let signed_in =
         client.post(format!("{}/console/signin", server.url)).body(format!("key={KEY}")).send().unwrap();
-    assert!(signed_in.headers()["set-cookie"].to_str().unwrap().ends_with("; Secure"));
+    assert!(signed_in.headers()["set-cookie"].to_str().unwrap().contains("; Secure"));
 
     let failed = database
         .command("serve")

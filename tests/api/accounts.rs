@@ -143,8 +143,10 @@ fn a_suspended_card_is_declined_and_others_are_not() {
 #[test]
 fn one_account_never_shows_anothers_things() {
     let server = Server::new();
-    let (mine, other) = (Account::open(&server), Account::open(&server));
-    let (purchase, payment) = (mine.buy("10"), mine.pay("1"));
+    let mine = Account::open(&server);
+    let other = Account::open(&server);
+    let purchase = mine.buy("10");
+    let payment = mine.pay("1");
     other.buy("20");
     server.advance("2026-04-01");
     for path in [

@@ -1,7 +1,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::harness::{Account, Reply, Server, account_body, with};
+use crate::harness::{Account, Books, Reply, Server, account_body, fields, with};
 
 fn number(text: &str) -> Value {
     serde_json::from_str(text).unwrap()
@@ -141,4 +141,65 @@ fn a_bad_query_or_path_names_its_field() {
     for token in ["nobody", "%00", "%ff", &"x".repeat(300)] {
         server.get(&format!("/accounts/{token}/journalentries")).refused(404, "account_token");
     }
+}
+
+#[test]
+fn every_dialect_gives_a_documented_reason_and_the_field() {
+    let server = Server::new();
+    let books = Books::open(&server);
+    let reader = server.database.create_key("read");
+    let documented = server.document()["components"]["schemas"]["ErrorReason"]["enum"].clone();
+    let check = |reply: Reply, status: u16, names: &str, expected: &str| {
+        let body = reply.expect(status);
+        assert_eq!(fields(&body, names), expected);
+        assert!(documented.as_array().unwrap().contains(&body["reason"]), "{body}");
+    };
+
+    let account = |change| server.post("/accounts", with(account_body(), change));
+    account(json!({ "token": "taken" })).created();
+    let as_reader = |path| Reply::of(server.without_key(Method::POST, path).bearer_auth(&reader));
+    let webull = "/openapi/broker/journal/cash/create";
+    let parties =
+        json!({ "from_account": books.firm, "to_account": books.customer, "client_request_id": "r" });
+    for (reply, status, expected) in [
+        (account(json!({ "credit_limit": "lots" })), 400, "INVALID credit_limit"),
+        (server.get("/accounts/nobody"), 404, "NOT_FOUND account_token"),
+        (Reply::of(server.without_key(Method::GET, "/accounts")), 401, "UNAUTHORIZED Authorization"),
+        (as_reader("/accounts"), 403, "INSUFFICIENT_ROLE Authorization"),
+        (account(json!({ "name": "n".repeat(1024 * 1024) })), 413, "TOO_LARGE body"),
+        (books.journal(json!({ "amount": "lots" })), 400, "INVALID amount"),
+        (server.post(webull, with(parties.clone(), json!({ "amount": "lots" }))), 417, "INVALID amount"),
+        (as_reader(webull), 403, "INSUFFICIENT_ROLE Authorization"),
+    ] {
+        check(reply, status, "reason field", expected);
+    }
+    check(account(json!({ "token": "taken", "name": "Another" })), 409, "reason", "KEY_REUSED");
+    check(books.journal(json!({ "amount": 9999 })), 403, "reason", "INSUFFICIENT_FUNDS");
+    check(server.post(webull, with(parties, json!({ "amount": 9999 }))), 417, "reason", "INSUFFICIENT_FUNDS");
+    check(server.put("/health", json!({})), 405, "reason", "METHOD_NOT_ALLOWED");
+
+    let jack_henry = "/a/api/acct-svcs/v1/default";
+    let search = server.post(&format!("{jack_henry}/transactions/search"), json!({ "amountMin": "lots" }));
+    check(search, 400, "reason fieldDetails/0/field", "INVALID amountMin");
+    let other_bank = server.get(&format!("{jack_henry}-other/trial-balance"));
+    check(other_bank, 404, "reason fieldDetails/0/field", "NOT_FOUND InstitutionUniversalId");
+
+    let unknown = server.get("/nowhere").expect(404);
+    assert!(unknown["reason"] == "NOT_FOUND" && unknown.get("field").is_none(), "{unknown}");
+}
+
+#[test]
+fn an_internal_error_logs_its_cause_once_with_the_id_of_the_request() {
+    let server = Server::with_settings(&[("REVOLVE_LOG_FORMAT", "json")]);
+    let account = Account::open(&server);
+    server.database.execute("UPDATE accounts SET terms = 'nonsense', stamp = 0");
+    let request = server.request(Method::GET, &format!("/accounts/{}", account.token));
+    assert_eq!(Reply::of(request.header("x-request-id", "damaged")).expect(500)["reason"], "INTERNAL");
+    let log = server.log();
+    let errors: Vec<Value> = log
+        .lines()
+        .map(|line| serde_json::from_str::<Value>(line).unwrap())
+        .filter(|line| line["level"] == "ERROR" && line["span"]["request_id"] == "damaged")
+        .collect();
+    assert!(errors.len() == 1 && errors[0]["cause"].is_string(), "{log}");
 }

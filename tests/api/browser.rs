@@ -12,7 +12,8 @@ const MEMO: &str = "<script>document.title = 'ran'</script>";
 /// Its screenshots are left in Cargo's `target/tmp/console`.
 #[track_caller]
 fn check(browser: &Chromium, name: &str, words: &[&str]) {
-    let (text, folder) = (browser.text(), Path::new(env!("CARGO_TARGET_TMPDIR")).join("console"));
+    let text = browser.text();
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("console");
     assert_eq!(words.iter().find(|words| !text.contains(*words)), None, "{name}:\n{text}");
     assert_eq!(
         browser.evaluate("[document.scripts.length, getComputedStyle(document.body).margin]"),
@@ -33,7 +34,8 @@ fn check(browser: &Chromium, name: &str, words: &[&str]) {
 #[ignore = "needs Chromium and chromedriver"]
 fn a_newcomer_buys_moves_the_clock_and_finds_the_interest_explained() {
     let server = Server::new();
-    let (browser, receiver) = (Chromium::start(), Receiver::healthy());
+    let browser = Chromium::start();
+    let receiver = Receiver::healthy();
     receiver.subscribe(&server, &["creditaccountstatements"]);
     browser.open(&format!("{}/console", server.url));
     browser.fill("API key", "tests:wrong");
@@ -56,7 +58,7 @@ fn a_newcomer_buys_moves_the_clock_and_finds_the_interest_explained() {
     browser.press("Interest charge");
     check(&browser, "entry", &["$6.57", "Interest income"]);
     browser.press("Why was this charged?");
-    // 400.00 for April's 30 days at 19.99%.
+    // The interest is that on 400.00 for April's 30 days at 19.99%.
     let sum = "$6.57 was charged on an average daily balance of $400.00, at 19.99% a year for 30 days.";
     check(&browser, "statement", &[sum, "The last statement was not paid in full by its due date."]);
     browser.press("Statements");

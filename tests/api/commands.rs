@@ -68,7 +68,8 @@ fn close_catches_up_after_downtime_and_changes_nothing_the_second_time() {
             account.all("/statements?fields=closing_date,closing_balance,min_payment_due,available_credit");
         (statements, account.entries("fields=id,type,amount,impact_time"))
     };
-    let (running, stopped) = (Server::new(), Server::new());
+    let running = Server::new();
+    let stopped = Server::new();
     history(&running);
     history(&stopped);
     running.advance("2026-07-10T00:00:00Z");
@@ -170,7 +171,8 @@ fn the_demo_prints_a_curl_line_that_shows_interest() {
     let mut demo = Server::spawn(&database, &mut database.command("demo"));
     let curl = demo.output.by_ref().map(Result::unwrap).find(|line| line.starts_with("curl ")).unwrap();
     let words: Vec<_> = curl.split(' ').collect();
-    let (key, path) = (words[3], words[4].trim_matches('\'').strip_prefix(&demo.url).unwrap());
+    let key = words[3];
+    let path = words[4].trim_matches('\'').strip_prefix(&demo.url).unwrap();
     let get = |path| Reply::of(demo.without_key(Method::GET, path).bearer_auth(key)).items();
     assert_eq!(fields(&get(path)[0], "type detail_object/goto_apr"), "account.interest 24.99");
     let mut cycle_types =

@@ -93,7 +93,8 @@ fn a_form_needs_its_token_and_the_role_and_posts_once() {
     let account = Account::open_with(&server, json!({ "token": "a" }));
     let [reader, writer] =
         ["read", "write"].map(|role| Visitor::sign_in(&server, &server.database.create_key(role)));
-    let (path, purchase) = ("/sandbox/accounts/a", "action=purchase&amount=$1,000.50&once=click");
+    let path = "/sandbox/accounts/a";
+    let purchase = "action=purchase&amount=$1,000.50&once=click";
     let of_another_session =
         reader.form(path, purchase).build().unwrap().body().unwrap().as_bytes().unwrap().to_vec();
     for refused in [
@@ -127,13 +128,14 @@ fn a_form_needs_its_token_and_the_role_and_posts_once() {
 #[test]
 fn any_token_finds_its_account_and_an_entry_shows_its_chain() {
     let server = Server::new();
-    let (account, visitor) =
-        (Account::open_with(&server, json!({ "token": "a/b c" })), Visitor::sign_in(&server, KEY));
+    let account = Account::open_with(&server, json!({ "token": "a/b c" }));
+    let visitor = Visitor::sign_in(&server, KEY);
     let merchant = json!({ "amount": 40, "card_acceptor": { "name": "=1+<b>" } });
     let authorization = account.send("authorization", merchant).created()["transaction"].take();
     let clearing = text(&account.follow(&authorization, "authorization.clearing", "41")["token"]);
     account.buy("7");
-    let (path, entry) = ("/accounts/a%2Fb%20c", format!("/accounts/a%2Fb%20c/entries/{clearing}"));
+    let path = "/accounts/a%2Fb%20c";
+    let entry = format!("/accounts/a%2Fb%20c/entries/{clearing}");
     for (token, target) in [("a/b+c", path), (&account.card, path), (&clearing, &entry)] {
         assert_eq!(location(&visitor.get(&format!("?q={token}"))), format!("/console{target}"));
     }
@@ -162,8 +164,8 @@ fn any_token_finds_its_account_and_an_entry_shows_its_chain() {
 #[test]
 fn a_statement_shows_a_later_correction() {
     let server = Server::new();
-    let (account, visitor) =
-        (Account::open_with(&server, json!({ "token": "a" })), Visitor::sign_in(&server, KEY));
+    let account = Account::open_with(&server, json!({ "token": "a" }));
+    let visitor = Visitor::sign_in(&server, KEY);
     account.buy("1000");
     server.advance("2026-05-02");
     let path = format!("/accounts/a/statements/{}", text(&account.statements()[1]["token"]));
@@ -184,7 +186,8 @@ fn a_statement_shows_a_later_correction() {
 #[test]
 fn journals_are_decided_and_deliveries_sent_again() {
     let server = Server::new();
-    let (books, visitor) = (Books::open(&server), Visitor::sign_in(&server, KEY));
+    let books = Books::open(&server);
+    let visitor = Visitor::sign_in(&server, KEY);
     for (decision, status) in [("approve", "executed"), ("reject", "rejected")] {
         let journal = books.send("100");
         assert!(visitor.page("/journals", 200).contains("$100.00"));

@@ -3,7 +3,7 @@ use serde_json::{Value, json};
 
 use crate::harness::{Account, Reply, Server, fields, text};
 
-/// A purchase in March, then a refund and an authorization in April.
+/// Opens an account with a purchase in March, and then a refund and an authorization in April.
 fn shopper(server: &Server) -> Account<'_> {
     let account = Account::open_with(server, json!({ "token": "../shopper" }));
     account

@@ -11,7 +11,7 @@ const EXTREMES: &str = r#"[
     "", "\u0000", "\u0001", "0000-01-01", "9999-12-31", "0000-01-01T00:00:00Z", "9999-12-31T23:59:59.999Z", [], {}
 ]"#;
 
-/// Where a body has a value, or its schema allows one beside those.
+/// Lists the places where a body has a value, and those beside them where its schema allows one.
 fn places(schema: &Value, body: &Value, at: &str) -> Vec<(String, String)> {
     let schema = schema["anyOf"].get(0).unwrap_or(schema);
     if let Some(first) = body.get(0) {
@@ -37,15 +37,17 @@ fn is_of(template: &str, path: &str) -> bool {
 #[test]
 fn no_value_causes_a_server_error() {
     let server = Server::on(&restored());
-    let (extremes, operations, mut sent) =
-        (serde_json::from_str::<Vec<Value>>(EXTREMES).unwrap(), server.operations(), 0);
+    let extremes = serde_json::from_str::<Vec<Value>>(EXTREMES).unwrap();
+    let operations = server.operations();
+    let mut sent = 0;
     let mut send = |method, path: &str, body: String| {
         let status = server.request(method, path).body(body.clone()).send().unwrap().status();
         assert!(!status.is_server_error(), "{path} {body}: {status}");
         sent += 1;
     };
     for line in requests().filter(|line| line.get("body").is_some() && line["path"] != "/webhooks") {
-        let (path, mut sound) = (text(&line["path"]), line["body"].clone());
+        let path = text(&line["path"]);
+        let mut sound = line["body"].clone();
         let is_its = |(method, template, _): &&(Method, String, Value)| {
             method == Method::POST && is_of(template, &path) && !template.ends_with("batch")
         };

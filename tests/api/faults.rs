@@ -34,8 +34,9 @@ impl Clients {
 
     /// Each client goes on until a request fails or the fault is over.
     fn post_through(&mut self, server: &Server, fault: impl Fn() + Sync) {
-        let (round, answered, is_over) =
-            (self.acknowledged.len(), AtomicUsize::new(0), AtomicBool::new(false));
+        let round = self.acknowledged.len();
+        let answered = AtomicUsize::new(0);
+        let is_over = AtomicBool::new(false);
         let outcomes = race(|client| {
             let mut outcomes = Vec::new();
             if client == 0 {
@@ -97,7 +98,8 @@ fn a_close_that_is_killed_is_finished_once_by_two_that_race() {
         database.select(&format!("SELECT CAST(COUNT(*) AS TEXT) FROM {sql}"))[0].parse::<u64>().unwrap()
     };
     let close = || database.command("close").stdout(Stdio::null()).spawn().unwrap();
-    let (rounds, mut cut_short) = (setting("ROUNDS", 3), 0);
+    let rounds = setting("ROUNDS", 3);
+    let mut cut_short = 0;
     for month in 1..=rounds {
         let day = chrono::NaiveDate::from_ymd_opt(2026, 3, 2).unwrap()
             + chrono::Months::new(month.try_into().unwrap());
@@ -140,7 +142,8 @@ fn a_full_disk_refuses_writes_until_there_is_room_again() {
             .unwrap();
     let database = Database::stored_in(disk.path());
     let server = Server::spawn(&database, database.command("serve").env("REVOLVE_API_KEY", KEY));
-    let (mut clients, filler) = (Clients::of(&server), disk.path().join("filler"));
+    let mut clients = Clients::of(&server);
+    let filler = disk.path().join("filler");
     for _ in 0..setting("ROUNDS", 2) {
         clients.post_through(&server, || {
             let full = std::io::copy(

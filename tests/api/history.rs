@@ -19,8 +19,8 @@ fn learned_late(server: &Server) -> (Account<'_>, Value) {
 fn a_correction_explains_itself_and_the_days_show_both_histories() {
     let server = Server::new();
     let (account, payment) = learned_late(&server);
-    let (statement, entries) =
-        (&account.statements()[1], account.entries("groups=INTEREST,ADJUSTMENT&expand=detailObject"));
+    let statement = &account.statements()[1];
+    let entries = account.entries("groups=INTEREST,ADJUSTMENT&expand=detailObject");
     let correction = &entries[1]["detail_object"];
     assert_eq!(
         fields(

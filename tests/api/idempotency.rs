@@ -3,12 +3,13 @@ use serde_json::{Value, json};
 
 use crate::harness::{Account, Reply, Server, account_body, text, with};
 
-/// Each create, with a body and a change to it.
+/// Lists each route that creates something, with a body for it and a change to that body.
 fn creates(account: &Account) -> Vec<(String, Value, Value)> {
     let event = json!({ "card_token": account.card, "amount": 10 });
     let to =
         |resource, made: Value| account.path(&format!("/{resource}/{}/transitions", text(&made["token"])));
-    let (purchase, amount) = (account.buy("50"), || json!({ "amount": 2 }));
+    let purchase = account.buy("50");
+    let amount = || json!({ "amount": 2 });
     account.pay("100");
     let refund = json!({ "amount": 1, "method": "ACH" });
     let schedule = json!({ "frequency": "MONTHLY", "amount_category": "FIXED", "amount": 1 });

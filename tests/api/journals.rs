@@ -28,7 +28,8 @@ fn cancel(books: &Books, journal: &Value) -> u16 {
 
 #[test]
 fn all_eight_statuses_are_reached_and_each_outcome_sends_webulls_event() {
-    let (server, receiver) = (Server::new(), Receiver::healthy());
+    let server = Server::new();
+    let receiver = Receiver::healthy();
     let books = Books::open(&server);
     receiver.subscribe(&server, &["journals"]);
     let leaver =
@@ -40,7 +41,9 @@ fn all_eight_statuses_are_reached_and_each_outcome_sends_webulls_event() {
     };
     let small = books.send("50");
     let [waiting, approved, rejected, canceled] = [(); 4].map(|()| books.send("100"));
-    let (refused, doomed, stuck) = (leaver.send("100"), fixture("rejected"), fixture("pending"));
+    let refused = leaver.send("100");
+    let doomed = fixture("rejected");
+    let stuck = fixture("pending");
     assert_eq!(books.cash(), "4950 4250 50 50");
 
     books.decide(&approved, "approve").ok();
@@ -172,7 +175,8 @@ fn the_list_has_every_filter_and_bad_requests_have_alpacas_errors() {
 #[test]
 fn a_batch_of_10_000_is_all_or_nothing_and_a_larger_one_is_refused() {
     let server = Server::new();
-    let (books, card) = (Books::open(&server), Account::open(&server));
+    let books = Books::open(&server);
+    let card = Account::open(&server);
     let batch = |count: usize, last: Value| {
         let mut entries = vec![json!({ "to_account": books.customer, "amount": "0.05" }); count - 2];
         entries.extend([json!({ "to_account": card.token, "amount": 1 }), last]);
@@ -210,7 +214,8 @@ fn a_batch_of_10_000_is_all_or_nothing_and_a_larger_one_is_refused() {
 #[test]
 fn a_cash_journal_pays_a_card_and_only_its_reversal_takes_that_back() {
     let server = Server::new();
-    let (books, card) = (Books::open(&server), Account::open_with(&server, json!({ "token": "not-a-uuid" })));
+    let books = Books::open(&server);
+    let card = Account::open_with(&server, json!({ "token": "not-a-uuid" }));
     card.buy("500");
     let ledger_id = card.get("").ok()["ledger_account_id"].clone();
     let small = books.journal(json!({ "amount": 40, "to_account": card.token })).ok();
@@ -220,7 +225,7 @@ fn a_cash_journal_pays_a_card_and_only_its_reversal_takes_that_back() {
     let payment = card.get("/payments?sort_by=lastModifiedTime").items().remove(0);
     card.transition("payments", &payment, "RETURNED").refused(409, "journal");
     books.decide(&small, "reverse").ok();
-    // 300 again, and April's interest on it.
+    // The 300 is owed again, with April's interest on it.
     assert_eq!((books.cash(), card.balances()), ("4800 4800 0 0".to_owned(), "309.00 691.00".to_owned()));
     server.database.assert_verifies();
 }
@@ -291,7 +296,8 @@ fn webull_requests_are_idempotent_and_their_errors_are_417() {
 #[test]
 fn opposing_transfers_neither_deadlock_nor_overdraw() {
     let servers = two_servers();
-    let (books, card) = (Books::open(&servers[0]), Account::open(&servers[0]));
+    let books = Books::open(&servers[0]);
+    let card = Account::open(&servers[0]);
     books.send("45");
     let replies = race(|index| {
         let books = Books { server: &servers[index / 2 % 2], ..books.clone() };

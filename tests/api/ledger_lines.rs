@@ -11,7 +11,7 @@ fn search(server: &Server, scope: &str, account: &str, filter: Value) -> Reply {
     server.post(&format!("{BASE}{scope}/transactions/search"), with(json!({ "accountId": account }), filter))
 }
 
-/// Each line's side, amount and running balance, after checking that it can be read by its id.
+/// Gives each line's side, amount and running balance, after checking that it can be read by its id.
 fn lines(server: &Server, account: &str, filter: Value) -> String {
     let found = search(server, "", account, filter).ok();
     let line = |line: &Value| {
@@ -82,7 +82,8 @@ fn credit_and_general_ledger_accounts_show_their_normal_side() {
 #[test]
 fn an_enterprise_user_sees_only_their_own_accounts_and_errors_are_problems() {
     let server = Server::new();
-    let (books, card) = (Books::open(&server), Account::open(&server));
+    let books = Books::open(&server);
+    let card = Account::open(&server);
     card.buy("1");
     let line =
         text(&search(&server, "/enterprise/holder", &card.token, json!({})).ok()["transactions"][0]["id"]);

@@ -286,7 +286,8 @@ fn every_fee_type_arises_from_an_operation() {
 #[test]
 fn autopay_runs_once_though_two_servers_and_a_batch_job_look() {
     let server = Server::new();
-    let (second, account) = (Server::on(&server.database), Account::open(&server));
+    let second = Server::on(&server.database);
+    let account = Account::open(&server);
     account.buy("500");
     let body = json!({ "frequency": "MONTHLY", "payment_day": "PAYMENT_DUE_DAY", "amount_category": "REMAINING_STATEMENT_BALANCE", "payment_source_token": "bank" });
     let schedule = account.post("/paymentschedules", body).created();

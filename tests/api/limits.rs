@@ -24,7 +24,7 @@ fn head(path: &str, length: usize) -> String {
     )
 }
 
-/// Fails unless the server closes the connection.
+/// Reads all that the server still sends, and fails unless it closes the connection.
 fn rest(mut socket: TcpStream) -> String {
     let mut reply = String::new();
     socket.read_to_string(&mut reply).unwrap();
@@ -46,7 +46,8 @@ fn a_client_that_hangs_up_posts_once_or_not_at_all() {
     let account = Account::open(&server);
     let body = |token: String| json!({ "token": token, "card_token": account.card, "amount": 1 });
     for round in 0..20 {
-        let (cut, whole) = (body(format!("cut-{round}")).to_string(), body(format!("whole-{round}")));
+        let cut = body(format!("cut-{round}")).to_string();
+        let whole = body(format!("whole-{round}"));
         // What has arrived is valid JSON, but it is not all that was promised.
         drop(send_raw(&server, &(head("/cardtransactions/refund", cut.len() + 1) + &cut)));
         drop(send_raw(
@@ -98,7 +99,8 @@ fn a_stream_outlasts_the_client_timeout_and_huge_headers_are_refused() {
     let purchase = account.buy("1");
     assert_eq!(events.next().unwrap()["data"]["token"], purchase["token"]);
 
-    let (mut status, line) = ([0; 12], format!("GET /health HTTP/1.1\r\nfiller: {}", "x".repeat(64 * 1024)));
+    let mut status = [0; 12];
+    let line = format!("GET /health HTTP/1.1\r\nfiller: {}", "x".repeat(64 * 1024));
     send_raw(&server, &line).read_exact(&mut status).unwrap();
     assert_eq!(&status, b"HTTP/1.1 431");
 }
@@ -120,7 +122,7 @@ fn status(mut socket: &TcpStream) -> String {
 #[test]
 fn a_fifth_batch_waits_unread_for_one_of_four_to_end() {
     let server = Server::new();
-    // The server says 100 when it begins to read a body.
+    // The server sends `100 Continue` when it begins to read a body.
     let start = head("/cardtransactions/batch", 9).replace("host:", "expect: 100-continue\r\nhost:");
     let mut reading = Vec::from_iter((0..4).map(|_| send_raw(&server, &start)));
     assert_eq!(Vec::from_iter(reading.iter().map(status)), ["100"; 4]);
@@ -135,7 +137,7 @@ fn a_fifth_batch_waits_unread_for_one_of_four_to_end() {
 fn a_client_that_stops_reading_is_cut_off() {
     let server =
         Server::with_settings(&[("REVOLVE_HTTP__CLIENT_TIMEOUT_MS", "800"), ("REVOLVE_LOG", "debug")]);
-    // Far more than the system's buffers hold.
+    // These replies are far more than the system's buffers hold.
     let _socket = send_raw(&server, &"GET /openapi.json HTTP/1.1\r\nhost: test\r\n\r\n".repeat(500));
     eventually("the cut", || server.log().contains("a connection ended: error writing"));
     assert!(server.log().matches("/openapi.json").count() < 500);

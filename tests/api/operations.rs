@@ -19,11 +19,13 @@ fn the_openapi_document_describes_real_replies_and_its_page_loads_nothing() {
     account.buy("100");
     account.pay("10");
     server.advance("2026-05-01");
-    let (document, operations) = (server.document(), server.operations());
+    let document = server.document();
+    let operations = server.operations();
     let ids: BTreeSet<_> = operations.iter().map(|(.., operation)| text(&operation["operationId"])).collect();
     assert_eq!(ids.len(), operations.len());
 
-    let (statement, mut checked) = (text(&account.statements()[1]["token"]), 0);
+    let statement = text(&account.statements()[1]["token"]);
+    let mut checked = 0;
     let resolved = |schema: &Value| {
         schema["$ref"].as_str().and_then(|to| document.pointer(&to[1..])).unwrap_or(schema).clone()
     };
@@ -72,8 +74,8 @@ fn metrics_count_postings_and_show_what_is_behind() {
             .find_map(|line| line.strip_prefix(&format!("revolve_{name} ")).map(str::to_owned));
         found.unwrap_or_else(|| panic!("no metric {name}"))
     };
-    let (account, receiver) =
-        (Account::open_with(&server, json!({ "token": "damaged" })), Receiver::healthy());
+    let account = Account::open_with(&server, json!({ "token": "damaged" }));
+    let receiver = Receiver::healthy();
     let webhook = receiver.subscribe(&server, &["creditjournalentries"]);
     server.put(&webhook, json!({ "config": { "url": format!("{}/v3/accounts", server.url) } })).ok();
     (0..3).for_each(|_| drop(account.buy("1")));
@@ -166,7 +168,8 @@ fn a_backup_taken_under_load_is_a_whole_database() {
         let (code, output) = server.database.run("backup", &["copy.db"]);
         return assert!(code == 2 && output.contains("pg_dump"), "{output}");
     }
-    let (account, is_done) = (Account::open(&server), AtomicBool::new(false));
+    let account = Account::open(&server);
+    let is_done = AtomicBool::new(false);
     let first = || json!({ "token": "first", "amount": 7 });
     let answer = account.send("refund", first());
     let backup = std::thread::scope(|scope| {
@@ -184,7 +187,8 @@ fn a_backup_taken_under_load_is_a_whole_database() {
     std::fs::copy(server.database.folder.path().join("copy.db"), &restored.location).unwrap();
     restored.assert_verifies();
     let again = Server::on(&restored);
-    let (kept, all) = (account.via(&again).entries(""), account.entries(""));
+    let kept = account.via(&again).entries("");
+    let all = account.entries("");
     assert!(!kept.is_empty() && all.starts_with(&kept));
     assert_eq!(account.via(&again).send("refund", first()), answer);
     account.via(&again).buy("1");

@@ -79,8 +79,8 @@ fn two_servers_never_close_a_cycle_twice() {
 #[test]
 fn a_damaged_account_does_not_fail_its_neighbours_in_a_commit() {
     let server = Server::new();
-    let (damaged, sound) =
-        (Account::open_with(&server, json!({ "token": "damaged" })), Account::open(&server));
+    let damaged = Account::open_with(&server, json!({ "token": "damaged" }));
+    let sound = Account::open(&server);
     server.database.execute("UPDATE accounts SET terms = 'nonsense', stamp = 0 WHERE token = 'damaged'");
     let replies = race(|index| [&damaged, &sound][index % 2].send("refund", json!({ "amount": 1 })));
     assert_eq!((count(&replies, 201), count(&replies, 500)), (RACERS / 2, RACERS / 2));
@@ -90,7 +90,8 @@ fn a_damaged_account_does_not_fail_its_neighbours_in_a_commit() {
 #[test]
 fn a_server_that_is_stopped_under_load_answers_all_that_it_commits() {
     let mut server = Server::new();
-    let (account, answered) = (Account::open(&server), AtomicUsize::new(0));
+    let account = Account::open(&server);
+    let answered = AtomicUsize::new(0);
     race(|index| {
         if index == 0 {
             eventually("some postings", || answered.load(Ordering::Relaxed) > 100);

@@ -51,7 +51,8 @@ fn interest_and_fees_explain_themselves() {
     let server = Server::new();
     let account = late_payer(&server);
     let entries = account.entries("groups=FEE,INTEREST&expand=detailObject");
-    let (fee, interest) = (&entries[0]["detail_object"], &entries[1]["detail_object"]);
+    let fee = &entries[0]["detail_object"];
+    let interest = &entries[1]["detail_object"];
     assert_eq!(fields(fee, "type method value amount"), "LATE_PAYMENT_FEE FLAT 35.00 25.00");
     assert_eq!(
         fields(

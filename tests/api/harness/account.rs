@@ -10,7 +10,7 @@ pub struct Account<'a> {
     pub card: String,
 }
 
-/// A limit of 1,000 at 36.5%, which is a tenth of a percent a day.
+/// The body that opens an account with a limit of 1,000 at 36.5%, which is a tenth of a percent a day.
 pub fn account_body() -> Value {
     json!({
         "user_token": "holder", "credit_limit": 1000, "status": "ACTIVE",
@@ -97,14 +97,15 @@ impl<'a> Account<'a> {
         self.post(&format!("/{resource}/{}/transitions", text(&of["token"])), json!({ "status": status }))
     }
 
-    /// The balance and the available credit.
+    /// Gives the balance and the available credit, joined by a space.
     pub fn balances(&self) -> String {
         fields(&self.get("").ok(), "current_balance available_credit")
     }
 
-    /// Every item of a list, by cursor. `list` ends in a query.
+    /// Follows the cursor through every page of a list. `list` must end in a query string.
     pub fn all(&self, list: &str) -> Vec<Value> {
-        let (mut items, mut cursor) = (Vec::new(), String::new());
+        let mut items = Vec::new();
+        let mut cursor = String::new();
         loop {
             let page = self.get(&format!("{list}&count=100&cursor={cursor}")).ok();
             items.extend_from_slice(page["data"].as_array().unwrap());
@@ -115,7 +116,7 @@ impl<'a> Account<'a> {
         }
     }
 
-    /// Oldest first.
+    /// Gives the account's entries, oldest first.
     pub fn entries(&self, query: &str) -> Vec<Value> {
         self.all(&format!("/journalentries?sort_by=createdTime&{query}"))
     }
@@ -124,7 +125,7 @@ impl<'a> Account<'a> {
         self.get(&format!("/journalentries/{}", text(&of["token"]))).ok()
     }
 
-    /// Oldest first.
+    /// Gives the account's statements, oldest first.
     pub fn statements(&self) -> Vec<Value> {
         self.all("/statements?sort_by=createdTime")
     }

@@ -24,7 +24,7 @@ impl<'a> Books<'a> {
         Self { server, firm, customer }
     }
 
-    /// From the firm to the customer, unless `extra` says otherwise.
+    /// Asks for a cash journal from the firm to the customer, unless `extra` says otherwise.
     pub fn journal(&self, extra: Value) -> Reply {
         self.server.post(
             "/v1/journals",
@@ -48,7 +48,7 @@ impl<'a> Books<'a> {
         text(&self.server.get(&format!("/v1/journals/{}", text(&journal["id"]))).ok()["status"])
     }
 
-    /// The firm's cash and available cash, then the customer's.
+    /// Gives the firm's cash and available cash, and then the customer's.
     pub fn cash(&self) -> String {
         [&self.firm, &self.customer]
             .map(|id| {

@@ -56,8 +56,8 @@ impl Chromium {
     #[track_caller]
     fn call(&self, method: Method, path: &str, body: String) -> Value {
         let response = self.client.request(method, format!("{}{path}", self.url)).body(body).send().unwrap();
-        let (status, mut reply) =
-            (response.status(), serde_json::from_slice::<Value>(&response.bytes().unwrap()).unwrap());
+        let status = response.status();
+        let mut reply = serde_json::from_slice::<Value>(&response.bytes().unwrap()).unwrap();
         assert!(status.is_success(), "{path}: {}", reply["value"]["message"]);
         reply["value"].take()
     }

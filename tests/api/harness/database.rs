@@ -17,7 +17,7 @@ impl Database {
         Self::create(None)
     }
 
-    /// With its tables in this folder.
+    /// A new database that keeps its tables in `folder`.
     pub fn stored_in(folder: &Path) -> Self {
         Self::create(Some(folder))
     }
@@ -48,12 +48,12 @@ impl Database {
         Self { location: format!("{server}/{name}"), folder }
     }
 
-    /// A key whose id is its role.
+    /// Creates a key with this role, and uses the role's name as its id.
     pub fn create_key(&self, role: &str) -> String {
         self.run("keys", &["create", role, "--role", role]).1.trim().to_owned()
     }
 
-    /// Sets the clock as time would pass with nothing running.
+    /// Moves the sandbox's clock without running the scheduler, as if time had passed with no server up.
     pub fn let_time_pass(&self, to: &str) {
         let micros = chrono::DateTime::parse_from_rfc3339(to).unwrap().timestamp_micros();
         self.execute(&format!("UPDATE installation SET sandbox_clock = {micros}"));
@@ -63,7 +63,7 @@ impl Database {
         self.location.starts_with("postgres")
     }
 
-    /// The binary, on this database, with none of the caller's settings.
+    /// A command that runs the binary on this database, with none of the caller's own settings.
     pub fn command(&self, verb: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_revolve"));
         command.args([verb, "--database", &self.location]).current_dir(self.folder.path());
@@ -73,7 +73,7 @@ impl Database {
         command
     }
 
-    /// The exit code, and all that was printed.
+    /// Runs the binary, and gives its exit code and all that it printed.
     pub fn run(&self, verb: &str, arguments: &[&str]) -> (i32, String) {
         let Output { status, stdout, stderr } = self.command(verb).args(arguments).output().unwrap();
         (status.code().unwrap(), String::from_utf8([stdout, stderr].concat()).unwrap())
@@ -85,12 +85,12 @@ impl Database {
         assert_eq!(code, 0, "{output}");
     }
 
-    /// For what no route can do: damage, and the passing of time while nothing runs.
+    /// Runs SQL for what no route can do, such as damaging a row or letting time pass.
     pub fn execute(&self, sql: &str) {
         self.connected(async |db| db.execute_unprepared(sql).await);
     }
 
-    /// The first column of each row, which must be text.
+    /// Gives the first column of each row, which must be text.
     pub fn select(&self, sql: &str) -> Vec<String> {
         let rows = self.connected(async |db| {
             db.query_all_raw(Statement::from_string(db.get_database_backend(), sql)).await

@@ -16,7 +16,7 @@ pub use self::racing::{RACERS, race, two_servers};
 pub use self::receiver::{Received, Receiver, SECRET};
 pub use self::server::{KEY, Reply, Server};
 
-/// A string, or a number exactly as it was written.
+/// Gives a scalar as text. A number stays exactly as it was written.
 #[track_caller]
 pub fn text(value: &Value) -> String {
     match value {
@@ -34,12 +34,12 @@ pub fn cents(value: &Value) -> i64 {
     format!("{dollars}{cents}").parse().unwrap()
 }
 
-/// One field of each item.
+/// Gives one field of each item as text.
 pub fn column(items: &[Value], field: &str) -> Vec<String> {
     items.iter().map(|item| text(&item[field])).collect()
 }
 
-/// Fields of one item, named and joined with spaces. A name may be a path, such as `response/code`.
+/// Gives the named fields of one item, joined with spaces. A name may be a path, such as `response/code`.
 #[track_caller]
 pub fn fields(item: &Value, names: &str) -> String {
     let field =
@@ -47,13 +47,13 @@ pub fn fields(item: &Value, names: &str) -> String {
     names.split(' ').map(field).collect::<Vec<_>>().join(" ")
 }
 
-/// `base` with the fields of `extra` added or replaced.
+/// Gives `base` with the fields of `extra` added or replaced.
 pub fn with(mut base: Value, extra: Value) -> Value {
     base.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
     base
 }
 
-/// `REVOLVE_TEST_ROUNDS` and the like take a test further.
+/// Reads a variable such as `REVOLVE_TEST_ROUNDS`, with which a test can be made to run longer.
 pub fn setting(name: &str, usual: u64) -> u64 {
     std::env::var(format!("REVOLVE_TEST_{name}")).map_or(usual, |number| number.parse().unwrap())
 }

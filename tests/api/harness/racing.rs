@@ -6,7 +6,8 @@ use super::Server;
 pub const RACERS: usize = 24;
 
 pub fn race<T: Send>(racer: impl Fn(usize) -> T + Sync) -> Vec<T> {
-    let (start, racer) = (&Barrier::new(RACERS), &racer);
+    let start = &Barrier::new(RACERS);
+    let racer = &racer;
     thread::scope(|scope| {
         let run = |index| {
             scope.spawn(move || {

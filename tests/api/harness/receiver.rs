@@ -32,7 +32,8 @@ impl Receiver {
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
         let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
         let url = format!("http://{}/hook", listener.local_addr().unwrap());
-        let (accepted, answer) = (Arc::new(Mutex::new(Vec::new())), Arc::new(answer));
+        let accepted = Arc::new(Mutex::new(Vec::new()));
+        let answer = Arc::new(answer);
         let log = Arc::clone(&accepted);
         let handle = move |headers: HeaderMap, body: String| async move {
             let Some(status) = answer() else { return std::future::pending().await };
@@ -45,7 +46,7 @@ impl Receiver {
         Self { url, accepted, _runtime: runtime }
     }
 
-    /// Gives the webhook's path.
+    /// Creates a webhook that sends these events here, and gives its path.
     pub fn subscribe(&self, server: &Server, events: &[&str]) -> String {
         let config = json!({ "url": self.url, "secret": SECRET, "basic_auth_username": "hook", "basic_auth_password": "a-password-for-the-tests" });
         let webhook = server
@@ -58,7 +59,7 @@ impl Receiver {
         self.accepted.lock().unwrap().clone()
     }
 
-    /// Each event so far with its topic.
+    /// Gives each event that has arrived so far, with its topic.
     pub fn events(&self) -> Vec<(String, Value)> {
         let of_request = |request: Received| {
             let body: Value = serde_json::from_str(&request.body).unwrap();

@@ -15,7 +15,7 @@ pub const KEY: &str = "tests:a-secret-for-tests";
 pub struct Server {
     pub database: Database,
     pub url: String,
-    /// What it printed before its address.
+    /// What the server printed before its address.
     pub greeting: String,
     pub output: Lines<BufReader<ChildStdout>>,
     process: Child,
@@ -29,7 +29,7 @@ pub struct Reply {
 }
 
 impl Server {
-    /// A sandbox at the start of March 2026 in New York.
+    /// Starts a sandbox whose clock stands at the start of March 2026 in New York.
     pub fn new() -> Self {
         Self::with_settings(&[])
     }
@@ -44,7 +44,7 @@ impl Server {
         Self::spawn(&database, &mut command)
     }
 
-    /// On a database as it is, or live on a new one.
+    /// Starts a server on the given database. A new database becomes a live one, not a sandbox.
     pub fn on(database: &Database) -> Self {
         Self::on_with(database, &[])
     }
@@ -89,7 +89,7 @@ impl Server {
         server
     }
 
-    /// Kills it without warning.
+    /// Kills the server without warning, and gives its database.
     pub fn crash(self) -> Database {
         self.database.clone()
     }
@@ -134,7 +134,7 @@ impl Server {
         .unwrap()
     }
 
-    /// Every route, with its entry in the OpenAPI document.
+    /// Lists every route with its entry in the OpenAPI document.
     pub fn operations(&self) -> Vec<(Method, String, Value)> {
         let mut operations = Vec::new();
         for (path, methods) in self.document()["paths"].as_object().unwrap() {
@@ -145,7 +145,7 @@ impl Server {
         operations
     }
 
-    /// The data of each server-sent event, as it comes.
+    /// Gives the data of each server-sent event as it comes.
     pub fn stream(&self, path: &str, last_event_id: &str) -> impl Iterator<Item = Value> + use<> {
         let request = self
             .request(Method::GET, path)
@@ -156,7 +156,7 @@ impl Server {
         lines.filter_map(|line| Some(serde_json::from_str(line.strip_prefix("data: ")?).unwrap()))
     }
 
-    /// A bare date is 17:00 UTC, around noon in New York.
+    /// Moves the sandbox's clock. A bare date means 17:00 UTC, around noon in New York.
     pub fn advance(&self, to: &str) {
         let now = if to.contains('T') { to.to_owned() } else { format!("{to}T17:00:00Z") };
         self.post("/sandbox/clock", json!({ "now": now })).ok();
@@ -178,7 +178,7 @@ impl Reply {
         Self::try_of(request).expect("a reply")
     }
 
-    /// `None` if the connection failed.
+    /// Sends the request, and gives `None` if the connection failed.
     pub fn try_of(request: RequestBuilder) -> Option<Self> {
         let response = request.send().ok()?;
         let status = response.status().as_u16();

@@ -21,7 +21,8 @@ impl Simulation {
 
     pub fn check_balances(&self) {
         for (card, model) in self.model.cards.iter().enumerate() {
-            let (account, shown) = (self.account(card), self.account(card).get("").ok());
+            let account = self.account(card);
+            let shown = self.account(card).get("").ok();
             if model.bears_interest {
                 let derived = account
                     .entries("types=account.interest,account.adjustment.interest&fields=balance_impact");
@@ -54,7 +55,9 @@ impl Simulation {
             found["transactions"].get(0).map_or(0, |line| cents_of_text(&line["runningBalance"]))
         };
         for card in 0..self.model.cards.len() {
-            let (account, mut balance, mut carried) = (self.account(card), 0, 0);
+            let account = self.account(card);
+            let mut balance = 0;
+            let mut carried = 0;
             let entries = account.entries("");
             for entry in &entries {
                 balance += cents(&entry["balance_impact"]);
@@ -81,7 +84,8 @@ impl Simulation {
     }
 
     fn announced_entries(&self, account: &str) -> Vec<String> {
-        let (mut tokens, mut cursor) = (Vec::new(), String::new());
+        let mut tokens = Vec::new();
+        let mut cursor = String::new();
         loop {
             let page = self
                 .server

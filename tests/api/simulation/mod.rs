@@ -52,7 +52,8 @@ impl Simulation {
     /// Now and then the server is killed while the request is under way, and it is sent again to a new one.
     #[track_caller]
     fn post(&mut self, path: &str, body: Value, status: u16) -> Value {
-        let (key, mut before_the_kill) = (format!("key-{}", self.trace.len()), None);
+        let key = format!("key-{}", self.trace.len());
+        let mut before_the_kill = None;
         self.trace.push(format!("{path} {body}"));
         if self.random.u8(..40) == 0 {
             self.trace.push("kill".to_owned());

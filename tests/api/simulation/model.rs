@@ -12,7 +12,7 @@ pub const SHARE_CENTS: i64 = 1000;
 pub struct Model {
     pub day: u64,
     pub cards: Vec<Card>,
-    /// The firm's is the first.
+    /// The cash accounts, of which the first is the firm's.
     pub holders: Vec<Holder>,
     pub pending: Vec<Transfer>,
 }
@@ -20,19 +20,20 @@ pub struct Model {
 #[derive(Default)]
 pub struct Card {
     pub bears_interest: bool,
-    /// Without interest and its corrections.
+    /// The balance, leaving out interest and its corrections.
     pub balance: i64,
-    /// Each with its token, amount and day.
+    /// The token, amount and day of each open authorization.
     pub authorizations: Vec<(String, i64, u64)>,
-    /// Those that have not been disputed or adjusted, and the ACH payments that can still be returned.
+    /// The purchases that have not been disputed or adjusted.
     pub purchases: Vec<(String, i64)>,
+    /// The ACH payments that can still be returned.
     pub payments: Vec<(String, i64)>,
 }
 
 #[derive(Default)]
 pub struct Holder {
     pub id: String,
-    /// Cents, and whole shares.
+    /// The cash in cents, and then the number of whole shares.
     pub owns: [i64; 2],
 }
 
@@ -72,7 +73,7 @@ impl Model {
         }
     }
 
-    /// Three days or more, so that the end of a market day always passes.
+    /// Lets time pass. `days` must be three or more, so that the end of a market day always passes.
     pub fn pass(&mut self, days: u64) {
         self.day += days;
         std::mem::take(&mut self.pending).into_iter().for_each(|transfer| self.execute(transfer));

@@ -46,7 +46,8 @@ impl Simulation {
     }
 
     pub fn step(&mut self) {
-        let (card, cents) = (self.random.usize(..CARDS), self.random.i64(1..60_000));
+        let card = self.random.usize(..CARDS);
+        let cents = self.random.i64(1..60_000);
         match self.random.u8(..20) {
             0..=1 => self.authorize(card, cents),
             2 => self.end_authorization(card, cents),
@@ -80,14 +81,15 @@ impl Simulation {
         self.post(&format!("/cardtransactions/{event}"), body, 201)["transaction"].take()
     }
 
-    /// Up to 40 days late.
+    /// Picks an impact time up to 40 days in the past.
     fn some_earlier_time(&mut self) -> String {
         noon(self.model.day.saturating_sub(self.random.u64(..80).saturating_sub(40)))
     }
 
     fn authorize(&mut self, card: usize, cents: i64) {
         let answer = self.event(card, "authorization", json!({ "amount": dollars(cents) }));
-        let (is_approved, model) = (answer["state"] == "PENDING", &mut self.model.cards[card]);
+        let is_approved = answer["state"] == "PENDING";
+        let model = &mut self.model.cards[card];
         assert!(
             is_approved == (cents <= model.available()) || (model.bears_interest && !is_approved),
             "{answer}"
@@ -110,7 +112,8 @@ impl Simulation {
     }
 
     fn clear(&mut self, card: usize, cents: i64) {
-        let (is_refund, when) = (self.random.u8(..4) == 0, self.some_earlier_time());
+        let is_refund = self.random.u8(..4) == 0;
+        let when = self.some_earlier_time();
         let event = if is_refund { "refund" } else { "authorization.clearing" };
         let token =
             text(&self.event(card, event, json!({ "amount": dollars(cents), "impact_time": when }))["token"]);
@@ -119,7 +122,8 @@ impl Simulation {
     }
 
     fn pay(&mut self, card: usize, cents: i64) {
-        let (token, path) = (self.new_token(), format!("/accounts/a{card}/payments"));
+        let token = self.new_token();
+        let path = format!("/accounts/a{card}/payments");
         let payment = json!({ "token": token, "amount": dollars(cents), "payment_source_token": "bank" });
         if self.random.bool() {
             self.post(&path, with(payment, json!({ "method": "ACH" })), 201);
@@ -132,7 +136,7 @@ impl Simulation {
         self.model.cards[card].balance -= cents;
     }
 
-    /// The latest, since a replay reaches back only so far.
+    /// Returns the latest payment, since a replay reaches back only so far.
     fn return_payment(&mut self, card: usize) {
         let Some((token, cents)) = std::mem::take(&mut self.model.cards[card].payments).pop() else { return };
         let path = format!("/accounts/a{card}/payments/{token}/transitions");
@@ -145,8 +149,9 @@ impl Simulation {
         let Some((entry, cents)) = std::mem::take(&mut self.model.cards[card].purchases).pop() else {
             return;
         };
-        let (token, part, account) =
-            (self.new_token(), self.random.i64(1..=cents), format!("/accounts/a{card}"));
+        let token = self.new_token();
+        let part = self.random.i64(1..=cents);
+        let account = format!("/accounts/a{card}");
         let outcome = ["AH_WON", "AH_LOST", "adjusted"][self.random.usize(..3)];
         if outcome == "adjusted" {
             let adjustment = json!({ "original_ledger_entry_token": entry, "amount": dollars(-part), "description": "Goodwill", "reason": "OTHER" });
@@ -163,7 +168,7 @@ impl Simulation {
         self.model.cards[card].balance -= if outcome == "AH_LOST" { 0 } else { part };
     }
 
-    /// From the command line, beside the server, and twice.
+    /// Imports one file twice from the command line, while the server runs.
     fn import(&mut self, card: usize, cents: i64) {
         let rows = format!(
             "type,token,card_token,amount\nauthorization.clearing,{},c{card},{}\n",
@@ -179,7 +184,8 @@ impl Simulation {
     }
 
     fn deposit(&mut self, cents: i64) {
-        let (holder, shares) = (self.random.usize(..HOLDERS), self.random.i64(1..20));
+        let holder = self.random.usize(..HOLDERS);
+        let shares = self.random.i64(1..20);
         let path = format!("/v1/accounts/{}/deposits", self.model.holders[holder].id);
         self.post(&path, json!({ "amount": dollars(cents) }), 200);
         self.post(&path, json!({ "symbol": "ACME", "qty": shares, "price": dollars(SHARE_CENTS) }), 200);
@@ -187,10 +193,11 @@ impl Simulation {
         *owns = [owns[0] + cents, owns[1] + shares];
     }
 
-    /// Through Alpaca's API or Webull's: cash to or from the firm, shares from it, or cash to a card.
+    /// Uses Alpaca's API or Webull's to move cash to or from the firm, shares from it, or cash to a card.
     fn transfer(&mut self, card: usize, cents: i64) {
-        let (customer, cents, shares) =
-            (self.random.usize(1..HOLDERS), 1 + cents / 5, self.random.i64(1..10));
+        let customer = self.random.usize(1..HOLDERS);
+        let cents = 1 + cents / 5;
+        let shares = self.random.i64(1..10);
         let (from, to, asset, units) = match self.random.u8(..4) {
             0 => (0, Recipient::Holder(customer), 0, cents),
             1 => (customer, Recipient::Holder(0), 0, cents),
@@ -217,10 +224,8 @@ impl Simulation {
             return drop(self.post(&path, with(body, what), refusal));
         }
         let answer = self.post(&path, with(body, what), 200);
-        let (transfer, is_instant) = (
-            Transfer { id: text(&answer[id]), from, to, asset, units },
-            units * [1, SHARE_CENTS][asset] <= INSTANT_CENTS,
-        );
+        let transfer = Transfer { id: text(&answer[id]), from, to, asset, units };
+        let is_instant = units * [1, SHARE_CENTS][asset] <= INSTANT_CENTS;
         assert_eq!(["pending", "SUBMITTED"].contains(&&*text(&answer["status"])), !is_instant, "{answer}");
         if is_instant { self.model.execute(transfer) } else { self.model.pending.push(transfer) }
     }

@@ -1,147 +1,299 @@
-//! Mutation fuzzing of the parsers that this project wrote: none may panic, and what they accept must hold up.
+//! One fuzz target for each parser that this project wrote. None may panic, and what they accept must hold
+//! up.
 //!
-//! It is seeded, and not guided by coverage. `REVOLVE_TEST_ROUNDS` and `REVOLVE_TEST_SEED` take it further.
+//! `cargo bolero test fuzz::money` drives a target with libFuzzer. `cargo test` gives each a short seeded
+//! run, which `REVOLVE_TEST_ROUNDS` lengthens and `REVOLVE_TEST_SEED` varies. No target opens a connection.
 
+mod inputs;
+
+use std::fmt::Debug;
 use std::io::Cursor;
-use std::panic::{RefUnwindSafe, catch_unwind};
+use std::net::IpAddr;
+use std::panic::AssertUnwindSafe;
 
+use base64::Engine as _;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use chrono_tz::Tz;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use url::{Host, Url};
 
-use crate::api::{Listing, Query};
-use crate::brokerage::quantity::Quantity;
+use crate::api::{self, Listing, Query};
+use crate::brokerage::journal::{JournalStatus, fixture};
+use crate::brokerage::quantity::{Quantity, Symbol};
 use crate::files::import::rows::Rows;
 use crate::files::import::spelling::{self, DateOrder, DecimalMark};
 use crate::files::import::{EVENT_COLUMNS, decode};
+use crate::limits::{TEXT_CHARS_MAX, TOKEN_CHARS_MAX};
+use crate::settings::Settings;
 use crate::values::clock::Timestamp;
-use crate::values::decimal;
+use crate::values::decimal::{self, Exact};
 use crate::values::money::{Money, Percent};
+use crate::values::text::{Text, Token};
+use crate::webhooks::guard::Reach;
+use crate::webhooks::outbox_event::Topic;
 
-const PIECES: &str = "0|9|00|99999999999|9223372036854775807|79228162514264337593543950335|-|+|.|,|e|E-128|e127|$|(|)| |\t|\r|\n|\0|\"|\
-    ;|/|:|T|Z|+23:59|-23:59|:60|PM|0000|9999|+262142|é|\u{a0}|\u{2212}|\u{feff}|😀|=|&|%|%00|{|}|[|amount|type|/fixtures/";
-
-fn setting(name: &str, usual: u64) -> u64 {
-    std::env::var(format!("REVOLVE_TEST_{name}")).map_or(usual, |number| number.parse().unwrap())
+/// Makes the enclosing test a fuzz target. It is a macro because bolero names a target after the function
+/// that `check!` is in.
+///
+/// bolero draws its own random inputs from the system, and `BOLERO_RANDOM_SEED` fixes only one of them. So
+/// under `cargo test` it only replays saved inputs, and the seeded run follows.
+macro_rules! fuzz_bytes {
+    ($samples:expr, $property:expr) => {{
+        let samples: &[&str] = &$samples;
+        let property = $property;
+        bolero::check!()
+            .with_iterations(0)
+            .for_each(|bytes: &[u8]| inputs::check_bytes(samples, bytes, &property));
+        inputs::check_seeded(samples, &property);
+    }};
 }
 
-fn fuzz_bytes(samples: &[&str], check: impl Fn(&[u8]) + RefUnwindSafe) {
-    let (mut random, pieces) =
-        (fastrand::Rng::with_seed(setting("SEED", 1)), Vec::from_iter(PIECES.split('|')));
-    for _ in 0..2000 * setting("ROUNDS", 3) {
-        let mut input = random.choice(samples).unwrap().as_bytes().to_vec();
-        for _ in 0..random.u8(..5) {
-            let start = random.usize(..=input.len());
-            let end = input.len().min(start + random.usize(..5));
-            let new = match random.u8(..6) {
-                0 => vec![random.u8(..)],
-                1 => input[start..end].repeat(random.usize(..20)),
-                2 => random.choice(samples).unwrap().as_bytes().to_vec(),
-                3 => vec![random.u8(b'0'..=b'9'); end - start],
-                _ => random.choice(&pieces).unwrap().as_bytes().to_vec(),
-            };
-            input.splice(start..end, new);
-        }
-        assert!(catch_unwind(|| check(&input)).is_ok(), "on the input \"{}\"", input.escape_ascii());
-    }
+macro_rules! fuzz_text {
+    ($samples:expr, $property:expr) => {{
+        let on_text = $property;
+        fuzz_bytes!($samples, |bytes: &[u8]| on_text(&String::from_utf8_lossy(bytes)))
+    }};
 }
 
-fn fuzz(samples: &[&str], check: impl Fn(&str) + RefUnwindSafe) {
-    fuzz_bytes(samples, |bytes| check(&String::from_utf8_lossy(bytes)));
+const NUMBERS: [&str; 8] =
+    ["12.50", "-3", "1.25e2", "$1,234.50", "1.234,50", "(4,25)", "0.000000001", "92233720368547758.07"];
+const TIMES: [&str; 6] = [
+    "2026-03-01T12:00:00.123456-05:00",
+    "2026-03-08 02:30",
+    "3/14/26 5:00 PM",
+    "14.03.2026",
+    "Sat, Mar 14th, 2026",
+    "20260314",
+];
+
+fn assert_survives_json<T: Serialize + DeserializeOwned + PartialEq + Debug>(value: &T) {
+    let json = serde_json::to_string(value).unwrap();
+    assert_eq!(&serde_json::from_str::<T>(&json).unwrap(), value);
 }
 
 fn significant_digits(text: &str) -> String {
-    text.chars().filter(char::is_ascii_digit).collect::<String>().trim_matches('0').to_owned()
+    let mantissa = text.split(['e', 'E']).next().unwrap();
+    mantissa.chars().filter(char::is_ascii_digit).collect::<String>().trim_matches('0').to_owned()
+}
+
+/// Every number that an import could read from the text, under any setting of `--decimal`.
+fn imported_readings(text: &str) -> impl Iterator<Item = Exact> {
+    [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)]
+        .into_iter()
+        .filter_map(|mark| spelling::number(text, mark, None).ok())
+}
+
+/// A type that accepts a number must hold it without rounding, and must write JSON that it reads back.
+fn assert_held_exactly<T>(text: &str)
+where
+    T: TryFrom<Exact> + Into<Exact> + Serialize + DeserializeOwned + PartialEq + Debug,
+{
+    for number in imported_readings(text).chain(decimal::parse(text).map(Exact)) {
+        if let Ok(value) = T::try_from(number) {
+            assert_survives_json(&value);
+            assert_eq!(value.into(), number);
+        }
+    }
+}
+
+fn assert_can_be_stored(instant: Timestamp) {
+    assert_eq!(json!(instant), instant.to_string());
+    assert_eq!(instant.to_string().parse(), Ok(instant));
+    assert_eq!(Timestamp::from_micros(instant.micros()), Some(instant));
 }
 
 #[test]
-fn numbers_keep_every_digit() {
-    fuzz(
-        &["12.50", "-3", "1.25e2", "$1,234.50", "1.234,50", "(4,25)", "0.000000001", "92233720368547758.07"],
-        |text| {
-            let spelled = [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)]
-                .map(|mark| spelling::number(text, mark, None).ok());
-            for number in spelled.into_iter().flatten().chain(decimal::parse(text).map(decimal::Exact)) {
-                assert_eq!(
-                    significant_digits(&number.0.to_string()),
-                    significant_digits(text.split(['e', 'E']).next().unwrap())
-                );
-                let kept = [
-                    Money::try_from(number).ok().map(decimal::Exact::from),
-                    Percent::try_from(number).ok().map(decimal::Exact::from),
-                    Quantity::try_from(number).ok().map(decimal::Exact::from),
-                ];
-                assert!(kept.into_iter().flatten().all(|kept| kept == number));
-            }
-        },
-    );
+fn decimals() {
+    fuzz_text!(NUMBERS, |text: &str| {
+        let Some(number) = decimal::parse(text) else { return };
+        assert_eq!(significant_digits(&number.to_string()), significant_digits(text));
+        assert_eq!(decimal::parse(&number.to_string()), Some(number));
+    });
 }
 
 #[test]
-fn a_time_that_is_accepted_can_be_stored_and_read_back() {
-    let samples = [
-        "2026-03-01T12:00:00.123456-05:00",
-        "2026-03-08 02:30",
-        "3/14/26 5:00 PM",
-        "14.03.2026",
-        "Sat, Mar 14th, 2026",
-        "20260314",
-    ];
-    fuzz(&samples, |text| {
-        for zone in [Tz::America__New_York, Tz::Pacific__Kiritimati] {
-            let spelled = [None, Some(DateOrder::Dmy)]
-                .map(|order| spelling::time(text, order).ok()?.in_zone(zone).ok());
-            for instant in spelled.into_iter().flatten().chain(text.parse::<Timestamp>().ok()) {
-                assert_eq!(serde_json::json!(instant), instant.to_string());
-                assert_eq!(
-                    (instant.to_string().parse(), Timestamp::from_micros(instant.micros())),
-                    (Ok(instant), Some(instant))
-                );
-            }
-            let query = Query::parse(format!("day={text}").as_bytes());
-            drop((query.span("day", "day", zone), query.day("day", zone)));
+fn money() {
+    fuzz_text!(NUMBERS, assert_held_exactly::<Money>);
+}
+
+#[test]
+fn percentages() {
+    fuzz_text!(NUMBERS, assert_held_exactly::<Percent>);
+}
+
+#[test]
+fn quantities() {
+    fuzz_text!(NUMBERS, assert_held_exactly::<Quantity>);
+}
+
+#[test]
+fn timestamps() {
+    fuzz_text!(TIMES, |text: &str| text.parse().into_iter().for_each(assert_can_be_stored));
+}
+
+#[test]
+fn tokens() {
+    fuzz_text!(["card-1", "0195b2f4-7c1e-7000-8000-0123456789ab", "é ü"], |text: &str| {
+        let is_allowed = text.chars().count() <= TOKEN_CHARS_MAX
+            && !text.trim().is_empty()
+            && !text.contains(char::is_control);
+        let token = text.parse::<Token>().ok();
+        assert_eq!(token.as_ref().map(Token::as_str), is_allowed.then_some(text));
+        assert_survives_json(&token);
+    });
+}
+
+#[test]
+fn texts() {
+    let longest = "é".repeat(TEXT_CHARS_MAX);
+    fuzz_text!(["Coffee", "", &longest], |text: &str| {
+        let Ok(kept) = Text::try_from(text.to_owned()) else { return };
+        assert_eq!(kept.as_str(), text);
+        assert!(!text.contains('\0') && text.chars().count() <= TEXT_CHARS_MAX);
+        assert_survives_json(&kept);
+    });
+}
+
+#[test]
+fn symbols() {
+    fuzz_text!(["AAPL", "brk.b", "BTC/USD"], |text: &str| {
+        let Ok(symbol) = text.parse::<Symbol>() else { return };
+        assert_eq!(symbol.to_string(), text.to_ascii_uppercase());
+        assert_survives_json(&symbol);
+    });
+}
+
+#[test]
+fn imported_numbers() {
+    fuzz_text!(NUMBERS, |text: &str| {
+        for Exact(number) in imported_readings(text) {
+            assert_eq!(significant_digits(&number.to_string()), significant_digits(text));
         }
     });
 }
 
 #[test]
-fn any_cursor_is_refused_or_gives_a_page() {
-    use base64::Engine as _;
-    fuzz_bytes(&[r#"["-createdTime",25,0,100]"#, r#"["impactTime",9223372036854775807,-1,-1]"#], |json| {
-        let cursor = base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(json);
-        let query = Query::parse(format!("cursor={cursor}").as_bytes());
+fn imported_times() {
+    fuzz_text!(TIMES, |text: &str| {
+        for order in [None, Some(DateOrder::Mdy), Some(DateOrder::Dmy)] {
+            let Ok(written) = spelling::time(text, order) else { continue };
+            for zone in [Tz::America__New_York, Tz::Pacific__Kiritimati] {
+                let Ok(instant) = written.in_zone(zone) else { continue };
+                // An offset can carry a time just past the years that can be written. The rules refuse those.
+                if matches!(instant.year(), -1 | 10_000) {
+                    continue;
+                }
+                assert_can_be_stored(instant);
+            }
+        }
+    });
+}
+
+/// A file is refused, or gives rows in the order of its lines.
+#[test]
+fn imported_files() {
+    let samples = [
+        include_str!("../samples/events.csv"),
+        include_str!("../samples/events.jsonl"),
+        "Export\r\n\r\nType;Amount;Memo\r\nrefund;\"1.234,50\";\"a\r\nb\"\r\n",
+    ];
+    fuzz_bytes!(samples, |bytes: &[u8]| {
+        let Ok(survey) = decode::survey(&mut Cursor::new(bytes), None) else { return };
+        assert_eq!(survey.bytes, bytes.len() as u64);
+        let Ok(rows) = Rows::new(decode::decoded(bytes, survey.encoding), EVENT_COLUMNS) else { return };
+        let lines: Vec<_> = rows.map_while(Result::ok).map(|row| row.line).collect();
+        assert!(lines.is_sorted_by(|one, next| one < next), "{lines:?}");
+        assert!(lines.last() <= Some(&survey.bytes), "{lines:?}");
+    });
+}
+
+/// A request to open an account goes through the reader that every JSON body does.
+#[test]
+fn request_bodies() {
+    let settings = AssertUnwindSafe(Settings::load(None, [], &[]).unwrap());
+    let read = |body: &Value| {
+        let command = api::opening(body, &settings.products).ok()?;
+        Some(serde_json::to_string(&command).unwrap())
+    };
+    let sample = r#"{"token":"a-1","user_token":"u-1","credit_limit":5000.50,"config":{"billing_cycle_day":28},
+        "usages":[{"type":"PURCHASE","aprs":[{"type":"GO_TO","schedule":[{"value":"19.99"}]}]}]}"#;
+    assert!(read(&sample.parse().unwrap()).is_some(), "the sample must be a valid request");
+    fuzz_bytes!([sample], |bytes: &[u8]| {
+        let Ok(body) = serde_json::from_slice::<Value>(bytes) else { return };
+        // The command is hashed to recognize a retry, so the order of the fields must not change it.
+        let mut sorted = body.clone();
+        sorted.sort_all_objects();
+        assert_eq!(read(&body), read(&sorted));
+    });
+}
+
+/// A cursor is refused, or gives a page.
+#[test]
+fn cursors() {
+    let samples = [r#"["-createdTime",25,0,100]"#, r#"["impactTime",9223372036854775807,-1,-1]"#];
+    fuzz_bytes!(samples, |json: &[u8]| {
+        let query = Query::parse(format!("cursor={}", URL_SAFE_NO_PAD.encode(json)).as_bytes());
         if let Ok(listing) = Listing::read(&query, &["-createdTime", "impactTime"]) {
             assert!(listing.reply_from_all(vec![1, 2, 3]).status().is_success());
         }
     });
 }
 
+/// The guard is held against the standard library's own idea of a private address. It only reads the URL.
 #[test]
-fn any_file_is_refused_or_gives_rows_in_the_order_of_its_lines() {
-    let semicolons = "Export\r\n\r\nType;Amount;Memo\r\nrefund;\"1.234,50\";\"a\r\nb\"\r\n";
-    fuzz_bytes(
-        &[include_str!("../samples/events.csv"), include_str!("../samples/events.jsonl"), semicolons],
-        |bytes| {
-            let Ok(survey) = decode::survey(&mut Cursor::new(bytes), None) else { return };
-            let Ok(rows) = Rows::new(decode::decoded(bytes, survey.encoding), EVENT_COLUMNS) else { return };
-            let lines: Vec<_> = rows.map_while(Result::ok).map(|row| row.line).collect();
-            assert!(
-                lines.is_sorted_by(|one, next| one < next) && lines.last() <= Some(&(bytes.len() as u64)),
-                "{lines:?}"
-            );
-        },
-    );
+fn webhook_urls() {
+    let samples = [
+        "https://example.com/hook",
+        "https://a.localhost.",
+        "https://172.16.0.1:8443",
+        "https://0x7f.1",
+        "https://[::ffff:10.0.0.1]",
+        "https://[2001:db8::1]",
+        "http://user:password@example.com",
+    ];
+    fuzz_text!(samples, |text: &str| {
+        let Ok(url) = text.parse::<Url>() else { return };
+        let allowed =
+            [Reach::Public, Reach::PublicOrLoopback, Reach::Anywhere].map(|reach| reach.check(&url).is_ok());
+        assert!(allowed.is_sorted(), "a wider reach must allow what a narrower one does");
+        if allowed[0] {
+            assert_eq!((url.scheme(), url.username(), url.password()), ("https", "", None));
+            assert!(match url.host().unwrap() {
+                Host::Domain(name) => !format!(".{}", name.trim_end_matches('.')).ends_with(".localhost"),
+                Host::Ipv4(address) => !is_private(address.into()),
+                Host::Ipv6(address) => !is_private(address.to_canonical()),
+            });
+        }
+    });
+}
+
+fn is_private(address: IpAddr) -> bool {
+    let is_local = match address {
+        IpAddr::V4(address) => address.is_private() || address.is_link_local() || address.is_broadcast(),
+        IpAddr::V6(address) => address.is_unique_local() || address.is_unicast_link_local(),
+    };
+    is_local || address.is_loopback() || address.is_unspecified() || address.is_multicast()
 }
 
 #[test]
-fn any_fixture_is_refused_or_read() {
-    fuzz(
-        &["/fixtures/status=rejected/fixtures/", "Rent /fixtures/status=pending/fixtures/ for May"],
-        |text| {
-            if let Ok(Some(status)) = crate::brokerage::journal::fixture(text) {
-                assert!(
-                    text.to_ascii_lowercase().contains(&format!("status={status}"))
-                        && text.contains("/fixtures/")
-                );
-            }
-        },
-    );
+fn webhook_topics() {
+    fuzz_text!(["*", "journals", "creditjournalentries.*"], |pattern: &str| {
+        for topic in Topic::matching(pattern).into_iter().flatten() {
+            assert!(["*".to_owned(), topic.to_string(), format!("{topic}.*")].iter().any(|it| it == pattern));
+        }
+    });
+}
+
+/// A sandbox's caller can pick only the outcomes that are offered, and only by naming one.
+#[test]
+fn sandbox_fixtures() {
+    let samples = ["/fixtures/status=rejected/fixtures/", "Rent /fixtures/status=pending/fixtures/ for May"];
+    fuzz_text!(samples, |text: &str| {
+        let Ok(Some(status)) = fixture(text) else { return };
+        assert!(matches!(status, JournalStatus::Pending | JournalStatus::Rejected));
+        assert!(text.contains("/fixtures/"));
+        assert!(text.to_ascii_lowercase().contains(&format!("status={status}")));
+    });
 }

@@ -22,17 +22,17 @@ pub struct CashAccount {
     pub token: Token,
     pub owner: Owner,
     pub is_closed: bool,
-    /// In cents.
+    /// Cash is counted in cents.
     pub cash: Holding,
-    /// In billionths of a share.
+    /// Positions are counted in billionths of a share.
     pub positions: BTreeMap<Symbol, Holding>,
-    /// What it has sent at once on one day, against the daily limit.
+    /// The value that the account has sent instantly on one day, which counts against the daily limit.
     pub sent: Option<(NaiveDate, Money)>,
     pub last_sequence: i64,
     pub created_at: Timestamp,
 }
 
-/// No more identity than this is kept.
+/// The owner of an account. Nothing more of a person's identity is kept.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Owner {
@@ -45,11 +45,11 @@ pub struct Owner {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Holding {
     pub total: i64,
-    /// For pending journals.
+    /// The part of the total that is set aside for pending brokerage journals.
     pub reserved: i64,
 }
 
-/// What a journal or a deposit moves.
+/// What a brokerage journal or a deposit moves.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Asset {
@@ -57,13 +57,13 @@ pub enum Asset {
     Shares(Symbol, Quantity),
 }
 
-/// One change to one holding. It never changes.
+/// A record of one change to one holding. It is never edited.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Line {
     pub account: AccountId,
     pub sequence: i64,
     pub source: Source,
-    /// That of the journal or deposit.
+    /// The token of the brokerage journal or the deposit that made the change.
     pub token: Token,
     pub symbol: Option<Symbol>,
     pub change: i64,
@@ -89,7 +89,7 @@ impl Asset {
         if let Self::Shares(symbol, _) = self { Some(symbol) } else { None }
     }
 
-    /// In the unit of its holding.
+    /// The size of the asset, in cents or in billionths of a share.
     pub fn units(&self) -> i64 {
         match self {
             Self::Cash(amount) => amount.cents(),
@@ -155,10 +155,8 @@ impl CashAccount {
     }
 
     pub fn check_can_receive(&self, field: &'static str, asset: &Asset) -> Result<(), Refusal> {
-        let (held, most) = (
-            self.holding(asset.symbol()).total,
-            if asset.symbol().is_some() { Quantity::MAX.0 } else { BALANCE_MAX.cents() },
-        );
+        let held = self.holding(asset.symbol()).total;
+        let most = if asset.symbol().is_some() { Quantity::MAX.0 } else { BALANCE_MAX.cents() };
         if self.is_closed {
             Err(Refusal::new(Reason::AccountClosed, field, format!("account {} is closed", self.token)))
         } else if held + asset.units() > most
@@ -189,7 +187,7 @@ impl Line {
     }
 }
 
-/// Rebuilds an account's holdings from its lines and its pending journals.
+/// Rebuilds an account's holdings from its lines and its pending brokerage journals.
 pub struct CashAudit {
     rebuilt: CashAccount,
     differences: Vec<String>,

@@ -1,4 +1,4 @@
-//! Everything that can be asked of the cash and securities books, and what comes back.
+//! Everything that can be asked of the cash and securities accounts, and what comes back.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +17,7 @@ pub enum BrokerageCommand {
         asset: Asset,
         price: Option<Quantity>,
     },
-    /// All of them, or none.
+    /// Creates all of these brokerage journals, or none of them.
     Create(Vec<NewJournal>),
     Decide(Token, Decision),
 }
@@ -28,7 +28,7 @@ pub enum Decision {
     Reject,
     Cancel,
     Reverse,
-    /// The scheduler's: whatever is due.
+    /// The scheduler sends this to give a pending brokerage journal the outcome that is due.
     Settle,
 }
 
@@ -51,7 +51,7 @@ impl BrokerageOutcome {
 }
 
 impl BrokerageCommand {
-    /// The accounts that it names itself. A journal that it names leads to two more.
+    /// The accounts that the command names directly. A brokerage journal that it names leads to two more.
     pub fn accounts(&self) -> Vec<&Token> {
         match self {
             Self::CloseAccount(account) | Self::Deposit { account, .. } => vec![account],

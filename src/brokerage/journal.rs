@@ -1,4 +1,4 @@
-//! A journal: cash or shares on their way from one account to another.
+//! A brokerage journal: cash or shares on their way from one account to another.
 
 use chrono::NaiveDate;
 use chrono::{Datelike, Weekday};
@@ -45,7 +45,7 @@ pub struct Transmitter {
     pub transmitter_timestamp: Option<Timestamp>,
 }
 
-/// What a Webull request adds.
+/// The fields that only Webull's requests have.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ClientRequest {
@@ -58,20 +58,21 @@ pub struct ClientRequest {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct BrokerageJournal {
     pub token: Token,
-    /// With the price that was used, and a card's UUID for its token.
+    /// The request, with the price that was used. A credit account is named here by its UUID instead of its
+    /// token.
     pub asked: NewJournal,
     pub from_id: AccountId,
     pub to_id: AccountId,
     pub card: Option<CardLeg>,
     pub status: JournalStatus,
-    /// When it leaves `pending` by itself, and for which status.
+    /// The time at which it leaves `pending` by itself, and the status that it then takes.
     pub due: Option<(Timestamp, JournalStatus)>,
     pub executed_on: Option<NaiveDate>,
     pub reason: Option<String>,
     pub created_at: Timestamp,
 }
 
-/// A journal into a credit account is a payment there.
+/// A brokerage journal into a credit account is a payment there.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CardLeg {
     pub account: Token,
@@ -100,7 +101,7 @@ pub enum JournalType {
     Jnls,
 }
 
-/// The status that a journal left, if any, and the one it reached.
+/// The status that a brokerage journal left, if any, and the one it reached.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct StatusChange(pub Option<JournalStatus>, pub JournalStatus);
 
@@ -116,7 +117,7 @@ impl BrokerageJournal {
     }
 }
 
-/// The next 16:00 on a weekday. Market holidays are not known.
+/// The next 16:00 in New York on a weekday. Market holidays are not known.
 pub fn end_of_market_day(now: Timestamp) -> Timestamp {
     let weekdays = now
         .day_in(MARKET_ZONE)

@@ -1,7 +1,11 @@
 //! The rules for cash and securities: pure functions, like those for cards.
 //!
-//! A [`state::BrokerageState`] holds the accounts and journals that the waiting commands name. A command changes a copy
-//! of what it touches, which is kept whole or dropped whole, so a refused batch leaves nothing behind.
+//! A brokerage journal, as Alpaca and Webull use the word, is a transfer of cash or shares between two
+//! accounts. It is not a journal entry, which is a line of a credit account's ledger.
+//!
+//! A [`state::BrokerageState`] holds the accounts and brokerage journals that the waiting commands name. A
+//! command changes a copy of what it touches, which is kept whole or dropped whole, so a refused batch leaves
+//! nothing behind.
 
 pub mod account;
 pub mod command;
@@ -17,7 +21,7 @@ use serde::Deserialize;
 use crate::values::money::Money;
 use crate::values::text::Token;
 
-/// `config/default.toml` explains each.
+/// The settings for brokerage journals. `config/default.toml` explains each one.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct BrokeragePolicy {

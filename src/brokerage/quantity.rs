@@ -1,4 +1,4 @@
-//! Shares and their prices, each held in billionths, and the symbols that they are of.
+//! Shares and their prices, each held in billionths, and ticker symbols.
 
 use std::fmt;
 use std::str::FromStr;
@@ -31,7 +31,7 @@ impl Quantity {
         i128::from(self.0) * i128::from(price.0) > i128::from(limit.cents()) * i128::from(ONE * ONE / 100)
     }
 
-    /// For a value that [`Self::is_worth_more`] has bounded.
+    /// The value of this many shares. Bound it first with [`Self::is_worth_more`], or it may overflow.
     pub fn value(self, price: Self) -> Money {
         Money::from_ratio(i128::from(self.0) * i128::from(price.0), (ONE * ONE / 100).into())
     }

@@ -1,4 +1,4 @@
-//! The accounts, journals and prices in memory, and a command's working copy of them.
+//! The accounts, brokerage journals and prices in memory, and a command's working copy of them.
 
 use std::collections::BTreeMap;
 
@@ -19,7 +19,7 @@ pub struct BrokerageContext<'a> {
     pub now: Timestamp,
     pub policy: &'a BrokeragePolicy,
     pub is_sandbox: bool,
-    /// For an account that the command opens.
+    /// The id that an account gets if the command opens one.
     pub next_account_id: AccountId,
     pub new_token: &'a dyn Fn() -> Token,
 }
@@ -33,12 +33,12 @@ pub struct Holdings {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct BrokerageChanges {
-    /// What is new or changed, as it is now.
+    /// The latest state of everything that is new or changed.
     pub changed: Holdings,
     pub opened: Vec<Token>,
     pub lines: Vec<Line>,
     pub events: Vec<(Token, StatusChange)>,
-    /// For the engine to make on the credit accounts, in the same commit.
+    /// The engine makes these payments on the credit accounts, in the same commit.
     pub card_payments: Vec<CardPayment>,
 }
 
@@ -58,7 +58,8 @@ pub struct BrokerageState {
     pub unsaved: BrokerageChanges,
 }
 
-pub(super) struct Work<'a> {
+/// The changes that one command has made so far, over the state that it started from.
+pub(super) struct WorkingCopy<'a> {
     pub brokerage: &'a BrokerageState,
     pub context: &'a BrokerageContext<'a>,
     pub changes: BrokerageChanges,
@@ -73,13 +74,14 @@ impl Holdings {
 }
 
 impl BrokerageState {
-    /// Changes nothing. [`Self::keep`] does, once the card payments have been made too.
+    /// Works out what a command changes. [`Self::keep`] applies that, once the card payments have been made
+    /// too.
     pub fn decide(
         &self,
         command: &BrokerageCommand,
         context: &BrokerageContext,
     ) -> Result<(BrokerageOutcome, BrokerageChanges), Refusal> {
-        let mut work = Work { brokerage: self, context, changes: BrokerageChanges::default() };
+        let mut work = WorkingCopy { brokerage: self, context, changes: BrokerageChanges::default() };
         let outcome = match command {
             BrokerageCommand::OpenAccount(owner) => work.open(owner),
             BrokerageCommand::CloseAccount(account) => work.close(account)?,
@@ -103,7 +105,7 @@ impl BrokerageState {
     }
 }
 
-impl Work<'_> {
+impl WorkingCopy<'_> {
     pub fn account(&mut self, field: &'static str, token: &Token) -> Result<&mut CashAccount, Refusal> {
         let loaded = self
             .brokerage
@@ -135,10 +137,12 @@ impl Work<'_> {
         sign: i64,
         description: &str,
     ) -> Result<(), Refusal> {
-        let (account, change) = (self.account("account_id", account)?, sign * asset.units());
+        let account = self.account("account_id", account)?;
+        let change = sign * asset.units();
         account.change(asset.symbol(), |holding| holding.total += change);
         account.last_sequence += 1;
-        let (symbol, description) = (asset.symbol().cloned(), description.to_owned());
+        let symbol = asset.symbol().cloned();
+        let description = description.to_owned();
         let line = Line {
             account: account.id,
             sequence: account.last_sequence,

@@ -67,7 +67,8 @@ impl Rig {
     }
 
     fn journal(&self, from: usize, to: usize, asset: Asset) -> NewJournal {
-        let (from, to) = (self.accounts[from].clone(), self.accounts[to].clone());
+        let from = self.accounts[from].clone();
+        let to = self.accounts[to].clone();
         NewJournal {
             from,
             to,
@@ -142,7 +143,8 @@ proptest! {
     fn cash_and_each_symbol_are_conserved_and_no_account_is_overdrawn(
         steps in proptest::collection::vec((0..12_u8, 0..4_usize, 0..4_usize, 0..3_u8, 1..9000_i64, any::<Index>()), 1..150),
     ) {
-        let (mut rig, mut deposited) = (Rig::new(), BTreeMap::<Option<Symbol>, i64>::new());
+        let mut rig = Rig::new();
+        let mut deposited = BTreeMap::<Option<Symbol>, i64>::new();
         for (choice, one, other, kind, units, pick) in steps {
             let asset = [cash(units), shares("AAPL", units * 100_000), shares("BRK.B", units)][usize::from(kind)].clone();
             let journals: Vec<_> = rig.brokerage.loaded.journals.keys().cloned().collect();

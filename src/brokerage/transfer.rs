@@ -1,4 +1,4 @@
-//! A journal's life: created, perhaps pending, executed or not, and perhaps reversed.
+//! The life of a brokerage journal: it is created, perhaps pending, executed or not, and perhaps reversed.
 
 use super::account::{Asset, Source};
 use super::command::Decision;
@@ -7,13 +7,14 @@ use super::journal::{
     BrokerageJournal, CardLeg, Description, JournalStatus, MARKET_ZONE, NewJournal, StatusChange,
 };
 use super::state::CardPayment;
-use super::state::Work;
+use super::state::WorkingCopy;
 use crate::values::money::Money;
 use crate::values::refusal::{Reason, Refusal};
 use crate::values::text::Token;
 
-pub fn create(work: &mut Work, new: &NewJournal) -> Result<BrokerageJournal, Refusal> {
-    let (context, asset) = (work.context, &new.asset);
+pub fn create(work: &mut WorkingCopy, new: &NewJournal) -> Result<BrokerageJournal, Refusal> {
+    let context = work.context;
+    let asset = &new.asset;
     asset.check()?;
     if new.from == new.to {
         return Err(Refusal::invalid("to_account", "must differ from from_account".to_owned()));
@@ -71,7 +72,11 @@ pub fn create(work: &mut Work, new: &NewJournal) -> Result<BrokerageJournal, Ref
     Ok(journal)
 }
 
-pub fn decide(work: &mut Work, token: &Token, decision: Decision) -> Result<BrokerageJournal, Refusal> {
+pub fn decide(
+    work: &mut WorkingCopy,
+    token: &Token,
+    decision: Decision,
+) -> Result<BrokerageJournal, Refusal> {
     use JournalStatus::*;
     let loaded = work.brokerage.loaded.journals.get(token);
     let mut journal = loaded.ok_or_else(|| Refusal::unknown_id("journal_id", token.clone()))?.clone();
@@ -116,9 +121,10 @@ pub fn decide(work: &mut Work, token: &Token, decision: Decision) -> Result<Brok
     Ok(journal)
 }
 
-/// Whether the journal is within both limits, in which case it is counted against the daily one.
-fn use_instant_limits(work: &mut Work, asked: &NewJournal) -> Result<bool, Refusal> {
-    let (policy, today) = (work.context.policy, work.context.now.day_in(MARKET_ZONE));
+/// Whether the brokerage journal is within both limits, in which case it is counted against the daily one.
+fn use_instant_limits(work: &mut WorkingCopy, asked: &NewJournal) -> Result<bool, Refusal> {
+    let policy = work.context.policy;
+    let today = work.context.now.day_in(MARKET_ZONE);
     let value = match (&asked.asset, asked.price) {
         (Asset::Cash(amount), _) => *amount,
         (Asset::Shares(_, quantity), Some(price)) if !quantity.is_worth_more(price, policy.instant_limit) => {
@@ -135,7 +141,7 @@ fn use_instant_limits(work: &mut Work, asked: &NewJournal) -> Result<bool, Refus
     Ok(is_within)
 }
 
-fn reserve(work: &mut Work, journal: &BrokerageJournal, sign: i64) -> Result<(), Refusal> {
+fn reserve(work: &mut WorkingCopy, journal: &BrokerageJournal, sign: i64) -> Result<(), Refusal> {
     let asset = &journal.asked.asset;
     work.account("from_account", &journal.asked.from)?
         .change(asset.symbol(), |holding| holding.reserved += sign * asset.units());
@@ -143,31 +149,36 @@ fn reserve(work: &mut Work, journal: &BrokerageJournal, sign: i64) -> Result<(),
 }
 
 fn execute(
-    work: &mut Work,
+    work: &mut WorkingCopy,
     journal: &mut BrokerageJournal,
     mut from: Option<JournalStatus>,
 ) -> Result<(), Refusal> {
     let description = journal.asked.description.as_ref().map_or("Journal", Description::as_str);
-    carry(work, journal, 1, description)?;
+    book_both_sides(work, journal, 1, description)?;
     for status in [JournalStatus::Queued, JournalStatus::SentToClearing, JournalStatus::Executed] {
         work.changes.events.push((journal.token.clone(), StatusChange(from.replace(status), status)));
     }
-    (journal.status, journal.executed_on) =
-        (JournalStatus::Executed, Some(work.context.now.day_in(MARKET_ZONE)));
+    journal.status = JournalStatus::Executed;
+    journal.executed_on = Some(work.context.now.day_in(MARKET_ZONE));
     Ok(())
 }
 
-fn reverse(work: &mut Work, journal: &BrokerageJournal) -> Result<(), Refusal> {
+fn reverse(work: &mut WorkingCopy, journal: &BrokerageJournal) -> Result<(), Refusal> {
     let NewJournal { from, to, asset, .. } = &journal.asked;
     if journal.card.is_none() {
         work.account("to_account", to)?.check_funds(asset)?;
     }
     work.account("from_account", from)?.check_can_receive("from_account", asset)?;
-    carry(work, journal, -1, "Journal reversed")
+    book_both_sides(work, journal, -1, "Journal reversed")
 }
 
-/// Books both sides: forward with a `sign` of 1, and back with −1.
-fn carry(work: &mut Work, journal: &BrokerageJournal, sign: i64, description: &str) -> Result<(), Refusal> {
+/// Moves the asset from sender to recipient with a `sign` of 1, and back with −1.
+fn book_both_sides(
+    work: &mut WorkingCopy,
+    journal: &BrokerageJournal,
+    sign: i64,
+    description: &str,
+) -> Result<(), Refusal> {
     let NewJournal { from, to, asset, .. } = &journal.asked;
     let source = if journal.card.is_some() { Source::CardPayment } else { Source::Transfer };
     work.book(from, (source, &journal.token), asset, -sign, description)?;
@@ -184,7 +195,8 @@ fn carry(work: &mut Work, journal: &BrokerageJournal, sign: i64, description: &s
     Ok(())
 }
 
-fn end(work: &mut Work, journal: &mut BrokerageJournal, status: JournalStatus, reason: &str) {
+fn end(work: &mut WorkingCopy, journal: &mut BrokerageJournal, status: JournalStatus, reason: &str) {
     work.changes.events.push((journal.token.clone(), StatusChange(Some(journal.status), status)));
-    (journal.status, journal.reason) = (status, Some(reason.to_owned()));
+    journal.status = status;
+    journal.reason = Some(reason.to_owned());
 }

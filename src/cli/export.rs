@@ -1,4 +1,4 @@
-//! `revolve export`.
+//! `revolve export` writes journal entries, statements or the general ledger to a file or to standard output.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -63,9 +63,20 @@ pub async fn run(settings: Settings, export: Export) -> Result<ExitCode> {
     let store = super::open(&settings, Opening::Existing).await?;
     let result = export.write(&store, &settings).await;
     store.close().await;
-    // As when it is piped to `head`.
-    let is_hangup = |error: &anyhow::Error| error.to_string().contains("Broken pipe");
-    result.or_else(|error| if is_hangup(&error) { Ok(()) } else { Err(error) }).map(|()| ExitCode::SUCCESS)
+    match result {
+        Err(error) if !is_broken_pipe(&error) => Err(error),
+        _ => Ok(ExitCode::SUCCESS),
+    }
+}
+
+/// Whether the reader of the output has stopped, as `head` does. That is no failure of the export.
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    // The CSV writer wraps an I/O error without giving it as its source.
+    let cause = match error.downcast_ref::<csv::Error>().map(csv::Error::kind) {
+        Some(csv::ErrorKind::Io(cause)) => Some(cause),
+        _ => error.downcast_ref::<io::Error>(),
+    };
+    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
 }
 
 impl Export {
@@ -79,8 +90,8 @@ impl Export {
         match (self.format, self.statements_of, account, &statement) {
             (Format::Pdf, Some(day), ..) => self.write_pdfs(store, settings, day).await,
             (Format::Pdf, _, Some(account), Some(statement)) => {
-                let (document, mut out) =
-                    (pdf::statement(store, &settings.issuer, account, statement.clone()).await?, self.out()?);
+                let document = pdf::statement(store, &settings.issuer, account, statement.clone()).await?;
+                let mut out = self.out()?;
                 Ok(out.write_all(&document).and_then(|()| out.flush())?)
             }
             (Format::Pdf, ..) => bail!("--format pdf needs --statement or --statements-of"),
@@ -97,14 +108,15 @@ impl Export {
                 sheet.finish()
             }
             _ if self.ledger => {
-                let (mut sheet, zone) = (self.sheet(LEDGER_COLUMNS)?, settings.credit.time_zone);
+                let mut sheet = self.sheet(LEDGER_COLUMNS)?;
+                let zone = settings.credit.time_zone;
                 sheet.ledger(store, self.span(zone), zone).await?;
                 sheet.finish()
             }
             (_, _, named, _) => {
                 let mut sheet = self.sheet(ENTRY_COLUMNS)?;
-                let (mut next, mut accounts) =
-                    (named.is_none().then(|| Paging::first(EXPORT_ROWS_PER_READ_MAX)), Vec::from_iter(named));
+                let mut next = named.is_none().then(|| Paging::first(EXPORT_ROWS_PER_READ_MAX));
+                let mut accounts = Vec::from_iter(named);
                 loop {
                     for account in &accounts {
                         export::each_entry(store, account, &filter(account), |entry| {
@@ -114,7 +126,8 @@ impl Export {
                     }
                     let Some(paging) = next else { return sheet.finish() };
                     let page = store.all_accounts(paging).await?;
-                    (accounts, next) = (page.items, page.next.map(|position| paging.after(position)));
+                    accounts = page.items;
+                    next = page.next.map(|position| paging.after(position));
                 }
             }
         }
@@ -144,8 +157,8 @@ impl Export {
     }
 
     async fn write_pdfs(&self, store: &Store, settings: &Settings, day: NaiveDate) -> Result<()> {
-        let (folder, mut count) =
-            (self.output.as_ref().context("--output must name a folder for the PDFs")?, 0);
+        let folder = self.output.as_ref().context("--output must name a folder for the PDFs")?;
+        let mut count = 0;
         fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
         export::each_statement(store, day, async |account, statement| {
             // A token is a user's text, and must not become a path.
@@ -186,5 +199,18 @@ impl Export {
         } else {
             Ok(Sheet::JsonLines(self.out()?, columns))
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_broken_pipe_is_known_by_its_kind_and_not_by_its_words() {
+        let broken = || io::Error::from(io::ErrorKind::BrokenPipe);
+        assert!(is_broken_pipe(&broken().into()));
+        assert!(is_broken_pipe(&csv::Error::from(broken()).into()));
+        assert!(!is_broken_pipe(&io::Error::other("no account has the token Broken pipe").into()));
     }
 }

@@ -1,4 +1,4 @@
-//! `revolve import`.
+//! `revolve import` reads a file of events or accounts, and shows what became of its rows.
 
 use std::fs::File;
 use std::io::{self, Seek};
@@ -128,12 +128,11 @@ impl Import {
             rejects.as_ref().is_none_or(|it| Some(&*it.path) != self.path()),
             "--rejects must not name the file that is being read"
         );
-        let mut summary = Summary::default();
-        let note = |Report { line, raw, token, verdict }| {
-            summary.count(&verdict);
+        let on_report = |Report { line, raw, token, verdict, row_fault }| {
             match verdict {
                 Verdict::Rejected(reason) => {
-                    warn(format!("line {line}, column {reason}").replacen("column row: ", "", 1));
+                    let fault = row_fault.unwrap_or_else(|| format!("column {reason}"));
+                    warn(format!("line {line}, {fault}"));
                     rejects.iter_mut().try_for_each(|rejects| rejects.add(&raw, token.as_ref(), &reason))?;
                 }
                 Verdict::Declined => warn(format!("line {line}: declined")),
@@ -142,14 +141,16 @@ impl Import {
             anyhow::Ok(())
         };
 
-        // Where commas separate cells or JSON's rules hold, 1,234 is a thousand and more.
+        // Where commas separate cells or JSON's rules hold, the comma in 1,234 marks thousands.
         let usual_decimal =
             rows.header.as_ref().is_none_or(|header| header.delimiter == b',').then_some(DecimalMark::Point);
         let spelling = Spelling { decimal: self.decimal, usual_decimal, date_order: self.date_order };
         let open: OpenAccount = &|body| api::opening(body, &settings.products);
         let importer = Importer::new(engine, real, self.accounts.then_some(open), spelling, survey.digest);
         let mut unreadable = Ok(());
-        importer.run(rows.map_while(|row| row.map_err(|error| unreadable = Err(error)).ok()), note).await?;
+        // The rows before one that cannot be read are still imported and reported.
+        let readable = rows.map_while(|row| row.map_err(|error| unreadable = Err(error)).ok());
+        let summary = importer.run(readable, on_report).await?;
         bar.finish_and_clear();
         self.print(&summary, rejects.as_ref().map(|rejects| &*rejects.path))?;
         rejects.map(Rejects::finish).transpose()?;

@@ -2,28 +2,36 @@
 
 use super::Dispatcher;
 use crate::credit::model::record::Kind;
-use crate::engine::Failure;
-use crate::engine::idempotency::reused;
+use crate::engine::{Failure, idempotency};
 use crate::limits::{DELIVERY_BACKLOG_MAX, REPLAY_RANGES_MAX, WEBHOOKS_MAX};
-use crate::store::{Paging, Span, StoreError, WriteTransaction};
+use crate::store::{ClaimKey, Paging, Span, StoreError, WriteTransaction};
 use crate::values::clock;
 use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 use crate::webhooks::delivery::{Delivery, DeliveryStatus};
 use crate::webhooks::endpoint::{Endpoint, Progress, Secret, Webhook};
 use crate::webhooks::outbox_event::{OutboxEvent, Topic};
-use sha2::{Digest, Sha256};
 
 const PING: &str = r#"{"pings":[{"token":"marqeta","payload":"healthcheck"}]}"#;
 
+/// What a replay sends again.
 pub enum Replaying {
-    /// Also tries those that are waiting, at once.
+    /// The deliveries that failed for good, and also those that are waiting for a retry.
     Failed,
+    /// The events that were recorded within a span of time.
     Between(Span),
 }
 
 fn not_found(token: &Token) -> Failure {
     Refusal::not_found("token", Kind::Webhook, token).into()
+}
+
+/// The key that a request has in common with the request that created `webhook`, if there is one.
+fn shared_key(webhook: &Webhook, token: Option<&Token>, idempotency_key: Option<&Text>) -> Option<ClaimKey> {
+    if token == Some(&webhook.token) {
+        return Some(ClaimKey::Token(Kind::Webhook, webhook.token.clone()));
+    }
+    webhook.idempotency_key.clone().filter(|key| Some(key) == idempotency_key).map(ClaimKey::Header)
 }
 
 impl Dispatcher {
@@ -36,7 +44,7 @@ impl Dispatcher {
             .ok_or_else(|| not_found(token))
     }
 
-    /// It gets the events that are committed from now on.
+    /// A new webhook gets only the events that are committed after it.
     pub async fn create(
         &self,
         token: Option<Token>,
@@ -44,33 +52,26 @@ impl Dispatcher {
         endpoint: Endpoint,
     ) -> Result<Webhook, Failure> {
         self.check(&endpoint)?;
-        let fingerprint =
-            hex::encode(Sha256::digest(serde_json::to_vec(&(&token, &endpoint)).expect("text keys only")));
+        let fingerprint = hex::encode(idempotency::digest(&(&token, &endpoint)));
         let transaction = self.store.begin().await?;
         transaction.lock_shared().await?;
         let webhooks = transaction.webhooks().await?;
-        let has_token = |webhook: &Webhook| Some(&webhook.token) == token.as_ref();
-        match webhooks
-            .iter()
-            .find(|it| has_token(it) || (idempotency_key.is_some() && it.idempotency_key == idempotency_key))
-        {
-            Some(earlier) if earlier.fingerprint == fingerprint => return Ok(earlier.clone()),
-            Some(earlier) => {
-                return Err(reused(if has_token(earlier) { "token" } else { "Idempotency-Key" }).into());
-            }
-            None if webhooks.len() >= WEBHOOKS_MAX => {
-                return Err(Refusal::conflict(
-                    "token",
-                    format!("there may be {WEBHOOKS_MAX} webhooks; update one instead"),
-                )
-                .into());
-            }
-            None => {}
+        // A webhook's own row holds the keys and the fingerprint of the request that created it.
+        let used = webhooks.iter().find_map(|webhook| {
+            let key = shared_key(webhook, token.as_ref(), idempotency_key.as_ref())?;
+            Some((key, Some((webhook.fingerprint.as_str(), webhook))))
+        });
+        if let Some(earlier) = idempotency::recognize(used, Some(&fingerprint))? {
+            return Ok(earlier.clone());
         }
-        let (now, progress) =
-            (transaction.now().await?, Progress { cursor: transaction.head().await?, ..Progress::default() });
-        let (id, token) =
-            (webhooks.last().map_or(1, |last| last.id + 1), token.unwrap_or_else(Token::generate));
+        if webhooks.len() >= WEBHOOKS_MAX {
+            let rule = format!("there may be {WEBHOOKS_MAX} webhooks; update one instead");
+            return Err(Refusal::conflict("token", rule).into());
+        }
+        let now = transaction.now().await?;
+        let progress = Progress { cursor: transaction.head().await?, ..Progress::default() };
+        let id = webhooks.last().map_or(1, |last| last.id + 1);
+        let token = token.unwrap_or_else(Token::generate);
         let webhook = Webhook {
             id,
             token,
@@ -118,7 +119,7 @@ impl Dispatcher {
         save(transaction, webhook).await
     }
 
-    /// Gives how many deliveries, or how many events of any topic, it has queued again.
+    /// Returns how many deliveries were queued again or, for a span, how many events of any topic.
     pub async fn replay(&self, token: &Token, replaying: Replaying) -> Result<u64, Failure> {
         let range = if let Replaying::Between(span) = replaying {
             self.store.positions_within(span).await?
@@ -148,7 +149,7 @@ impl Dispatcher {
         save(transaction, webhook).await.map(|_| count)
     }
 
-    /// Queues the event for one webhook, or for all that take its topic. Gives the body that they will get.
+    /// Queues the event for one webhook, or for all that take its topic. Returns the body that they will get.
     pub async fn resend(
         &self,
         only: Option<&Token>,
@@ -166,7 +167,8 @@ impl Dispatcher {
                 .collect(),
         };
         for recipient in recipients {
-            let ((transaction, mut webhook), now) = (self.lock(&recipient.token).await?, clock::system_now());
+            let (transaction, mut webhook) = self.lock(&recipient.token).await?;
+            let now = clock::system_now();
             let delivery = Delivery::new(&mut webhook, topic, event.clone(), now);
             transaction.save_deliveries(&webhook, &[delivery], now).await?;
             webhook.progress.wake_at = Some(now);
@@ -175,7 +177,7 @@ impl Dispatcher {
         Ok(self.render.bodies(&self.store, &[(topic, &[event])]).await?.concat())
     }
 
-    /// Gives the body that was sent.
+    /// Sends a test request at once, and returns its body.
     pub async fn ping(&self, token: &Token) -> Result<&'static str, Failure> {
         let attempt =
             self.sender.send(&self.webhook(token).await?, &Token::generate(), PING.to_owned()).await;
@@ -207,7 +209,9 @@ async fn retry_now(
     webhook: &mut Webhook,
     status: DeliveryStatus,
 ) -> Result<u64, StoreError> {
-    let (now, mut count, mut next) = (clock::system_now(), 0, Some(Paging::first(DELIVERY_BACKLOG_MAX)));
+    let now = clock::system_now();
+    let mut count = 0;
+    let mut next = Some(Paging::first(DELIVERY_BACKLOG_MAX));
     while let Some(paging) = next {
         let mut page = transaction.deliveries(webhook, status, paging).await?;
         page.items.retain(|delivery| delivery.failures > 0);

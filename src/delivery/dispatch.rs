@@ -39,11 +39,12 @@ impl Dispatcher {
     }
 
     async fn supervise(&self) {
-        let (mut workers, mut running) = (JoinSet::new(), HashMap::<Token, AbortHandle>::new());
+        let mut workers = JoinSet::new();
+        let mut running = HashMap::<Token, AbortHandle>::new();
         loop {
             while workers.try_join_next().is_some() {}
             running.retain(|_, worker| !worker.is_finished());
-            match self.with_work().await {
+            match self.webhooks_with_work().await {
                 Ok(tokens) => tokens.into_iter().for_each(|token| {
                     running.entry(token.clone()).or_insert_with(|| workers.spawn(self.clone().work(token)));
                 }),
@@ -53,10 +54,10 @@ impl Dispatcher {
         }
     }
 
-    async fn with_work(&self) -> Result<Vec<Token>, StoreError> {
+    async fn webhooks_with_work(&self) -> Result<Vec<Token>, StoreError> {
         let webhooks = self.store.webhooks().await?;
-        let (head, now) =
-            (if webhooks.is_empty() { 0 } else { self.store.head().await? }, clock::system_now());
+        let head = if webhooks.is_empty() { 0 } else { self.store.head().await? };
+        let now = clock::system_now();
         Ok(webhooks
             .into_iter()
             .filter(|it| it.has_work(head, now) && !it.is_leased_to_another(&self.process, now))
@@ -83,9 +84,11 @@ impl Dispatcher {
         Ok(())
     }
 
-    /// Stores what was tried, plans more if nothing else is ready, and takes or gives up the lease.
+    /// Stores the last round's attempts, packs more events if no delivery is ready, and takes or gives up the
+    /// lease.
     async fn next_round(&self, token: &Token, tried: &[Delivery]) -> Result<Option<Round>, StoreError> {
-        let (transaction, now) = (self.store.begin().await?, clock::system_now());
+        let transaction = self.store.begin().await?;
+        let now = clock::system_now();
         let Some(mut webhook) = transaction.lock_webhook(token).await? else { return Ok(None) };
         if webhook.is_leased_to_another(&self.process, now) || !(tried.is_empty() || self.holds(&webhook)) {
             return Ok(None);
@@ -100,11 +103,11 @@ impl Dispatcher {
         let head = transaction.head().await?;
         let is_idle = webhook.endpoint.active && !delivery::lanes(pending.clone()).iter().any(is_ready);
         // A round that has just sent leaves a few new events to gather, so that requests go out full.
-        let stretch = webhook.unplanned(head).filter(|(after, last)| {
+        let range = webhook.unplanned(head).filter(|(after, last)| {
             is_idle && (tried.is_empty() || (last - after).unsigned_abs() >= EVENTS_PER_READ_MAX)
         });
-        if let Some(stretch) = stretch {
-            let (events, reached) = transaction.events(stretch, EVENTS_PER_READ_MAX).await?;
+        if let Some(range) = range {
+            let (events, reached) = transaction.events(range, EVENTS_PER_READ_MAX).await?;
             let planned = delivery::pack(&mut webhook, &events, now);
             webhook.planned_through(reached);
             transaction.save_deliveries(&webhook, &planned, now).await?;
@@ -114,25 +117,28 @@ impl Dispatcher {
         let mut lanes = delivery::lanes(pending);
         webhook.progress.wake_at = lanes.iter().filter_map(|lane| lane[0].next_try_at).min();
         lanes.retain(|lane| webhook.endpoint.active && is_ready(lane));
-        let has_more = !lanes.is_empty() || (stretch.is_some() && webhook.unplanned(head).is_some());
+        let has_more = !lanes.is_empty() || (range.is_some() && webhook.unplanned(head).is_some());
         webhook.progress.lease = has_more.then(|| (self.process.clone(), now.plus(LEASE)));
         transaction.save_webhook(&webhook).await?;
         transaction.commit().await?;
         Ok(has_more.then_some(Round { webhook, lanes }))
     }
 
-    /// Stops at the first failure, since what follows must wait for it. Gives those that were tried.
+    /// Sends a lane in order up to its first failure, which the rest must wait for. Returns the deliveries
+    /// tried.
     async fn send_lane(
         &self,
         webhook: &Webhook,
         mut lane: Vec<Delivery>,
         deadline: Instant,
     ) -> Result<Vec<Delivery>, StoreError> {
-        // An endpoint that has been failing is probed with one, so that the rest are not rendered for nothing.
+        // An endpoint that has been failing is probed with one delivery, so that the rest are not rendered
+        // for nothing.
         lane.truncate(if lane[0].failures > 0 { 1 } else { DELIVERIES_PER_ROUND_MAX });
         let groups: Vec<_> =
             lane.iter().map(|delivery| (delivery.topic, delivery.events.as_slice())).collect();
-        let (bodies, mut tried) = (self.render.bodies(&self.store, &groups).await?, Vec::new());
+        let bodies = self.render.bodies(&self.store, &groups).await?;
+        let mut tried = Vec::new();
         for (mut delivery, body) in lane.into_iter().zip(bodies) {
             let attempt = self.sender.send(webhook, &delivery.token, body).await;
             let failure = attempt.error.clone();
@@ -148,7 +154,7 @@ impl Dispatcher {
         Ok(tried)
     }
 
-    /// Returns only when the lease is lost.
+    /// Renews the lease at intervals, and returns only when it is lost.
     async fn keep_lease(&self, token: &Token) -> Result<(), StoreError> {
         loop {
             sleep(LEASE / 3).await;
@@ -158,7 +164,7 @@ impl Dispatcher {
         }
     }
 
-    /// Moves the end of the lease, or gives it up, if it is still this process's.
+    /// Moves the end of the lease, or gives it up. Returns false if this process does not hold it.
     async fn renew(&self, token: &Token, until: Option<Timestamp>) -> Result<bool, StoreError> {
         let transaction = self.store.begin().await?;
         let Some(mut webhook) = transaction.lock_webhook(token).await?.filter(|webhook| self.holds(webhook))
@@ -184,10 +190,10 @@ impl Dispatcher {
         }
     }
 
-    /// A bounded amount at a time, so that postings are not kept waiting. Gives how many rows it removed.
+    /// Removes a bounded number of expired rows, so that postings are not kept waiting. Returns how many.
     async fn prune(&self) -> Result<u64, StoreError> {
-        let (transaction, before) =
-            (self.store.begin().await?, clock::system_now().minus_days(self.policy.retention_days.get()));
+        let transaction = self.store.begin().await?;
+        let before = clock::system_now().minus_days(self.policy.retention_days.get());
         let webhooks = transaction.webhooks().await?;
         let mut removed =
             transaction.prune_events(before, webhooks.iter().filter_map(Webhook::needs_after).min()).await?;

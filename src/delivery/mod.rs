@@ -1,4 +1,4 @@
-//! From the outbox to webhook endpoints: at least once, and in order for each account.
+//! Sends the outbox's events to webhook endpoints, at least once, and in order for each account.
 //!
 //! Each endpoint has a cursor in the outbox. A process that holds its lease packs the next events into
 //! deliveries, stores them and moves the cursor in one commit, sends them, and stores what happened. All of
@@ -18,10 +18,10 @@ use crate::webhooks::DeliveryPolicy;
 use crate::webhooks::guard::Reach;
 use crate::webhooks::outbox_event::{OutboxEvent, Topic};
 
-/// Turns events into the JSON that consumers see, which is the API's business.
+/// Turns events into the JSON that consumers see, which only the API knows how to write.
 #[async_trait::async_trait]
 pub trait Render: Send + Sync {
-    /// One body for each group of events.
+    /// Returns one request body for each group of events.
     async fn bodies(
         &self,
         store: &Store,
@@ -29,6 +29,7 @@ pub trait Render: Send + Sync {
     ) -> Result<Vec<String>, StoreError>;
 }
 
+/// Sends webhooks, and makes the changes to them that the API and the console ask for.
 #[derive(Clone)]
 pub struct Dispatcher {
     store: Store,

@@ -1,4 +1,4 @@
-//! One signed request to one endpoint.
+//! Sends one signed request to one endpoint.
 
 use std::error::Error;
 
@@ -18,7 +18,8 @@ use crate::webhooks::signing;
 #[derive(Clone)]
 pub struct Sender {
     pub reach: Reach,
-    /// What an address may be depends on the scheme, which a resolver is not told.
+    /// Each scheme has a client, because the allowed addresses depend on it and a resolver is not told the
+    /// scheme.
     https: Client,
     http: Client,
 }
@@ -87,8 +88,9 @@ impl Sender {
         id: &Token,
         body: String,
     ) -> Result<reqwest::StatusCode, String> {
-        let (endpoint, now) = (&webhook.endpoint, clock::system_now());
-        // Again, since the setting may have changed since the endpoint was made.
+        let endpoint = &webhook.endpoint;
+        let now = clock::system_now();
+        // The URL is checked again, because the setting may have changed since the endpoint was made.
         self.reach.check(&endpoint.url).map_err(|rule| format!("the URL {rule}"))?;
         let client = if endpoint.url.scheme() == "https" { &self.https } else { &self.http };
         let mut request = client.post(endpoint.url.clone()).header("content-type", "application/json");
@@ -105,7 +107,8 @@ impl Sender {
             request = request.header(name, value);
         }
         let mut response = request.body(body).send().await.map_err(describe)?;
-        // Read only so that the connection can be used again. The status has said all there is to know.
+        // The body is read only so that the connection can be used again. The status alone decides the
+        // outcome.
         let mut read = 0;
         while let Some(chunk) =
             response.chunk().await.ok().flatten().filter(|chunk| read + chunk.len() <= REPLY_BYTES_MAX)
@@ -116,7 +119,7 @@ impl Sender {
     }
 }
 
-/// The innermost cause, without the URL, whose query may hold a secret.
+/// Describes the innermost cause without the URL, whose query may hold a secret.
 fn describe(error: reqwest::Error) -> String {
     let error = error.without_url();
     std::iter::successors(Some(&error as &dyn Error), |error| (*error).source())

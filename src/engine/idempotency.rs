@@ -3,12 +3,14 @@
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use foldhash::HashMap;
+use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::{AnyCommand, Request};
 use crate::store::{Answer, Claim, ClaimKey};
 use crate::values::refusal::{Reason, Refusal};
 
+/// The names under which a caller can repeat this request.
 pub fn keys(request: &Request) -> impl Iterator<Item = ClaimKey> {
     let own = match &request.order {
         AnyCommand::Card(command) => {
@@ -21,35 +23,56 @@ pub fn keys(request: &Request) -> impl Iterator<Item = ClaimKey> {
     own.into_iter().chain(request.idempotency_key.clone().map(ClaimKey::Header))
 }
 
-/// A hash of the parsed command, so that spacing, field order and `10` for `10.00` make no difference.
-pub fn fingerprint(request: &Request) -> Option<String> {
-    keys(request).next()?;
-    let command = serde_json::to_vec(&request.order).expect("commands have text keys and no fallible fields");
-    // It is compared only with the one under the same key, so half the hash is plenty.
-    Some(STANDARD_NO_PAD.encode(&Sha256::digest(command)[..16]))
+/// Hashes a request as it was parsed, so that spacing, field order and `10` for `10.00` make no difference.
+pub fn digest(parsed: &impl Serialize) -> [u8; 32] {
+    let json = serde_json::to_vec(parsed).expect("requests have text keys and no fallible fields");
+    Sha256::digest(json).into()
 }
 
-/// The answer to the same request made earlier, or a refusal if another request has used one of its keys.
+/// What is stored with a command's keys, to tell a repeat from a different request. A command without keys
+/// has none.
+pub fn fingerprint(request: &Request) -> Option<String> {
+    keys(request).next()?;
+    // It is compared only with the one under the same key, so half the hash is plenty.
+    Some(STANDARD_NO_PAD.encode(&digest(&request.order)[..16]))
+}
+
+/// The answer to the same command made earlier, or a refusal if another request has used one of its keys.
 pub fn earlier(
     claims: &HashMap<ClaimKey, Claim>,
     request: &Request,
     fingerprint: Option<&str>,
 ) -> Result<Option<Answer>, Refusal> {
+    let used = keys(request).filter_map(|key| {
+        let first = claims.get(&key)?.as_deref();
+        Some((key, first.map(|first| (first.fingerprint.as_str(), &first.answer))))
+    });
+    recognize(used, fingerprint).map(Option::<&Answer>::cloned)
+}
+
+/// The rule for every write: a key that is in use may come again only with the request that first used it.
+///
+/// `used` has those of the request's keys that are in use, each with the fingerprint and the answer of its
+/// first request. A token that the server generated has no first request, so nothing can repeat it.
+pub fn recognize<'a, T>(
+    used: impl IntoIterator<Item = (ClaimKey, Option<(&'a str, T)>)>,
+    fingerprint: Option<&str>,
+) -> Result<Option<T>, Refusal> {
     let mut earlier = None;
-    for key in keys(request) {
-        match (claims.get(&key), key) {
-            (None, _) => {}
-            (Some(Some(first)), _) if Some(first.fingerprint.as_str()) == fingerprint => {
-                earlier = Some(first.answer.clone())
-            }
-            (Some(_), ClaimKey::Token(..)) => return Err(reused("token")),
-            (Some(_), ClaimKey::Header(_)) => return Err(reused("Idempotency-Key")),
-            (Some(_), ClaimKey::ClientRequest(..)) => return Err(reused("client_request_id")),
+    for (key, first) in used {
+        match first {
+            Some((stored, answer)) if Some(stored) == fingerprint => earlier = Some(answer),
+            _ => return Err(reused(&key)),
         }
     }
     Ok(earlier)
 }
 
-pub fn reused(field: &'static str) -> Refusal {
+fn reused(key: &ClaimKey) -> Refusal {
+    let field = match key {
+        ClaimKey::Token(..) => "token",
+        ClaimKey::Header(_) => "Idempotency-Key",
+        ClaimKey::ClientRequest(..) => "client_request_id",
+    };
     Refusal::new(Reason::KeyReused, field, "was already used for a different request")
 }

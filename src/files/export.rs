@@ -1,4 +1,4 @@
-//! Entries, statements and the general ledger as CSV or JSON Lines, a page at a time.
+//! Writes journal entries, statements and the general ledger as CSV or JSON Lines, a page at a time.
 
 use std::io::Write;
 
@@ -64,7 +64,7 @@ impl<W: Write> Sheet<W> {
         Ok(Self::Csv(Box::new(table)))
     }
 
-    /// To go on where another has ended.
+    /// A CSV sheet without a header, which continues one that was written earlier.
     pub fn csv_rows(out: W) -> Self {
         Self::Csv(Box::new(csv::Writer::from_writer(out)))
     }
@@ -150,7 +150,8 @@ impl<W: Write> Sheet<W> {
     }
 }
 
-/// In recorded order, and none later than the account as it was read, so that they agree with its balance.
+/// Visits journal entries in recorded order. Those newer than `account` are left out, so that the rest agree
+/// with its balance.
 pub async fn each_entry(
     store: &Store,
     account: &Account,
@@ -170,17 +171,15 @@ pub async fn each_entry(
     Ok(())
 }
 
-/// Those that closed on `day` in their accounts' own zones.
+/// Visits the statements that closed on `day` in their accounts' own zones.
 pub async fn each_statement(
     store: &Store,
     day: NaiveDate,
     mut each: impl AsyncFnMut(Account, Statement) -> Result<()>,
 ) -> Result<()> {
     let midnight = Timestamp::end_of(day, Tz::UTC);
-    let (around, mut next) = (
-        Span { from: Some(midnight.minus_days(1)), through: Some(midnight.plus_days(1)) },
-        Some(Paging::first(EXPORT_ROWS_PER_READ_MAX)),
-    );
+    let around = Span { from: Some(midnight.minus_days(1)), through: Some(midnight.plus_days(1)) };
+    let mut next = Some(Paging::first(EXPORT_ROWS_PER_READ_MAX));
     while let Some(paging) = next {
         let page = store.statements_closed(around, paging).await?;
         for (id, statement) in page.items.into_iter().filter(|(_, statement)| statement.cycle.last_day == day)
@@ -199,7 +198,7 @@ pub async fn each_statement(
     Ok(())
 }
 
-/// The balance is the statement's, or else that at the end of the range.
+/// Writes an account's entries as OFX. The balance is the statement's, or else that at the end of the range.
 pub async fn ofx(
     store: &Store,
     account: &Account,

@@ -11,7 +11,7 @@ use serde::Deserialize;
 
 use crate::values::text::Text;
 
-/// `config/default.toml` explains each.
+/// The issuer as a statement names it. `config/default.toml` explains each setting.
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Issuer {
@@ -24,7 +24,7 @@ fn starts_like_a_formula(cell: &str) -> bool {
     cell.trim_start_matches(['\'', ' ']).starts_with(['=', '+', '-', '@', '\t', '\r'])
 }
 
-/// Keeps a spreadsheet from running a user's text.
+/// Puts an apostrophe before text that a spreadsheet would otherwise run as a formula.
 fn guarded(cell: &str) -> Cow<'_, str> {
     if starts_like_a_formula(cell) { format!("'{cell}").into() } else { cell.into() }
 }

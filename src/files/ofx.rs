@@ -86,8 +86,9 @@ impl<W: Write> Ofx<W> {
             (_, true) => "DEBIT",
             (_, false) => "CREDIT",
         };
-        let (posted, amount, id) =
-            (time(entry.impact_at), -entry.balance_impact, escaped(entry.token.as_str(), TEXT_CHARS_MAX));
+        let posted = time(entry.impact_at);
+        let amount = -entry.balance_impact;
+        let id = escaped(entry.token.as_str(), TEXT_CHARS_MAX);
         write!(
             self.0,
             "<STMTTRN><TRNTYPE>{kind}</TRNTYPE><DTPOSTED>{posted}</DTPOSTED><TRNAMT>{amount}</TRNAMT><FITID>{id}</FITID>"

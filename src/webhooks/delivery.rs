@@ -1,4 +1,7 @@
-//! One request to an endpoint: packing events into it, and retrying it.
+//! A delivery is one request to an endpoint. These rules pack events into it and schedule its retries.
+//!
+//! Accounts are spread over a fixed number of lanes. Each lane is sent in order, and lanes do not wait for
+//! each other.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -21,7 +24,7 @@ use crate::values::text::Token;
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Delivery {
-    /// The order of sending within a lane.
+    /// Within a lane, deliveries are sent in the order of their numbers.
     pub number: i64,
     /// The `webhook-id`, which is the same on every attempt.
     pub token: Token,
@@ -58,8 +61,9 @@ fn lane_of(account: AccountId) -> i64 {
 impl Delivery {
     pub fn new(webhook: &mut Webhook, topic: Topic, event: OutboxEvent, now: Timestamp) -> Self {
         webhook.progress.last_delivery += 1;
-        let (number, token, status) =
-            (webhook.progress.last_delivery, Token::generate(), DeliveryStatus::Pending);
+        let number = webhook.progress.last_delivery;
+        let token = Token::generate();
+        let status = DeliveryStatus::Pending;
         Self {
             number,
             token,
@@ -93,15 +97,21 @@ impl Delivery {
     }
 
     pub fn retry_now(&mut self, now: Timestamp) {
-        (self.status, self.failures, self.next_try_at) = (DeliveryStatus::Pending, 0, Some(now));
+        self.status = DeliveryStatus::Pending;
+        self.failures = 0;
+        self.next_try_at = Some(now);
     }
 }
 
 /// Packs events into few requests, each of one topic and one lane, without changing any account's order.
 pub fn pack(webhook: &mut Webhook, events: &[OutboxEvent], now: Timestamp) -> Vec<Delivery> {
-    let (wanted, mut deliveries) = (webhook.endpoint.topics(), Vec::<Delivery>::new());
-    // For each lane and topic, the delivery being filled; for each account, the last that holds an event of it.
-    let (mut filling, mut latest) = (BTreeMap::new(), BTreeMap::new());
+    let wanted = webhook.endpoint.topics();
+    let mut deliveries = Vec::<Delivery>::new();
+    // This is the delivery that is being filled for each lane and topic.
+    let mut filling = BTreeMap::new();
+    // This is the last delivery that holds an event of each account. No later event may go into an earlier
+    // one.
+    let mut latest = BTreeMap::new();
     for (event, topic) in
         events.iter().flat_map(|event| event.subject.topics().iter().map(move |topic| (event, *topic)))
     {
@@ -109,8 +119,8 @@ pub fn pack(webhook: &mut Webhook, events: &[OutboxEvent], now: Timestamp) -> Ve
             continue;
         }
         // Ledger entries repeat journal entries, so they keep an order of their own.
-        let (slot, stream) =
-            ((lane_of(event.account), topic), (event.account, topic == Topic::CreditLedgerEntries));
+        let slot = (lane_of(event.account), topic);
+        let stream = (event.account, topic == Topic::CreditLedgerEntries);
         let room = if topic == Topic::Journals { 1 } else { EVENTS_PER_DELIVERY_MAX };
         let fits = |index: &usize| {
             deliveries[*index].events.len() < room && latest.get(&stream).is_none_or(|last| last <= index)
@@ -131,7 +141,7 @@ pub fn pack(webhook: &mut Webhook, events: &[OutboxEvent], now: Timestamp) -> Ve
     deliveries
 }
 
-/// Pending deliveries by lane, each lane in order. Only the first of a lane may be tried.
+/// Groups pending deliveries by lane, keeping their order. Only the first of a lane may be tried.
 pub fn lanes(pending: Vec<Delivery>) -> Vec<Vec<Delivery>> {
     let mut lanes = BTreeMap::<_, Vec<_>>::new();
     pending.into_iter().for_each(|delivery| lanes.entry(delivery.lane()).or_default().push(delivery));
@@ -150,8 +160,9 @@ mod tests {
     }
 
     fn packed(events: impl Iterator<Item = (i64, EventKind)>) -> Vec<Delivery> {
-        let (url, algorithm, headers) =
-            ("https://example.com".parse().unwrap(), Algorithm::Sha1, BTreeMap::new());
+        let url = "https://example.com".parse().unwrap();
+        let algorithm = Algorithm::Sha1;
+        let headers = BTreeMap::new();
         let endpoint = Endpoint {
             name: "".into(),
             active: true,
@@ -162,7 +173,9 @@ mod tests {
             algorithm,
             headers,
         };
-        let (token, fingerprint, progress) = (Token::generate(), String::new(), Progress::default());
+        let token = Token::generate();
+        let fingerprint = String::new();
+        let progress = Progress::default();
         let mut webhook = Webhook {
             id: 1,
             token,
@@ -174,27 +187,28 @@ mod tests {
             created_at: now(),
             updated_at: now(),
         };
-        let logged = |(position, (account, kind))| OutboxEvent {
+        let outbox_event = |(position, (account, kind))| OutboxEvent {
             position,
             account: AccountId(account),
             subject: Subject::Card(kind),
             token: Token::generate(),
             created_at: now(),
         };
-        pack(&mut webhook, &(1..).zip(events).map(logged).collect::<Vec<_>>(), now())
+        pack(&mut webhook, &(1..).zip(events).map(outbox_event).collect::<Vec<_>>(), now())
     }
 
     #[test]
     fn packing_keeps_every_event_and_each_accounts_order() {
-        let mut dice = fastrand::Rng::with_seed(1);
+        let mut random = fastrand::Rng::with_seed(1);
         let kinds = [
             EventKind::JournalEntry,
             EventKind::JournalEntry,
             EventKind::Statement,
             EventKind::PaymentTransition,
         ];
-        let deliveries = packed((0..2000).map(|_| (dice.i64(0..40), dice.choice(kinds).unwrap())));
-        let (mut seen, mut count) = (BTreeMap::new(), 0);
+        let deliveries = packed((0..2000).map(|_| (random.i64(0..40), random.choice(kinds).unwrap())));
+        let mut seen = BTreeMap::new();
+        let mut count = 0;
         for delivery in
             lanes(deliveries).into_iter().flatten().filter(|it| it.topic != Topic::CreditLedgerEntries)
         {

@@ -19,9 +19,9 @@ pub struct Webhook {
     pub id: i64,
     pub token: Token,
     pub endpoint: Endpoint,
-    /// The secret before a rotation, and the end of its overlap.
+    /// The secret from before a rotation, and the time until which it signs too.
     pub old_secret: Option<(Secret, Timestamp)>,
-    /// Recognizes a repeat of the request that created it.
+    /// A hash of the request that created the webhook, by which a repeat of that request is recognized.
     pub fingerprint: String,
     pub idempotency_key: Option<Text>,
     pub progress: Progress,
@@ -59,13 +59,14 @@ pub enum Algorithm {
 pub struct Progress {
     /// Events up to this position have been made into deliveries.
     pub cursor: i64,
-    /// Ranges to do first: each the position before it, and its last.
+    /// Ranges of the outbox to send before new events. Each is the position before the range, and its last
+    /// position.
     pub replays: Vec<(i64, i64)>,
     pub last_delivery: i64,
     /// When the first waiting delivery can be tried.
     pub wake_at: Option<Timestamp>,
     pub is_backed_up: bool,
-    /// The process that is sending, and until when that stands.
+    /// The process that is sending, and the time at which its lease ends.
     pub lease: Option<(Token, Timestamp)>,
 }
 
@@ -82,7 +83,7 @@ impl Endpoint {
 }
 
 impl Webhook {
-    /// While it is off it misses what happens, but it keeps what it was already owed.
+    /// An inactive webhook misses new events, but still gets those that were committed while it was active.
     pub fn change_endpoint(&mut self, endpoint: Endpoint, head: i64) {
         let progress = &mut self.progress;
         if self.endpoint.active && !endpoint.active && progress.cursor < head {
@@ -97,13 +98,13 @@ impl Webhook {
         self.endpoint = endpoint;
     }
 
-    /// The next stretch of the outbox to make deliveries of.
+    /// The next range of the outbox to pack into deliveries.
     pub fn unplanned(&self, head: i64) -> Option<(i64, i64)> {
         let live = (self.progress.cursor < head).then_some((self.progress.cursor, head));
         self.progress.replays.first().copied().or(live).filter(|_| !self.progress.is_backed_up)
     }
 
-    /// Notes that the stretch from [`Self::unplanned`] is done through `position`.
+    /// Notes that the range from [`Self::unplanned`] is done through `position`.
     pub fn planned_through(&mut self, position: i64) {
         match self.progress.replays.first_mut() {
             Some((_, last)) if position >= *last => drop(self.progress.replays.remove(0)),

@@ -22,6 +22,7 @@ const PRIVATE_V4: [([u8; 4], u32); 14] = [
     ([224, 0, 0, 0], 3),
 ];
 
+/// The addresses that the settings let a webhook send to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reach {
     Public,
@@ -37,7 +38,7 @@ impl Reach {
             || (self == Self::PublicOrLoopback && address.is_loopback())
     }
 
-    /// What can be told from the URL alone. A name is checked each time that it is resolved.
+    /// Checks what can be told from the URL alone. A host name is checked each time that it is resolved.
     pub fn check(self, url: &Url) -> Result<(), &'static str> {
         let is_https = url.scheme() == "https";
         if !(is_https || url.scheme() == "http") || !url.username().is_empty() || url.password().is_some() {
@@ -69,7 +70,8 @@ fn is_public(address: IpAddr) -> bool {
     }
 }
 
-/// Global unicast, less the blocks that wrap an IPv4 address or are for documentation.
+/// The public addresses are the global unicast ones, less the blocks that wrap an IPv4 address or are for
+/// documentation.
 fn is_public_v6(address: Ipv6Addr) -> bool {
     match address.segments() {
         [0x2001, 0..=0x1ff | 0xdb8, ..] | [0x2002, ..] | [0x3fff, 0..=0xfff, ..] => false,

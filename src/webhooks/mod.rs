@@ -1,5 +1,5 @@
 //! Webhooks as pure values and rules: endpoints, deliveries, signatures, and where a request may go.
-//! `events` does the sending.
+//! [`crate::delivery`] does the sending.
 
 pub mod delivery;
 pub mod endpoint;
@@ -11,7 +11,7 @@ use std::num::{NonZeroU16, NonZeroU32};
 
 use serde::Deserialize;
 
-/// `config/default.toml` explains each.
+/// The settings for sending webhooks. `config/default.toml` explains each one.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct DeliveryPolicy {

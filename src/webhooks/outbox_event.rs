@@ -12,7 +12,7 @@ use crate::values::text::Token;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct OutboxEvent {
-    /// The order of commit, across all accounts. A resent event has none, and shows 0.
+    /// The event's place in the order of commits, across all accounts. A resent event has none, and shows 0.
     pub position: i64,
     pub account: AccountId,
     pub subject: Subject,
@@ -24,6 +24,7 @@ pub struct OutboxEvent {
 #[serde(rename_all = "snake_case")]
 pub enum Subject {
     Card(EventKind),
+    /// A brokerage journal changed its status.
     Journal(StatusChange),
 }
 
@@ -71,7 +72,7 @@ impl Subject {
 }
 
 impl Topic {
-    /// A topic's name, with or without `.*`, or `*` for all.
+    /// The topics that a pattern selects. A pattern is a topic's name, with or without `.*`, or `*` for all.
     pub fn matching(pattern: &str) -> Option<Vec<Self>> {
         if pattern == "*" {
             Some(Self::VARIANTS.to_vec())

@@ -1,4 +1,4 @@
-//! Marqeta's signature, and that of the Standard Webhooks specification.
+//! HMAC signatures: Marqeta's, and that of the Standard Webhooks specification.
 
 use super::endpoint::{Algorithm, Secret};
 use crate::values::clock::Timestamp;
@@ -8,12 +8,18 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha1::Sha1;
 use sha2::Sha256;
 
-fn mac<M: Mac + KeyInit>(Secret(secret): &Secret, parts: &[&str]) -> Vec<u8> {
-    let mac = M::new_from_slice(secret.as_str().as_bytes()).expect("HMAC takes a key of any length");
+fn mac<M: Mac + KeyInit>(secret: &str, parts: &[&str]) -> Vec<u8> {
+    let mac = M::new_from_slice(secret.as_bytes()).expect("HMAC takes a key of any length");
     parts.iter().fold(mac, M::chain_update).finalize().into_bytes().to_vec()
 }
 
-/// During a rotation, receivers that know only the old secret and those that know only the new both succeed.
+/// The HMAC-SHA-256 of `parts`, taken one after another with nothing between them.
+pub fn hmac_sha256(secret: &str, parts: &[&str]) -> Vec<u8> {
+    mac::<Hmac<Sha256>>(secret, parts)
+}
+
+/// The headers that sign a request. Each secret signs it, so that during a rotation a receiver may know
+/// either.
 pub fn headers(
     secrets: &[&Secret],
     algorithm: Algorithm,
@@ -22,12 +28,12 @@ pub fn headers(
     body: &str,
 ) -> Vec<(&'static str, String)> {
     let seconds = (now.micros() / 1_000_000).to_string();
-    let standard = secrets.iter().map(|secret| {
-        format!("v1,{}", STANDARD.encode(mac::<Hmac<Sha256>>(secret, &[id, ".", &seconds, ".", body])))
+    let standard = secrets.iter().map(|Secret(secret)| {
+        format!("v1,{}", STANDARD.encode(hmac_sha256(secret.as_str(), &[id, ".", &seconds, ".", body])))
     });
-    let marqeta = secrets.iter().map(|secret| match algorithm {
-        Algorithm::Sha1 => hex::encode(mac::<Hmac<Sha1>>(secret, &[body])),
-        Algorithm::Sha256 => hex::encode(mac::<Hmac<Sha256>>(secret, &[body])),
+    let marqeta = secrets.iter().map(|Secret(secret)| match algorithm {
+        Algorithm::Sha1 => hex::encode(mac::<Hmac<Sha1>>(secret.as_str(), &[body])),
+        Algorithm::Sha256 => hex::encode(hmac_sha256(secret.as_str(), &[body])),
     });
     let mut headers = vec![("webhook-id", id.to_owned()), ("webhook-timestamp", seconds.clone())];
     headers
@@ -40,7 +46,7 @@ pub fn headers(
 mod tests {
     use super::*;
 
-    /// Test case 2 of RFC 2202 and of RFC 4231.
+    /// The expected values are test case 2 of RFC 2202 and of RFC 4231.
     #[test]
     fn marqetas_signature_is_the_hex_hmac_of_the_body() {
         for (algorithm, expected) in [

@@ -264,12 +264,13 @@ fn the_batch_route_answers_for_each_row() {
 #[test]
 fn a_long_file_gives_what_its_rows_give_one_after_another() {
     let mut random = fastrand::Rng::with_seed(1);
-    // Each token with its card, of which the last five do not exist.
+    // This holds each token that was used, with its card. The last five cards do not exist.
     let mut used: Vec<(usize, usize)> = Vec::new();
     let mut row = |at: usize| {
-        let (earlier, card) = (random.choice(&used).copied().unwrap_or((at, 0)), random.usize(..305));
+        let earlier = random.choice(&used).copied().unwrap_or((at, 0));
+        let card = random.usize(..305);
         let (name, token, card, preceding) = match random.u8(..10) {
-            // Two accounts that meet in a token.
+            // This row takes a token that a row of another account has used.
             _ if at == 6000 => ("refund", used[0].0, Some((used[0].1 + 1) % 300), None),
             0..4 => ("authorization", at, Some(card), None),
             4..7 => ("authorization.clearing", at, Some(card), None),
@@ -278,7 +279,8 @@ fn a_long_file_gives_what_its_rows_give_one_after_another() {
         };
         used.push((token, card.unwrap_or(earlier.1)));
         let named = |prefix, number: Option<usize>| number.map(|number| format!("{prefix}{number}"));
-        let (card, preceding) = (named("c", card), named("e", preceding));
+        let card = named("c", card);
+        let preceding = named("e", preceding);
         json!({ "type": name, "token": format!("e{token}"), "card_token": card, "preceding_related_transaction_token": preceding, "amount": 1 + at % 90 })
     };
     let rows: String = (0..6500).map(|at| format!("{}\n", row(at))).collect();

@@ -49,7 +49,8 @@ fn switchable(status: u16) -> (Receiver, Arc<AtomicU16>) {
 
 #[test]
 fn secrets_are_masked_kept_through_an_update_and_never_logged() {
-    let (server, receiver) = (Server::with_settings(&[("REVOLVE_LOG", "debug")]), Receiver::healthy());
+    let server = Server::with_settings(&[("REVOLVE_LOG", "debug")]);
+    let receiver = Receiver::healthy();
     let path = receiver.subscribe(&server, &["*"]);
     let webhook = server.get(&path).ok();
     assert_eq!(
@@ -83,7 +84,8 @@ fn secrets_are_masked_kept_through_an_update_and_never_logged() {
 
 #[test]
 fn a_bad_webhook_names_its_field_and_a_repeat_makes_no_second() {
-    let (server, receiver) = (Server::new(), Receiver::healthy());
+    let server = Server::new();
+    let receiver = Receiver::healthy();
     let body = |config| json!({ "token": "hook", "name": "Test", "events": ["*"], "config": with(json!({ "url": receiver.url }), config) });
     for (config, field) in [
         (json!({ "url": "nonsense" }), "config.url"),
@@ -107,7 +109,9 @@ fn a_bad_webhook_names_its_field_and_a_repeat_makes_no_second() {
 
 #[test]
 fn every_kind_of_event_and_notice_arrives_in_order_and_can_be_sent_again() {
-    let (server, receiver, ledger) = (Server::new(), Receiver::healthy(), Receiver::healthy());
+    let server = Server::new();
+    let receiver = Receiver::healthy();
+    let ledger = Receiver::healthy();
     let topics = [
         "creditjournalentries.*",
         "creditaccountstatements",
@@ -173,13 +177,14 @@ fn every_committed_event_arrives_in_order_despite_a_flaky_receiver_and_a_killed_
     receiver.subscribe(&doomed, ENTRIES);
     let opened: Vec<_> = (0..RACERS).map(|_| Account::open(&doomed)).collect();
     race(|index| (0..10).for_each(|_| drop(opened[index].buy("1"))));
-    // It holds the lease when it dies, since the other has not started yet.
+    // This server holds the lease when it dies, since no other has started yet.
     doomed.signal("KILL");
     let servers = [(); 2].map(|()| Server::on_with(&doomed.database, &QUICK_RETRIES));
     race(|index| (0..10).for_each(|round| drop(opened[index].via(&servers[round % 2]).buy("1"))));
 
     let first_arrivals = || {
-        let (mut seen, mut by_account) = (BTreeSet::new(), BTreeMap::<_, Vec<_>>::new());
+        let mut seen = BTreeSet::new();
+        let mut by_account = BTreeMap::<_, Vec<_>>::new();
         for (_, event) in
             receiver.events().into_iter().filter(|(_, event)| seen.insert(text(&event["token"])))
         {
@@ -195,11 +200,9 @@ fn every_committed_event_arrives_in_order_despite_a_flaky_receiver_and_a_killed_
 
 #[test]
 fn a_hanging_endpoint_delays_no_other_and_a_redirect_is_not_followed() {
-    let (server, hanging, healthy) = (
-        Server::with_settings(&[("REVOLVE_WEBHOOKS__TIMEOUT_MS", "600000")]),
-        Receiver::new(|| None),
-        Receiver::healthy(),
-    );
+    let server = Server::with_settings(&[("REVOLVE_WEBHOOKS__TIMEOUT_MS", "600000")]);
+    let hanging = Receiver::new(|| None);
+    let healthy = Receiver::healthy();
     let redirecting = Receiver::new(|| Some(307));
     let [stuck, _, moved] =
         [&hanging, &healthy, &redirecting].map(|receiver| receiver.subscribe(&server, ENTRIES));
@@ -214,10 +217,11 @@ fn a_hanging_endpoint_delays_no_other_and_a_redirect_is_not_followed() {
 
 #[test]
 fn the_log_shows_each_attempt_and_what_failed_or_passed_can_be_replayed() {
-    let (server, (receiver, status)) = (Server::new(), switchable(503));
+    let server = Server::new();
+    let (receiver, status) = switchable(503);
     let path = receiver.subscribe(&server, ENTRIES);
-    let (account, log) =
-        (Account::open(&server), || server.get(&format!("{path}/deliveries?sort_by=createdTime")).items());
+    let account = Account::open(&server);
+    let log = || server.get(&format!("{path}/deliveries?sort_by=createdTime")).items();
     let first = account.buy("1");
     eventually("an attempt", || log().first().is_some_and(|delivery| delivery["attempts"].get(0).is_some()));
     assert_eq!(
@@ -226,7 +230,7 @@ fn the_log_shows_each_attempt_and_what_failed_or_passed_can_be_replayed() {
     );
     assert!(text(&log()[0]["next_attempt_time"]) > text(&log()[0]["attempts"][0]["time"]));
 
-    // As it would be after its ten retries.
+    // The delivery is marked as failed, as it would be after its ten retries.
     server
         .database
         .execute("UPDATE deliveries SET status = 'FAILED', body = replace(body, 'PENDING', 'FAILED')");
@@ -244,8 +248,10 @@ fn the_log_shows_each_attempt_and_what_failed_or_passed_can_be_replayed() {
 #[test]
 fn during_a_rotation_both_secrets_verify_and_a_disabled_webhook_misses_what_happens() {
     const NEW: &str = "the-next-signing-secret-for-tests";
-    let (server, receiver) = (Server::new(), Receiver::healthy());
-    let (path, account) = (receiver.subscribe(&server, ENTRIES), Account::open(&server));
+    let server = Server::new();
+    let receiver = Receiver::healthy();
+    let path = receiver.subscribe(&server, ENTRIES);
+    let account = Account::open(&server);
     server.put(&path, json!({ "active": false })).ok();
     account.buy("1");
     server.put(&path, json!({ "active": true })).ok();
@@ -276,7 +282,8 @@ fn the_feed_skips_nothing_while_two_servers_commit_at_once() {
     let seen = race(|index| match index {
         0 => servers[0].stream("/v3/events?cursor=0", "").take(total).collect(),
         1 => {
-            let (mut events, mut cursor) = (Vec::new(), "0".to_owned());
+            let mut events = Vec::new();
+            let mut cursor = "0".to_owned();
             eventually("the feed", || {
                 let page = servers[1].get(&format!("/v3/events?count=37&cursor={cursor}")).ok();
                 events.extend_from_slice(page["data"].as_array().unwrap());
@@ -302,14 +309,17 @@ fn the_feed_skips_nothing_while_two_servers_commit_at_once() {
 
 #[test]
 fn old_events_and_deliveries_are_pruned_but_not_entries_or_what_is_still_owed() {
-    let (server, receiver) = (Server::new(), Receiver::healthy());
-    let (path, account) = (receiver.subscribe(&server, ENTRIES), Account::open(&server));
+    let server = Server::new();
+    let receiver = Receiver::healthy();
+    let path = receiver.subscribe(&server, ENTRIES);
+    let account = Account::open(&server);
     (0..3).for_each(|_| drop(account.buy("1")));
     eventually("the log", || {
         receiver.events().len() == 3
             && server.get(&format!("{path}/deliveries?statuses=PENDING")).items().is_empty()
     });
-    let (token, database) = (account.token, server.crash());
+    let token = account.token;
+    let database = server.crash();
     database.execute(r#"UPDATE outbox SET logged_at = 0; UPDATE deliveries SET updated_at = 0; UPDATE webhooks SET body = replace(replace(body, '"active":true', '"active":false'), '"replays":[]', '"replays":[[2,3]]')"#);
 
     let mut server = Server::on(&database);

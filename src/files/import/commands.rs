@@ -1,4 +1,4 @@
-//! From a row to the commands that it stands for.
+//! Turns a row into the commands that it stands for.
 
 use chrono_tz::Tz;
 use serde::Deserialize;
@@ -50,22 +50,26 @@ pub const ACCOUNT_COLUMNS: Columns = &[
     "revolving",
 ];
 
-/// Reads the body of a request to open an account, which is the API's business.
+/// Reads the body of a request to open an account, whose form only the API knows.
 pub type OpenAccount<'a> = &'a (dyn Fn(&Value) -> Result<Command, String> + Sync);
 
+/// How the numbers and dates of a file are written.
 #[derive(Clone, Copy, Default)]
 pub struct Spelling {
     pub decimal: Option<DecimalMark>,
-    /// What the format implies, where no flag says.
+    /// The decimal mark that the file's format implies, which counts only if no flag gives one.
     pub usual_decimal: Option<DecimalMark>,
     pub date_order: Option<DateOrder>,
 }
 
 /// A row's fields. Each error starts with its column.
-pub struct Fields<'a>(pub &'a Map<String, Value>, pub Spelling);
+pub struct Fields<'a> {
+    pub values: &'a Map<String, Value>,
+    pub spelling: Spelling,
+}
 
 /// What a row of events needs to know of its account, if anything.
-pub struct Holder {
+pub struct RowAccount {
     pub account: Token,
     pub zone: Tz,
 }
@@ -76,7 +80,7 @@ impl Fields<'_> {
         column: &str,
         read: impl FnOnce(&str) -> Result<T, String>,
     ) -> Result<Option<T>, String> {
-        let read = match self.0.get(column) {
+        let read = match self.values.get(column) {
             None => return Ok(None),
             Some(Value::String(text)) => read(text),
             Some(other @ (Value::Number(_) | Value::Bool(_))) => read(&other.to_string()),
@@ -97,7 +101,7 @@ impl Fields<'_> {
 
     pub fn token(&self, column: &str) -> Result<Option<Token>, String> {
         self.read(column, |text| {
-            // A spreadsheet that has done this has lost the digits for good.
+            // A spreadsheet that has shown a long token as 1.23E+15 has lost the digits for good.
             let is_mangled = text.split_once("E+").is_some_and(|(digits, exponent)| {
                 crate::values::decimal::parse(&digits.replace(',', ".")).is_some()
                     && exponent.parse::<u8>().is_ok()
@@ -111,33 +115,34 @@ impl Fields<'_> {
     }
 
     fn number(&self, column: &str) -> Result<Option<Exact>, String> {
-        self.read(column, |text| match self.0[column] {
+        self.read(column, |text| match self.values[column] {
             Value::Number(_) => {
                 crate::values::decimal::parse(text).map(Exact).ok_or_else(|| "is out of range".to_owned())
             }
             _ => spelling::number(
                 if column == "apr" { text.trim_end_matches('%') } else { text },
-                self.1.decimal,
-                self.1.usual_decimal,
+                self.spelling.decimal,
+                self.spelling.usual_decimal,
             ),
         })
     }
 
     fn time(&self) -> Result<Option<Written>, String> {
-        self.read("impact_time", |text| spelling::time(text, self.1.date_order))
+        self.read("impact_time", |text| spelling::time(text, self.spelling.date_order))
     }
 
     fn is_payment(&self) -> bool {
-        self.0
+        self.values
             .get("type")
             .and_then(Value::as_str)
             .is_some_and(|name| name.eq_ignore_ascii_case("account.payment"))
     }
 
-    /// The token by which to look the account up, if the row needs its zone, or names a payment's account by its card.
-    pub fn holder_key(&self) -> Result<Option<(&'static str, RecordKey)>, String> {
+    /// The token by which to look the account up, if the row needs its zone, or names a payment's account by
+    /// its card.
+    pub fn account_key(&self) -> Result<Option<(&'static str, RecordKey)>, String> {
         let is_local = self.time()?.is_some_and(|time| !matches!(time, Written::Instant(_)));
-        if !is_local && (!self.is_payment() || self.0.contains_key("account_token")) {
+        if !is_local && (!self.is_payment() || self.values.contains_key("account_token")) {
             return Ok(None);
         }
         for (column, kind) in
@@ -150,7 +155,7 @@ impl Fields<'_> {
         Err("account_token: is required, unless card_token is given".to_owned())
     }
 
-    pub fn event(&self, token: Token, holder: Option<&Holder>) -> Result<Command, String> {
+    pub fn event(&self, token: Token, row_account: Option<&RowAccount>) -> Result<Command, String> {
         let name = self.read("type", |text| Ok(text.to_ascii_lowercase()))?.ok_or("type: is required")?;
         let amount = self
             .number("amount")?
@@ -159,10 +164,11 @@ impl Fields<'_> {
             .map_err(|rule| format!("amount: {rule}"))?;
         let impact_at = self
             .time()?
-            .map(|time| time.in_zone(holder.map_or(Tz::UTC, |it| it.zone)))
+            .map(|time| time.in_zone(row_account.map_or(Tz::UTC, |it| it.zone)))
             .transpose()
             .map_err(|it| format!("impact_time: {it}"))?;
-        let (memo, account) = (self.value::<Text>("memo", str::to_owned)?, self.token("account_token")?);
+        let memo = self.value::<Text>("memo", str::to_owned)?;
+        let account = self.token("account_token")?;
         self.read("currency_code", |code| {
             code.eq_ignore_ascii_case("USD").then_some(()).ok_or_else(|| "must be USD".to_owned())
         })?;
@@ -179,7 +185,7 @@ impl Fields<'_> {
                 ..payment
             }));
             return Ok(Command {
-                account: account.or(holder.map(|it| it.account.clone())),
+                account: account.or(row_account.map(|it| it.account.clone())),
                 token: Some(token),
                 action,
             });
@@ -187,7 +193,7 @@ impl Fields<'_> {
         let mut event = CardEvent::named(&name)
             .ok_or_else(|| format!("type: {name:?} must be a card event type or account.payment"))?;
         let acceptor = self
-            .0
+            .values
             .get("card_acceptor")
             .map(Merchant::deserialize)
             .transpose()
@@ -206,9 +212,10 @@ impl Fields<'_> {
         Ok(Command { account, token: Some(token), action })
     }
 
-    /// The account, and its card if it names one. A JSON row may also have any field of the API's request.
+    /// The commands that open the account and issue its card, if it names one. A JSON row may also have any
+    /// field of the API's request.
     pub fn account(&self, token: Token, open: OpenAccount) -> Result<Vec<Command>, String> {
-        let mut body = Value::Object(self.0.clone());
+        let mut body = Value::Object(self.values.clone());
         let mut set = |path: &[&str], value: Option<Value>| {
             let slot = |parent: &'_ mut Value| {
                 if parent.is_object() || parent.is_null() {
@@ -217,7 +224,8 @@ impl Fields<'_> {
                     Err(format!("{}: must be an object", path[0]))
                 }
             };
-            let (Some(value), mut at) = (value, &mut body) else { return Ok(()) };
+            let Some(value) = value else { return Ok(()) };
+            let mut at = &mut body;
             for name in path {
                 slot(at)?;
                 at = &mut at[name];
@@ -240,7 +248,7 @@ impl Fields<'_> {
         set(&["config", "fees"], number("late_fee")?.map(|fee| json!([{ "type": "LATE_PAYMENT_FEE", "schedule": [{ "method": "FLAT", "value": fee }] }])))?;
         set(&["config", "billing_cycle_day"], day("billing_cycle_day")?)?;
         set(&["config", "payment_due_day"], day("payment_due_day")?)?;
-        set(&["config", "time_zone"], self.0.get("time_zone").cloned())?;
+        set(&["config", "time_zone"], self.values.get("time_zone").cloned())?;
         set(&["migration", "statement_balance"], number("statement_balance")?)?;
         set(&["migration", "minimum_payment_due"], number("minimum_payment_due")?)?;
         set(&["migration", "revolving"], self.read("revolving", spelling::boolean)?.map(Value::from))?;
@@ -250,7 +258,7 @@ impl Fields<'_> {
             ..Command::on(&token, Action::IssueCard { user_token })
         });
         let opening = open(&body)?;
-        // The rules would name `usages`, which is no column of a table.
+        // The rules would refuse this too, but would name `usages`, which is not a column of a CSV file.
         if body["usages"].is_null() && body["credit_product_token"].is_null() {
             return Err("apr: is required without a credit_product_token".to_owned());
         }

@@ -1,4 +1,5 @@
-//! From bytes to text. The whole file is looked at first, so that its encoding is never guessed from a sample.
+//! Decodes a file into text. The whole file is looked at first, so that its encoding is never guessed from a
+//! sample.
 
 use std::io::{BufRead, BufReader, Read, Seek};
 
@@ -11,12 +12,12 @@ use crate::limits::ROW_BYTES_MAX;
 
 pub struct Survey {
     pub encoding: &'static Encoding,
-    /// Gives rows without a token one that is the same on every run.
+    /// A hash of the file, from which a row without a token gets one that is the same on every run.
     pub digest: [u8; 32],
     pub bytes: u64,
 }
 
-pub fn survey(file: &mut (impl Read + Seek), told: Option<&'static Encoding>) -> Result<Survey> {
+pub fn survey(file: &mut (impl Read + Seek), from_flag: Option<&'static Encoding>) -> Result<Survey> {
     let mut reader = BufReader::new(&mut *file);
     let marked = match reader.fill_buf()? {
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
@@ -28,9 +29,12 @@ pub fn survey(file: &mut (impl Read + Seek), told: Option<&'static Encoding>) ->
         [0, _, 0, _, ..] => Some(UTF_16BE),
         start => Encoding::for_bom(start).map(|(encoding, _)| encoding),
     };
-    // The first line that is UTF-8 beyond ASCII, and the first that is not UTF-8.
-    let (mut unicode, mut legacy) = (None, None);
-    let (mut hash, mut bytes, mut line) = (Sha256::new(), 0, Vec::new());
+    // These are the first line that is UTF-8 beyond ASCII, and the first that is not UTF-8.
+    let mut unicode = None;
+    let mut legacy = None;
+    let mut hash = Sha256::new();
+    let mut bytes = 0;
+    let mut line = Vec::new();
     for number in 1_u64.. {
         line.clear();
         if (&mut reader).take(ROW_BYTES_MAX as u64).read_until(b'\n', &mut line)? == 0 {
@@ -44,7 +48,7 @@ pub fn survey(file: &mut (impl Read + Seek), told: Option<&'static Encoding>) ->
         }
     }
     file.rewind()?;
-    let encoding = match (marked.or(told), unicode, legacy) {
+    let encoding = match (marked.or(from_flag), unicode, legacy) {
         (Some(encoding), ..) => encoding,
         (None, Some(unicode), Some(legacy)) => {
             bail!("line {unicode} is UTF-8 but line {legacy} is not; save the file again, or pass --encoding")
@@ -55,7 +59,8 @@ pub fn survey(file: &mut (impl Read + Seek), told: Option<&'static Encoding>) ->
     Ok(Survey { encoding, digest: hash.finalize().into(), bytes })
 }
 
-/// UTF-8 without a byte-order mark. What cannot be decoded becomes U+FFFD, for which its row is rejected.
+/// Reads the bytes as UTF-8 without a byte-order mark. What cannot be decoded becomes U+FFFD, for which its
+/// row is rejected.
 pub fn decoded(bytes: impl Read, encoding: &'static Encoding) -> impl Read {
     DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(bytes)
 }

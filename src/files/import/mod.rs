@@ -16,8 +16,8 @@ use serde::Serialize;
 use uuid::Uuid;
 
 pub use self::commands::{ACCOUNT_COLUMNS, EVENT_COLUMNS, OpenAccount, Spelling};
-use self::commands::{Fields, Holder};
-use self::rows::{Raw, Row};
+use self::commands::{Fields, RowAccount};
+use self::rows::{Malformed, Raw, Row};
 use crate::credit::commands::command::{Command, Outcome};
 use crate::credit::model::record::Kind;
 use crate::credit::model::record::RecordKey;
@@ -32,37 +32,41 @@ use crate::values::refusal::Refusal;
 use crate::values::text::Token;
 
 pub struct Importer<'a> {
-    /// Where the commands run. In a dry run that is a scratch copy of `real`.
+    /// The commands run here. In a dry run this engine has a scratch database.
     engine: &'a Engine,
+    /// In a dry run, the real database, from which the scratch one gets what the rows name.
     real: Option<&'a Store>,
-    /// `None` for events.
+    /// This is set when the rows are accounts, and not when they are events.
     open_account: Option<OpenAccount<'a>>,
     spelling: Spelling,
     digest: [u8; 32],
-    holders: HashMap<RecordKey, Holder>,
-    /// Read but not yet queued. A dry run copies what they need first.
+    accounts: HashMap<RecordKey, RowAccount>,
+    /// These rows are read but not yet queued, so that a dry run can first copy what they need.
     prepared: Vec<(Report, Vec<Command>)>,
-    /// With the card that is to follow an account.
+    /// Each queued row has its pending command and, for an account, the command that is to issue its card.
     in_flight: VecDeque<(Report, Option<Pending>, Option<Box<Command>>)>,
-    /// Of the rows that are prepared or in flight.
+    /// The size of the rows that are prepared or in flight.
     bytes: usize,
     finished: Vec<Report>,
 }
 
+/// What became of one row.
 pub struct Report {
     pub line: u64,
     pub raw: Raw,
     pub token: Option<Token>,
     pub verdict: Verdict,
+    /// What is wrong with the row as a whole, if it was rejected for the fault of no one column.
+    pub row_fault: Option<String>,
 }
 
 #[derive(PartialEq)]
 pub enum Verdict {
     Posted,
-    /// It had been imported before.
+    /// The row had been imported before.
     Repeated,
     Declined,
-    /// The column, and the reason.
+    /// The text names the column and gives the reason. It is for people, and no code reads it.
     Rejected(String),
 }
 
@@ -99,7 +103,7 @@ impl<'a> Importer<'a> {
             open_account,
             spelling,
             digest,
-            holders: HashMap::new(),
+            accounts: HashMap::new(),
             prepared: Vec::new(),
             in_flight: VecDeque::new(),
             bytes: 0,
@@ -107,26 +111,40 @@ impl<'a> Importer<'a> {
         }
     }
 
-    /// `note` is given each row once it is decided, in their order.
+    /// Imports the rows and counts the verdicts. `on_report` is given each row once it is decided, in their
+    /// order.
     pub async fn run<E: From<Failure>>(
         mut self,
         rows: impl Iterator<Item = Row>,
-        mut note: impl FnMut(Report) -> Result<(), E>,
-    ) -> Result<(), E> {
+        mut on_report: impl FnMut(Report) -> Result<(), E>,
+    ) -> Result<Summary, E> {
+        let mut summary = Summary::default();
+        let mut hand_over = |report: Report| {
+            summary.count(&report.verdict);
+            on_report(report)
+        };
         for row in rows {
             self.add(row).await?;
-            self.finished.drain(..).try_for_each(&mut note)?;
+            self.finished.drain(..).try_for_each(&mut hand_over)?;
         }
         self.settle(0).await?;
-        self.finished.into_iter().try_for_each(note)
+        self.finished.into_iter().try_for_each(hand_over)?;
+        Ok(summary)
     }
 
     async fn add(&mut self, Row { line, raw, fields }: Row) -> Result<(), Failure> {
         self.bytes += raw.bytes();
-        let mut report = Report { line, raw, token: None, verdict: Verdict::Repeated };
+        let mut report = Report { line, raw, token: None, verdict: Verdict::Repeated, row_fault: None };
         let commands = match fields {
-            Ok(fields) => self.commands(&mut report, Fields(&fields, self.spelling)).await?,
-            Err(reason) => Err(reason),
+            Ok(fields) => {
+                self.commands(&mut report, Fields { values: &fields, spelling: self.spelling }).await?
+            }
+            Err(malformed) => {
+                if let Malformed::Row(fault) = &malformed {
+                    report.row_fault = Some(fault.clone());
+                }
+                Err(malformed.to_string())
+            }
         };
         let commands = commands.unwrap_or_else(|reason| {
             report.verdict = Verdict::Rejected(reason);
@@ -134,13 +152,13 @@ impl<'a> Importer<'a> {
         });
         self.prepared.push((report, commands));
         if self.prepared.len() >= IMPORT_ROWS_PER_STEP_MAX || self.bytes > IMPORT_BYTES_IN_FLIGHT_MAX {
-            self.settle(self.room()).await?;
+            self.settle(self.rows_in_flight_max()).await?;
         }
         Ok(())
     }
 
-    /// How many rows may be in flight: one commit's that is being written, and the next's.
-    fn room(&self) -> usize {
+    /// Enough rows may be in flight to fill the commit that is being written and the one after it.
+    fn rows_in_flight_max(&self) -> usize {
         let by_kind = if self.open_account.is_some() { IMPORT_OPENINGS_IN_FLIGHT_MAX } else { usize::MAX };
         let usual_bytes = self.bytes / (self.prepared.len() + self.in_flight.len()) + 1;
         let by_size = IMPORT_BYTES_IN_FLIGHT_MAX * 9 / 10 / usual_bytes;
@@ -159,18 +177,18 @@ impl<'a> Importer<'a> {
         if let Some(open) = self.open_account {
             return Ok(fields.account(token, open));
         }
-        let holder = match fields.holder_key() {
+        let account = match fields.account_key() {
             Ok(Some((column, key))) => self
-                .holder(&key)
+                .account_of(&key)
                 .await?
                 .ok_or_else(|| Refusal::not_found(column, key.0, &key.1).to_string())
                 .map(Some),
             other => other.map(|_| None),
         };
-        Ok(holder.and_then(|holder| fields.event(token, holder)).map(|command| vec![command]))
+        Ok(account.and_then(|account| fields.event(token, account)).map(|command| vec![command]))
     }
 
-    /// In the order of the lines, so that they land together in the index.
+    /// Makes a token for a row that has none. These sort by line, so that they land together in the index.
     fn token_of_line(&self, line: u64) -> Token {
         let mut bytes = [0; 16];
         bytes[..11].copy_from_slice(&self.digest[..11]);
@@ -178,26 +196,24 @@ impl<'a> Importer<'a> {
         Uuid::new_v8(bytes).into()
     }
 
-    async fn holder(&mut self, key: &RecordKey) -> Result<Option<&Holder>, Failure> {
-        if !self.holders.contains_key(key) {
-            // An earlier row may be the entry that it names.
+    async fn account_of(&mut self, key: &RecordKey) -> Result<Option<&RowAccount>, Failure> {
+        if !self.accounts.contains_key(key) {
+            // The entry may come from an earlier row, which must then be posted first.
             if key.0 == Kind::Entry {
                 self.settle(0).await?;
             }
-            if self.holders.len() >= IMPORT_ACCOUNTS_CACHED_MAX {
-                self.holders.clear();
+            if self.accounts.len() >= IMPORT_ACCOUNTS_CACHED_MAX {
+                self.accounts.clear();
             }
             for store in self.real.into_iter().chain([self.engine.store()]) {
                 let Some(located) = store.owner(key.0, &key.1).await? else { continue };
                 let account = store.account_by_id(located.account).await?;
-                self.holders.extend(
-                    account.map(|account| {
-                        (key.clone(), Holder { zone: account.zone(), account: account.token })
-                    }),
-                );
+                self.accounts.extend(account.map(|account| {
+                    (key.clone(), RowAccount { zone: account.zone(), account: account.token })
+                }));
             }
         }
-        Ok(self.holders.get(key))
+        Ok(self.accounts.get(key))
     }
 
     /// Queues what is prepared, and waits until at most `in_flight` rows are undecided.
@@ -219,13 +235,14 @@ impl<'a> Importer<'a> {
             };
             self.in_flight.push_back((report, first, commands.next().map(Box::new)));
         }
-        // A card is issued only once its account has opened, or it could go to another that has the same token.
+        // A card is issued only once its account has opened, or it could go to another that has the same
+        // token.
         let mut settled = Vec::new();
         for (mut report, first, card) in
             self.in_flight.drain(..self.in_flight.len().saturating_sub(in_flight))
         {
             self.bytes -= report.raw.bytes();
-            report.learn(first).await?;
+            report.await_verdict(first).await?;
             let card = match card.filter(|_| !matches!(report.verdict, Verdict::Rejected(_))) {
                 Some(command) => Some(self.engine.enqueue((*command).into()).await?),
                 None => None,
@@ -233,7 +250,7 @@ impl<'a> Importer<'a> {
             settled.push((report, card));
         }
         for (mut report, card) in settled {
-            report.learn(card).await?;
+            report.await_verdict(card).await?;
             self.finished.push(report);
         }
         Ok(())
@@ -241,8 +258,8 @@ impl<'a> Importer<'a> {
 }
 
 impl Report {
-    /// An outage is no fault of the row's, and stops the import.
-    async fn learn(&mut self, pending: Option<Pending>) -> Result<(), Failure> {
+    /// Waits for the row's command. An outage is no fault of the row's, so it stops the import instead.
+    async fn await_verdict(&mut self, pending: Option<Pending>) -> Result<(), Failure> {
         let Some(pending) = pending else { return Ok(()) };
         self.verdict = match pending.decided().await {
             Ok(Decided { is_repeat: true, .. }) => return Ok(()),

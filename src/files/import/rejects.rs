@@ -14,7 +14,7 @@ use crate::values::text::Token;
 pub struct Rejects {
     pub path: PathBuf,
     header: Option<Header>,
-    /// Made at the first rejected row.
+    /// The file is created only when a row is rejected.
     file: Option<BufWriter<File>>,
 }
 
@@ -48,7 +48,7 @@ impl Rejects {
                 return Ok(writeln!(file, "{}", Value::Object(object))?);
             }
         };
-        // The two columns come first, since a rejected row may have any number of cells.
+        // The error and the token come first, since a rejected row may have any number of cells.
         let is_replaced = |index: usize| {
             header.columns.get(index) == Some(&Some("token")) || header.names.get(index) == Some("error")
         };
@@ -64,7 +64,7 @@ impl Rejects {
                 .collect::<Vec<_>>()
         };
         if is_new {
-            // So that a spreadsheet opens it as UTF-8.
+            // The byte-order mark makes a spreadsheet open the file as UTF-8.
             file.write_all("\u{feff}".as_bytes())?;
         }
         let mut table =

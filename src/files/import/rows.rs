@@ -1,4 +1,4 @@
-//! From text to rows: finding the format, the delimiter and the header, and numbering the lines.
+//! Splits text into rows. It finds the format, the delimiter and the header, and numbers the lines.
 
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
@@ -22,10 +22,20 @@ pub type Columns = &'static [&'static str];
 
 pub struct Row {
     pub line: u64,
-    /// As it was, for the rejects file.
+    /// The row as it was written, which goes into the rejects file if the row is rejected.
     pub raw: Raw,
-    /// By column, or what is wrong with the row as a whole. A table's cells are all strings.
-    pub fields: Result<Map<String, Value>, String>,
+    /// The values by column, unless the row is malformed. A table's cells are all strings.
+    pub fields: Result<Map<String, Value>, Malformed>,
+}
+
+/// Why a row cannot be split into fields.
+#[derive(Debug, thiserror::Error)]
+pub enum Malformed {
+    /// The fault is in the row as a whole, and not in one column.
+    #[error("row: {0}")]
+    Row(String),
+    #[error("amount: seems to run on into the next column; put quotes around it")]
+    SplitAmount,
 }
 
 pub enum Raw {
@@ -46,24 +56,27 @@ impl Raw {
 pub struct Header {
     pub delimiter: u8,
     pub names: StringRecord,
-    /// The known column that each is, if any.
+    /// For each name, the known column that it stands for, if any.
     pub columns: Vec<Option<&'static str>>,
 }
 
 pub struct Rows<'a> {
-    /// `None` for JSON Lines.
+    /// JSON Lines have no header.
     pub header: Option<Header>,
     rows: Box<dyn Iterator<Item = Result<Row>> + 'a>,
 }
 
 /// Fails once a row has run on for too long, as one with an unclosed quote does.
-struct Bounded<R>(R, Rc<Cell<usize>>);
+struct Bounded<R> {
+    text: R,
+    bytes_in_row: Rc<Cell<usize>>,
+}
 
 impl<R: Read> Read for Bounded<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.read(buffer)?;
-        self.1.set(self.1.get() + count);
-        if self.1.get() > ROW_BYTES_MAX {
+        let count = self.text.read(buffer)?;
+        self.bytes_in_row.set(self.bytes_in_row.get() + count);
+        if self.bytes_in_row.get() > ROW_BYTES_MAX {
             Err(io::Error::other(format!(
                 "a row is longer than {ROW_BYTES_MAX} bytes; is a quote left open?"
             )))
@@ -74,15 +87,19 @@ impl<R: Read> Read for Bounded<R> {
 }
 
 /// Makes every kind of line ending a line feed, so that lines are counted as an editor counts them.
-struct LineFeeds<R>(R, bool);
+struct LineFeeds<R> {
+    text: R,
+    follows_carriage_return: bool,
+}
 
 impl<R: Read> Read for LineFeeds<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
-            let (count, mut kept) = (self.0.read(buffer)?, 0);
+            let count = self.text.read(buffer)?;
+            let mut kept = 0;
             for index in 0..count {
                 let byte = buffer[index];
-                if !(std::mem::replace(&mut self.1, byte == b'\r') && byte == b'\n') {
+                if !(std::mem::replace(&mut self.follows_carriage_return, byte == b'\r') && byte == b'\n') {
                     buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
                     kept += 1;
                 }
@@ -112,27 +129,24 @@ fn table<R: Read>(text: R, delimiter: u8) -> csv::Reader<R> {
 
 impl<'a> Rows<'a> {
     pub fn new(text: impl Read + 'a, known: Columns) -> Result<Self> {
-        let (mut text, mut sample) = (LineFeeds(text, false), Vec::new());
+        let mut text = LineFeeds { text, follows_carriage_return: false };
+        let mut sample = Vec::new();
         (&mut text).take(SAMPLE_BYTES).read_to_end(&mut sample)?;
         let found = match sample.trim_ascii_start() {
             [] | [b'{', ..] => None,
             [b'[', ..] => bail!("this is a JSON array; write one object on each line instead"),
             _ => Some(Header::find(&sample, known)?),
         };
-        let since_row = Rc::new(Cell::new(0));
-        let text = Bounded(Cursor::new(sample).chain(text), Rc::clone(&since_row));
+        let bytes_in_row = Rc::new(Cell::new(0));
+        let text = Bounded { text: Cursor::new(sample).chain(text), bytes_in_row: Rc::clone(&bytes_in_row) };
         let header = found.as_ref().map(|(header, _)| header.clone());
         let rows: Box<dyn Iterator<Item = Result<Option<Row>>>> = match found {
-            None => Box::new(
-                (1..)
-                    .zip(BufReader::new(text).lines())
-                    .map(move |(line, text)| Ok(json_row(line, text?, known))),
-            ),
+            None => Box::new(json_lines(BufReader::new(text), known).map(|row| Ok(row?))),
             Some((header, skipped)) => Box::new(table_rows(text, header, skipped)),
         };
         Ok(Self {
             header,
-            rows: Box::new(rows.inspect(move |_| since_row.set(0)).filter_map(Result::transpose)),
+            rows: Box::new(rows.inspect(move |_| bytes_in_row.set(0)).filter_map(Result::transpose)),
         })
     }
 }
@@ -151,7 +165,8 @@ fn table_rows(text: impl Read, header: Header, skipped: usize) -> impl Iterator<
     let records = std::iter::from_fn(move || {
         let start = reader.position().line();
         let is_read = reader.read_record(&mut cells).with_context(|| format!("line {start}"));
-        // Counted back from its end, since a record's own position is that of any blank lines before it.
+        // The line is counted back from the record's end, since its own position is that of any blank lines
+        // before it.
         let line = reader
             .position()
             .line()
@@ -167,32 +182,38 @@ fn table_rows(text: impl Read, header: Header, skipped: usize) -> impl Iterator<
     })
 }
 
-/// A copy with no room to spare, since an import holds many.
+/// Copies a record without spare capacity, since an import holds many in memory.
 fn compact(cells: &StringRecord) -> StringRecord {
     let mut copy = StringRecord::with_capacity(cells.as_slice().len(), cells.len());
     copy.extend(cells);
     copy
 }
 
+/// Numbers and reads the lines of a file or of a request's body. A blank line gives `None`.
+pub fn json_lines(text: impl BufRead, known: Columns) -> impl Iterator<Item = io::Result<Option<Row>>> {
+    (1..).zip(text.lines()).map(move |(line, text)| Ok(json_row(line, text?, known)))
+}
+
+/// Reads one line of JSON Lines. A blank line is no row.
 pub fn json_row(line: u64, text: String, known: Columns) -> Option<Row> {
     let fields = match serde_json::from_str::<Map<String, Value>>(&text) {
         _ if text.trim().is_empty() => return None,
-        _ if text.contains(char::REPLACEMENT_CHARACTER) => Err(UNDECODABLE.to_owned()),
+        _ if text.contains(char::REPLACEMENT_CHARACTER) => Err(Malformed::Row(UNDECODABLE.to_owned())),
         Ok(object) => Ok(object
             .into_iter()
             .filter(|(_, value)| !value.is_null())
             .map(|(name, value)| (column(&name, known).map_or(name, str::to_owned), value))
             .collect()),
-        Err(error) => Err(format!("row: is not a JSON object (at character {})", error.column())),
+        Err(error) => Err(Malformed::Row(format!("is not a JSON object (at character {})", error.column()))),
     };
     Some(Row { line, fields, raw: Raw::Json(text) })
 }
 
-const UNDECODABLE: &str =
-    "row: has characters that cannot be decoded; save the file again, or pass --encoding";
+const UNDECODABLE: &str = "has characters that cannot be decoded; save the file again, or pass --encoding";
 
 impl Header {
-    /// The first row that names two known columns, under any delimiter. Gives the number of rows through it too.
+    /// Finds the first row that names two known columns, under any delimiter, and counts the rows up to and
+    /// including it.
     fn find(sample: &[u8], known: Columns) -> Result<(Self, usize)> {
         let candidates = DELIMITERS.into_iter().filter_map(|delimiter| {
             let rows = (1..).zip(
@@ -253,7 +274,7 @@ impl Header {
             .collect()
     }
 
-    fn fields(&self, cells: &StringRecord) -> Result<Map<String, Value>, String> {
+    fn fields(&self, cells: &StringRecord) -> Result<Map<String, Value>, Malformed> {
         let delimiter = char::from(self.delimiter);
         let width =
             self.names.len() - self.names.iter().rev().take_while(|name| name.trim().is_empty()).count();
@@ -271,18 +292,20 @@ impl Header {
                     .is_some_and(|(whole, cents)| whole.len() == 3 && is_digits(whole) && is_digits(cents))
         };
         if cells.as_slice().contains(char::REPLACEMENT_CHARACTER) {
-            return Err(UNDECODABLE.to_owned());
+            return Err(Malformed::Row(UNDECODABLE.to_owned()));
         } else if cells.iter().skip(width).any(|cell| !cell.trim().is_empty()) {
-            return Err(format!(
-                "row: has more cells than the header; put quotes around a value that contains {delimiter:?}"
-            ));
+            return Err(Malformed::Row(format!(
+                "has more cells than the header; put quotes around a value that contains {delimiter:?}"
+            )));
         } else if delimiter == ',' && after_amount.is_some_and(is_cut_in_two) {
-            return Err("amount: seems to run on into the next column; put quotes around it".to_owned());
+            return Err(Malformed::SplitAmount);
         } else if cells
             .iter()
             .any(|cell| cell.contains('\n') && cell.matches(delimiter).count() + 2 >= width.max(4))
         {
-            return Err("row: seems to have swallowed the rows after it; is a quote left open?".to_owned());
+            return Err(Malformed::Row(
+                "seems to have swallowed the rows after it; is a quote left open?".to_owned(),
+            ));
         }
         let named = self
             .columns

@@ -23,22 +23,27 @@ pub enum DateOrder {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Written {
     Instant(Timestamp),
-    /// Without an offset, so in the account's zone.
+    /// A time without an offset is in the account's zone.
     Local(NaiveDateTime),
     Day(NaiveDate),
 }
 
 const SPACES: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '\u{2019}'];
 
-/// `told` is the mark that a flag gave. `usual` settles only `1,234` and `1.234`, which have two readings.
-pub fn number(text: &str, told: Option<DecimalMark>, usual: Option<DecimalMark>) -> Result<Exact, String> {
+/// Reads a number. The mark `from_flag` always holds, whereas `usual` settles only `1,234` and `1.234`, which
+/// have two readings.
+pub fn number(
+    text: &str,
+    from_flag: Option<DecimalMark>,
+    usual: Option<DecimalMark>,
+) -> Result<Exact, String> {
     let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
-    // What nearly every row has, and which has one reading.
+    // Nearly every row has digits, a point and two more digits, which can be read in only one way.
     let is_plain = text
         .split_once('.')
         .is_some_and(|(whole, cents)| is_digits(whole) && is_digits(cents) && cents.len() == 2);
     if let Some(value) =
-        (is_plain && told != Some(DecimalMark::Comma)).then(|| decimal::parse(text)).flatten()
+        (is_plain && from_flag != Some(DecimalMark::Comma)).then(|| decimal::parse(text)).flatten()
     {
         return Ok(Exact(value));
     }
@@ -73,7 +78,7 @@ pub fn number(text: &str, told: Option<DecimalMark>, usual: Option<DecimalMark>)
             let is_digits =
                 groups.iter().chain([&fraction]).all(|part| part.bytes().all(|byte| byte.is_ascii_digit()))
                     && digits.contains(|it: char| it.is_ascii_digit());
-            (is_grouped_well && is_digits && told.is_none_or(|told| told == mark))
+            (is_grouped_well && is_digits && from_flag.is_none_or(|from_flag| from_flag == mark))
                 .then(|| decimal::parse(&plain))
                 .flatten()
         });
@@ -125,7 +130,7 @@ pub fn time(text: &str, order: Option<DateOrder>) -> Result<Written, String> {
     Err(wrong())
 }
 
-/// `None` if it is no date, and an error if it is two.
+/// Returns `None` if the text is not a date, and an error if it could be either of two.
 fn day(text: &str, order: Option<DateOrder>) -> Option<Result<NaiveDate, &'static str>> {
     let is_weekday = |word: &&str| word.parse::<chrono::Weekday>().is_ok();
     let parts: Vec<_> =
@@ -186,8 +191,8 @@ impl Written {
 mod tests {
     use super::*;
 
-    fn read(text: &str, told: Option<DecimalMark>, usual: Option<DecimalMark>) -> String {
-        number(text, told, usual).map_or_else(|message| message, |value| value.0.to_string())
+    fn read(text: &str, from_flag: Option<DecimalMark>, usual: Option<DecimalMark>) -> String {
+        number(text, from_flag, usual).map_or_else(|message| message, |value| value.0.to_string())
     }
 
     #[test]

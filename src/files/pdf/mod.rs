@@ -45,8 +45,8 @@ pub async fn statement(
     account: Account,
     statement: Statement,
 ) -> Result<Vec<u8>> {
-    let (filter, mut entries) =
-        (EntryFilter { sequences: Some(statement.sequences()), ..EntryFilter::default() }, Vec::new());
+    let filter = EntryFilter { sequences: Some(statement.sequences()), ..EntryFilter::default() };
+    let mut entries = Vec::new();
     each_entry(store, &account, &filter, |entry| {
         entries.extend((!entry.balance_impact.is_zero()).then_some(entry));
         ensure!(entries.len() <= PDF_ENTRIES_MAX, TooLong);
@@ -101,14 +101,16 @@ impl Layout<'_> {
         }
         self.year_to_date();
         self.interest_calculation();
-        let (closed, token) = (long_date(self.statement.cycle.last_day), &self.account.token);
+        let closed = long_date(self.statement.cycle.last_day);
+        let token = &self.account.token;
         self.pages.finish(format!("Statement of {closed}"), SMALL, |number, count| {
             [format!("Account {token}  ·  {closed}"), format!("Page {number} of {count}")]
         })
     }
 
     fn masthead(&mut self, issuer: &Issuer) {
-        let (pages, cycle) = (&mut self.pages, self.statement.cycle);
+        let pages = &mut self.pages;
+        let cycle = self.statement.cycle;
         pages.y += 8;
         let top = pages.y;
         pages.paragraph((LEFT, 320), TITLE, issuer.name.as_str());
@@ -149,7 +151,8 @@ impl Layout<'_> {
     }
 
     fn summary(&mut self) {
-        let (it, totals) = (self.statement, self.statement.totals);
+        let it = self.statement;
+        let totals = self.statement.totals;
         self.heading(LEFT, "Account summary");
         self.figure(SUMMARY, BODY, "Previous balance", &it.opening_balance.in_dollars());
         let changes = [
@@ -176,7 +179,8 @@ impl Layout<'_> {
     }
 
     fn payment_box(&mut self) {
-        let (it, top) = (self.statement, self.pages.y - 20);
+        let it = self.statement;
+        let top = self.pages.y - 20;
         self.heading(PAYMENT_BOX.0, "Payment information");
         self.figure(PAYMENT_BOX, STRONG, "New balance", &it.closing_balance.in_dollars());
         self.figure(PAYMENT_BOX, STRONG, "Minimum payment due", &it.minimum_payment.in_dollars());
@@ -309,10 +313,8 @@ impl Layout<'_> {
                 charge.slice.kind.name(),
                 if charge.rate.promotional { " (promotional)" } else { "" }
             );
-            let (apr, balance) = (
-                format!("{}%", Exact::from(charge.rate.apr).0),
-                charge.average_daily_balance(&self.statement.cycle).in_dollars(),
-            );
+            let apr = format!("{}%", Exact::from(charge.rate.apr).0);
+            let balance = charge.average_daily_balance(&self.statement.cycle).in_dollars();
             row(self, BODY, [&name, &apr, &balance, &charge.amount.in_dollars()]);
         }
         self.pages.y += 4;

@@ -24,7 +24,7 @@ pub const ACCENT: Color = [22, 68, 122];
 pub const SHADE: Color = [236, 241, 247];
 pub const RULE: Color = [200, 207, 217];
 
-/// Regular, then bold. They are embedded, so that accented names print the same everywhere.
+/// The regular font and the bold one are embedded, so that accented names print the same everywhere.
 static FONTS: LazyLock<[(Font, Face); 2]> = LazyLock::new(|| {
     [notosans::REGULAR_TTF, notosans::BOLD_TTF].map(|data| {
         Font::new(data.into(), 0).zip(Face::parse(data, 0).ok()).expect("a font that is built in")
@@ -54,7 +54,7 @@ impl Style {
         &FONTS[usize::from(self.is_bold)]
     }
 
-    /// In hundredths of a point.
+    /// The width of the text, in hundredths of a point.
     fn width(self, text: &str) -> i64 {
         let face = &self.font().1;
         let units: i64 =
@@ -62,7 +62,7 @@ impl Style {
         units * i64::from(self.size) * 100 / i64::from(face.units_per_em())
     }
 
-    /// On one line, and with a question mark for each character that the font lacks.
+    /// Puts the text on one line, with a question mark for each character that the font lacks.
     fn printable(self, text: &str) -> String {
         text.chars()
             .map(|it| {
@@ -75,9 +75,10 @@ impl Style {
             .collect()
     }
 
-    /// Breaks between words, and within one only if it is wider than a line.
+    /// Breaks lines between words, and within a word only if it is wider than a line.
     pub fn wrap(self, text: &str, width: i16) -> Vec<String> {
-        let (mut lines, mut line) = (Vec::new(), String::new());
+        let mut lines = Vec::new();
+        let mut line = String::new();
         for character in self.printable(text).trim().chars() {
             line.push(character);
             if self.width(line.trim_end()) > i64::from(width) * 100 {
@@ -113,7 +114,8 @@ impl Pages {
         self.mark(Mark::Text(x, self.y, style, style.printable(text)));
     }
 
-    /// A negative position marks a right edge.
+    /// Writes text that ends at `x`. The position is kept as a negative number, which marks it as a right
+    /// edge.
     pub fn right(&mut self, x: i16, style: Style, text: &str) {
         self.text(-x, style, text);
     }
@@ -126,19 +128,20 @@ impl Pages {
         }
     }
 
-    /// Behind whatever else is on the page.
+    /// Draws a shaded box behind whatever else is on the page.
     pub fn fill(&mut self, edges: [i16; 4], color: Color) {
         self.pages.last_mut().expect("there is always a page").insert(0, Mark::Box(edges, color));
     }
 
-    /// `footer` is given the page's number and the count, and gives its left and right text.
+    /// `footer` is given the page's number and the number of pages, and returns its left and right text.
     pub fn finish(
         mut self,
         title: String,
         style: Style,
         footer: impl Fn(usize, usize) -> [String; 2],
     ) -> Result<Vec<u8>> {
-        let (mut document, count) = (krilla::Document::new(), self.pages.len());
+        let mut document = krilla::Document::new();
+        let count = self.pages.len();
         document.set_metadata(Metadata::new().title(title).language("en-US".to_owned()));
         for (number, marks) in (1..).zip(&mut self.pages) {
             marks.extend(
@@ -183,7 +186,8 @@ impl Mark {
                 );
             }
             Self::Box(edges, _) => {
-                let ([left, top, right, bottom], mut path) = (edges.map(f32::from), PathBuilder::new());
+                let [left, top, right, bottom] = edges.map(f32::from);
+                let mut path = PathBuilder::new();
                 path.push_rect(Rect::from_ltrb(left, top, right, bottom)?);
                 surface.draw_path(&path.finish()?);
             }

@@ -1,8 +1,9 @@
 //! One fuzz target for each parser that this project wrote. None may panic, and what they accept must hold
 //! up.
 //!
-//! `cargo bolero test fuzz::money` drives a target with libFuzzer. `cargo test` gives each a short seeded
-//! run, which `REVOLVE_TEST_ROUNDS` lengthens and `REVOLVE_TEST_SEED` varies. No target opens a connection.
+//! `cargo bolero test --sanitizer NONE fuzz::money` drives a target with libFuzzer. `cargo test` gives each a
+//! short seeded run, which `REVOLVE_TEST_ROUNDS` lengthens and `REVOLVE_TEST_SEED` varies. No target opens a
+//! connection.
 
 mod inputs;
 

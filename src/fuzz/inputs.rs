@@ -14,9 +14,8 @@ const INPUTS_PER_ROUND: u64 = 2000;
 
 /// Checks the property on the fuzzer's bytes, both as they are and as edits to a sample.
 pub fn check_bytes(samples: &[&str], bytes: &[u8], property: &(impl Fn(&[u8]) + RefUnwindSafe)) {
-    for input in [bytes, &edited_sample(samples, bytes)] {
-        assert!(catch_unwind(|| property(input)).is_ok(), "on the input \"{}\"", input.escape_ascii());
-    }
+    check(bytes, property);
+    check(&edited_sample(samples, bytes), property);
 }
 
 /// Checks the property on a fixed number of inputs, which are the same on every run with the same seed.
@@ -25,8 +24,12 @@ pub fn check_seeded(samples: &[&str], property: &(impl Fn(&[u8]) + RefUnwindSafe
     for _ in 0..INPUTS_PER_ROUND * setting("ROUNDS", 3) {
         let mut bytes = vec![0; 1 + EDIT_BYTES * random.usize(..5)];
         random.fill(&mut bytes);
-        check_bytes(samples, &bytes, property);
+        check(&edited_sample(samples, &bytes), property);
     }
+}
+
+fn check(input: &[u8], property: &(impl Fn(&[u8]) + RefUnwindSafe)) {
+    assert!(catch_unwind(|| property(input)).is_ok(), "on the input \"{}\"", input.escape_ascii());
 }
 
 fn setting(name: &str, usual: u64) -> u64 {

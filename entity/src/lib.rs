@@ -1,16 +1,22 @@
 //! The rows of Revolve's tables. The migrations explain the columns.
+//!
+//! The migrations are plain SQL and derive nothing from these types. So a relation here says how two tables join,
+//! and is not a foreign key.
 
 pub mod account;
 pub mod api_key;
+mod carried;
 pub mod cash_account;
 pub mod delivery;
 pub mod entry;
+pub mod enums;
 pub mod index_rate;
 pub mod installation;
 pub mod journal;
 pub mod line;
 pub mod log_head;
 pub mod movement;
+pub mod names;
 pub mod outbox;
 pub mod pending_upgrade;
 pub mod price;
@@ -20,13 +26,5 @@ pub mod token;
 pub mod webhook;
 pub mod write;
 
-/// No table has relations or hooks: the store names its joins, and the engine holds the logic.
-macro_rules! plain_table {
-    () => {
-        #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
-        pub enum Relation {}
-
-        impl ActiveModelBehavior for ActiveModel {}
-    };
-}
-use plain_table;
+use self::carried::table;
+pub use self::carried::{Carried, CarriedRow, Cell};

@@ -2,16 +2,35 @@
 
 use sea_orm::entity::prelude::*;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, DeriveEntityModel)]
-#[sea_orm(table_name = "writes")]
-pub struct Model {
-    #[sea_orm(primary_key, auto_increment = false)]
-    pub created_at: i64,
-    #[sea_orm(primary_key, auto_increment = false)]
-    pub id: i64,
-    pub key_id: String,
-    pub request: String,
-    pub token: Option<String>,
+crate::table! {
+    #[derive(Clone, Debug, Default, PartialEq, Eq, DeriveEntityModel)]
+    #[sea_orm(table_name = "writes")]
+    pub struct Model {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub created_at: i64,
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub id: i64,
+        pub key_id: String,
+        pub request: String,
+        pub token: Option<String>,
+    }
 }
 
-crate::plain_table!();
+#[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
+pub enum Relation {
+    /// The key that the settings give has no row.
+    #[sea_orm(
+        belongs_to = "super::api_key::Entity",
+        from = "Column::KeyId",
+        to = "super::api_key::Column::Id"
+    )]
+    ApiKey,
+}
+
+impl Related<super::api_key::Entity> for Entity {
+    fn to() -> RelationDef {
+        Relation::ApiKey.def()
+    }
+}
+
+impl ActiveModelBehavior for ActiveModel {}

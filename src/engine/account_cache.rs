@@ -26,7 +26,8 @@ impl AccountCache {
         transaction: &WriteTransaction,
         tokens: impl Iterator<Item = RecordKey>,
     ) -> Result<HashMap<RecordKey, Located>, StoreError> {
-        let (mut located, mut unknown) = (HashMap::new(), BTreeSet::new());
+        let mut located = HashMap::new();
+        let mut unknown = BTreeSet::new();
         for key in tokens {
             match self.owners.get(&key) {
                 Some(place) => drop(located.insert(key, *place)),
@@ -37,7 +38,8 @@ impl AccountCache {
             self.owners.clear();
         }
         for (key, place) in transaction.locate(&unknown).await? {
-            if matches!(key.0, Kind::Account | Kind::Card) {
+            let (kind, _) = &key;
+            if matches!(kind, Kind::Account | Kind::Card) {
                 self.owners.insert(key.clone(), place);
             }
             located.insert(key, place);
@@ -51,9 +53,10 @@ impl AccountCache {
         transaction: &WriteTransaction,
         stamps: impl Iterator<Item = (AccountId, i64)>,
     ) -> Result<Vec<(Box<AccountState>, Saved)>, StoreError> {
-        let (mut taken, mut unknown) = (Vec::new(), Vec::new());
+        let mut taken = Vec::new();
+        let mut unknown = Vec::new();
         for (id, stamp) in stamps {
-            match self.accounts.remove(&id).filter(|remembered| remembered.1.stamp == stamp) {
+            match self.accounts.remove(&id).filter(|(_, saved)| saved.stamp == stamp) {
                 Some(remembered) => taken.push(remembered),
                 None => unknown.push(id),
             }

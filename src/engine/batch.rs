@@ -151,7 +151,8 @@ impl Batch {
             .values_mut()
             .filter_map(|state| state.take_unsaved().map(|changes| (state.account(), changes)))
             .collect();
-        let (brokerage, writes) = (mem::take(&mut self.brokerage.unsaved), mem::take(&mut self.writes));
+        let brokerage = mem::take(&mut self.brokerage.unsaved);
+        let writes = mem::take(&mut self.writes);
         let encoded = Unsaved { now: self.now, states, brokerage, claims: &self.new_claims, writes }
             .encode(&mut self.saved);
         for (id, state) in self.states {

@@ -20,16 +20,16 @@ pub enum Workload {
 
 pub struct BatchSizer {
     largest: usize,
-    /// It doubles with each commit, so that company is noticed before commits are long.
-    reached: AtomicUsize,
+    /// It doubles with each commit, so that contention is noticed before commits are long.
+    current: AtomicUsize,
     /// When a client or another process last wrote.
-    company: LastSeen,
+    contention: LastSeen,
 }
 
 impl BatchSizer {
     pub fn new(workload: Workload) -> Self {
         let largest = if workload == Workload::Bulk { BULK_COMMIT_COMMANDS_MAX } else { COMMIT_COMMANDS_MAX };
-        Self { largest, reached: COMMIT_COMMANDS_MAX.into(), company: LastSeen::default() }
+        Self { largest, current: COMMIT_COMMANDS_MAX.into(), contention: LastSeen::default() }
     }
 
     pub fn queue_size(&self) -> usize {
@@ -37,21 +37,21 @@ impl BatchSizer {
     }
 
     pub fn note_commit(&self) {
-        let expects_company = self.company.is_within(CONTENTION_EXPECTED_FOR);
-        let most = if expects_company { self.largest.min(WARY_COMMIT_COMMANDS_MAX) } else { self.largest };
-        self.reached.store(most.min(2 * self.commit_size()), Relaxed);
+        let expects_contention = self.contention.is_within(CONTENTION_EXPECTED_FOR);
+        let most = if expects_contention { self.largest.min(WARY_COMMIT_COMMANDS_MAX) } else { self.largest };
+        self.current.store(most.min(2 * self.commit_size()), Relaxed);
     }
 
     pub fn note_contention(&self) {
-        self.company.note();
+        self.contention.note();
     }
 
     pub fn is_contended(&self) -> bool {
-        self.company.is_within(CONTENTION_LASTS)
+        self.contention.is_within(CONTENTION_LASTS)
     }
 
     pub fn commit_size(&self) -> usize {
-        if self.is_contended() { COMMIT_COMMANDS_MAX } else { self.reached.load(Relaxed) }
+        if self.is_contended() { COMMIT_COMMANDS_MAX } else { self.current.load(Relaxed) }
     }
 
     pub fn sweep_size(&self) -> u64 {
@@ -74,14 +74,14 @@ mod tests {
     }
 
     #[test]
-    fn commits_grow_only_as_far_as_the_last_company_allows() {
+    fn commits_grow_only_as_far_as_the_last_contention_allows() {
         let batch_sizer = BatchSizer::new(Workload::Bulk);
         assert_eq!(sizes(&batch_sizer), [1024, 2048, 4096, 8192, 16_384, 24_576, 24_576]);
-        batch_sizer.company.note_at(Instant::now() + CONTENTION_EXPECTED_FOR);
+        batch_sizer.contention.note_at(Instant::now() + CONTENTION_EXPECTED_FOR);
         assert_eq!((sizes(&batch_sizer), batch_sizer.sweep_size()), ([512; 7], 12));
-        batch_sizer.company.note_at(Instant::now() - CONTENTION_LASTS);
+        batch_sizer.contention.note_at(Instant::now() - CONTENTION_LASTS);
         assert_eq!(sizes(&batch_sizer), [2048, 4096, 4096, 4096, 4096, 4096, 4096]);
-        batch_sizer.company.note_at(Instant::now() - CONTENTION_EXPECTED_FOR);
+        batch_sizer.contention.note_at(Instant::now() - CONTENTION_EXPECTED_FOR);
         assert_eq!(sizes(&batch_sizer)[6], 24_576);
         assert_eq!(sizes(&BatchSizer::new(Workload::Requests)), [512; 7]);
     }

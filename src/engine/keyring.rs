@@ -14,32 +14,40 @@ use crate::values::text::Token;
 pub struct Keyring {
     store: Store,
     configured: Option<StoredKey>,
-    /// The last reading. It answers whoever asked before this instant.
-    known: Mutex<(Instant, InForce)>,
+    cached: Mutex<CachedKeys>,
+}
+
+/// The result of the last reading of the stored keys.
+struct CachedKeys {
+    /// Whoever asked before this instant gets these keys, and anyone later reads them again.
+    expires_at: Instant,
+    keys: InForce,
 }
 
 type InForce = Result<Arc<[StoredKey]>, Failure>;
 
 impl Keyring {
     pub fn new(store: Store, configured: Option<&ApiKey>) -> Self {
-        let known = Mutex::new((Instant::now(), Err(Failure::Unavailable)));
-        Self { store, configured: configured.map(|key| key.stored(Role::Admin)), known }
+        let cached = Mutex::new(CachedKeys { expires_at: Instant::now(), keys: Err(Failure::Unavailable) });
+        Self { store, configured: configured.map(|key| key.stored(Role::Admin)), cached }
     }
 
     pub async fn in_force(&self) -> InForce {
-        let (asked_at, mut known) = (Instant::now(), self.known.lock().await);
-        if asked_at >= known.0 {
+        let asked_at = Instant::now();
+        let mut cached = self.cached.lock().await;
+        if asked_at >= cached.expires_at {
             let read_at = Instant::now();
-            *known = match self.store.api_keys().await {
+            *cached = match self.store.api_keys().await {
                 Ok(stored) => {
                     let stored = stored.into_iter().filter(|key| key.revoked_at.is_none());
-                    (read_at + KEYS_TRUSTED_FOR, Ok(self.configured.iter().cloned().chain(stored).collect()))
+                    let keys = Ok(self.configured.iter().cloned().chain(stored).collect());
+                    CachedKeys { expires_at: read_at + KEYS_TRUSTED_FOR, keys }
                 }
                 // Those who waited share the failure, instead of each waiting out its own.
-                Err(error) => (Instant::now(), Err(error.into())),
+                Err(error) => CachedKeys { expires_at: Instant::now(), keys: Err(error.into()) },
             };
         }
-        known.1.clone()
+        cached.keys.clone()
     }
 
     /// `None` if the key is not in force. The configured one needs no database.
@@ -59,7 +67,8 @@ impl Engine {
         role: Role,
         only_first: bool,
     ) -> Result<Option<ApiKey>, StoreError> {
-        let (transaction, key) = (self.0.store.begin().await?, ApiKey::generate(id));
+        let transaction = self.0.store.begin().await?;
+        let key = ApiKey::generate(id);
         let is_added = transaction.add_api_key(&key.stored(role), only_first).await?;
         transaction.commit().await.map(|()| is_added.then_some(key))
     }

@@ -20,14 +20,14 @@ use crate::store::{Located, StoreError, WriteTransaction};
 use crate::values::ledger::AccountId;
 use crate::values::text::Token;
 
-pub type Places = HashMap<RecordKey, Located>;
+pub type Locations = HashMap<RecordKey, Located>;
 
 /// Where the tokens lead that the jobs name.
 pub async fn locate(
     transaction: &WriteTransaction,
     cache: &mut AccountCache,
     jobs: &[Job],
-) -> Result<Places, StoreError> {
+) -> Result<Locations, StoreError> {
     let (cards, cash) = commands(jobs);
     let journals = transaction.journals(&journal_tokens(&cash)).await?;
     cache.locate(transaction, named(&cards, &cash, &journals)).await
@@ -39,18 +39,20 @@ impl Batch {
         transaction: &WriteTransaction,
         cache: &mut AccountCache,
         jobs: &[&Job],
-        located: Places,
+        located: Locations,
         stamps: &HashMap<AccountId, i64>,
     ) -> Result<Self, StoreError> {
-        let ((cards, cash), card_ids) = (commands(jobs.iter().copied()), owners(&located, false));
-        let (mut states, mut saved) = (BTreeMap::new(), HashMap::with_capacity(card_ids.len()));
+        let (cards, cash) = commands(jobs.iter().copied());
+        let card_ids = credit_accounts(&located);
+        let mut states = BTreeMap::new();
+        let mut saved = HashMap::with_capacity(card_ids.len());
         let stamps = card_ids.iter().filter_map(|id| Some((*id, *stamps.get(id)?)));
         for (state, row) in cache.take(transaction, stamps).await? {
             saved.insert(state.account().id, row);
             states.insert(state.account().id, state);
         }
         let accounts = || states.values().map(|state| state.account());
-        let cash_accounts = transaction.lock_cash_accounts(&owners(&located, true)).await?;
+        let cash_accounts = transaction.lock_cash_accounts(&cash_accounts(&located)).await?;
         let openings = cards.iter().filter(|it| matches!(it.action, Action::Open(_))).map(|_| 1).sum::<i64>()
             + cash.iter().filter(|it| matches!(it, BrokerageCommand::OpenAccount(_))).map(|_| 1).sum::<i64>();
         let next_account_id =
@@ -100,7 +102,8 @@ impl Batch {
 
     /// Loads the entries and records that were named, the records that those entries lean on, and what is due.
     async fn fill_states(&mut self, transaction: &WriteTransaction) -> Result<(), StoreError> {
-        let (mut entries, mut records) = (BTreeSet::new(), BTreeSet::new());
+        let mut entries = BTreeSet::new();
+        let mut records = BTreeSet::new();
         for (key @ (kind, token), Located { account, position }) in &self.located {
             match (kind, position) {
                 (Kind::Account | Kind::CashAccount, _) => false,
@@ -160,7 +163,8 @@ impl Batch {
 }
 
 fn commands<'a>(jobs: impl IntoIterator<Item = &'a Job>) -> (Vec<&'a Command>, Vec<&'a BrokerageCommand>) {
-    let (mut cards, mut cash) = (Vec::new(), Vec::new());
+    let mut cards = Vec::new();
+    let mut cash = Vec::new();
     for job in jobs {
         match &job.request.order {
             AnyCommand::Card(command) => cards.push(command),
@@ -174,9 +178,22 @@ fn journal_tokens(cash: &[&BrokerageCommand]) -> BTreeSet<Token> {
     cash.iter().filter_map(|command| command.journal().cloned()).collect()
 }
 
-pub fn owners(located: &Places, of_cash: bool) -> BTreeSet<AccountId> {
-    let wanted = located.iter().filter(|((kind, _), _)| (*kind == Kind::CashAccount) == of_cash);
-    wanted.map(|(_, place)| place.account).collect()
+/// The credit accounts that the tokens belong to.
+pub fn credit_accounts(located: &Locations) -> BTreeSet<AccountId> {
+    located
+        .iter()
+        .filter(|((kind, _), _)| *kind != Kind::CashAccount)
+        .map(|(_, place)| place.account)
+        .collect()
+}
+
+/// The cash accounts that the tokens name.
+pub fn cash_accounts(located: &Locations) -> BTreeSet<AccountId> {
+    located
+        .iter()
+        .filter(|((kind, _), _)| *kind == Kind::CashAccount)
+        .map(|(_, place)| place.account)
+        .collect()
 }
 
 fn named(

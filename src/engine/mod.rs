@@ -16,14 +16,16 @@ pub mod idempotency;
 mod keyring;
 mod last_seen;
 mod loading;
-mod parts;
+mod partition;
 mod scheduler;
+mod timing;
 mod writer;
 
 use std::sync::Arc;
 
 use serde::Serialize;
 use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::Instant;
 
 use self::batch_sizer::BatchSizer;
 pub use self::batch_sizer::Workload;
@@ -104,6 +106,7 @@ struct Job {
     request: Request,
     fingerprint: Option<String>,
     caller: Option<Caller>,
+    queued_at: Instant,
     reply: oneshot::Sender<Result<Decided, Failure>>,
 }
 
@@ -134,7 +137,10 @@ impl Job {
         let (reply, pending) = oneshot::channel();
         // Hashed here, on the caller's time and not the writer's.
         let fingerprint = idempotency::fingerprint(&request);
-        (Self { request, fingerprint, caller: Caller::current(), reply }, Pending(pending))
+        (
+            Self { request, fingerprint, caller: Caller::current(), queued_at: Instant::now(), reply },
+            Pending(pending),
+        )
     }
 }
 
@@ -150,9 +156,11 @@ impl Pending {
 
 impl Engine {
     pub fn start(store: Store, policies: Policies, workload: Workload) -> Self {
-        let (policies, batch_sizer) = (Arc::new(policies), Arc::new(BatchSizer::new(workload)));
+        let policies = Arc::new(policies);
+        let batch_sizer = Arc::new(BatchSizer::new(workload));
         let (queue, jobs) = mpsc::channel(batch_sizer.queue_size());
-        let ((stopping, stop), outage) = (watch::channel(false), Arc::default());
+        let (stopping, stop) = watch::channel(false);
+        let outage = Arc::default();
         let writer = writer::Writer::new(
             store.clone(),
             Arc::clone(&policies),
@@ -220,7 +228,8 @@ impl Engine {
     ) -> Result<IndexRate, Failure> {
         let transaction = self.0.store.begin().await?;
         transaction.lock_shared().await?;
-        let (now, known) = (transaction.now().await?, transaction.index_rates().await?);
+        let now = transaction.now().await?;
+        let known = transaction.index_rates().await?;
         let rate = IndexRate { index, value, from: from.unwrap_or(now), recorded_at: now };
         if let Some(same) = rate.repeat_among(&known, from.is_some())? {
             return Ok(same.clone());

@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 
 use tokio::time::{self, Instant, MissedTickBehavior};
+use tracing::{Instrument, debug_span};
 
 use super::{Answer, Engine, Failure, Request};
 use crate::brokerage::command::{BrokerageCommand, Decision};
@@ -33,8 +34,13 @@ impl Engine {
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             ticks.tick().await;
-            // A failure has been logged, and the next sweep tries again.
-            let Ok(sweep) = self.sweep(&|_| {}).await else { continue };
+            let sweep = match self.sweep(&|_| {}).instrument(debug_span!("sweep")).await {
+                Ok(sweep) => sweep,
+                Err(failure) => {
+                    tracing::error!("cannot finish a sweep, so the next will try again: {failure}");
+                    continue;
+                }
+            };
             for (account, reason) in &sweep.failed {
                 tracing::error!(%account, "cannot do what is due: {reason}");
             }
@@ -46,7 +52,8 @@ impl Engine {
 
     /// Does everything that is due now.
     pub async fn sweep(&self, progress: &(impl Fn(&Sweep) + Sync)) -> Result<Sweep, Failure> {
-        let (store, mut sweep) = (&self.0.store, Sweep::default());
+        let store = &self.0.store;
+        let mut sweep = Sweep::default();
         let now = store.now().await?;
         let catch_up = |account: &Token| Command::on(account, Action::CatchUp).into();
         let settle = |journal: &Token| BrokerageCommand::Decide(journal.clone(), Decision::Settle).into();
@@ -70,7 +77,8 @@ impl Engine {
     {
         let mut next = Some(Paging::first(self.0.batch_sizer.sweep_size()));
         while let Some(paging) = next {
-            let (start, page) = (Instant::now(), due(paging).await?);
+            let start = Instant::now();
+            let page = due(paging).await?;
             let mut queued = Vec::new();
             for account in page.items {
                 queued.push((self.enqueue(request(&account)).await?, account));

@@ -1,34 +1,48 @@
 //! The task that turns the queue into commits, and decides what to do when one fails.
 
+use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
+use tracing::{Instrument, debug_span};
 
 use super::account_cache::AccountCache;
 use super::batch::{Batch, Stop};
 use super::batch_sizer::BatchSizer;
 use super::last_seen::LastSeen;
-use super::{Decided, Failure, Job, Policies};
-use super::{loading, parts};
+use super::timing::{CommitTiming, Phase, milliseconds};
+use super::{Decided, Failure, Job, Policies, loading, partition};
+use crate::credit::model::record::RecordKey;
 use crate::limits::COMMIT_ATTEMPTS_MAX;
 use crate::metrics::METRICS;
 use crate::store::{self, Encoded, Store, StoreError, WriteTransaction, Written};
+use crate::values::ledger::AccountId;
 
 type Decisions = Vec<Result<Decided, Failure>>;
 
-enum Setback {
-    /// Rolled back, so it is safe to try again.
+/// Why one attempt at a group commit failed.
+enum AttemptError {
+    /// The transaction was rolled back, so it is safe to try again.
     Store(StoreError),
-    Panic,
-    /// It can be neither parted nor decided whole.
+    /// A bug, with what the panic said.
+    Panic(String),
+    /// The group cannot be partitioned, and is too large to be decided whole.
     TooLarge,
-    /// It may have been applied, and trying again could post twice.
+    /// The commit may have been applied, so trying again could post twice.
     Unconfirmed(StoreError),
 }
 
-impl From<StoreError> for Setback {
+impl AttemptError {
+    fn of_panicked_rule(payload: Box<dyn Any + Send>) -> Self {
+        let formatted = payload.downcast_ref::<String>().map(String::as_str);
+        let message = formatted.or_else(|| payload.downcast_ref::<&str>().copied());
+        Self::Panic(format!("a rule panicked: {}", message.unwrap_or("it gave no message")))
+    }
+}
+
+impl From<StoreError> for AttemptError {
     fn from(error: StoreError) -> Self {
         Self::Store(error)
     }
@@ -56,7 +70,8 @@ impl Writer {
     pub async fn run(mut self, mut queue: mpsc::Receiver<Job>, mut stop: watch::Receiver<bool>) {
         let checkpoints = tokio::spawn(self.store.clone().checkpoint_regularly());
         loop {
-            let (mut jobs, is_open) = (Vec::new(), !queue.is_closed());
+            let mut jobs = Vec::new();
+            let is_open = !queue.is_closed();
             tokio::select! {
                 count = queue.recv_many(&mut jobs, self.batch_sizer.commit_size()) => match count {
                     0 => return checkpoints.abort(),
@@ -92,18 +107,37 @@ impl Writer {
     }
 
     async fn commit(&mut self, jobs: &[Job]) -> Result<Decisions, Failure> {
-        let mut attempts = 1;
+        let queue_wait = jobs.first().map(|oldest| oldest.queued_at.elapsed()).unwrap_or_default();
+        let mut timing = CommitTiming::new(jobs.len(), queue_wait);
+        let span = debug_span!("group_commit", commands = jobs.len(), queue_ms = milliseconds(queue_wait));
+        let result = self.attempt_until_settled(jobs, &mut timing).instrument(span).await;
+        timing.warn_if_slow(result.is_ok());
+        result
+    }
+
+    /// Tries again only where another process won a race, since the next attempt will see what that one wrote.
+    async fn attempt_until_settled(
+        &mut self,
+        jobs: &[Job],
+        timing: &mut CommitTiming,
+    ) -> Result<Decisions, Failure> {
         loop {
-            return match self.attempt(jobs).await {
+            timing.attempt += 1;
+            return match self.attempt(jobs, timing).await {
                 Ok(decisions) => Ok(decisions),
-                Err(Setback::Store(error)) if error.is_lost_race() && attempts < COMMIT_ATTEMPTS_MAX => {
-                    attempts += 1;
+                Err(AttemptError::Store(error))
+                    if error.is_lost_race() && timing.attempt < COMMIT_ATTEMPTS_MAX =>
+                {
+                    tracing::debug!(attempt = timing.attempt, %error, "lost a race, and will try again");
                     continue;
                 }
-                Err(Setback::Store(error)) => Err(error.into()),
-                Err(Setback::Panic) => Err(Failure::Internal("a rule panicked".to_owned())),
-                Err(Setback::TooLarge) => Err(Failure::Internal("the group is too large".to_owned())),
-                Err(Setback::Unconfirmed(error)) => {
+                Err(AttemptError::Store(error)) => Err(error.into()),
+                Err(AttemptError::Panic(cause)) => {
+                    tracing::error!("{cause}");
+                    Err(Failure::Internal(cause))
+                }
+                Err(AttemptError::TooLarge) => Err(Failure::Internal("the group is too large".to_owned())),
+                Err(AttemptError::Unconfirmed(error)) => {
                     tracing::error!("a commit of {} commands was not confirmed: {error}", jobs.len());
                     Err(Failure::Unconfirmed)
                 }
@@ -111,37 +145,43 @@ impl Writer {
         }
     }
 
-    async fn attempt(&mut self, jobs: &[Job]) -> Result<Decisions, Setback> {
-        let (start, transaction) = (Instant::now(), Arc::new(self.store.begin().await?));
-        let located = loading::locate(&transaction, &mut self.cache, jobs).await?;
-        let accounts = loading::owners(&located, false);
-        let parts = parts::split(jobs, located).ok_or(Setback::TooLarge)?;
-        let stamps = transaction.lock_accounts(&accounts).await?;
+    async fn attempt(&mut self, jobs: &[Job], timing: &mut CommitTiming) -> Result<Decisions, AttemptError> {
+        let started_at = Instant::now();
+        let transaction = Arc::new(timing.measure(Phase::Lock, self.store.begin()).await?);
+        let located =
+            timing.measure(Phase::Load, loading::locate(&transaction, &mut self.cache, jobs)).await?;
+        let accounts = loading::credit_accounts(&located);
+        timing.accounts = accounts.len() + loading::cash_accounts(&located).len();
+        let partitions = partition::split(jobs, located).ok_or(AttemptError::TooLarge)?;
+        let stamps = timing.measure(Phase::Lock, transaction.lock_accounts(&accounts)).await?;
 
-        let (mut decisions, mut written) = (Vec::with_capacity(jobs.len()), Vec::new());
+        let mut decisions = Vec::with_capacity(jobs.len());
+        let mut written = Vec::new();
         let mut unsaved: Option<Encoded> = None;
-        for part in parts {
-            let own = Vec::from_iter(part.jobs.iter().map(|job| &jobs[*job]));
-            let mut batch = Batch::load(&transaction, &mut self.cache, &own, part.located, &stamps).await?;
-            // Only now, so that the loading did not have to wait for it.
+        for partition in partitions {
+            let own_jobs = Vec::from_iter(partition.jobs.iter().map(|job| &jobs[*job]));
+            let load = Batch::load(&transaction, &mut self.cache, &own_jobs, partition.located, &stamps);
+            let mut batch = timing.measure(Phase::Load, load).await?;
+            // The previous partition is saved after this one is loaded, because both need the one connection.
             let saving = unsaved.take().map(|encoded| {
                 let transaction = Arc::clone(&transaction);
-                store::on_own_thread(async move || transaction.save(encoded).await)
+                let span = debug_span!("background_save");
+                store::on_own_thread(async move || transaction.save(encoded).instrument(span).await)
             });
-            decisions.extend(part.jobs.into_iter().zip(self.decide(&transaction, &mut batch, &own).await?));
-            unsaved = Some(batch.finish(&mut self.cache));
+            let decided = self.decide(&transaction, &mut batch, &own_jobs, timing).await?;
+            decisions.extend(partition.jobs.into_iter().zip(decided));
+            unsaved = Some(timing.measure(Phase::Save, async { batch.finish(&mut self.cache) }).await);
             if let Some(saving) = saving {
-                written.push(saving.await.map_err(|_| Setback::Panic)??);
+                let saved = timing.measure(Phase::Save, saving).await;
+                written.push(saved.map_err(|error| AttemptError::Panic(format!("saving failed: {error}")))??);
             }
         }
-        written.push(transaction.save(unsaved.unwrap_or_default()).await?);
-        Arc::into_inner(transaction)
-            .expect("every saving has ended")
-            .commit()
-            .await
-            .map_err(Setback::Unconfirmed)?;
-        METRICS.commit_seconds.observe(start.elapsed().as_secs_f64());
-        written.iter().for_each(|written| self.note(written));
+        written.push(timing.measure(Phase::Save, transaction.save(unsaved.unwrap_or_default())).await?);
+        let transaction = Arc::into_inner(transaction).expect("every saving has ended");
+        timing.measure(Phase::Commit, transaction.commit()).await.map_err(AttemptError::Unconfirmed)?;
+
+        METRICS.commit_seconds.observe(started_at.elapsed().as_secs_f64());
+        written.iter().for_each(|written| self.note_written(written));
         self.batch_sizer.note_commit();
         decisions.sort_unstable_by_key(|(job, _)| *job);
         Ok(decisions.into_iter().map(|(_, decision)| decision).collect())
@@ -152,24 +192,42 @@ impl Writer {
         transaction: &WriteTransaction,
         batch: &mut Batch,
         jobs: &[&Job],
-    ) -> Result<Decisions, Setback> {
+        timing: &mut CommitTiming,
+    ) -> Result<Decisions, AttemptError> {
         let mut decisions = Vec::with_capacity(jobs.len());
+        loop {
+            let rules = async { self.decide_loaded(batch, jobs, &mut decisions) };
+            let Some((account, records)) = timing.measure(Phase::Rules, rules).await? else {
+                return Ok(decisions);
+            };
+            timing.measure(Phase::Load, batch.supply(transaction, account, records)).await?;
+        }
+    }
+
+    /// Decides the jobs that have no decision yet. Stops at one that needs more of an account loaded, and gives what.
+    fn decide_loaded(
+        &self,
+        batch: &mut Batch,
+        jobs: &[&Job],
+        decisions: &mut Decisions,
+    ) -> Result<Option<(AccountId, Vec<RecordKey>)>, AttemptError> {
         while let Some(job) = jobs.get(decisions.len()) {
             // After a panic the batch is dropped unsaved, so nothing half-done can be seen.
             let decision = panic::catch_unwind(AssertUnwindSafe(|| batch.decide(job, &self.policies)));
-            match decision.map_err(|_| Setback::Panic)? {
+            match decision.map_err(AttemptError::of_panicked_rule)? {
                 Ok(answer) => decisions.push(Ok(answer)),
                 Err(Stop::Refused(refusal)) => decisions.push(Err(refusal)),
-                Err(Stop::Needs(account, records)) => batch.supply(transaction, account, records).await?,
+                Err(Stop::Needs(account, records)) => return Ok(Some((account, records))),
             }
         }
-        Ok(decisions)
+        Ok(None)
     }
 
-    fn note(&mut self, Written { head: [before, after], postings, statements }: &Written) {
-        METRICS.postings.inc_by(*postings as u64);
-        METRICS.statements.inc_by(*statements as u64);
-        if self.last_commit.replace(*after).is_some_and(|last| *before > last) {
+    fn note_written(&mut self, written: &Written) {
+        METRICS.postings.inc_by(written.postings as u64);
+        METRICS.statements.inc_by(written.statements as u64);
+        // A gap in the commit numbers means that another process has written.
+        if self.last_commit.replace(written.last_commit).is_some_and(|own| written.previous_commit > own) {
             self.batch_sizer.note_contention();
         }
     }

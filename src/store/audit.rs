@@ -3,15 +3,16 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::RangeInclusive;
 
+use entity::enums::JournalStatus;
 use entity::{account, cash_account, entry, journal, line, movement, record, statement, token};
 use sea_orm::sea_query::{Expr, ExprTrait};
 use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 
 use super::chain::{self, Break, Walk};
-use super::page::{self, Paging};
-use super::{Database, Result, Store, StoreError, brokerage, index_rates, rows};
+use super::page::{self, Listed, Paging, Position};
+use super::{Database, Result, Store, StoreError, brokerage, index_rates, line_items, rows};
 use crate::brokerage::account::{CashAccount, CashAudit, Source};
-use crate::brokerage::journal::{BrokerageJournal, JournalStatus};
+use crate::brokerage::journal::BrokerageJournal;
 use crate::credit::audit::{Audit, Report};
 use crate::credit::commands::recompute::Finding;
 use crate::credit::model::entry::Posted;
@@ -43,13 +44,15 @@ impl Store {
         let mut next = Some(Paging::first(VERIFY_ROWS_MAX));
         while let Some(paging) = next {
             let snapshot = self.reader.begin_snapshot().await?;
+            let by_id = (None, account::Column::Id);
             let accounts =
-                page::fetch(&snapshot, account::Entity::find(), (None, account::Column::Id), paging).await?;
+                page::fetch_tokens(&snapshot, account::Entity::find(), account::Column::Token, by_id, paging)
+                    .await?;
             let index_rates = index_rates::all(&snapshot).await?;
-            for row in accounts.items {
-                let token = row.token.clone();
+            // Each row is read on its own, so that a damaged one is reported and the others are still checked.
+            for Listed { position: Position(_, id), token } in accounts.items {
                 let mut report = |difference: &str| report(&token, difference);
-                match verification.audit(&snapshot, row, &index_rates, &mut report).await {
+                match verification.audit(&snapshot, id, &index_rates, &mut report).await {
                     Ok(Report { differences, findings }) => {
                         differences.iter().for_each(|difference| report(difference));
                         findings.iter().for_each(|finding| note(&token, finding));
@@ -97,12 +100,14 @@ impl Verification {
     async fn audit(
         &mut self,
         snapshot: &Database,
-        row: account::Model,
+        id: i64,
         index_rates: &[IndexRate],
         report: &mut impl FnMut(&str),
     ) -> Result<Report> {
-        let (id, last_sequence, last_hash, mut walk) =
-            (row.id, row.last_sequence, row.last_hash.clone(), Walk::default());
+        let row = snapshot.one(account::Entity::find_by_id(id)).await?.ok_or(StoreError::Missing)?;
+        let last_sequence = row.last_sequence;
+        let last_hash = row.last_hash.clone();
+        let mut walk = Walk::default();
         let statements = snapshot
             .all(
                 statement::Entity::find()
@@ -146,15 +151,15 @@ impl Verification {
 
         name_removed(snapshot, id, walk.next_sequence()..=last_sequence, report).await?;
 
-        let (mut after, key) =
-            ([String::new(), String::new()], [record::Column::Kind, record::Column::Token]);
+        let key = [record::Column::Kind, record::Column::Token];
+        let mut after = [String::new(), String::new()];
         loop {
             let later = Expr::tuple(key.map(Expr::col)).gt(Expr::tuple(after.map(Expr::val)));
             let select = record::Entity::find().filter(record::Column::AccountId.eq(id)).filter(later);
             let found =
                 snapshot.all(select.order_by_asc(key[0]).order_by_asc(key[1]).limit(VERIFY_ROWS_MAX)).await?;
             let Some(last) = found.last() else { return Ok(audit.finish(index_rates)) };
-            after = [last.kind.clone(), last.token.clone()];
+            after = [last.kind.to_string(), last.token.clone()];
             for row in found {
                 audit.record(&rows::record(row)?);
             }
@@ -163,7 +168,8 @@ impl Verification {
 
     /// In one snapshot, since what left one account must have reached another.
     async fn audit_cash(&mut self, snapshot: &Database, report: &mut impl FnMut(&str, &str)) -> Result<()> {
-        let (mut in_flight, mut next) = (BTreeMap::new(), Some(Paging::first(VERIFY_ROWS_MAX)));
+        let mut in_flight = BTreeMap::new();
+        let mut next = Some(Paging::first(VERIFY_ROWS_MAX));
         while let Some(paging) = next {
             let accounts =
                 page::fetch(snapshot, cash_account::Entity::find(), (None, cash_account::Column::Id), paging)
@@ -204,8 +210,10 @@ impl Verification {
                 vec![format!("its cash is stored as both {} and {} cents", row.cash, account.cash.total)],
             ));
         }
-        let (mut audit, mut next) = (CashAudit::new(&account), Some(Paging::first(VERIFY_ROWS_MAX)));
-        let (mut walk, mut differences) = (Walk::default(), Vec::new());
+        let mut audit = CashAudit::new(&account);
+        let mut next = Some(Paging::first(VERIFY_ROWS_MAX));
+        let mut walk = Walk::default();
+        let mut differences = Vec::new();
         self.accounts += 1;
         while let Some(paging) = next {
             let lines = page::fetch(
@@ -225,7 +233,8 @@ impl Verification {
                         format!("line {} of {}: was edited or inserted", row.sequence, row.token)
                     }
                 }));
-                let (symbol, line) = (row.symbol.clone(), brokerage::line(row)?);
+                let symbol = row.symbol.clone();
+                let line = brokerage::line(row)?;
                 *in_flight.entry(symbol).or_default() +=
                     if line.source == Source::Transfer { line.change.into() } else { 0 };
                 audit.line(&line, movements.get(&line.sequence).map_or(&[], Vec::as_slice));
@@ -233,9 +242,8 @@ impl Verification {
             }
             next = lines.next.map(|position| paging.after(position));
         }
-        let pending = journal::Column::FromId
-            .eq(row.id)
-            .and(journal::Column::Status.eq(JournalStatus::Pending.to_string()));
+        let pending =
+            journal::Column::FromId.eq(row.id).and(journal::Column::Status.eq(JournalStatus::Pending));
         for row in snapshot.all(journal::Entity::find().filter(pending)).await? {
             audit.pending(&rows::from_json::<BrokerageJournal>(&row.body)?.asked.asset);
         }
@@ -263,8 +271,7 @@ impl Verification {
             .await?;
         for row in stored {
             let movement = rows::movement(&row)?;
-            self.trial_balance.entry(movement.debit).or_default().0 += movement.amount;
-            self.trial_balance.entry(movement.credit).or_default().1 += movement.amount;
+            line_items::book(&mut self.trial_balance, movement);
             movements.entry(row.sequence).or_default().push(movement);
         }
         Ok(movements)

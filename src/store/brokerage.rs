@@ -1,10 +1,11 @@
 //! Cash accounts, journals and prices.
 
-use entity::{cash_account, journal, line, price};
-use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::entries::any_of;
+use entity::{cash_account, enums, journal, line, price};
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter};
+
+use super::entries::any_value_of;
 use super::{Database, Result, bulk, chain, page, rows};
 use super::{Page, Paging, Span, Store, WriteTransaction};
 use crate::brokerage::account::{CashAccount, Line};
@@ -49,7 +50,7 @@ pub(super) fn line(row: line::Model) -> Result<Line> {
     Ok(Line {
         account: AccountId(row.account_id),
         sequence: row.sequence,
-        source: rows::parse(&row.source)?,
+        source: row.source.into(),
         token: rows::parse(&row.token)?,
         symbol: row.symbol.as_deref().map(rows::parse).transpose()?,
         change: row.change,
@@ -86,8 +87,11 @@ impl Store {
     pub async fn journals(&self, filter: &JournalFilter, paging: Paging) -> Result<Page<BrokerageJournal>> {
         let condition = Condition::all()
             .add(filter.created.on(journal::Column::CreatedAt))
-            .add_option(any_of(journal::Column::Status, filter.status))
-            .add_option(any_of(journal::Column::EntryType, filter.journal_type))
+            .add_option(any_value_of(journal::Column::Status, filter.status.map(enums::JournalStatus::from)))
+            .add_option(any_value_of(
+                journal::Column::EntryType,
+                filter.journal_type.map(enums::JournalType::from),
+            ))
             .add_option(filter.from.map(|id| journal::Column::FromId.eq(id.0)))
             .add_option(filter.to.map(|id| journal::Column::ToId.eq(id.0)));
         let found = page::fetch(
@@ -102,7 +106,8 @@ impl Store {
 
     pub async fn due_journals(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let due = journal::Entity::find().filter(journal::Column::DueAt.lte(now.micros()));
-        page::fetch(&self.reader, due, (Some(journal::Column::DueAt), journal::Column::Number), paging)
+        let sort = (Some(journal::Column::DueAt), journal::Column::Number);
+        page::fetch_tokens(&self.reader, due, journal::Column::Token, sort, paging)
             .await?
             .try_map(|row| rows::parse(&row.token))
     }
@@ -132,7 +137,8 @@ impl WriteTransaction {
             symbol: symbol.to_string(),
             price: price.0,
         };
-        let (transaction, changed) = (&self.transaction, &brokerage.changed);
+        let transaction = &self.transaction;
+        let changed = &brokerage.changed;
         bulk::upsert(
             transaction,
             changed.accounts.values().map(account).collect::<Vec<_>>(),
@@ -157,7 +163,7 @@ impl WriteTransaction {
             let row = line::Model {
                 account_id: it.account.0,
                 sequence: it.sequence,
-                source: it.source.to_string(),
+                source: it.source.into(),
                 token: it.token.to_string(),
                 symbol: it.symbol.as_ref().map(Symbol::to_string),
                 change: it.change,
@@ -184,8 +190,8 @@ impl WriteTransaction {
         let row = |it: &BrokerageJournal| journal::Model {
             token: it.token.to_string(),
             number: first_events[&it.token],
-            entry_type: it.journal_type().to_string(),
-            status: it.status.to_string(),
+            entry_type: it.journal_type().into(),
+            status: it.status.into(),
             from_id: it.from_id.0,
             to_id: it.to_id.0,
             due_at: it.due.map(|(at, _)| at.micros()),

@@ -2,32 +2,32 @@
 //!
 //! The text of a statement does not depend on the number of rows, so each is parsed and planned once.
 
-use sea_orm::{
-    ActiveModelTrait, DbBackend, EntityName, EntityTrait, IdenStatic, IntoActiveModel, Iterable, ModelTrait,
-    PrimaryKeyToColumn, Value,
-};
+use entity::{CarriedRow, Cell};
+use sea_orm::{DbBackend, EntityName, EntityTrait, IdenStatic, Iterable, ModelTrait, PrimaryKeyToColumn};
+use tracing::debug_span;
 
 use super::Result;
 use super::driver::{self, Database, Found, Parameters};
+use super::trace::timed;
 use crate::limits::{COPY_ROWS_MIN, ROWS_PER_STATEMENT_MAX};
 
 type ColumnOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::Column;
-type ActiveOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::ActiveModel;
 
-pub trait Row: ModelTrait + IntoActiveModel<ActiveOf<Self>> {}
-impl<M: ModelTrait + IntoActiveModel<ActiveOf<M>>> Row for M {}
-
-pub async fn insert<M: Row>(connection: &Database, rows: Vec<M>) -> Result<()> {
+pub async fn insert<M: CarriedRow>(connection: &Database, rows: Vec<M>) -> Result<()> {
     insert_into(connection, M::Entity::default().table_name(), rows).await
 }
 
 /// For rows that are read through a view.
-pub async fn insert_into<M: Row>(connection: &Database, table: &str, rows: Vec<M>) -> Result<()> {
+pub async fn insert_into<M: CarriedRow>(connection: &Database, table: &str, rows: Vec<M>) -> Result<()> {
     write(connection, table, rows, "").await
 }
 
 /// Where a row's key exists already, overwrites its `changed` columns.
-pub async fn upsert<M: Row>(connection: &Database, rows: Vec<M>, changed: &[ColumnOf<M>]) -> Result<()> {
+pub async fn upsert<M: CarriedRow>(
+    connection: &Database,
+    rows: Vec<M>,
+    changed: &[ColumnOf<M>],
+) -> Result<()> {
     // A commit has nothing for most tables.
     if rows.is_empty() {
         return Ok(());
@@ -39,15 +39,21 @@ pub async fn upsert<M: Row>(connection: &Database, rows: Vec<M>, changed: &[Colu
 }
 
 /// Leaves alone the rows whose keys exist.
-pub async fn insert_missing<M: Row>(connection: &Database, rows: Vec<M>) -> Result<()> {
+pub async fn insert_missing<M: CarriedRow>(connection: &Database, rows: Vec<M>) -> Result<()> {
     write(connection, M::Entity::default().table_name(), rows, "ON CONFLICT DO NOTHING").await
 }
 
-async fn write<M: Row>(connection: &Database, table: &str, rows: Vec<M>, on_conflict: &str) -> Result<()> {
+async fn write<M: CarriedRow>(
+    connection: &Database,
+    table: &str,
+    rows: Vec<M>,
+    on_conflict: &str,
+) -> Result<()> {
     if rows.is_empty() {
         return Ok(());
     }
-    let (width, columns) = (ColumnOf::<M>::iter().count(), columns::<M::Entity>());
+    let width = ColumnOf::<M>::iter().count();
+    let columns = columns::<M::Entity>();
     let (sql, parameters): (_, fn(_, _) -> _) = match connection.backend() {
         // Any failure rolls the transaction back, so SQLite need not keep a journal to undo the one statement.
         DbBackend::Sqlite => {
@@ -66,30 +72,28 @@ async fn write<M: Row>(connection: &Database, table: &str, rows: Vec<M>, on_conf
     while rows.len() > 0 {
         let mut values = Vec::with_capacity(width * rows.len().min(ROWS_PER_STATEMENT_MAX));
         for row in rows.by_ref().take(ROWS_PER_STATEMENT_MAX) {
-            let mut row = row.into_active_model();
-            for column in ColumnOf::<M>::iter() {
-                values.push(row.take(column).unwrap());
-            }
+            row.append_to(&mut values);
         }
-        connection.run(sql.clone(), parameters(width, values)).await?;
+        let span = debug_span!("write_rows", table, rows = values.len() / width);
+        timed(span, connection.run(sql.clone(), parameters(width, values))).await?;
     }
     Ok(())
 }
 
 /// The rows with these primary keys.
-pub async fn find<E: EntityTrait<Model: Default>, const N: usize>(
+pub async fn find<E: EntityTrait<Model: CarriedRow>, const N: usize>(
     connection: &Database,
-    keys: impl IntoIterator<Item = [Value; N]>,
+    keys: impl IntoIterator<Item = [Cell; N]>,
 ) -> Result<Vec<E::Model>> {
     let matches = (1..).zip(key_columns::<E>()).map(|(at, column)| format!("{} = ?{at}", column.as_str()));
     find_where::<E, N>(connection, &matches.collect::<Vec<_>>().join(" AND "), keys).await
 }
 
 /// The rows that meet `condition` for any of the keys, whose parts it calls `?1` and up.
-pub async fn find_where<E: EntityTrait<Model: Default>, const N: usize>(
+pub async fn find_where<E: EntityTrait<Model: CarriedRow>, const N: usize>(
     connection: &Database,
     condition: &str,
-    keys: impl IntoIterator<Item = [Value; N]>,
+    keys: impl IntoIterator<Item = [Cell; N]>,
 ) -> Result<Vec<E::Model>> {
     let keys = Vec::from_iter(keys);
     if keys.is_empty() {
@@ -113,22 +117,25 @@ impl Lookup<'_> {
     pub async fn run<const N: usize>(
         &self,
         connection: &Database,
-        keys: impl IntoIterator<Item = [Value; N]>,
+        keys: impl IntoIterator<Item = [Cell; N]>,
     ) -> Result<Found> {
-        let (Self { table, columns, condition, locks }, keys) = (self, Vec::from_iter(keys).into_flattened());
+        let Self { table, columns, condition, locks } = self;
+        let keys = Vec::from_iter(keys).into_flattened();
         if keys.is_empty() {
             return Ok(Found::default());
         }
         let mut sql = format!("SELECT {columns} FROM {table} WHERE {condition}");
         if connection.backend() == DbBackend::Postgres {
-            let (search, lock) = (sql.replace('?', "column"), if *locks { "FOR UPDATE" } else { "" });
+            let search = sql.replace('?', "column");
+            let lock = if *locks { "FOR UPDATE" } else { "" };
             // This fixes the order of the join, whatever the planner believes of the table's size.
             sql = format!(
                 "SELECT found.* FROM ({}) given, LATERAL ({search} OFFSET 0 {lock}) found",
                 unnested(N)
             );
         }
-        connection.run(sql, Parameters::Rows(N, keys)).await
+        let span = debug_span!("find_rows", table, keys = keys.len() / N, locks);
+        timed(span, connection.run(sql, Parameters::Rows(N, keys))).await
     }
 }
 

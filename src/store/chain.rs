@@ -3,6 +3,7 @@
 //! The fields and their order are part of the stored format. A new column is hashed only where it is not NULL.
 
 use entity::{entry, line};
+use sea_orm::ActiveEnum;
 use sha2::{Digest, Sha256};
 
 struct RowHasher(Sha256);
@@ -19,9 +20,9 @@ impl RowHasher {
     }
 
     /// Each ends in a byte that UTF-8 never uses, so that text cannot move between fields unseen.
-    fn texts<'a>(mut self, texts: impl IntoIterator<Item = Option<&'a String>>) -> Self {
+    fn texts<'a>(mut self, texts: impl IntoIterator<Item = Option<&'a str>>) -> Self {
         for text in texts {
-            self.0.update(text.map_or(&[0xfe][..], String::as_bytes));
+            self.0.update(text.map_or(&[0xfe][..], str::as_bytes));
             self.0.update([0xff]);
         }
         self
@@ -43,17 +44,22 @@ pub fn of_entry(previous: &[u8], row: &entry::Model) -> Vec<u8> {
             row.running_balance,
             row.moved.unwrap_or(0),
         ])
-        .texts([&row.token, &row.entry_type, &row.entry_group, &row.user_token].map(Some))
-        .texts([&row.detail_token, &row.memo, &row.detail].map(Some))
-        .texts([&row.card_token, &row.related_token, &row.root_token, &row.placement].map(Option::as_ref))
-        .texts([&row.created_by, &row.debit, &row.credit].map(Option::as_ref))
+        .texts([&*row.token, &*row.entry_type, &*row.entry_group, &*row.user_token].map(Some))
+        .texts([&*row.detail_token, &*row.memo, &*row.detail].map(Some))
+        .texts([&row.card_token, &row.related_token, &row.root_token, &row.placement].map(Option::as_deref))
+        .texts([row.created_by.as_deref(), row.debit.as_deref(), row.credit.as_deref()])
         .hash()
 }
 
 pub fn of_line(previous: &[u8], row: &line::Model) -> Vec<u8> {
     RowHasher::after(previous)
         .numbers(&[row.account_id, row.sequence, row.change])
-        .texts([Some(&row.source), Some(&row.token), row.symbol.as_ref(), Some(&row.description)])
+        .texts([
+            Some(&*row.source.to_value()),
+            Some(&*row.token),
+            row.symbol.as_deref(),
+            Some(&*row.description),
+        ])
         .hash()
 }
 
@@ -83,7 +89,8 @@ impl Walk {
         } else {
             (hash(&self.hash) != stored).then_some(Break::Altered)
         };
-        (self.sequence, self.hash) = (sequence, stored.to_vec());
+        self.sequence = sequence;
+        self.hash = stored.to_vec();
         fault
     }
 

@@ -55,7 +55,8 @@ impl Checkpoints {
     }
 
     async fn empty(&self, mut log: Log, writer_lock: &WriterFileLock) -> Result<()> {
-        let (file, mut setbacks) = (self.file, 0);
+        let file = self.file;
+        let mut setbacks = 0;
         while log.left() > CHECKPOINT_LAST_PAGES && setbacks < CHECKPOINT_SETBACKS_MAX {
             // A long reading holds the rest back, or another process is at it.
             if self.run("PASSIVE").await?.copied <= log.copied {
@@ -85,14 +86,17 @@ fn write_out(file: &File) -> io::Result<()> {
         if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
     };
     let length = i64::try_from(file.metadata()?.len()).map_err(io::Error::other)?;
-    let (mut awaited, mut started, mut since) = (0, 0, Instant::now());
+    let mut awaited = 0;
+    let mut started = 0;
+    let mut since = Instant::now();
     while started < length {
         sync(started, started + WRITE_OUT_BYTES, libc::SYNC_FILE_RANGE_WRITE)?;
         started += WRITE_OUT_BYTES;
         // Starting takes time only where pages have changed, so this counts those.
         if since.elapsed() > WRITE_OUT_BURST {
             sync(awaited, started, libc::SYNC_FILE_RANGE_WAIT_BEFORE)?;
-            (awaited, since) = (started, Instant::now());
+            awaited = started;
+            since = Instant::now();
         }
     }
     Ok(())
@@ -106,14 +110,17 @@ fn write_out(file: &File) -> io::Result<()> {
 impl Store {
     /// Empties the log whenever it is long or the writers rest, until it is dropped.
     pub async fn checkpoint_regularly(self) {
-        let (Some(checkpoints), Some(writer_lock)) = (&self.checkpoints, &self.writer_lock) else { return };
-        let (mut written, mut written_at) = (0, Instant::now());
+        let Some(checkpoints) = &self.checkpoints else { return };
+        let Some(writer_lock) = &self.writer_lock else { return };
+        let mut written = 0;
+        let mut written_at = Instant::now();
         loop {
             sleep(CHECKPOINT_POLL_INTERVAL).await;
             let attempt = async {
                 let log = checkpoints.run("NOOP").await?;
                 if log.written != written {
-                    (written, written_at) = (log.written, Instant::now());
+                    written = log.written;
+                    written_at = Instant::now();
                 }
                 let is_due = log.written >= SQLITE_LOG_PAGES || written_at.elapsed() > CHECKPOINT_AFTER_QUIET;
                 if is_due && log.left() > 0 { checkpoints.empty(log, writer_lock).await } else { Ok(()) }

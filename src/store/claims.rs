@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use entity::names::TokenKind;
 use entity::{entry, token};
 use foldhash::{HashMap, HashMapExt, HashSet};
 use serde::{Deserialize, Serialize};
@@ -71,14 +72,16 @@ impl ClaimKey {
 }
 
 async fn find(connection: &Database, keys: HashSet<ClaimKey>) -> Result<HashMap<ClaimKey, Claim>> {
-    let wanted =
-        Vec::from_iter(keys.iter().map(ClaimKey::columns).map(|(kind, token)| [kind.into(), token.into()]));
+    let wanted = Vec::from_iter(
+        keys.iter().map(ClaimKey::columns).map(|(kind, token)| [kind.into(), token.into_owned().into()]),
+    );
     let found = bulk::find::<token::Entity, _>(connection, wanted).await?;
     if found.is_empty() {
         return Ok(HashMap::new());
     }
     let keys: HashMap<_, _> = keys.iter().map(|key| (key.columns(), key)).collect();
-    let (mut posted, mut claims) = (card_transactions(connection, &found).await?, HashMap::new());
+    let mut posted = card_transactions(connection, &found).await?;
+    let mut claims = HashMap::new();
     for row in found {
         let answer = match (
             row.answer,
@@ -112,8 +115,10 @@ async fn card_transactions(
         read::account_tokens(connection, entries.iter().map(|row| row.account_id).collect()).await?;
     let mut transactions = HashMap::new();
     for row in entries {
-        let (key, entry) = ((row.account_id, row.sequence), rows::entry(row)?);
-        if let (Detail::Card(detail), Some(account)) = (&entry.detail, accounts.get(&AccountId(key.0))) {
+        let account_id = AccountId(row.account_id);
+        let key = (row.account_id, row.sequence);
+        let entry = rows::entry(row)?;
+        if let (Detail::Card(detail), Some(account)) = (&entry.detail, accounts.get(&account_id)) {
             transactions.extend(Transaction::of(&entry, detail, None).map(|it| (key, (account.clone(), it))));
         }
     }
@@ -147,8 +152,9 @@ pub(super) fn token_rows(unsaved: &Unsaved) -> Vec<token::Model> {
             Answer::Card(_, Outcome::Transaction(it)) if position.is_some() => rows::to_json(&it.state),
             answer => rows::to_json(answer),
         });
-        let (kind, token, fingerprint) =
-            (kind.to_owned(), token.into_owned(), first.map(|it| it.fingerprint.clone()));
+        let kind = TokenKind(kind.to_owned());
+        let token = token.into_owned();
+        let fingerprint = first.map(|it| it.fingerprint.clone());
         token::Model { kind, token, account_id: account.0, position, fingerprint, answer }
     };
     let of_cards = unsaved.states.iter().flat_map(|(account, changes)| {

@@ -118,7 +118,7 @@ impl Location {
             }
             Self::Postgres(url) => {
                 let options = Box::new(postgres_options(url)?);
-                (Connector::PostgresAttended(options.clone()), Connector::Postgres(options))
+                (Connector::PostgresDedicated(options.clone()), Connector::Postgres(options))
             }
         })
     }
@@ -161,7 +161,7 @@ async fn connect_to_migrate(connector: &Connector) -> Result<DatabaseConnection>
                     .busy_timeout(LOCK_TIMEOUT)
             })
             .clone(),
-        Connector::Postgres(postgres) | Connector::PostgresAttended(postgres) => {
+        Connector::Postgres(postgres) | Connector::PostgresDedicated(postgres) => {
             sea_orm::ConnectOptions::new("postgres://")
                 .map_sqlx_postgres_opts(move |_| *postgres.clone())
                 .clone()

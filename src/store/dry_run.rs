@@ -1,8 +1,9 @@
 //! Copying what a dry run touches into a scratch database, so that it takes no lock on the real one.
 
+use std::collections::BTreeSet;
+
 use entity::{account, entry, index_rate, installation, record, token};
 use sea_orm::{ColumnTrait, EntityTrait, QueryFilter};
-use std::collections::BTreeSet;
 
 use super::{Location, Opening, Store};
 use super::{Result, bulk};
@@ -21,7 +22,8 @@ impl Store {
 
     /// Copies these tokens, the entries that they name, and their accounts, unless the scratch has them already.
     pub async fn copy_to(&self, scratch: &Self, tokens: &BTreeSet<RecordKey>) -> Result<()> {
-        let (from, to) = (self.reader.begin_snapshot().await?, scratch.writer.begin_write().await?);
+        let from = self.reader.begin_snapshot().await?;
+        let to = scratch.writer.begin_write().await?;
         let tokens = bulk::find::<token::Entity, _>(
             &from,
             tokens.iter().map(|(kind, token)| [kind.to_string().into(), token.as_str().into()]),
@@ -33,7 +35,7 @@ impl Store {
         }
         let entries = tokens
             .iter()
-            .filter(|row| row.kind == Kind::Entry.to_string())
+            .filter(|row| *row.kind == Kind::Entry.to_string())
             .filter_map(|row| Some([row.account_id.into(), row.position?.into()]));
         bulk::insert_missing(&to, bulk::find::<entry::Entity, _>(&from, entries.collect::<Vec<_>>()).await?)
             .await?;

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use chrono::NaiveDate;
 use entity::entry::{Column, Entity};
 use sea_orm::sea_query::{Expr, ExprTrait, Query};
-use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, QueryTrait, Select};
+use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, QueryTrait, Select, Value};
 
 use super::driver::{Parameters, Row};
 use super::page::{self, Page, Paging, Position, Sort, Span, Start};
@@ -67,7 +67,8 @@ impl Store {
         let is_plain =
             matches!((order, paging.start), (EntryOrder::Created, Start::After(_) | Start::Offset(0)))
                 && *filter == EntryFilter::default();
-        let select = if is_plain { of_unseen(account) } else { self.select(account, filter).await? };
+        let select =
+            if is_plain { with_hidden_account(account) } else { self.select(account, filter).await? };
         let query =
             page::query(select.select_only().columns(rows::ENTRY_COLUMNS), order.sort(), paging).into_query();
         let mut found = if is_plain {
@@ -140,7 +141,8 @@ impl Store {
         account: &Account,
         from: Timestamp,
     ) -> Result<BTreeMap<NaiveDate, (Money, Money)>> {
-        let (impact, sequences) = (Span { from: Some(from), through: None }, Some(1..=account.last_sequence));
+        let impact = Span { from: Some(from), through: None };
+        let sequences = Some(1..=account.last_sequence);
         let sums = select(account.id, &EntryFilter { impact, sequences, ..EntryFilter::default() })
             .select_only()
             .expr(quarter_hour(Column::ImpactAt))
@@ -217,7 +219,7 @@ impl EntryOrder {
 
 /// PostgreSQL plans a statement anew each time if it hopes to gain from the values. That suits a filter, but without one
 /// only the primary key can be best, so the subquery keeps the account from its sight.
-pub(super) fn of_unseen(account: AccountId) -> Select<Entity> {
+pub(super) fn with_hidden_account(account: AccountId) -> Select<Entity> {
     Entity::find().filter(Expr::col(Column::AccountId).eq(Query::select().expr(account.0).take()))
 }
 
@@ -263,7 +265,16 @@ pub(super) fn quarter_hour(column: impl ColumnTrait) -> Expr {
     Expr::col(column).div(micros()).mul(micros())
 }
 
+/// The column holds the text of one of these values. No values give no condition.
 pub(super) fn any_of(column: impl ColumnTrait, values: impl IntoIterator<Item: ToString>) -> Option<Expr> {
-    let values: Vec<String> = values.into_iter().map(|value| value.to_string()).collect();
+    any_value_of(column, values.into_iter().map(|value| value.to_string()))
+}
+
+/// The column holds one of these values. No values give no condition.
+pub(super) fn any_value_of(
+    column: impl ColumnTrait,
+    values: impl IntoIterator<Item: Into<Value>>,
+) -> Option<Expr> {
+    let values: Vec<Value> = values.into_iter().map(Into::into).collect();
     (!values.is_empty()).then(|| column.is_in(values))
 }

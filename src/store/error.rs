@@ -16,6 +16,9 @@ pub enum StoreError {
     Unreachable(String),
     #[error("the database holds a value that cannot be read: {0}")]
     Corrupt(String),
+    /// A bug: a statement was built with a value that no column can hold.
+    #[error("a statement has a parameter that the driver cannot carry: {0}")]
+    Unsupported(String),
     #[error("there is no Revolve database here; `revolve serve` creates one")]
     Missing,
     #[error("this is a live database, and cannot become a sandbox; leave out --clock or name a new database")]

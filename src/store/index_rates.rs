@@ -9,12 +9,11 @@ use crate::credit::model::rates::IndexRate;
 /// Oldest first. An index changes a few times a year, so all of them are few.
 pub(super) async fn all(connection: &Database) -> Result<Vec<IndexRate>> {
     let rate = |row: Model| {
-        let (from, recorded_at) = (rows::instant(row.effective_at)?, rows::instant(row.recorded_at)?);
         Ok(IndexRate {
             index: rows::parse(&row.name)?,
             value: rows::from_json(&row.value)?,
-            from,
-            recorded_at,
+            from: rows::instant(row.effective_at)?,
+            recorded_at: rows::instant(row.recorded_at)?,
         })
     };
     connection
@@ -37,12 +36,11 @@ impl WriteTransaction {
     }
 
     pub async fn add_index_rate(&self, rate: &IndexRate) -> Result<()> {
-        let (effective_at, recorded_at) = (rate.from.micros(), rate.recorded_at.micros());
         let row = Model {
             name: rate.index.to_string(),
-            effective_at,
+            effective_at: rate.from.micros(),
             value: rows::to_json(&rate.value),
-            recorded_at,
+            recorded_at: rate.recorded_at.micros(),
         };
         bulk::insert(&self.transaction, vec![row]).await
     }

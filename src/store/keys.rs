@@ -20,7 +20,7 @@ pub struct Write {
 fn key(row: api_key::Model) -> Result<StoredKey> {
     Ok(StoredKey {
         id: rows::parse(&row.id)?,
-        role: rows::parse(&row.role)?,
+        role: row.role.into(),
         secret_hash: row.secret_hash,
         created_at: rows::instant(row.created_at)?,
         revoked_at: row.revoked_at.map(rows::instant).transpose()?,
@@ -59,7 +59,7 @@ impl WriteTransaction {
         }
         let row = api_key::Model {
             id: key.id.to_string(),
-            role: key.role.to_string(),
+            role: key.role.into(),
             secret_hash: key.secret_hash.clone(),
             created_at: key.created_at.micros(),
             revoked_at: None,
@@ -83,7 +83,8 @@ impl WriteTransaction {
     }
 
     pub(super) async fn record_writes(&self, writes: &[(Caller, Option<Token>)]) -> Result<()> {
-        let (created_at, first_id) = (clock::system_now().micros(), fastrand::i64(..i64::MAX / 2));
+        let created_at = clock::system_now().micros();
+        let first_id = fastrand::i64(..i64::MAX / 2);
         let row = |(id, (caller, token)): (i64, &(Caller, Option<Token>))| write::Model {
             created_at,
             id,

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, HashMap};
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 use entity::movement::Column;
-use entity::{entry, line, movement};
+use entity::{Cell, entry, line, movement};
 use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Order, SelectStatement, WindowStatement};
 use sea_orm::{
-    ColumnTrait, Condition, EntityTrait, Iterable, QueryFilter, QueryOrder, QuerySelect, QueryTrait, Value,
+    ColumnTrait, Condition, EntityTrait, Iterable, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
 };
 
 use super::driver::Row;
@@ -121,7 +121,7 @@ impl Store {
             }
         };
 
-        let keys: Vec<[Value; 2]> =
+        let keys: Vec<[Cell; 2]> =
             found.iter().map(|(row, ..)| [row.account_id.into(), row.sequence.into()]).collect();
         let memos = bulk::find::<entry::Entity, _>(&self.reader, keys.clone())
             .await?
@@ -185,8 +185,17 @@ pub type TrialBalance = BTreeMap<Ledger, (Money, Money)>;
 
 /// From a row of the ledger debited, the ledger credited and the cents.
 fn add(balance: &mut TrialBalance, row: &mut Row) -> Result<()> {
-    let (debit, credit, cents): (String, String, _) = (row.take()?, row.take()?, row.take()?);
-    balance.entry(rows::parse(&debit)?).or_default().0 += Money::from_cents(cents);
-    balance.entry(rows::parse(&credit)?).or_default().1 += Money::from_cents(cents);
+    let debit = rows::parse(&row.take::<String>()?)?;
+    let credit = rows::parse(&row.take::<String>()?)?;
+    let amount = Money::from_cents(row.take()?);
+    book(balance, Movement { debit, credit, amount });
     Ok(())
+}
+
+/// Adds a movement to the debits of one ledger account and to the credits of the other.
+pub(super) fn book(balance: &mut TrialBalance, movement: Movement) {
+    let (debits, _) = balance.entry(movement.debit).or_default();
+    *debits += movement.amount;
+    let (_, credits) = balance.entry(movement.credit).or_default();
+    *credits += movement.amount;
 }

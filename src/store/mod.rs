@@ -12,6 +12,7 @@ mod connect;
 mod driver;
 mod dry_run;
 mod entries;
+mod enums;
 mod error;
 mod index_rates;
 mod installation;
@@ -25,6 +26,7 @@ mod save;
 mod subjects;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod upgrade;
 mod webhooks;
 mod write;

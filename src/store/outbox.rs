@@ -1,17 +1,19 @@
 //! The outbox: one log of all events, numbered in the order of their commits.
 
+use entity::enums::EventKind;
 use entity::log_head;
 use entity::outbox::{Column, Entity, Model};
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
+use tracing::debug_span;
 
 use super::driver::Parameters;
+use super::enums::credit_event_kind;
+use super::trace::timed;
 use super::{Database, Result, Span, Store, StoreError, WriteTransaction, bulk, rows};
 use crate::limits::PRUNE_ROWS_MAX;
 use crate::values::clock::{self, Timestamp};
 use crate::values::ledger::AccountId;
 use crate::webhooks::outbox_event::{OutboxEvent, Subject};
-
-const JOURNAL_KIND: &str = "journal_status";
 
 #[derive(Clone, Copy, Default)]
 pub struct EventFilter {
@@ -46,7 +48,9 @@ async fn read(
     let logged = |row: Model| {
         let subject = match row.status_change {
             Some(change) => Subject::Journal(rows::from_json(&change)?),
-            None => Subject::Card(rows::parse(&row.kind)?),
+            None => Subject::Card(credit_event_kind(row.kind).ok_or_else(|| {
+                StoreError::Corrupt(format!("event {} has no change of status", row.position))
+            })?),
         };
         Ok(OutboxEvent {
             position: row.position,
@@ -116,14 +120,15 @@ impl WriteTransaction {
             "UPDATE log_head SET last_commit = last_commit + 1, last_position = last_position + $1
             RETURNING last_commit, last_position";
         let count = i64::try_from(events.len()).expect("a commit's events fit in memory");
-        let mut head = self.transaction.run(ADVANCE.to_owned(), Parameters::Once(vec![count.into()])).await?;
+        let advance = self.transaction.run(ADVANCE.to_owned(), Parameters::Once(vec![count.into()]));
+        let mut head = timed(debug_span!("lock_outbox", events = count), advance).await?;
         let (number, last): (i64, i64) = head.only(|row| Ok((row.take()?, row.take()?)))?;
         let logged_at = clock::system_now().micros();
         let row = |(position, event): (i64, &mut OutboxEvent)| {
             event.position = position;
             let (kind, status_change) = match event.subject {
-                Subject::Card(kind) => (kind.to_string(), None),
-                Subject::Journal(change) => (JOURNAL_KIND.to_owned(), Some(rows::to_json(&change))),
+                Subject::Card(kind) => (EventKind::from(kind), None),
+                Subject::Journal(change) => (EventKind::JournalStatus, Some(rows::to_json(&change))),
             };
             Model {
                 position,

@@ -1,9 +1,10 @@
 //! Sorting and paging, the same for every list.
 
+use entity::CarriedRow;
 use sea_orm::sea_query::{Expr, ExprTrait};
 use sea_orm::{
-    ColumnTrait, Condition, EntityTrait, ModelTrait, Order, QueryFilter, QueryOrder, QuerySelect, Select,
-    Value,
+    ColumnTrait, Condition, EntityTrait, ModelTrait, Order, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
+    Select, Value,
 };
 
 use super::{Database, Result};
@@ -100,7 +101,7 @@ pub(super) fn query<E: EntityTrait>(mut select: Select<E>, (by, ties): Sort<E>, 
     select.limit(paging.count + 1)
 }
 
-pub(super) async fn fetch<E: EntityTrait<Model: Default>>(
+pub(super) async fn fetch<E: EntityTrait<Model: CarriedRow>>(
     connection: &Database,
     select: Select<E>,
     (by, ties): Sort<E>,
@@ -112,4 +113,26 @@ pub(super) async fn fetch<E: EntityTrait<Model: Default>>(
         other => unreachable!("lists sort on integers, not {other:?}"),
     };
     Ok(Page::of(items, paging, |row| Position(by.map_or(0, |by| integer(row, by)), integer(row, ties))))
+}
+
+/// A row's place in the sort, and its token as it is stored.
+pub(super) struct Listed {
+    pub position: Position,
+    pub token: String,
+}
+
+/// Reads only the token of each row, so that damage to another column cannot fail the whole page.
+pub(super) async fn fetch_tokens<E: EntityTrait>(
+    connection: &Database,
+    select: Select<E>,
+    token: E::Column,
+    (by, ties): Sort<E>,
+    paging: Paging,
+) -> Result<Page<Listed>> {
+    let select = query(select, (by, ties), paging).select_only().columns(by).columns([ties, token]);
+    let items = connection.query(select.as_query()).await?.read(|row| {
+        let value = if by.is_some() { row.take()? } else { 0 };
+        Ok(Listed { position: Position(value, row.take()?), token: row.take()? })
+    })?;
+    Ok(Page::of(items, paging, |listed: &Listed| listed.position))
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use entity::names::RecordKind;
 use entity::{account, journal, record, statement, token};
 use sea_orm::sea_query::{Expr, Query};
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
@@ -9,7 +10,7 @@ use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, Quer
 use super::bulk::Lookup;
 use super::driver::Row;
 use super::entries::any_of;
-use super::page::{self, Page, Paging, Position, Span};
+use super::page::{self, Page, Paging, Span};
 use super::{Database, Result, Store, StoreError, index_rates, rows};
 use crate::credit::billing::computation::Explanation;
 use crate::credit::billing::computation::explain;
@@ -107,7 +108,7 @@ impl Store {
     }
 
     pub async fn record<T: Resource>(&self, account: AccountId, token: &Token) -> Result<Option<Record<T>>> {
-        let key = (account.0, T::KIND.to_string(), token.to_string());
+        let key = (account.0, RecordKind(T::KIND.to_string()), token.to_string());
         self.reader.one(record::Entity::find_by_id(key)).await?.map(typed).transpose()
     }
 
@@ -193,7 +194,7 @@ impl Store {
     pub async fn accounts_to_recompute(&self, paging: Paging) -> Result<Page<Token>> {
         let marked =
             account::Entity::find().filter(account::Column::Billing.contains(r#""needs_recompute":true"#));
-        page::fetch(&self.reader, marked, (None, account::Column::Id), paging)
+        page::fetch_tokens(&self.reader, marked, account::Column::Token, (None, account::Column::Id), paging)
             .await?
             .try_map(|row| rows::parse(&row.token))
     }
@@ -222,15 +223,9 @@ impl Store {
     pub async fn accounts_past_deadline(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = account::Entity::find().filter(account::Column::DueAt.lte(now.micros()));
         let sort = (Some(account::Column::DueAt), account::Column::Id);
-        let columns = [account::Column::DueAt, account::Column::Id, account::Column::Token];
-        let query = page::query(select, sort, paging).select_only().columns(columns).into_query();
-        let due = self
-            .reader
-            .query(&query)
+        page::fetch_tokens(&self.reader, select, account::Column::Token, sort, paging)
             .await?
-            .read(|row| Ok((Position(row.take()?, row.take()?), row.take()?)))?;
-        Page::<(_, String)>::of(due, paging, |(position, _)| *position)
-            .try_map(|(_, token)| rows::parse(&token))
+            .try_map(|row| rows::parse(&row.token))
     }
 
     /// Accounts with a record that is due, such as an expired authorization.

@@ -3,8 +3,8 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
+use entity::names::{EntryTypeName, GroupName, LedgerName, RecordKind, RecordStatus};
 use entity::{account, entry, movement, record, statement};
-
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -42,7 +42,7 @@ pub fn account_balances_row(account: &Account) -> account::Model {
         id: account.id.0,
         token: String::new(),
         user_token: String::new(),
-        status: String::new(),
+        status: account.status.into(),
         credit_limit: account.credit_limit.cents(),
         balance: account.balance.cents(),
         hold: account.hold.cents(),
@@ -65,7 +65,7 @@ pub fn account_row(account: &Account) -> account::Model {
     account::Model {
         token: account.token.to_string(),
         user_token: account.user_token.to_string(),
-        status: account.status.to_string(),
+
         profile: to_json(&account.profile),
         terms: to_json(&account.terms),
         ..account_balances_row(account)
@@ -85,7 +85,7 @@ pub fn account_of_any_format(row: account::Model) -> Result<Account> {
         id: AccountId(row.id),
         token: parse(&row.token)?,
         user_token: parse(&row.user_token)?,
-        status: parse(&row.status)?,
+        status: row.status.into(),
         credit_limit: Money::from_cents(row.credit_limit),
         balance: Money::from_cents(row.balance),
         hold: Money::from_cents(row.hold),
@@ -112,8 +112,8 @@ pub fn entry_row(
         account_id: account.0,
         sequence: entry.sequence,
         token: entry.token.to_string(),
-        entry_type: entry.entry_type.to_string(),
-        entry_group: entry.group.to_string(),
+        entry_type: EntryTypeName(entry.entry_type.to_string()),
+        entry_group: GroupName(entry.group.to_string()),
         amount: entry.amount.cents(),
         balance_impact: entry.balance_impact.cents(),
         hold_impact: entry.hold_impact.cents(),
@@ -130,8 +130,8 @@ pub fn entry_row(
         detail: to_json(&entry.detail),
         placement: entry.placement.as_ref().map(to_json),
         created_by: entry.created_by.as_ref().map(ToString::to_string),
-        debit: movement.map(|it| it.debit.to_string()),
-        credit: movement.map(|it| it.credit.to_string()),
+        debit: movement.map(|it| LedgerName(it.debit.to_string())),
+        credit: movement.map(|it| LedgerName(it.credit.to_string())),
         moved: movement.map(|it| it.amount.cents()),
         commit_number: 0,
         hash: Vec::new(),
@@ -205,8 +205,8 @@ pub fn movement_rows(
         account_id: account.0,
         sequence,
         leg,
-        debit: movement.debit.to_string(),
-        credit: movement.credit.to_string(),
+        debit: LedgerName(movement.debit.to_string()),
+        credit: LedgerName(movement.credit.to_string()),
         amount: movement.amount.cents(),
         journal: journal.to_owned(),
         commit_number: 0,
@@ -226,10 +226,10 @@ pub fn record_row(account: AccountId, record: &Record) -> record::Model {
     let Lifecycle { status, tag, due_at, .. } = record.lifecycle();
     record::Model {
         account_id: account.0,
-        kind: record.kind().to_string(),
+        kind: RecordKind(record.kind().to_string()),
         token: record.token.to_string(),
         ordinal: record.ordinal,
-        status,
+        status: status.map(RecordStatus),
         tag,
         due_at: due_at.map(Timestamp::micros),
         created_at: record.created_at.micros(),

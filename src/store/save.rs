@@ -45,8 +45,10 @@ pub struct Encoded {
 }
 
 pub struct Written {
-    /// The number of the latest commit, before it and after it. Only one with events or movements takes a number.
-    pub head: [i64; 2],
+    /// The number of the latest commit before this one.
+    pub previous_commit: i64,
+    /// The number of the latest commit after this one. Only a commit with events or movements takes a number.
+    pub last_commit: i64,
     pub postings: usize,
     pub statements: usize,
 }
@@ -55,31 +57,38 @@ pub struct Written {
 pub struct Saved {
     pub stamp: i64,
     pub(super) last_hash: Vec<u8>,
-    pub(super) steady: Steady,
+    pub(super) rarely_changed: RarelyChanged,
     /// None of its records is due before this.
-    pub(super) quiet_until: i64,
+    pub(super) earliest_due_at: i64,
 }
 
 impl Saved {
     pub fn may_have_due_records(&self, now: Timestamp) -> bool {
-        self.quiet_until <= now.micros()
+        self.earliest_due_at <= now.micros()
     }
 }
 
 /// What a posting seldom changes. Leaving these columns out of an update spares their indexes too.
 #[derive(PartialEq)]
-pub(super) struct Steady(AccountStatus, Money, [Timestamp; 2], Arc<Profile>, Arc<Terms>);
+pub(super) struct RarelyChanged {
+    status: AccountStatus,
+    credit_limit: Money,
+    due_at: Timestamp,
+    updated_at: Timestamp,
+    profile: Arc<Profile>,
+    terms: Arc<Terms>,
+}
 
-impl Steady {
+impl RarelyChanged {
     pub(super) fn of(account: &Account) -> Self {
-        let Account { status, credit_limit, updated_at, .. } = *account;
-        Self(
-            status,
-            credit_limit,
-            [account.due_at(), updated_at],
-            account.profile.clone(),
-            account.terms.clone(),
-        )
+        Self {
+            status: account.status,
+            credit_limit: account.credit_limit,
+            due_at: account.due_at(),
+            updated_at: account.updated_at,
+            profile: account.profile.clone(),
+            terms: account.terms.clone(),
+        }
     }
 }
 
@@ -88,18 +97,24 @@ impl WriteTransaction {
         use account::Column::*;
         let Encoded { tokens, posted_to, changed, records, statements, brokerage, writes, .. } = encoded;
         let Encoded { mut entries, mut movements, mut events, .. } = encoded;
-        let (transaction, postings) = (&self.transaction, entries.len() + brokerage.lines.len());
+        let transaction = &self.transaction;
+        let postings = entries.len() + brokerage.lines.len();
         let issued = statements.len();
-        let written = |head| Written { head, postings, statements: issued };
-        let moving =
+        let written = |previous_commit, last_commit| Written {
+            previous_commit,
+            last_commit,
+            postings,
+            statements: issued,
+        };
+        let of_postings =
             [Balance, Hold, LastSequence, LastOrdinal, WrittenAt, Billing, Delinquency, LastHash, Stamp];
-        let all = [&moving[..], &[Status, CreditLimit, DueAt, UpdatedAt, Profile, Terms]].concat();
+        let all = [&of_postings[..], &[Status, CreditLimit, DueAt, UpdatedAt, Profile, Terms]].concat();
         let of_records =
             [record::Column::Status, record::Column::DueAt, record::Column::UpdatedAt, record::Column::Body];
 
         // First, so that a race for a token is lost before anything else is written.
         bulk::insert(transaction, tokens).await?;
-        bulk::upsert(transaction, posted_to, &moving).await?;
+        bulk::upsert(transaction, posted_to, &of_postings).await?;
         bulk::upsert(transaction, changed, &all).await?;
         bulk::upsert(transaction, records, &of_records).await?;
         bulk::insert(transaction, statements).await?;
@@ -108,7 +123,8 @@ impl WriteTransaction {
 
         // Last, since other processes wait from here to the commit.
         if events.is_empty() && movements.is_empty() {
-            return Ok(written([self.last_commit().await?; 2]));
+            let last_commit = self.last_commit().await?;
+            return Ok(written(last_commit, last_commit));
         }
         let number = self.log(&mut events).await?;
         entries.iter_mut().for_each(|row| row.commit_number = number);
@@ -116,17 +132,18 @@ impl WriteTransaction {
         bulk::insert(transaction, entries).await?;
         bulk::insert_into(transaction, "other_movements", movements).await?;
         self.save_journals(&brokerage, &events).await?;
-        Ok(written([number - 1, number]))
+        Ok(written(number - 1, number))
     }
 }
 
 impl Encoded {
     /// Gives what its row will be, once written.
     fn add(&mut self, account: &Account, changes: &Changes, before: Option<Saved>) -> Saved {
-        let steady = Steady::of(account);
-        let is_steady = before.as_ref().is_some_and(|before| before.steady == steady);
-        let mut quiet_until = before.as_ref().map_or(i64::MAX, |before| before.quiet_until);
-        let (stamp, mut last_hash) = (fastrand::i64(..), before.map(|it| it.last_hash).unwrap_or_default());
+        let rarely_changed = RarelyChanged::of(account);
+        let is_only_posted_to = before.as_ref().is_some_and(|before| before.rarely_changed == rarely_changed);
+        let mut earliest_due_at = before.as_ref().map_or(i64::MAX, |before| before.earliest_due_at);
+        let stamp = fastrand::i64(..);
+        let mut last_hash = before.map(|it| it.last_hash).unwrap_or_default();
         for posted in &changes.entries {
             let row = rows::entry_row(account.id, posted, &last_hash);
             last_hash.clone_from(&row.hash);
@@ -134,17 +151,17 @@ impl Encoded {
         }
         for record in changes.records.values() {
             let row = rows::record_row(account.id, record);
-            quiet_until = quiet_until.min(row.due_at.unwrap_or(i64::MAX));
+            earliest_due_at = earliest_due_at.min(row.due_at.unwrap_or(i64::MAX));
             self.records.push(row);
         }
         self.statements.extend(changes.statements.iter().map(|it| rows::statement_row(account.id, it)));
-        let (row, list) = if is_steady {
+        let (row, list) = if is_only_posted_to {
             (rows::account_balances_row(account), &mut self.posted_to)
         } else {
             (rows::account_row(account), &mut self.changed)
         };
         list.push(account::Model { stamp, last_hash: last_hash.clone(), ..row });
-        Saved { stamp, last_hash, steady, quiet_until }
+        Saved { stamp, last_hash, rarely_changed, earliest_due_at }
     }
 }
 

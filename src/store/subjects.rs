@@ -1,8 +1,8 @@
 //! Loading the things that events name, for many events at once.
 
-use entity::{account, entry, statement};
-use sea_orm::Value;
 use std::collections::{BTreeSet, HashMap};
+
+use entity::{Cell, account, entry, statement};
 
 use super::{DetailedEntry, Located, Store};
 use super::{Result, brokerage, bulk, rows, write};
@@ -32,8 +32,10 @@ impl Store {
     }
 
     pub async fn subjects(&self, events: &[OutboxEvent]) -> Result<Subjects> {
-        let (mut ids, mut positioned, mut records, mut journals) =
-            (BTreeSet::new(), BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+        let mut ids = BTreeSet::new();
+        let mut positioned = BTreeSet::new();
+        let mut records = BTreeSet::new();
+        let mut journals = BTreeSet::new();
         for OutboxEvent { account, subject, token, .. } in events {
             let Subject::Card(event) = subject else {
                 journals.insert(token.clone());
@@ -49,7 +51,7 @@ impl Store {
         let keys = |wanted: Kind| {
             let places = located.iter().filter(move |((kind, _), _)| *kind == wanted);
             places
-                .filter_map(|(_, place)| Some([Value::from(place.account.0), place.position?.into()]))
+                .filter_map(|(_, place)| Some([Cell::from(place.account.0), place.position?.into()]))
                 .collect::<Vec<_>>()
         };
 

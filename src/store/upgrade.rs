@@ -37,11 +37,11 @@ impl Store {
                 tracing::info!("converting the accounts of an earlier release");
             }
             after = last.0;
-            let writing = self.begin().await?;
-            writing.lock_accounts(&ids).await?;
-            let index_rates = writing.index_rates().await?;
+            let transaction = self.begin().await?;
+            transaction.lock_accounts(&ids).await?;
+            let index_rates = transaction.index_rates().await?;
             for id in ids {
-                match writing.upgrade_account(id, policy, &index_rates).await {
+                match transaction.upgrade_account(id, policy, &index_rates).await {
                     Ok(()) => upgraded += 1,
                     Err(error @ StoreError::Corrupt(_)) => {
                         tracing::error!(account_id = id.0, "cannot convert: {error}")
@@ -49,7 +49,7 @@ impl Store {
                     Err(error) => return Err(error),
                 }
             }
-            writing.commit().await?;
+            transaction.commit().await?;
         }
         if upgraded > 0 {
             tracing::info!(
@@ -106,7 +106,7 @@ impl WriteTransaction {
             .all(records)
             .await?
             .into_iter()
-            .partition(|row| row.kind == Kind::Period.to_string());
+            .partition(|row| *row.kind == Kind::Period.to_string());
         let billing: ReleasedBilling = rows::from_json(&row.billing)?;
         let closed = period_rows
             .iter()

@@ -1,10 +1,10 @@
 //! Webhooks and their deliveries.
 
-use entity::{delivery, webhook};
+use entity::{delivery, enums, webhook};
 use sea_orm::sea_query::Query;
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
-use super::entries::any_of;
+use super::entries::any_value_of;
 use super::{Database, Page, Paging, Result, Store, WriteTransaction, bulk, page, rows};
 use crate::limits::{DELIVERY_BACKLOG_MAX, PRUNE_ROWS_MAX};
 use crate::values::clock::Timestamp;
@@ -28,9 +28,9 @@ async fn deliveries(
     statuses: &[DeliveryStatus],
     paging: Paging,
 ) -> Result<Page<Delivery>> {
-    let condition = Condition::all()
-        .add(delivery::Column::WebhookId.eq(webhook.id))
-        .add_option(any_of(delivery::Column::Status, statuses));
+    let condition = Condition::all().add(delivery::Column::WebhookId.eq(webhook.id)).add_option(
+        any_value_of(delivery::Column::Status, statuses.iter().copied().map(enums::DeliveryStatus::from)),
+    );
     let found = page::fetch(
         connection,
         delivery::Entity::find().filter(condition),
@@ -57,7 +57,8 @@ impl Store {
 
     /// For the active webhook that is furthest behind: the events in its waiting deliveries, and those past its cursor.
     pub async fn delivery_backlog(&self) -> Result<i64> {
-        let (head, mut most) = (self.head().await?, 0);
+        let head = self.head().await?;
+        let mut most = 0;
         for webhook in self.webhooks().await?.iter().filter(|webhook| webhook.endpoint.active) {
             let waiting = self
                 .deliveries(webhook, &[DeliveryStatus::Pending], Paging::first(2 * DELIVERY_BACKLOG_MAX))
@@ -108,7 +109,7 @@ impl WriteTransaction {
         let row = |it: &Delivery| delivery::Model {
             webhook_id: webhook.id,
             number: it.number,
-            status: it.status.to_string(),
+            status: it.status.into(),
             updated_at: now.micros(),
             body: rows::to_json(it),
         };
@@ -133,7 +134,7 @@ impl WriteTransaction {
         let spent = Condition::all()
             .add(WebhookId.eq(webhook.id))
             .add(Number.in_subquery(oldest))
-            .add(Status.ne(DeliveryStatus::Pending.to_string()))
+            .add(Status.ne(enums::DeliveryStatus::Pending))
             .add(UpdatedAt.lt(before.micros()));
         Ok(self.transaction.query(delivery::Entity::delete_many().filter(spent).as_query()).await?.changed)
     }

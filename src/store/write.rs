@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 
 use entity::{account, entry, record};
 use foldhash::HashMap;
+use tracing::debug_span;
 
 use super::bulk::Lookup;
 use super::driver::{Found, Row, Transaction};
-use super::save::{Saved, Steady};
+use super::save::{RarelyChanged, Saved};
+use super::trace::timed;
 use super::writer_lock::{self, Turn};
 use super::{Database, Result, Store, bulk, installation, rows};
 use crate::credit::model::account::Account;
@@ -34,9 +36,10 @@ pub struct Located {
 
 impl Store {
     pub async fn begin(&self) -> Result<WriteTransaction> {
-        let turn = writer_lock::turn(self.writer_lock.as_ref()).await?;
+        let turn =
+            timed(debug_span!("writer_file_lock"), writer_lock::turn(self.writer_lock.as_ref())).await?;
         Ok(WriteTransaction {
-            transaction: self.writer.begin_write().await?,
+            transaction: timed(debug_span!("begin"), self.writer.begin_write()).await?,
             sandbox: self.sandbox,
             _turn: turn,
         })
@@ -76,11 +79,13 @@ impl WriteTransaction {
         let columns = format!("{}, {FIRST_DUE}", bulk::columns::<account::Entity>());
         let lookup = Lookup { table: "accounts", columns: &columns, condition: "id = ?1", locks: false };
         lookup.run(&self.transaction, ids.iter().map(|id| [id.0.into()])).await?.read(|row| {
-            let (mut model, first_due) = (row.model::<account::Model>()?, row.take::<Option<i64>>()?);
-            let (stamp, last_hash) = (model.stamp, std::mem::take(&mut model.last_hash));
+            let mut model = row.model::<account::Model>()?;
+            let earliest_due_at = row.take::<Option<i64>>()?.unwrap_or(i64::MAX);
+            let stamp = model.stamp;
+            let last_hash = std::mem::take(&mut model.last_hash);
             let account = rows::account(model)?;
-            let (steady, quiet_until) = (Steady::of(&account), first_due.unwrap_or(i64::MAX));
-            Ok((account, Saved { stamp, last_hash, steady, quiet_until }))
+            let rarely_changed = RarelyChanged::of(&account);
+            Ok((account, Saved { stamp, last_hash, rarely_changed, earliest_due_at }))
         })
     }
 

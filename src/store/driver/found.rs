@@ -1,7 +1,8 @@
 //! What a statement gives back, read by position.
 
+use entity::{Carried, CarriedRow};
 use sea_orm::sea_query::ValueType;
-use sea_orm::{EntityTrait, Iterable, ModelTrait, Value};
+use sea_orm::{EntityTrait, IdenStatic, Iterable, ModelTrait, Value};
 
 use crate::store::{Result, StoreError};
 
@@ -39,16 +40,20 @@ impl Found {
 }
 
 impl Row<'_> {
-    pub fn take<T: ValueType>(&mut self) -> Result<T> {
-        T::try_from(self.value()?).map_err(|_| StoreError::Corrupt(format!("no {}", T::type_name())))
+    pub fn take<T: Carried>(&mut self) -> Result<T> {
+        let taken = match self.value()? {
+            Value::BigInt(None) => T::FROM_NULL,
+            value => <T as ValueType>::try_from(value).ok(),
+        };
+        taken.ok_or_else(|| StoreError::Corrupt(format!("no {}", T::type_name())))
     }
 
-    pub fn model<M: ModelTrait + Default>(&mut self) -> Result<M> {
+    pub fn model<M: CarriedRow>(&mut self) -> Result<M> {
         self.part_of_model(ColumnOf::<M>::iter())
     }
 
     /// Its other columns are left empty.
-    pub fn part_of_model<M: ModelTrait + Default>(
+    pub fn part_of_model<M: CarriedRow>(
         &mut self,
         columns: impl IntoIterator<Item = ColumnOf<M>>,
     ) -> Result<M> {
@@ -56,7 +61,9 @@ impl Row<'_> {
         for column in columns {
             match self.value()? {
                 Value::BigInt(None) => {}
-                value => model.try_set(column, value).map_err(|it| StoreError::Corrupt(it.to_string()))?,
+                value => model.try_set(column, value).map_err(|error| {
+                    StoreError::Corrupt(format!("the column {}: {error}", column.as_str()))
+                })?,
             }
         }
         Ok(model)

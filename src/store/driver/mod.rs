@@ -4,6 +4,7 @@
 //! and tests a connection after each use. That was about half the cost of a posting or a page.
 
 mod found;
+mod parameters;
 mod pool;
 mod postgres;
 mod sqlite;
@@ -11,13 +12,15 @@ mod threads;
 
 use std::sync::Arc;
 
+use entity::CarriedRow;
 use sea_orm::sea_query::SelectStatement;
-use sea_orm::{DbBackend, EntityTrait, QueryTrait, Select, Statement, StatementBuilder, Value, Values};
+use sea_orm::{DbBackend, EntityTrait, QueryTrait, Select, Statement, StatementBuilder};
 use tokio::sync::Mutex;
 
 pub use self::found::{Found, Row};
+pub use self::parameters::Parameters;
 pub use self::pool::Connector;
-use self::pool::{Effort, Lease, Pool};
+use self::pool::{Lease, Pool, Thread};
 pub use self::threads::{blocking, on_own_thread};
 use super::Result;
 use crate::limits::SLIGHT_ROWS_MAX;
@@ -35,20 +38,6 @@ pub struct Transaction {
     is_open: bool,
 }
 
-pub enum Parameters {
-    Once(Vec<Value>),
-    /// Rows of this width, end to end. SQLite runs the statement for each, and PostgreSQL gets each column as an array.
-    Rows(usize, Vec<Value>),
-    /// The same, for PostgreSQL's `COPY` in its binary format.
-    Copied(usize, Vec<Value>),
-}
-
-impl From<Option<Values>> for Parameters {
-    fn from(values: Option<Values>) -> Self {
-        Self::Once(values.map(|values| values.0).unwrap_or_default())
-    }
-}
-
 impl Database {
     /// Connects when it is first used.
     pub fn new(connector: Connector, connections_max: usize) -> Self {
@@ -60,12 +49,12 @@ impl Database {
     }
 
     pub async fn run(&self, sql: String, parameters: Parameters) -> Result<Found> {
-        self.run_with(Effort::Any, sql, parameters).await
+        self.run_with(Thread::Blocking, sql, parameters).await
     }
 
-    async fn run_with(&self, effort: Effort, sql: String, parameters: Parameters) -> Result<Found> {
+    async fn run_with(&self, thread: Thread, sql: String, parameters: Parameters) -> Result<Found> {
         let lease = self.lease().await?.lock_owned().await;
-        pool::run(lease, effort, sql, parameters).await
+        pool::run(lease, thread, sql, parameters).await
     }
 
     pub async fn execute(&self, sql: &str) -> Result<Found> {
@@ -74,21 +63,24 @@ impl Database {
 
     pub fn query<Q: StatementBuilder>(&self, query: &Q) -> impl Future<Output = Result<Found>> + use<'_, Q> {
         let Statement { sql, values, .. } = self.backend().build(query);
-        self.run(sql, values.into())
+        async move { self.run(sql, Parameters::of_built(values)?).await }
     }
 
     /// A few rows that an index leads straight to. The limit goes into the text of the statement, and any offset is dropped.
     pub async fn first(&self, mut query: SelectStatement, count: u64) -> Result<Found> {
         let Statement { sql, values, .. } = self.backend().build(query.reset_limit().reset_offset());
-        let effort = if count <= SLIGHT_ROWS_MAX { Effort::Slight } else { Effort::Any };
-        self.run_with(effort, format!("{sql} LIMIT {count}"), values.into()).await
+        let thread = if count <= SLIGHT_ROWS_MAX { Thread::Current } else { Thread::Blocking };
+        self.run_with(thread, format!("{sql} LIMIT {count}"), Parameters::of_built(values)?).await
     }
 
-    pub async fn all<E: EntityTrait<Model: Default>>(&self, select: Select<E>) -> Result<Vec<E::Model>> {
+    pub async fn all<E: EntityTrait<Model: CarriedRow>>(&self, select: Select<E>) -> Result<Vec<E::Model>> {
         self.query(select.as_query()).await?.read(Row::model)
     }
 
-    pub async fn one<E: EntityTrait<Model: Default>>(&self, select: Select<E>) -> Result<Option<E::Model>> {
+    pub async fn one<E: EntityTrait<Model: CarriedRow>>(
+        &self,
+        select: Select<E>,
+    ) -> Result<Option<E::Model>> {
         Ok(self.first(select.into_query(), 1).await?.read(Row::model)?.pop())
     }
 

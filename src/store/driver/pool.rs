@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, RecycleResult};
-use sea_orm::{DbBackend, Value};
+use sea_orm::DbBackend;
 use sqlx::postgres::PgConnectOptions;
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout};
@@ -19,18 +19,20 @@ pub enum Connector {
     Sqlite(PathBuf, String),
     Postgres(Box<PgConnectOptions>),
     /// For the writer, which has a thread of its own to wait on.
-    PostgresAttended(Box<PgConnectOptions>),
+    PostgresDedicated(Box<PgConnectOptions>),
 }
 
+/// Which thread runs a SQLite statement.
 #[derive(PartialEq)]
-pub enum Effort {
-    /// Less than handing it to another thread would take.
-    Slight,
-    Any,
+pub enum Thread {
+    /// The caller's, for a statement that takes less time than handing it to another thread would.
+    Current,
+    /// One that is allowed to block.
+    Blocking,
 }
 
 pub struct Connection {
-    link: Backend,
+    backend: Backend,
     pub is_in_transaction: bool,
     /// When its last statement ended, if that neither failed nor was given up.
     succeeded_at: Option<Instant>,
@@ -46,50 +48,29 @@ pub type Lease = managed::Object<Connector>;
 #[derive(Clone)]
 pub struct Pool(managed::Pool<Connector>);
 
-/// What the tables hold.
-pub enum Cell<'a> {
-    Integer(Option<i64>),
-    Text(Option<&'a str>),
-    Bytes(Option<&'a [u8]>),
-}
-
-impl<'a> From<&'a Value> for Cell<'a> {
-    fn from(value: &'a Value) -> Self {
-        match value {
-            Value::BigInt(number) => Self::Integer(*number),
-            Value::String(text) => Self::Text(text.as_deref()),
-            Value::Bytes(bytes) => Self::Bytes(bytes.as_deref()),
-            Value::Int(number) => Self::Integer(number.map(i64::from)),
-            // A limit or an offset.
-            Value::BigUnsigned(count) => Self::Integer(count.map(|it| it.try_into().unwrap_or(i64::MAX))),
-            other => unreachable!("no column holds {other:?}"),
-        }
-    }
-}
-
 impl managed::Manager for Connector {
     type Type = Connection;
     type Error = StoreError;
 
     async fn create(&self) -> Result<Connection> {
-        let link = match self.clone() {
+        let backend = match self.clone() {
             Self::Sqlite(path, settings) => {
                 Backend::Sqlite(blocking(move || sqlite::open(&path, &settings)).await?)
             }
             Self::Postgres(options) => Backend::Postgres(postgres::Session::open(&options).await?),
-            Self::PostgresAttended(options) => {
-                Backend::Postgres(postgres::Session::open_attended(options).await?)
+            Self::PostgresDedicated(options) => {
+                Backend::Postgres(postgres::Session::open_dedicated(options).await?)
             }
         };
-        Ok(Connection { link, is_in_transaction: false, succeeded_at: None })
+        Ok(Connection { backend, is_in_transaction: false, succeeded_at: None })
     }
 
     async fn recycle(&self, connection: &mut Connection, _: &Metrics) -> RecycleResult<StoreError> {
         let is_trusted = connection.succeeded_at.is_some_and(|at| at.elapsed() < CONNECTION_TRUSTED_FOR);
-        match &mut connection.link {
+        match &mut connection.backend {
             _ if connection.is_in_transaction => Err(RecycleError::message("it was not rolled back")),
             // This also waits for a statement that was given up, so that those cannot pile up in the server.
-            Backend::Postgres(link) if !is_trusted => Ok(link.ping().await?),
+            Backend::Postgres(session) if !is_trusted => Ok(session.ping().await?),
             _ => Ok(()),
         }
     }
@@ -105,7 +86,7 @@ impl Pool {
     pub fn backend(&self) -> DbBackend {
         match self.0.manager() {
             Connector::Sqlite(..) => DbBackend::Sqlite,
-            Connector::Postgres(_) | Connector::PostgresAttended(_) => DbBackend::Postgres,
+            Connector::Postgres(_) | Connector::PostgresDedicated(_) => DbBackend::Postgres,
         }
     }
 
@@ -122,9 +103,9 @@ impl Pool {
         let deadline = Instant::now() + CONNECTION_TIMEOUT;
         while self.0.status().size > 0 && Instant::now() < deadline {
             for connection in self.0.retain(|_, _| false).removed {
-                if let Backend::Postgres(link) = connection.link {
+                if let Backend::Postgres(session) = connection.backend {
                     // Only a courtesy to the server.
-                    link.close().await.ok();
+                    session.close().await.ok();
                 }
             }
             if self.0.status().size > 0 {
@@ -137,21 +118,21 @@ impl Pool {
 
 pub async fn run(
     mut lease: OwnedMutexGuard<Lease>,
-    effort: Effort,
+    thread: Thread,
     sql: String,
     parameters: Parameters,
 ) -> Result<Found> {
-    let Connection { link, succeeded_at, .. } = &mut **lease;
-    if let Backend::Postgres(link) = link {
+    let Connection { backend, succeeded_at, .. } = &mut **lease;
+    if let Backend::Postgres(session) = backend {
         *succeeded_at = None;
-        let found = link.run(sql, parameters).await?;
+        let found = session.run(sql, parameters).await?;
         *succeeded_at = Some(Instant::now());
         return Ok(found);
     }
     // The lease goes along, so that it lasts as long as the statement even if nobody waits for that.
-    let work = move || match &lease.link {
-        Backend::Sqlite(link) => sqlite::run(link, &sql, &parameters),
+    let work = move || match &lease.backend {
+        Backend::Sqlite(connection) => sqlite::run(connection, &sql, &parameters),
         Backend::Postgres(_) => unreachable!("it was served above"),
     };
-    if effort == Effort::Slight { work() } else { blocking(work).await }
+    if thread == Thread::Current { work() } else { blocking(work).await }
 }

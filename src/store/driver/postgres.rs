@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use entity::Cell;
 use futures_util::TryStreamExt;
 use sea_orm::Value;
+use sqlx::error::BoxDynError;
 use sqlx::postgres::{PgArguments, PgConnectOptions, PgConnection, PgValueRef};
 use sqlx::{
     Arguments, AssertSqlSafe, Connection, Decode, Either, Executor, Postgres, Row, TypeInfo, ValueRef,
@@ -13,17 +15,22 @@ use tokio::time::timeout;
 
 use super::Parameters;
 use super::found::{Found, NULL};
-use super::pool::Cell;
+
 use super::threads::{Reactor, blocking};
 use crate::limits::CONNECTION_TIMEOUT;
 use crate::store::{Result, StoreError};
 
-type Failure = sqlx::error::BoxDynError;
-
 pub(super) enum Session {
+    /// A reader's connection, whose socket the shared runtime watches.
     Shared(PgConnection),
+    /// The writer's connection, whose socket has a runtime of its own.
+    Dedicated(Arc<Dedicated>),
+}
+
+pub(super) struct Dedicated {
     /// The lock makes a statement wait for one whose caller has gone.
-    Attended(Arc<(Mutex<PgConnection>, Reactor)>),
+    connection: Mutex<PgConnection>,
+    reactor: Reactor,
 }
 
 impl Session {
@@ -31,11 +38,11 @@ impl Session {
         Ok(Self::Shared(PgConnection::connect_with(options).await?))
     }
 
-    pub async fn open_attended(options: Box<PgConnectOptions>) -> Result<Self> {
+    pub async fn open_dedicated(options: Box<PgConnectOptions>) -> Result<Self> {
         blocking(move || {
             let reactor = Reactor::new()?;
             let connection = reactor.wait(in_time(PgConnection::connect_with(&*options)))?;
-            Ok(Self::Attended(Arc::new((connection.into(), reactor))))
+            Ok(Self::Dedicated(Arc::new(Dedicated { connection: connection.into(), reactor })))
         })
         .await
     }
@@ -43,10 +50,14 @@ impl Session {
     pub async fn run(&mut self, sql: String, parameters: Parameters) -> Result<Found> {
         match self {
             Self::Shared(connection) => run(connection, sql, parameters).await,
-            Self::Attended(link) => {
-                let link = Arc::clone(link);
-                blocking(move || link.1.wait(async { run(&mut *link.0.lock().await, sql, parameters).await }))
-                    .await
+            Self::Dedicated(dedicated) => {
+                let dedicated = Arc::clone(dedicated);
+                blocking(move || {
+                    dedicated
+                        .reactor
+                        .wait(async { run(&mut *dedicated.connection.lock().await, sql, parameters).await })
+                })
+                .await
             }
         }
     }
@@ -54,9 +65,12 @@ impl Session {
     pub async fn ping(&mut self) -> Result<()> {
         match self {
             Self::Shared(connection) => Ok(connection.ping().await?),
-            Self::Attended(link) => {
-                let link = Arc::clone(link);
-                blocking(move || link.1.wait(in_time(async { link.0.lock().await.ping().await }))).await
+            Self::Dedicated(dedicated) => {
+                let dedicated = Arc::clone(dedicated);
+                blocking(move || {
+                    dedicated.reactor.wait(in_time(async { dedicated.connection.lock().await.ping().await }))
+                })
+                .await
             }
         }
     }
@@ -64,8 +78,10 @@ impl Session {
     pub async fn close(self) -> Result<()> {
         match self {
             Self::Shared(connection) => in_time(connection.close()).await,
-            Self::Attended(link) => {
-                let Some((connection, reactor)) = Arc::into_inner(link) else { return Ok(()) };
+            Self::Dedicated(dedicated) => {
+                let Some(Dedicated { connection, reactor }) = Arc::into_inner(dedicated) else {
+                    return Ok(());
+                };
                 blocking(move || reactor.wait(in_time(connection.into_inner().close()))).await
             }
         }
@@ -86,7 +102,8 @@ async fn run(connection: &mut PgConnection, sql: String, parameters: Parameters)
     };
     // Only this crate's own words reach the text of a statement.
     let query = sqlx::query_with(AssertSqlSafe(sql), arguments.map_err(sqlx::Error::Encode)?);
-    let (mut replies, mut found) = (connection.fetch_many(query), Found::default());
+    let mut replies = connection.fetch_many(query);
+    let mut found = Found::default();
     while let Some(reply) = replies.try_next().await? {
         match reply {
             Either::Left(summary) => found.changed += summary.rows_affected(),
@@ -102,10 +119,10 @@ async fn run(connection: &mut PgConnection, sql: String, parameters: Parameters)
     Ok(found)
 }
 
-fn scalars(values: &[Value]) -> Result<PgArguments, Failure> {
+fn scalars(values: &[Cell]) -> Result<PgArguments, BoxDynError> {
     let mut arguments = PgArguments::default();
     for value in values {
-        match value.into() {
+        match value {
             Cell::Integer(number) => arguments.add(number)?,
             Cell::Text(text) => arguments.add(text)?,
             Cell::Bytes(bytes) => arguments.add(bytes)?,
@@ -114,17 +131,38 @@ fn scalars(values: &[Value]) -> Result<PgArguments, Failure> {
     Ok(arguments)
 }
 
-fn arrays(width: usize, values: &[Value]) -> Result<PgArguments, Failure> {
+/// Binds each column of the rows as one array, of the type that its first value has.
+fn arrays(width: usize, values: &[Cell]) -> Result<PgArguments, BoxDynError> {
     let mut arguments = PgArguments::default();
     for column in 0..width {
-        let cells = values[column..].iter().step_by(width).map(Cell::from);
-        match Cell::from(&values[column]) {
-            Cell::Integer(_) => arguments.add(Vec::from_iter(cells.map(Cell::integer)))?,
-            Cell::Text(_) => arguments.add(Vec::from_iter(cells.map(Cell::text)))?,
-            Cell::Bytes(_) => arguments.add(Vec::from_iter(cells.map(Cell::bytes)))?,
+        let cells = values[column..].iter().step_by(width);
+        match values[column] {
+            Cell::Integer(_) => arguments.add(array(cells, |cell| match cell {
+                Cell::Integer(number) => Some(*number),
+                _ => None,
+            })?)?,
+            Cell::Text(_) => arguments.add(array(cells, |cell| match cell {
+                Cell::Text(text) => Some(text.as_deref()),
+                _ => None,
+            })?)?,
+            Cell::Bytes(_) => arguments.add(array(cells, |cell| match cell {
+                Cell::Bytes(bytes) => Some(bytes.as_deref()),
+                _ => None,
+            })?)?,
         }
     }
     Ok(arguments)
+}
+
+fn array<'a, T>(
+    cells: impl ExactSizeIterator<Item = &'a Cell>,
+    element: impl Fn(&'a Cell) -> Option<T>,
+) -> Result<Vec<T>, BoxDynError> {
+    let mut array = Vec::with_capacity(cells.len());
+    for cell in cells {
+        array.push(element(cell).ok_or("a column has values of two types")?);
+    }
+    Ok(array)
 }
 
 async fn copy(connection: &mut PgConnection, sql: &str, data: Vec<u8>) -> Result<Found> {
@@ -134,7 +172,7 @@ async fn copy(connection: &mut PgConnection, sql: &str, data: Vec<u8>) -> Result
 }
 
 /// A header, each row as its width and its values with their lengths, and -1 for the end.
-fn copy_data(width: usize, values: Vec<Value>) -> Vec<u8> {
+fn copy_data(width: usize, values: Vec<Cell>) -> Vec<u8> {
     fn put(data: &mut Vec<u8>, bytes: Option<impl AsRef<[u8]>>) {
         let bytes = bytes.as_ref().map(AsRef::as_ref);
         let length = bytes.map_or(Ok(-1), |it| i32::try_from(it.len())).expect("`limits` bounds every value");
@@ -146,10 +184,10 @@ fn copy_data(width: usize, values: Vec<Value>) -> Vec<u8> {
     for row in values.chunks(width) {
         data.extend_from_slice(&i16::try_from(width).expect("no table is so wide").to_be_bytes());
         for value in row {
-            match value.into() {
+            match value {
                 Cell::Integer(number) => put(&mut data, number.map(i64::to_be_bytes)),
-                Cell::Text(text) => put(&mut data, text),
-                Cell::Bytes(bytes) => put(&mut data, bytes),
+                Cell::Text(text) => put(&mut data, text.as_deref()),
+                Cell::Bytes(bytes) => put(&mut data, bytes.as_deref()),
             }
         }
     }
@@ -157,21 +195,7 @@ fn copy_data(width: usize, values: Vec<Value>) -> Vec<u8> {
     data
 }
 
-impl<'a> Cell<'a> {
-    fn integer(self) -> Option<i64> {
-        if let Self::Integer(number) = self { number } else { unreachable!("a column has one type") }
-    }
-
-    fn text(self) -> Option<&'a str> {
-        if let Self::Text(text) = self { text } else { unreachable!("a column has one type") }
-    }
-
-    fn bytes(self) -> Option<&'a [u8]> {
-        if let Self::Bytes(bytes) = self { bytes } else { unreachable!("a column has one type") }
-    }
-}
-
-fn owned(value: PgValueRef) -> Result<Value, Failure> {
+fn owned(value: PgValueRef) -> Result<Value, BoxDynError> {
     Ok(match value.type_info().name() {
         _ if value.is_null() => NULL,
         "INT8" | "INT4" => <i64 as Decode<Postgres>>::decode(value.clone())?.into(),

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
+use entity::Cell;
 use rusqlite::types::{ToSqlOutput, ValueRef};
 use rusqlite::{Connection, OpenFlags};
 use sea_orm::Value;
 
 use super::Parameters;
 use super::found::{Found, NULL};
-use super::pool::Cell;
+
 use crate::limits::{LOCK_TIMEOUT, STATEMENTS_CACHED_MAX};
 use crate::store::{Result, StoreError};
 
@@ -25,7 +26,7 @@ pub(super) fn open(path: &Path, settings: &str) -> Result<Connection> {
 pub(super) fn run(connection: &Connection, sql: &str, parameters: &Parameters) -> Result<Found> {
     let mut statement = connection.prepare_cached(sql)?;
     let mut found = Found { width: statement.column_count(), ..Found::default() };
-    let mut run_with = |values: &[Value]| -> Result<()> {
+    let mut run_with = |values: &[Cell]| -> Result<()> {
         for (position, value) in (1..).zip(values) {
             statement.raw_bind_parameter(position, ToSqlOutput::Borrowed(bound(value)))?;
         }
@@ -47,9 +48,9 @@ pub(super) fn run(connection: &Connection, sql: &str, parameters: &Parameters) -
     Ok(found)
 }
 
-fn bound(value: &Value) -> ValueRef<'_> {
-    match value.into() {
-        Cell::Integer(Some(number)) => ValueRef::Integer(number),
+fn bound(cell: &Cell) -> ValueRef<'_> {
+    match cell {
+        Cell::Integer(Some(number)) => ValueRef::Integer(*number),
         Cell::Text(Some(text)) => ValueRef::Text(text.as_bytes()),
         Cell::Bytes(Some(bytes)) => ValueRef::Blob(bytes),
         _ => ValueRef::Null,

@@ -34,7 +34,8 @@ async fn count(database: &Database) -> i64 {
 
 #[tokio::test]
 async fn rows_come_back_as_they_were_written_however_many_there_are() {
-    let (folder, mut written) = (tempfile::tempdir().unwrap(), Vec::new());
+    let folder = tempfile::tempdir().unwrap();
+    let mut written = Vec::new();
     let store = new_store(&folder).await;
     for (account, count) in (1..).zip([1, COPY_ROWS_MIN - 1, COPY_ROWS_MIN, ROWS_PER_STATEMENT_MAX + 1]) {
         written.extend(awkward_rows(account, count));
@@ -133,5 +134,5 @@ async fn a_commit_that_writes_nothing_still_tells_how_far_others_have_come() {
     let store = super::new_store(&folder).await;
     store.writer.execute("UPDATE log_head SET last_commit = 7").await.unwrap();
     let written = store.begin().await.unwrap().save(Default::default()).await.unwrap();
-    assert_eq!(written.head, [7, 7]);
+    assert_eq!([written.previous_commit, written.last_commit], [7, 7]);
 }

@@ -3,7 +3,7 @@
 use sea_orm::{DbBackend, QueryTrait, Statement};
 
 use crate::credit::model::entry_type::{EntryType, Group, Status};
-use crate::store::driver::Row;
+use crate::store::driver::{Parameters, Row};
 use crate::store::{EntryFilter, EntryOrder, Paging, Position, Span, Store, entries, page};
 use crate::values::ledger::AccountId;
 use crate::values::money::Money;
@@ -37,7 +37,8 @@ async fn plan(store: &Store, query: impl QueryTrait) -> String {
     let (explain, column) =
         if backend == DbBackend::Sqlite { ("EXPLAIN QUERY PLAN", 3) } else { ("EXPLAIN", 0) };
     let Statement { sql, values, .. } = query.build(backend);
-    let mut steps = store.reader.run(format!("{explain} {sql}"), values.into()).await.unwrap();
+    let mut steps =
+        store.reader.run(format!("{explain} {sql}"), Parameters::of_built(values).unwrap()).await.unwrap();
     let text = |step: &mut Row| {
         (0..column).try_for_each(|_| step.take::<i64>().map(drop)).and_then(|()| step.take())
     };
@@ -50,7 +51,8 @@ async fn every_filter_and_sort_searches_an_index() {
     const KEY: &str = "entries_pkey";
     const IMPACT: &str = "entries_by_impact";
     const GROUP: &str = "entries_by_group";
-    let (folder, all) = (tempfile::tempdir().unwrap(), EntryFilter::default);
+    let folder = tempfile::tempdir().unwrap();
+    let all = EntryFilter::default;
     let store = filled(&folder).await;
     let span =
         Span { from: "1970-01-01T00:10:00Z".parse().ok(), through: "1970-01-01T01:00:00Z".parse().ok() };
@@ -89,7 +91,8 @@ async fn every_filter_and_sort_searches_an_index() {
         }
     }
     for paging in [Paging::first(25), Paging::first(25).after(Position(0, 2000))] {
-        let plain = page::query(entries::of_unseen(AccountId(1)), EntryOrder::Created.sort(), paging);
+        let plain =
+            page::query(entries::with_hidden_account(AccountId(1)), EntryOrder::Created.sort(), paging);
         let plan = plan(&store, plain).await;
         assert!(plan.contains(KEY) && !plan.contains("Sort") && !plan.contains("TEMP B-TREE"), "{plan}");
     }

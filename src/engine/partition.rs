@@ -1,59 +1,64 @@
-//! Parting a large group by account, so that one part is decided while the database writes another.
+//! Partitioning a large group by account, so that one partition is decided while the database writes another.
 //!
-//! Parts share no account and no token. So none needs to see what another wrote, and every command gets the answer
+//! Partitions share no account and no token. So none needs to see what another wrote, and every command gets the answer
 //! that it would have got in the order of the queue.
 
 use foldhash::{HashMap, HashMapExt};
 
-use super::loading::Places;
+use super::loading::Locations;
 use super::{AnyCommand, Job};
 use crate::credit::commands::command::{Action, Command};
 use crate::limits::{COMMIT_COMMANDS_MAX, PART_ACCOUNTS, PART_COMMANDS, PART_COMMANDS_MAX};
 use crate::values::ledger::AccountId;
 
 #[derive(Default)]
-pub struct Part {
-    /// Places in the group. Those of one account are in the order of the queue.
+pub struct Partition {
+    /// Locations in the group. Those of one account are in the order of the queue.
     pub jobs: Vec<usize>,
-    pub located: Places,
+    pub located: Locations,
 }
 
-/// `None` if the group cannot be parted and is too large to be decided whole.
-pub fn split(jobs: &[Job], located: Places) -> Option<Vec<Part>> {
-    let parts = (jobs.len() > COMMIT_COMMANDS_MAX).then(|| by_account(jobs, &located)).flatten();
-    let parts = parts.unwrap_or_else(|| vec![Part { jobs: (0..jobs.len()).collect(), located }]);
-    parts.iter().all(|part| part.jobs.len() <= PART_COMMANDS_MAX).then_some(parts)
+/// `None` if the group cannot be partitioned and is too large to be decided whole.
+pub fn split(jobs: &[Job], located: Locations) -> Option<Vec<Partition>> {
+    let partitions = (jobs.len() > COMMIT_COMMANDS_MAX).then(|| by_account(jobs, &located)).flatten();
+    let partitions =
+        partitions.unwrap_or_else(|| vec![Partition { jobs: (0..jobs.len()).collect(), located }]);
+    partitions.iter().all(|partition| partition.jobs.len() <= PART_COMMANDS_MAX).then_some(partitions)
 }
 
-fn by_account(jobs: &[Job], located: &Places) -> Option<Vec<Part>> {
+fn by_account(jobs: &[Job], located: &Locations) -> Option<Vec<Partition>> {
     let commands: Vec<_> = jobs.iter().map(on_one_account).collect::<Option<_>>()?;
     let mut order: Vec<_> = owners(&commands, located)?.into_iter().zip(0..).collect();
     order.sort_unstable();
-    let (mut parts, mut accounts) = (Vec::<Part>::new(), 0);
-    for own in order.chunk_by(|one, next| one.0 == next.0) {
-        if parts.last().is_none_or(|part| part.jobs.len() >= PART_COMMANDS || accounts >= PART_ACCOUNTS) {
-            parts.push(Part::default());
+    let mut partitions = Vec::<Partition>::new();
+    let mut accounts = 0;
+    for own in order.chunk_by(|(owner, _), (next_owner, _)| owner == next_owner) {
+        if partitions
+            .last()
+            .is_none_or(|partition| partition.jobs.len() >= PART_COMMANDS || accounts >= PART_ACCOUNTS)
+        {
+            partitions.push(Partition::default());
             accounts = 0;
         }
         accounts += 1;
-        let part = parts.last_mut()?;
+        let partition = partitions.last_mut()?;
         for (_, job) in own {
             let keys = commands[*job].references().map(|it| (it.kind, it.token.clone()));
-            part.located.extend(keys.filter_map(|key| located.get(&key).map(|place| (key, *place))));
-            part.jobs.push(*job);
+            partition.located.extend(keys.filter_map(|key| located.get(&key).map(|place| (key, *place))));
+            partition.jobs.push(*job);
         }
     }
-    Some(parts)
+    Some(partitions)
 }
 
-/// An opening takes a lock that must come before the log's, which an earlier part would hold.
+/// An opening takes a lock that must come before the log's, which an earlier partition would hold.
 fn on_one_account(job: &Job) -> Option<&Command> {
     let AnyCommand::Card(command) = &job.request.order else { return None };
     (job.request.idempotency_key.is_none() && !matches!(command.action, Action::Open(_))).then_some(command)
 }
 
 /// Each command's account, if it has one. `None` if two accounts meet in any token.
-fn owners(commands: &[&Command], located: &Places) -> Option<Vec<Option<AccountId>>> {
+fn owners(commands: &[&Command], located: &Locations) -> Option<Vec<Option<AccountId>>> {
     let mut known = HashMap::with_capacity(located.len() + commands.len());
     known.extend(located.iter().map(|((kind, token), place)| ((*kind, token), Some(place.account))));
     let mut owners = Vec::with_capacity(commands.len());
@@ -88,27 +93,28 @@ mod tests {
         let mut event = CardEvent { card_token: card.map(token), ..CardEvent::new(EntryType::Clearing) };
         event.detail.preceding = preceding.map(token);
         let action = Action::CardEvent(Box::new(event));
-        Job::new(Command { account: None, token: Some(token(own)), action }.into()).0
+        let (job, _) = Job::new(Command { account: None, token: Some(token(own)), action }.into());
+        job
     }
 
-    /// The parts of `rounds` events on each account, and then `more`.
-    fn parted(rounds: i64, more: impl IntoIterator<Item = Job>) -> Option<Vec<Vec<usize>>> {
+    /// The partitions of `rounds` events on each account, and then `more`.
+    fn partitioned(rounds: i64, more: impl IntoIterator<Item = Job>) -> Option<Vec<Vec<usize>>> {
         let usual = (0..rounds * ACCOUNTS).map(|at| event(&format!("e{at}"), Some(at % ACCOUNTS), None));
         let place = |id| Located { account: AccountId(id), position: None };
-        let mut located: Places = (0..ACCOUNTS).map(|id| ((Kind::Card, token(id)), place(id))).collect();
+        let mut located: Locations = (0..ACCOUNTS).map(|id| ((Kind::Card, token(id)), place(id))).collect();
         located.insert((Kind::Entry, token("stored")), place(0));
-        let parts = split(&Vec::from_iter(usual.chain(more)), located)?;
-        Some(parts.into_iter().map(|part| part.jobs).collect())
+        let partitions = split(&Vec::from_iter(usual.chain(more)), located)?;
+        Some(partitions.into_iter().map(|partition| partition.jobs).collect())
     }
 
     #[test]
     fn an_accounts_commands_stay_together_and_in_order() {
         let later =
             [event("a", None, Some("e599")), event("e599", Some(599), None), event("b", None, Some("a"))];
-        let parts = parted(2, later).unwrap();
-        assert_eq!(Vec::from_iter(parts.iter().map(Vec::len)), [512, 512, 179]);
-        assert_eq!(parts[0][..4], [0, 600, 1, 601]);
-        assert_eq!(parts[2][174..], [599, 1199, 1200, 1201, 1202]);
+        let partitions = partitioned(2, later).unwrap();
+        assert_eq!(Vec::from_iter(partitions.iter().map(Vec::len)), [512, 512, 179]);
+        assert_eq!(partitions[0][..4], [0, 600, 1, 601]);
+        assert_eq!(partitions[2][174..], [599, 1199, 1200, 1201, 1202]);
     }
 
     #[test]
@@ -123,16 +129,16 @@ mod tests {
         ];
         for (case, jobs) in meetings.into_iter().enumerate() {
             let whole = Vec::from_iter(0..600 + jobs.len());
-            assert_eq!(parted(1, jobs), Some(vec![whole]), "{case}");
+            assert_eq!(partitioned(1, jobs), Some(vec![whole]), "{case}");
         }
     }
 
     #[test]
     fn a_group_with_too_much_to_decide_at_once_is_given_back() {
-        assert!(parted(7, []).is_some());
-        assert_eq!(parted(7, [event("e0", Some(1), None)]), None);
+        assert!(partitioned(7, []).is_some());
+        assert_eq!(partitioned(7, [event("e0", Some(1), None)]), None);
         assert_eq!(
-            parted(0, (0..=PART_COMMANDS_MAX).map(|at| event(&format!("e{at}"), Some(0), None))),
+            partitioned(0, (0..=PART_COMMANDS_MAX).map(|at| event(&format!("e{at}"), Some(0), None))),
             None
         );
     }

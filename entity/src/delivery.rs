@@ -1,4 +1,4 @@
-//! One request to an endpoint, with its attempts.
+//! One request to a webhook's endpoint, with its attempts.
 
 use sea_orm::entity::prelude::*;
 

@@ -1,4 +1,4 @@
-//! The one row that says whether this is a sandbox.
+//! The one row that describes the database as a whole: its sandbox clock, last account id and signing secret.
 
 use sea_orm::entity::prelude::*;
 

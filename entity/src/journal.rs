@@ -1,4 +1,4 @@
-//! A transfer between accounts, as it is now.
+//! The current state of a transfer of cash or securities between accounts.
 
 use sea_orm::entity::prelude::*;
 

@@ -1,4 +1,4 @@
-//! An endpoint, and how far its deliveries have come.
+//! A webhook's endpoint, and how far its deliveries have come.
 
 use sea_orm::entity::prelude::*;
 

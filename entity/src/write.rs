@@ -1,4 +1,4 @@
-//! A write, and the key that made it. Rows are only ever added.
+//! A request that changed something, and the API key that made it. Rows are only ever added.
 
 use sea_orm::entity::prelude::*;
 

@@ -1,7 +1,7 @@
 //! What the writer remembers between commits, so that a busy account is not read and parsed for each.
 //!
-//! An account is believed only if its row, once locked, has the stamp that is remembered with it. So one that was
-//! put back by a commit which then failed is read again. Where a token leads never changes.
+//! A cached account is used only if its row, once locked, has the stamp that was cached with it. So one that was
+//! put back by a commit which then failed is read again. The account that a token belongs to never changes.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -47,7 +47,8 @@ impl AccountCache {
         Ok(located)
     }
 
-    /// Gives each of these locked accounts as it is now.
+    /// Gives the current state of each locked account: from the cache if its stamp matches, or else from the
+    /// database.
     pub async fn take(
         &mut self,
         transaction: &WriteTransaction,

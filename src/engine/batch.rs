@@ -1,4 +1,5 @@
-//! The working set of a group commit, or of one part of it: loaded once, changed by each command in turn, saved once.
+//! The working set of a group commit, or of one partition of it. It is loaded once, changed by each command in
+//! turn, and saved once.
 
 use std::collections::{BTreeMap, btree_map};
 use std::mem;
@@ -40,7 +41,7 @@ pub struct Batch {
 
 pub enum Stop {
     Refused(Failure),
-    /// Load these, and decide the command again.
+    /// The rules need these records of the account. Load them, and decide the command again.
     Needs(AccountId, Vec<RecordKey>),
 }
 
@@ -144,7 +145,7 @@ impl Batch {
             .ok_or_else(|| Refusal::not_found(subject.field, subject.kind, subject.token))
     }
 
-    /// Gives the rows to write, and leaves the accounts in `memory` as they will then be.
+    /// Gives the rows to write, and leaves the accounts in `cache` as they will be once those are written.
     pub fn finish(mut self, cache: &mut AccountCache) -> Encoded {
         let states = self
             .states
@@ -156,7 +157,8 @@ impl Batch {
         let encoded = Unsaved { now: self.now, states, brokerage, claims: &self.new_claims, writes }
             .encode(&mut self.saved);
         for (id, state) in self.states {
-            // Once its due records are dealt with, only reading it again tells when the next is due.
+            // An account that had due records is not cached, because only reading it again tells when the next is
+            // due.
             if let Some(saved) = self.saved.remove(&id).filter(|saved| !saved.may_have_due_records(self.now))
             {
                 cache.put_back(state, saved);

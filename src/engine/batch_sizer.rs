@@ -1,4 +1,4 @@
-//! How much to do at once. Large commits are the cheapest, but whoever else is writing waits behind them.
+//! Chooses how many commands go into a commit. Large commits are the cheapest, but other writers wait behind them.
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,7 +9,7 @@ use crate::limits::{
     QUEUE_COMMITS_MAX, SWEEP_ACCOUNTS_CONTENDED_MAX, SWEEP_ACCOUNTS_MAX, WARY_COMMIT_COMMANDS_MAX,
 };
 
-/// What the process is for.
+/// The kind of work that the process does, which decides how large its commits may grow.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Workload {
     /// Someone waits for each write.
@@ -20,7 +20,8 @@ pub enum Workload {
 
 pub struct BatchSizer {
     largest: usize,
-    /// It doubles with each commit, so that contention is noticed before commits are long.
+    /// The size of the next commit. It starts small and doubles, so that contention is noticed before commits are
+    /// long.
     current: AtomicUsize,
     /// When a client or another process last wrote.
     contention: LastSeen,

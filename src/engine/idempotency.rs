@@ -21,7 +21,7 @@ pub fn keys(request: &Request) -> impl Iterator<Item = ClaimKey> {
     own.into_iter().chain(request.idempotency_key.clone().map(ClaimKey::Header))
 }
 
-/// A hash of the parsed command, so that spacing, field order and `10` for `10.00` make no difference.
+/// Hashes the parsed command, so that spacing, field order and `10` for `10.00` make no difference.
 pub fn fingerprint(request: &Request) -> Option<String> {
     keys(request).next()?;
     let command = serde_json::to_vec(&request.order).expect("commands have text keys and no fallible fields");
@@ -29,7 +29,7 @@ pub fn fingerprint(request: &Request) -> Option<String> {
     Some(STANDARD_NO_PAD.encode(&Sha256::digest(command)[..16]))
 }
 
-/// The answer to the same request made earlier, or a refusal if another request has used one of its keys.
+/// Gives the answer to the same request made earlier, or a refusal if another request has used one of its keys.
 pub fn earlier(
     claims: &HashMap<ClaimKey, Claim>,
     request: &Request,

@@ -43,14 +43,15 @@ impl Keyring {
                     let keys = Ok(self.configured.iter().cloned().chain(stored).collect());
                     CachedKeys { expires_at: read_at + KEYS_TRUSTED_FOR, keys }
                 }
-                // Those who waited share the failure, instead of each waiting out its own.
+                // Callers that were already waiting share this failure, so that each need not wait for a timeout of
+                // its own.
                 Err(error) => CachedKeys { expires_at: Instant::now(), keys: Err(error.into()) },
             };
         }
         cached.keys.clone()
     }
 
-    /// `None` if the key is not in force. The configured one needs no database.
+    /// Gives `None` if the key is not in force. The key from the settings is checked without the database.
     pub async fn role_of(&self, key: &ApiKey) -> Result<Option<Role>, Failure> {
         Ok(match key.among(self.configured.as_slice()) {
             Some(configured) => Some(configured.role),
@@ -60,7 +61,8 @@ impl Keyring {
 }
 
 impl Engine {
-    /// A new key, unless its id is taken, or `only_first` is set and the database has a key already.
+    /// Creates a key. Gives `None` if its id is taken, or if `only_first` is set and the database has a key
+    /// already.
     pub async fn create_api_key(
         &self,
         id: Token,
@@ -73,7 +75,7 @@ impl Engine {
         transaction.commit().await.map(|()| is_added.then_some(key))
     }
 
-    /// Whether there is such a key.
+    /// Revokes a key, and gives whether it exists.
     pub async fn revoke_api_key(&self, id: &Token) -> Result<bool, StoreError> {
         let transaction = self.0.store.begin().await?;
         let exists = transaction.revoke_api_key(id).await?;

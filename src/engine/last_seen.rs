@@ -1,4 +1,4 @@
-//! When something last happened.
+//! Remembers when something last happened, such as an outage or another process's write.
 
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;

@@ -22,7 +22,7 @@ use crate::values::text::Token;
 
 pub type Locations = HashMap<RecordKey, Located>;
 
-/// Where the tokens lead that the jobs name.
+/// Finds the account of each token that the jobs name.
 pub async fn locate(
     transaction: &WriteTransaction,
     cache: &mut AccountCache,
@@ -34,7 +34,7 @@ pub async fn locate(
 }
 
 impl Batch {
-    /// Its credit accounts have been locked, and had these stamps.
+    /// Loads all that the jobs need. The caller has locked their credit accounts, which had these `stamps`.
     pub async fn load(
         transaction: &WriteTransaction,
         cache: &mut AccountCache,
@@ -58,7 +58,8 @@ impl Batch {
         let next_account_id =
             AccountId(if openings > 0 { transaction.reserve_account_ids(openings).await? } else { 0 });
 
-        // Read under the locks: whoever held them last may have moved the clock or served the same request.
+        // These are read under the locks, because the last holder may have moved the clock or served the same
+        // request.
         let now = transaction.now().await?;
         let claims = transaction.claims(jobs.iter().flat_map(|job| idempotency::keys(&job.request))).await?;
         let is_indexed = accounts().any(|account| account.terms.has_variable_rate())
@@ -100,7 +101,8 @@ impl Batch {
         Ok(batch)
     }
 
-    /// Loads the entries and records that were named, the records that those entries lean on, and what is due.
+    /// Loads the entries and records that were named, the records that those entries refer to, and the records that
+    /// are due.
     async fn fill_states(&mut self, transaction: &WriteTransaction) -> Result<(), StoreError> {
         let mut entries = BTreeSet::new();
         let mut records = BTreeSet::new();
@@ -113,7 +115,8 @@ impl Batch {
                 (kind, _) => records.insert((*account, (*kind, token.clone()))),
             };
         }
-        // From the journals as read under the locks, since one may have been executed a moment ago.
+        // The payments come from the journals as read under the locks, since one may have been executed a moment
+        // ago.
         let legs = self
             .brokerage
             .loaded

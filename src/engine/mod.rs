@@ -45,7 +45,7 @@ use crate::values::money::Percent;
 use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 
-/// One pointer, since every request copies it several times.
+/// A handle to the write path. It is a single pointer, because every request clones it several times.
 #[derive(Clone)]
 pub struct Engine(Arc<Shared>);
 
@@ -74,7 +74,7 @@ pub enum AnyCommand {
 
 pub struct Decided {
     pub answer: Answer,
-    /// The same request had been made before, and nothing was done now.
+    /// Whether the same request had been made before, so that this one changed nothing.
     pub is_repeat: bool,
 }
 
@@ -97,7 +97,7 @@ pub enum Failure {
         "the database did not confirm the commit; repeat the request with the same token or Idempotency-Key"
     )]
     Unconfirmed,
-    /// A bug, or damaged data. Nothing was changed.
+    /// A bug or damaged data, with its cause. Nothing was changed.
     #[error("{0}")]
     Internal(String),
 }
@@ -110,7 +110,7 @@ struct Job {
     reply: oneshot::Sender<Result<Decided, Failure>>,
 }
 
-/// A queued command.
+/// A queued command, whose answer can be awaited.
 pub struct Pending(oneshot::Receiver<Result<Decided, Failure>>);
 
 impl From<Command> for Request {
@@ -135,7 +135,7 @@ impl From<StoreError> for Failure {
 impl Job {
     fn new(request: Request) -> (Self, Pending) {
         let (reply, pending) = oneshot::channel();
-        // Hashed here, on the caller's time and not the writer's.
+        // The request is hashed here so that the caller's task pays for it, and not the single writer.
         let fingerprint = idempotency::fingerprint(&request);
         (
             Self { request, fingerprint, caller: Caller::current(), queued_at: Instant::now(), reply },
@@ -171,7 +171,8 @@ impl Engine {
         Self(Arc::new(Shared { queue, stopping, store, policies, batch_sizer, outage }))
     }
 
-    /// Batch work that keeps twice this many commands queued never leaves the writer idle.
+    /// The most commands that the next commit takes. A bulk job that keeps twice as many queued never leaves the
+    /// writer idle.
     pub fn commit_size(&self) -> usize {
         self.0.batch_sizer.commit_size()
     }
@@ -180,7 +181,7 @@ impl Engine {
         self.0.queue.max_capacity() - self.0.queue.capacity()
     }
 
-    /// Why a write would likely fail just now.
+    /// Gives the reason why a write would probably fail at the moment, if there is one.
     pub fn trouble(&self) -> Option<&'static str> {
         let is_full = (self.0.queue.capacity() == 0).then_some("the write queue is full");
         self.0.outage.is_within(OUTAGE_LASTS).then_some("the database has just refused a write").or(is_full)
@@ -201,7 +202,7 @@ impl Engine {
         &self.0.policies
     }
 
-    /// For clients, who are told at once when the queue is full.
+    /// Runs a client's request. It fails at once if the queue is full.
     pub async fn execute(&self, request: Request) -> Result<Answer, Failure> {
         let (job, pending) = Job::new(request);
         self.0.batch_sizer.note_contention();
@@ -212,7 +213,7 @@ impl Engine {
         pending.answer().await
     }
 
-    /// For batch work, which waits for room.
+    /// Queues a request of a bulk job, and waits for room if the queue is full.
     pub async fn enqueue(&self, request: Request) -> Result<Pending, Failure> {
         let (job, pending) = Job::new(request);
         self.0.queue.send(job).await.map_err(|_| Failure::Unavailable)?;

@@ -1,4 +1,4 @@
-//! Partitioning a large group by account, so that one partition is decided while the database writes another.
+//! Splits a large group by account, so that one partition is decided while the database writes another.
 //!
 //! Partitions share no account and no token. So none needs to see what another wrote, and every command gets the answer
 //! that it would have got in the order of the queue.
@@ -13,12 +13,12 @@ use crate::values::ledger::AccountId;
 
 #[derive(Default)]
 pub struct Partition {
-    /// Locations in the group. Those of one account are in the order of the queue.
+    /// The indexes of its jobs in the group. Those of one account are in the order of the queue.
     pub jobs: Vec<usize>,
     pub located: Locations,
 }
 
-/// `None` if the group cannot be partitioned and is too large to be decided whole.
+/// Gives `None` if the group cannot be partitioned and is too large to be decided whole.
 pub fn split(jobs: &[Job], located: Locations) -> Option<Vec<Partition>> {
     let partitions = (jobs.len() > COMMIT_COMMANDS_MAX).then(|| by_account(jobs, &located)).flatten();
     let partitions =
@@ -51,13 +51,14 @@ fn by_account(jobs: &[Job], located: &Locations) -> Option<Vec<Partition>> {
     Some(partitions)
 }
 
-/// An opening takes a lock that must come before the log's, which an earlier partition would hold.
+/// Gives the job's command if it can go into a partition. Opening an account cannot: it takes a lock that must come
+/// before the outbox's, which an earlier partition would already hold.
 fn on_one_account(job: &Job) -> Option<&Command> {
     let AnyCommand::Card(command) = &job.request.order else { return None };
     (job.request.idempotency_key.is_none() && !matches!(command.action, Action::Open(_))).then_some(command)
 }
 
-/// Each command's account, if it has one. `None` if two accounts meet in any token.
+/// Gives each command's account, if it has one. Gives `None` if the commands of two accounts name the same token.
 fn owners(commands: &[&Command], located: &Locations) -> Option<Vec<Option<AccountId>>> {
     let mut known = HashMap::with_capacity(located.len() + commands.len());
     known.extend(located.iter().map(|((kind, token), place)| ((*kind, token), Some(place.account))));
@@ -97,7 +98,7 @@ mod tests {
         job
     }
 
-    /// The partitions of `rounds` events on each account, and then `more`.
+    /// Partitions a group of `rounds` events on each account, followed by `more`.
     fn partitioned(rounds: i64, more: impl IntoIterator<Item = Job>) -> Option<Vec<Vec<usize>>> {
         let usual = (0..rounds * ACCOUNTS).map(|at| event(&format!("e{at}"), Some(at % ACCOUNTS), None));
         let place = |id| Located { account: AccountId(id), position: None };

@@ -99,7 +99,7 @@ impl Engine {
             }
             progress(sweep);
             next = page.next.map(|position| Paging::first(self.0.batch_sizer.sweep_size()).after(position));
-            // Leaves most of the writer's time to others, and more of it the busier they keep it.
+            // The pause leaves most of the writer's time to others, and more of it the busier they keep it.
             if next.is_some() && self.0.batch_sizer.is_contended() {
                 time::sleep(2 * start.elapsed()).await;
             }

@@ -83,11 +83,11 @@ impl Writer {
     }
 
     async fn serve(&mut self, jobs: Vec<Job>) {
-        // A stack, so that the halves of a split group keep their order.
+        // This is a stack, so that the halves of a split group keep their order.
         let mut groups = vec![jobs];
         while let Some(mut jobs) = groups.pop() {
             match self.commit(&jobs).await {
-                // Off this thread, which has the next group waiting.
+                // Another task sends the replies, because the next group is waiting for this thread.
                 Ok(decisions) => drop(tokio::spawn(async {
                     jobs.into_iter().zip(decisions).for_each(|(job, decision)| reply(job, decision))
                 })),

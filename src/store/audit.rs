@@ -33,8 +33,8 @@ pub struct Verification {
 }
 
 impl Store {
-    /// Reads in snapshots, so it can run beside a server. `report` gets an account's token and a difference.
-    /// `note` gets what an earlier release charged wrongly, which is no damage.
+    /// Checks every account. It reads in snapshots, so it can run beside a server. `report` gets an account's token
+    /// and a difference. `note` gets what an earlier release charged wrongly, which is not damage.
     pub async fn verify(
         &self,
         mut report: impl FnMut(&str, &str),
@@ -74,7 +74,8 @@ impl Store {
     }
 }
 
-/// By their tokens, if the directory still has them. It has no index for this, which only damage makes matter.
+/// Reports removed entries by their tokens, if the table of tokens still has them. No index serves this search, but
+/// only a damaged database needs it.
 async fn name_removed(
     snapshot: &Database,
     account: i64,
@@ -166,7 +167,7 @@ impl Verification {
         }
     }
 
-    /// In one snapshot, since what left one account must have reached another.
+    /// Checks all cash accounts in one snapshot, since what left one account must have reached another.
     async fn audit_cash(&mut self, snapshot: &Database, report: &mut impl FnMut(&str, &str)) -> Result<()> {
         let mut in_flight = BTreeMap::new();
         let mut next = Some(Paging::first(VERIFY_ROWS_MAX));

@@ -114,7 +114,7 @@ impl Store {
 }
 
 impl WriteTransaction {
-    /// A journal changes only under the lock of its sender.
+    /// Reads journals without locking them, since a journal changes only under the lock of its sender.
     pub async fn journals(&self, tokens: &BTreeSet<Token>) -> Result<Vec<BrokerageJournal>> {
         find(&self.transaction, tokens).await
     }
@@ -177,7 +177,7 @@ impl WriteTransaction {
         bulk::insert(&self.transaction, lines.iter().map(row).collect::<Vec<_>>()).await
     }
 
-    /// After the events have their positions, which number the new journals.
+    /// Call this after the events have their positions, because those number the new journals.
     pub(super) async fn save_journals(
         &self,
         brokerage: &BrokerageChanges,

@@ -1,4 +1,4 @@
-//! Many rows in few statements: what makes a group commit cheap.
+//! Reads and writes many rows in few statements, which is what makes a group commit cheap.
 //!
 //! The text of a statement does not depend on the number of rows, so each is parsed and planned once.
 
@@ -17,7 +17,7 @@ pub async fn insert<M: CarriedRow>(connection: &Database, rows: Vec<M>) -> Resul
     insert_into(connection, M::Entity::default().table_name(), rows).await
 }
 
-/// For rows that are read through a view.
+/// Inserts into a named table, for rows whose entity is a view.
 pub async fn insert_into<M: CarriedRow>(connection: &Database, table: &str, rows: Vec<M>) -> Result<()> {
     write(connection, table, rows, "").await
 }
@@ -38,7 +38,7 @@ pub async fn upsert<M: CarriedRow>(
     write(connection, M::Entity::default().table_name(), rows, &on_conflict).await
 }
 
-/// Leaves alone the rows whose keys exist.
+/// Inserts the rows, except those whose keys exist already.
 pub async fn insert_missing<M: CarriedRow>(connection: &Database, rows: Vec<M>) -> Result<()> {
     write(connection, M::Entity::default().table_name(), rows, "ON CONFLICT DO NOTHING").await
 }
@@ -80,7 +80,7 @@ async fn write<M: CarriedRow>(
     Ok(())
 }
 
-/// The rows with these primary keys.
+/// Finds the rows with these primary keys.
 pub async fn find<E: EntityTrait<Model: CarriedRow>, const N: usize>(
     connection: &Database,
     keys: impl IntoIterator<Item = [Cell; N]>,
@@ -89,7 +89,8 @@ pub async fn find<E: EntityTrait<Model: CarriedRow>, const N: usize>(
     find_where::<E, N>(connection, &matches.collect::<Vec<_>>().join(" AND "), keys).await
 }
 
-/// The rows that meet `condition` for any of the keys, whose parts it calls `?1` and up.
+/// Finds the rows that meet `condition` for any of the keys. The condition calls a key's values `?1`, `?2` and so
+/// on.
 pub async fn find_where<E: EntityTrait<Model: CarriedRow>, const N: usize>(
     connection: &Database,
     condition: &str,
@@ -104,12 +105,13 @@ pub async fn find_where<E: EntityTrait<Model: CarriedRow>, const N: usize>(
     lookup.run(connection, keys).await?.read(driver::Row::model)
 }
 
-/// An index search for each key, in the order of the keys.
+/// A query that searches an index once for each key, in the order of the keys.
 pub struct Lookup<'a> {
     pub table: &'a str,
     pub columns: &'a str,
     pub condition: &'a str,
-    /// On SQLite a write transaction holds the one lock there is.
+    /// Whether to lock the rows found. SQLite needs no such lock, since a write transaction holds the whole
+    /// database.
     pub locks: bool,
 }
 

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 struct RowHasher(Sha256);
 
 impl RowHasher {
-    /// The first row follows nothing.
+    /// Starts with the hash of the row before, which is empty for an account's first row.
     fn after(previous: &[u8]) -> Self {
         Self(Sha256::new_with_prefix(previous))
     }
@@ -19,7 +19,7 @@ impl RowHasher {
         self
     }
 
-    /// Each ends in a byte that UTF-8 never uses, so that text cannot move between fields unseen.
+    /// Ends each text with a byte that UTF-8 never uses, so that text cannot move between fields unseen.
     fn texts<'a>(mut self, texts: impl IntoIterator<Item = Option<&'a str>>) -> Self {
         for text in texts {
             self.0.update(text.map_or(&[0xfe][..], str::as_bytes));
@@ -33,7 +33,7 @@ impl RowHasher {
     }
 }
 
-/// All of the row but its commit's number, which is given later and only orders a view.
+/// Hashes all of the row but its commit's number, which is given later and only orders a view.
 pub fn of_entry(previous: &[u8], row: &entry::Model) -> Vec<u8> {
     RowHasher::after(previous)
         .numbers(&[row.account_id, row.sequence, row.requested_at, row.impact_at, row.created_at])
@@ -77,7 +77,7 @@ pub enum Break {
 }
 
 impl Walk {
-    /// Carries on from the stored hash, so that one fault is reported once.
+    /// Checks the next row. The walk goes on from that row's stored hash, so that one fault is reported once.
     pub fn step(
         &mut self,
         sequence: i64,

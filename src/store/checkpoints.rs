@@ -21,11 +21,12 @@ use crate::limits::{
 #[derive(Clone)]
 pub struct Checkpoints {
     pub(super) database: Database,
-    /// Never closed: closing any descriptor of a file drops all of the process's locks on it, SQLite's too.
+    /// This is never closed, because closing any descriptor of a file drops all of the process's locks on it,
+    /// SQLite's too.
     file: &'static File,
 }
 
-/// In pages.
+/// How many pages the log holds, and how many of them have been copied into the database.
 #[derive(Clone, Copy)]
 struct Log {
     written: i64,
@@ -58,7 +59,7 @@ impl Checkpoints {
         let file = self.file;
         let mut setbacks = 0;
         while log.left() > CHECKPOINT_LAST_PAGES && setbacks < CHECKPOINT_SETBACKS_MAX {
-            // A long reading holds the rest back, or another process is at it.
+            // Nothing more was copied: a long read holds the rest back, or another process is making a checkpoint.
             if self.run("PASSIVE").await?.copied <= log.copied {
                 return Ok(());
             }
@@ -72,7 +73,7 @@ impl Checkpoints {
     }
 }
 
-/// A little at a time, so that a commit's sync never queues behind much of it.
+/// Flushes the file to the disk a little at a time, so that a commit's sync never queues behind much of it.
 #[cfg(target_os = "linux")]
 fn write_out(file: &File) -> io::Result<()> {
     use std::os::fd::AsRawFd;
@@ -92,7 +93,7 @@ fn write_out(file: &File) -> io::Result<()> {
     while started < length {
         sync(started, started + WRITE_OUT_BYTES, libc::SYNC_FILE_RANGE_WRITE)?;
         started += WRITE_OUT_BYTES;
-        // Starting takes time only where pages have changed, so this counts those.
+        // Starting a write takes time only where pages have changed, so the time taken measures how many have.
         if since.elapsed() > WRITE_OUT_BURST {
             sync(awaited, started, libc::SYNC_FILE_RANGE_WAIT_BEFORE)?;
             awaited = started;

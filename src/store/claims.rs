@@ -22,11 +22,12 @@ use crate::values::text::{Text, Token};
 pub enum ClaimKey {
     Token(Kind, Token),
     Header(Text),
-    /// Webull's: the sender, and its `client_request_id`.
+    /// Webull's key, which is the sending account and its `client_request_id`.
     ClientRequest(Token, Token),
 }
 
-/// `None` where the engine generated the token, so that no request can be a repeat.
+/// The first answer given under a key. It is `None` where the engine generated the token, so that no request can be
+/// a repeat.
 pub type Claim = Option<Arc<FirstAnswer>>;
 
 pub struct FirstAnswer {
@@ -38,18 +39,18 @@ pub struct FirstAnswer {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Answer {
-    /// With the account's token.
+    /// A credit account's token, and the outcome of the command on it.
     Card(Token, Outcome),
     Journal(BrokerageOutcome),
 }
 
 impl Answer {
-    /// A card event that was not declined.
+    /// Whether this answers a card event that was not declined, and so made an entry.
     pub fn is_entry(&self) -> bool {
         matches!(self, Self::Card(_, Outcome::Transaction(it)) if !matches!(it.state, TransactionState::Declined(_)))
     }
 
-    /// Of what was made or changed. For a batch of journals, of the first.
+    /// The token of what was made or changed. For a batch of journals, it is that of the first.
     pub fn token(&self) -> Option<&Token> {
         match self {
             Self::Card(_, Outcome::Record(record)) => Some(&record.token),
@@ -65,7 +66,7 @@ impl ClaimKey {
         match self {
             Self::Token(kind, token) => (kind.into(), token.as_str().into()),
             Self::Header(key) => ("idempotency_key", key.as_str().into()),
-            // No token holds a line break.
+            // A line break separates the two, since no token holds one.
             Self::ClientRequest(sender, id) => ("client_request", format!("{sender}\n{id}").into()),
         }
     }
@@ -102,7 +103,7 @@ async fn find(connection: &Database, keys: HashSet<ClaimKey>) -> Result<HashMap<
     Ok(claims)
 }
 
-/// Those of the claims that name a card entry, each with its account's token.
+/// Loads the transaction of each claim that names a card entry, with its account's token.
 async fn card_transactions(
     connection: &Database,
     claims: &[token::Model],
@@ -142,7 +143,8 @@ impl WriteTransaction {
     }
 }
 
-/// In key order, so that two commits that race for the same tokens cannot deadlock.
+/// Makes the rows of new tokens and keys. They are sorted, so that two commits that race for the same tokens cannot
+/// deadlock.
 pub(super) fn token_rows(unsaved: &Unsaved) -> Vec<token::Model> {
     let row = |(kind, token): (&str, Cow<str>),
                account: AccountId,

@@ -23,7 +23,7 @@ use crate::limits::{
 };
 use crate::values::clock::Timestamp;
 
-/// Any constant would do: processes that start together queue on it to migrate.
+/// The advisory lock on which processes that start together take turns to migrate. Its value is arbitrary.
 const MIGRATION_LOCK: i64 = 0x0052_6576_6f6c_7665;
 
 #[derive(Clone, Deserialize)]
@@ -35,11 +35,12 @@ pub enum Location {
 
 #[derive(Clone, Copy)]
 pub enum Opening {
-    /// A batch job on a mistyped path must not report that all is well with an empty ledger.
+    /// The database must exist, so that a job on a mistyped path cannot report that all is well with an empty
+    /// ledger.
     Existing,
-    /// An existing sandbox stays a sandbox.
+    /// Creates a live database if there is none. An existing sandbox stays a sandbox.
     OrCreateLive,
-    /// An existing sandbox keeps its own clock.
+    /// Creates a sandbox at this time if there is no database. An existing sandbox keeps its own clock.
     OrCreateSandbox(Timestamp),
 }
 
@@ -57,7 +58,7 @@ impl TryFrom<String> for Location {
     }
 }
 
-/// Without the parts of a URL that can hold a password.
+/// Leaves out the parts of a URL that can hold a password.
 impl fmt::Display for Location {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self {
@@ -109,7 +110,7 @@ impl Store {
 }
 
 impl Location {
-    /// The writer's, and the readers'.
+    /// Gives the writer's connector, and then the readers'.
     fn connectors(&self) -> Result<(Connector, Connector)> {
         Ok(match self {
             Self::Sqlite(path) => {
@@ -125,7 +126,7 @@ impl Location {
 }
 
 fn sqlite_settings(cache_kib: u32) -> String {
-    // This shrinks the file again after a long reading has let it grow.
+    // The size limit shrinks the log's file again after a long read has let it grow.
     let log_bytes = SQLITE_LOG_PAGES_MAX * 4096;
     format!(
         "PRAGMA synchronous = FULL; PRAGMA cache_size = -{cache_kib};
@@ -140,16 +141,19 @@ fn postgres_options(url: &str) -> Result<PgConnectOptions> {
         .disable_statement_logging()
         .statement_cache_capacity(STATEMENTS_CACHED_MAX)
         .options([("lock_timeout", LOCK_TIMEOUT.as_millis())])
-        // Whatever the server's default: what is read after a lock must include its last holder's work.
+        // This overrides the server's default, because what is read after a lock must include its last holder's
+        // work.
         .options([("default_transaction_isolation", "read committed")])
-        // A plan outlives the size of the table that it was made for, so it must walk the index even on a
-        // small one. The cost that this puts on an unavoidable scan would then set off the compiler.
+        // A cached plan outlives the size of the table that it was made for, so it must use the index even on a
+        // small one. The cost that this puts on an unavoidable scan would trigger JIT compilation, so that is off
+        // too.
         .options([("enable_seqscan", "off"), ("enable_bitmapscan", "off"), ("jit", "off")]))
 }
 
 /// The migrations need a connection of sea-orm's own. It waits for a server that is still starting.
 async fn connect_to_migrate(connector: &Connector) -> Result<DatabaseConnection> {
-    // Set apart from the URL, where `?` and `%` would mean something else, and whose errors would show a password.
+    // The options are set apart from the URL, where `?` and `%` would mean something else, and whose errors would
+    // show a password.
     let mut options = match connector.clone() {
         Connector::Sqlite(path, _) => sea_orm::ConnectOptions::new("sqlite:revolve.db")
             .map_sqlx_sqlite_opts(move |sqlite| {
@@ -171,7 +175,7 @@ async fn connect_to_migrate(connector: &Connector) -> Result<DatabaseConnection>
     Ok(sea_orm::Database::connect(options).await?)
 }
 
-/// Gives whether it is a sandbox.
+/// Migrates the database, and gives whether it is a sandbox.
 async fn prepare(
     connection: &DatabaseConnection,
     writer_lock: Option<&WriterFileLock>,

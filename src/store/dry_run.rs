@@ -11,7 +11,7 @@ use crate::credit::model::record::Kind;
 use crate::credit::model::record::RecordKey;
 
 impl Store {
-    /// A new database at `location` with this one's clock, index rates and next account id.
+    /// Creates a database at `location` with this one's clock, index rates and next account id.
     pub async fn scratch(&self, location: &Location) -> Result<Self> {
         let scratch = Self::open(location, Opening::OrCreateSandbox(self.now().await?)).await?;
         let installation = self.reader.all(installation::Entity::find()).await?;

@@ -1,4 +1,4 @@
-//! Reading the journal.
+//! Reading a credit account's journal entries.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::RangeInclusive;
@@ -22,7 +22,7 @@ use crate::values::ledger::AccountId;
 use crate::values::money::Money;
 use crate::values::text::{Text, Token};
 
-/// An empty list matches everything.
+/// The conditions that an entry must meet. An empty list matches everything.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct EntryFilter {
     pub impact: Span,
@@ -83,7 +83,7 @@ impl Store {
         }))
     }
 
-    /// Records are read only if `expand` is set.
+    /// Adds each entry's dispute token and, if `expand` is set, its record.
     pub async fn with_details(
         &self,
         account: &Account,
@@ -93,7 +93,7 @@ impl Store {
         self.detail(entries.into_iter().map(|entry| (account, entry)).collect(), expand).await
     }
 
-    /// One statement, however many entries and accounts.
+    /// Reads the details with one statement, however many entries and accounts there are.
     pub(super) async fn detail(
         &self,
         entries: Vec<(&Account, Entry)>,
@@ -135,7 +135,7 @@ impl Store {
         self.reader.query(query.as_query()).await?.only(|row| Ok((money(row.take()?), money(row.take()?))))
     }
 
-    /// By day in the account's zone, from an instant on: the change in its balance, and what was paid.
+    /// Gives the change in the balance and the amount paid on each day in the account's zone, from an instant on.
     pub async fn impacts_by_day(
         &self,
         account: &Account,
@@ -161,7 +161,7 @@ impl Store {
         Ok(days)
     }
 
-    /// The root of an entry's chain, and all that follow from it.
+    /// Gives the root of an entry's chain, and all the entries that follow from it.
     pub async fn chain(&self, account: AccountId, entry: &Entry) -> Result<Page<Entry>> {
         let root = entry.next_link().root;
         let first = self.position(account, Kind::Entry, &root).await?.unwrap_or(entry.sequence);
@@ -175,7 +175,8 @@ impl Store {
             .try_map(rows::entry)
     }
 
-    /// Two filters have no index of their own, and are first turned into sequence numbers.
+    /// Builds the query for a filter. The creation time and the detail token are first turned into sequence
+    /// numbers, so that the primary key serves them.
     pub(super) async fn select(&self, account: AccountId, filter: &EntryFilter) -> Result<Select<Entity>> {
         let mut select = select(account, filter);
         if let Some(from) = filter.created.from {
@@ -194,7 +195,8 @@ impl Store {
         Ok(select)
     }
 
-    /// A binary search, since creation times never go back within an account.
+    /// Finds the first sequence number created at or after `instant`. It is a binary search, since creation times
+    /// never go back within an account.
     async fn first_created_from(&self, account: AccountId, instant: Timestamp) -> Result<i64> {
         const SEARCH: &str = "
             WITH RECURSIVE search (low, high) AS (
@@ -217,8 +219,8 @@ impl EntryOrder {
     }
 }
 
-/// PostgreSQL plans a statement anew each time if it hopes to gain from the values. That suits a filter, but without one
-/// only the primary key can be best, so the subquery keeps the account from its sight.
+/// Selects an account's entries, with the id hidden from the planner in a subquery. PostgreSQL plans a statement
+/// anew each time if it hopes to gain from the values, but without a filter only the primary key can be best.
 pub(super) fn with_hidden_account(account: AccountId) -> Select<Entity> {
     Entity::find().filter(Expr::col(Column::AccountId).eq(Query::select().expr(account.0).take()))
 }
@@ -242,7 +244,7 @@ fn select(account: AccountId, filter: &EntryFilter) -> Select<Entity> {
         .any(|groups| !groups.is_empty() && !groups.contains(&Group::Purchase));
     let condition = Condition::all()
         .add(Column::AccountId.eq(account.0))
-        // Word for word, or the partial index is not used.
+        // The partial index is used only if the query repeats its condition word for word.
         .add_option(lacks_purchases.then(|| Expr::cust("entry_group <> 'PURCHASE'")))
         .add_option(any_of(Column::EntryGroup, &filter.groups))
         .add_option(any_of(Column::EntryGroup, implied_groups))

@@ -3,7 +3,7 @@
 use rusqlite::ErrorCode;
 use sea_orm::DbErr;
 
-// No cause is a source too, or its message would be printed twice.
+// Each message includes its cause. So no cause is also marked as a source, which would print it twice.
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
     #[error("the database failed: {0}")]
@@ -48,14 +48,14 @@ impl From<DbErr> for StoreError {
 }
 
 impl StoreError {
-    /// Another process got there first, and a fresh transaction will see what it did.
+    /// Whether another process got there first, so that a fresh transaction will see what it did.
     pub fn is_lost_race(&self) -> bool {
         const DEADLOCK: &str = "40P01";
         const UNIQUE_VIOLATION: &str = "23505";
         self.has_postgres_code(&[DEADLOCK, UNIQUE_VIOLATION])
     }
 
-    /// The database is down, full or locked, whatever was asked of it.
+    /// Whether the database is down, full or locked, so that any statement would have failed.
     pub fn is_outage(&self) -> bool {
         match self {
             Self::Unreachable(_) | Self::Postgres(sqlx::Error::Io(_) | sqlx::Error::Protocol(_)) => true,
@@ -63,7 +63,7 @@ impl StoreError {
                 error.sqlite_error_code(),
                 Some(ErrorCode::DatabaseBusy | ErrorCode::SystemIoFailure | ErrorCode::DiskFull)
             ),
-            // Connection, resources, lock timeout, shutdown.
+            // These SQLSTATE classes are a lost connection, exhausted resources, a lock timeout and a shutdown.
             _ => self.has_postgres_code(&["08", "53", "55", "57"]),
         }
     }

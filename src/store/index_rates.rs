@@ -6,7 +6,7 @@ use sea_orm::{EntityTrait, QueryOrder};
 use super::{Database, Result, Store, WriteTransaction, bulk, rows};
 use crate::credit::model::rates::IndexRate;
 
-/// Oldest first. An index changes a few times a year, so all of them are few.
+/// Reads all values, oldest first. An index changes only a few times a year, so they need no paging.
 pub(super) async fn all(connection: &Database) -> Result<Vec<IndexRate>> {
     let rate = |row: Model| {
         Ok(IndexRate {

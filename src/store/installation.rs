@@ -57,7 +57,7 @@ impl Store {
 }
 
 impl WriteTransaction {
-    /// Never moves it back, even if another process is moving it too.
+    /// Moves the clock forward. It never goes back, even if another process is moving it too.
     pub async fn advance_sandbox_clock(&self, to: Timestamp) -> Result<()> {
         self.transaction
             .query(
@@ -70,7 +70,7 @@ impl WriteTransaction {
         Ok(())
     }
 
-    /// The first of `count` new account ids. Only commits that open accounts take this lock.
+    /// Reserves `count` account ids, and gives the first. Only commits that open accounts take this lock.
     pub async fn reserve_account_ids(&self, count: i64) -> Result<i64> {
         let last = self.lock_installation().await?.last_account_id;
         self.transaction

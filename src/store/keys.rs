@@ -28,7 +28,7 @@ fn key(row: api_key::Model) -> Result<StoredKey> {
 }
 
 impl Store {
-    /// Revoked ones too.
+    /// Reads all stored keys, including those that are revoked.
     pub async fn api_keys(&self) -> Result<Vec<StoredKey>> {
         self.reader
             .all(api_key::Entity::find().order_by_asc(api_key::Column::Id))
@@ -49,7 +49,8 @@ impl Store {
 }
 
 impl WriteTransaction {
-    /// Whether it was stored: not if its id is taken, or with `only_first`, if there is any key at all.
+    /// Stores a key, and gives whether it did. It does not if the id is taken, or if `only_first` is set and there
+    /// is any key at all.
     pub async fn add_api_key(&self, key: &StoredKey, only_first: bool) -> Result<bool> {
         self.lock_shared().await?;
         let rival =
@@ -67,7 +68,7 @@ impl WriteTransaction {
         bulk::insert(&self.transaction, vec![row]).await.map(|()| true)
     }
 
-    /// Whether there is such a key. Its row stays, so that its id never comes to mean another.
+    /// Revokes a key, and gives whether it exists. Its row stays, so that its id never comes to mean another key.
     pub async fn revoke_api_key(&self, id: &Token) -> Result<bool> {
         use api_key::Column::{Id, RevokedAt};
         let first_time = RevokedAt.if_null(clock::system_now().micros());
@@ -77,7 +78,7 @@ impl WriteTransaction {
         Ok(self.transaction.query(update.as_query()).await?.changed > 0)
     }
 
-    /// For a write outside a group commit: notes the caller of the request that is being served.
+    /// Records the caller of the request that is being served, for a write outside a group commit.
     pub async fn record_caller(&self, token: Option<&Token>) -> Result<()> {
         self.record_writes(Caller::current().map(|caller| (caller, token.cloned())).as_slice()).await
     }

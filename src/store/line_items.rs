@@ -1,4 +1,4 @@
-//! Any account as ledger lines: one side of each movement, with a running balance.
+//! Reads any account as ledger lines: one side of each movement, with a running balance.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -45,7 +45,7 @@ pub struct LineItem {
     pub leg: u8,
     pub is_debit: bool,
     pub amount: Money,
-    /// On the account's normal side.
+    /// The balance after this line, which is positive on the account's normal side.
     pub running_balance: Money,
     pub journal: String,
     pub description: String,
@@ -89,7 +89,7 @@ fn lines(account: LedgerAccount, filter: &LineFilter) -> SelectStatement {
 }
 
 impl Store {
-    /// Those of one entry or line, in the order of their legs.
+    /// Reads the movements of one entry or cash line, in the order of their legs.
     pub async fn movements_of(&self, account: AccountId, sequence: i64) -> Result<Vec<Movement>> {
         let own = movement::Entity::find()
             .filter(Column::AccountId.eq(account.0).and(Column::Sequence.eq(sequence)));
@@ -148,7 +148,7 @@ impl Store {
         Ok((found.into_iter().map(item).collect::<Result<_>>()?, total))
     }
 
-    /// From one statement, and so from one moment.
+    /// Sums every ledger account. It takes one statement, so that all sums are of the same moment.
     pub async fn trial_balance(&self) -> Result<TrialBalance> {
         let sums = movement::Entity::find()
             .select_only()
@@ -183,7 +183,7 @@ impl Store {
 /// The debits and the credits of each ledger account.
 pub type TrialBalance = BTreeMap<Ledger, (Money, Money)>;
 
-/// From a row of the ledger debited, the ledger credited and the cents.
+/// Books a row that holds the debited ledger account, the credited one and the cents.
 fn add(balance: &mut TrialBalance, row: &mut Row) -> Result<()> {
     let debit = rows::parse(&row.take::<String>()?)?;
     let credit = rows::parse(&row.take::<String>()?)?;

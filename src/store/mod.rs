@@ -1,6 +1,6 @@
 //! All SQL. The same statements run on SQLite and PostgreSQL.
 //!
-//! [`Store`] reads. A [`WriteTransaction`] transaction, which only the engine begins, locks, loads and saves.
+//! A [`Store`] reads. A [`WriteTransaction`] locks, loads and saves.
 
 mod audit;
 mod brokerage;
@@ -50,10 +50,10 @@ pub use self::write::{Located, WriteTransaction};
 
 #[derive(Clone)]
 pub struct Store {
-    /// Its own pool, so that no number of readers can keep a commit waiting.
+    /// Readers have a pool of their own, so that no number of them can keep a commit waiting.
     reader: Database,
     writer: Database,
-    /// These two only on SQLite.
+    /// Only SQLite has a lock file and checkpoints.
     writer_lock: Option<writer_lock::WriterFileLock>,
     checkpoints: Option<checkpoints::Checkpoints>,
     sandbox: bool,

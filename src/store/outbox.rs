@@ -26,7 +26,8 @@ async fn head(connection: &Database) -> Result<log_head::Model> {
     connection.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)
 }
 
-/// The first `count` that match after one position and through another, and the position that the search reached.
+/// Gives the first `count` matching events after one position and through another, and the position that the search
+/// reached.
 async fn read(
     connection: &Database,
     (after, through): (i64, i64),
@@ -87,7 +88,7 @@ impl Store {
             .map_or(head, |oldest| oldest.position - 1))
     }
 
-    /// The positions around the events of a time span, as in a replay range.
+    /// Gives the position before the first event of a time span and that of its last, which make a range to replay.
     pub async fn positions_within(&self, created: Span) -> Result<Option<(i64, i64)>> {
         let select = Entity::find()
             .filter(created.on(Column::CreatedAt))

@@ -30,11 +30,11 @@ pub struct Position(pub i64, pub i64);
 
 pub struct Page<T> {
     pub items: Vec<T>,
-    /// Set when there is more.
+    /// Where the next page starts, if there is one.
     pub next: Option<Position>,
 }
 
-/// Both ends are inclusive.
+/// A range of time. Both ends are inclusive, and either may be open.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Span {
     pub from: Option<Timestamp>,
@@ -67,7 +67,7 @@ impl Span {
 impl<T> Page<T> {
     pub const EMPTY: Self = Self { items: Vec::new(), next: None };
 
-    /// From the rows of [`query`].
+    /// Makes a page from the rows that [`query`] found, leaving out the extra one.
     pub(super) fn of(mut items: Vec<T>, paging: Paging, position: impl FnOnce(&T) -> Position) -> Self {
         let is_more = items.len() as u64 > paging.count && items.pop().is_some();
         Self { next: items.last().filter(|_| is_more).map(position), items }

@@ -25,7 +25,7 @@ use crate::values::ledger::AccountId;
 use crate::values::ledger::LedgerId;
 use crate::values::text::Token;
 
-/// The condition of a partial index.
+/// The condition of the partial index `records_by_due`, which a query must repeat to use it.
 const IS_SCHEDULED: &str = "due_at > 0";
 
 #[derive(Default)]
@@ -89,7 +89,7 @@ impl Store {
         self.reader.one(account::Entity::find_by_id(id.0)).await?.map(rows::account).transpose()
     }
 
-    /// By its token, or by the UUID that the other APIs know it by.
+    /// Finds an account by its token, or by the UUID that the other APIs know it by.
     pub async fn account_by_any_name(&self, name: &Token) -> Result<Option<Account>> {
         match (self.account(name).await?, LedgerId::parse(name)) {
             (None, Some(LedgerId::Card(id))) => self.account_by_id(id).await,
@@ -112,7 +112,7 @@ impl Store {
         self.reader.one(record::Entity::find_by_id(key)).await?.map(typed).transpose()
     }
 
-    /// By the time of their last change.
+    /// Lists an account's records of one kind, by the time of their last change.
     pub async fn records<T: Resource>(
         &self,
         account: AccountId,
@@ -122,7 +122,7 @@ impl Store {
         let select = record::Entity::find()
             .filter(record::Column::AccountId.eq(account.0))
             .filter(record::Column::Kind.eq(T::KIND.to_string()))
-            // Word for word, or the partial index is not used.
+            // The partial index is used only if the query repeats its condition word for word.
             .filter(Expr::cust("kind <> 'authorization'"))
             .filter(
                 filter
@@ -166,7 +166,7 @@ impl Store {
             .try_map(rows::statement)
     }
 
-    /// Of all accounts, by the time of the close.
+    /// Lists the statements of all accounts, by the time of their close.
     pub async fn statements_closed(
         &self,
         closing: Span,
@@ -183,14 +183,14 @@ impl Store {
         found.try_map(|row| Ok((AccountId(row.account_id), rows::statement(row)?)))
     }
 
-    /// In the order of opening, which no update changes.
+    /// Lists the accounts in the order of their opening, which no update changes.
     pub async fn all_accounts(&self, paging: Paging) -> Result<Page<Account>> {
         page::fetch(&self.reader, account::Entity::find(), (None, account::Column::Id), paging)
             .await?
             .try_map(rows::account)
     }
 
-    /// Accounts that an upgrade found something wrong with, which has not been corrected yet.
+    /// Lists the accounts in which an upgrade found wrong charges that have not been corrected yet.
     pub async fn accounts_to_recompute(&self, paging: Paging) -> Result<Page<Token>> {
         let marked =
             account::Entity::find().filter(account::Column::Billing.contains(r#""needs_recompute":true"#));
@@ -199,7 +199,7 @@ impl Store {
             .try_map(|row| rows::parse(&row.token))
     }
 
-    /// What recomputing an account would correct.
+    /// Gives what recomputing an account would correct.
     pub async fn findings(&self, token: &Token) -> Result<Vec<Finding>> {
         let snapshot = self.reader.begin_snapshot().await?;
         let Some(row) = snapshot.one(account::Entity::find().filter(owns(Kind::Account, token))).await?
@@ -219,7 +219,7 @@ impl Store {
         Ok(recompute::findings(&account, &periods, pricing))
     }
 
-    /// Accounts whose due date, close or sanction has come.
+    /// Lists the accounts whose due date, close or sanction has come.
     pub async fn accounts_past_deadline(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = account::Entity::find().filter(account::Column::DueAt.lte(now.micros()));
         let sort = (Some(account::Column::DueAt), account::Column::Id);
@@ -228,7 +228,7 @@ impl Store {
             .try_map(|row| rows::parse(&row.token))
     }
 
-    /// Accounts with a record that is due, such as an expired authorization.
+    /// Lists the accounts with a record that is due, such as an expired authorization.
     pub async fn accounts_with_due_records(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = record::Entity::find()
             .filter(record::Column::DueAt.lte(now.micros()))
@@ -274,7 +274,8 @@ impl Store {
             .pop())
     }
 
-    /// `None` also for a token of another account.
+    /// Gives an entry's sequence number or a statement's cycle, or `None` if the token is unknown or another
+    /// account's.
     pub(super) async fn position(
         &self,
         account: AccountId,

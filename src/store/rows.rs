@@ -1,4 +1,5 @@
-//! Between the rules' types and table rows. What is filtered, sorted or summed is a column; the rest is JSON.
+//! Converts between the rules' types and table rows. What is filtered, sorted or summed is a column; the rest is
+//! JSON.
 
 use std::fmt::Display;
 use std::str::FromStr;
@@ -36,7 +37,7 @@ pub fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
         .map_err(|error| StoreError::Corrupt(format!("{}: {error}", std::any::type_name::<T>())))
 }
 
-/// With only what a posting changes. The columns that are left empty are not to be written.
+/// Makes a row with only what a posting changes. The columns that are left empty must not be written.
 pub fn account_balances_row(account: &Account) -> account::Model {
     account::Model {
         id: account.id.0,
@@ -101,7 +102,7 @@ pub fn account_of_any_format(row: account::Model) -> Result<Account> {
     })
 }
 
-/// Without its commit's number, which is not known yet.
+/// Makes an entry's row and its hash. The commit's number is not known yet, and is left at zero.
 pub fn entry_row(
     account: AccountId,
     Posted { entry, movements }: &Posted,
@@ -139,7 +140,7 @@ pub fn entry_row(
     entry::Model { hash: chain::of_entry(previous_hash, &row), ..row }
 }
 
-/// Those that [`entry`] reads.
+/// The columns that [`entry`] reads.
 pub const ENTRY_COLUMNS: [entry::Column; 20] = {
     use entry::Column::*;
     [
@@ -194,7 +195,7 @@ pub fn entry(row: entry::Model) -> Result<Entry> {
     })
 }
 
-/// Without their commit's number, which is not known yet.
+/// Makes a row for each movement. The commit's number is not known yet, and is left at zero.
 pub fn movement_rows(
     (account, sequence): (AccountId, i64),
     journal: &str,

@@ -24,11 +24,11 @@ pub struct Unsaved<'a> {
     pub states: Vec<(&'a Account, Changes)>,
     pub brokerage: BrokerageChanges,
     pub claims: &'a [(ClaimKey, Arc<FirstAnswer>)],
-    /// Who asked, and the token of what they made.
+    /// The caller of each write, and the token of what it made or changed.
     pub writes: Vec<(Caller, Option<Token>)>,
 }
 
-/// The same as rows, which lack only what the log will number.
+/// A batch's changes as rows. They lack only the commit's number and the events' positions, which saving assigns.
 #[derive(Default)]
 pub struct Encoded {
     tokens: Vec<token::Model>,
@@ -58,7 +58,7 @@ pub struct Saved {
     pub stamp: i64,
     pub(super) last_hash: Vec<u8>,
     pub(super) rarely_changed: RarelyChanged,
-    /// None of its records is due before this.
+    /// None of the account's records is due before this instant, in microseconds.
     pub(super) earliest_due_at: i64,
 }
 
@@ -68,7 +68,7 @@ impl Saved {
     }
 }
 
-/// What a posting seldom changes. Leaving these columns out of an update spares their indexes too.
+/// The columns of an account that a posting seldom changes. Leaving them out of an update spares their indexes too.
 #[derive(PartialEq)]
 pub(super) struct RarelyChanged {
     status: AccountStatus,
@@ -112,7 +112,7 @@ impl WriteTransaction {
         let of_records =
             [record::Column::Status, record::Column::DueAt, record::Column::UpdatedAt, record::Column::Body];
 
-        // First, so that a race for a token is lost before anything else is written.
+        // Tokens come first, so that a race for one is lost before anything else is written.
         bulk::insert(transaction, tokens).await?;
         bulk::upsert(transaction, posted_to, &of_postings).await?;
         bulk::upsert(transaction, changed, &all).await?;
@@ -121,7 +121,7 @@ impl WriteTransaction {
         self.save_holdings(&brokerage).await?;
         self.record_writes(&writes).await?;
 
-        // Last, since other processes wait from here to the commit.
+        // The outbox is locked last, since other processes wait from here to the commit.
         if events.is_empty() && movements.is_empty() {
             let last_commit = self.last_commit().await?;
             return Ok(written(last_commit, last_commit));
@@ -137,7 +137,7 @@ impl WriteTransaction {
 }
 
 impl Encoded {
-    /// Gives what its row will be, once written.
+    /// Adds the rows of one account's changes, and gives what will be stored once they are written.
     fn add(&mut self, account: &Account, changes: &Changes, before: Option<Saved>) -> Saved {
         let rarely_changed = RarelyChanged::of(account);
         let is_only_posted_to = before.as_ref().is_some_and(|before| before.rarely_changed == rarely_changed);
@@ -166,7 +166,7 @@ impl Encoded {
 }
 
 impl Unsaved<'_> {
-    /// Brings `saved` up to date.
+    /// Turns the changes into rows, and updates `saved` to what will be stored once they are written.
     pub fn encode(self, saved: &mut HashMap<AccountId, Saved>) -> Encoded {
         let mut encoded = Encoded {
             tokens: claims::token_rows(&self),

@@ -20,7 +20,7 @@ pub struct Subjects {
     pub accounts: HashMap<AccountId, Account>,
     pub entries: HashMap<Token, DetailedEntry>,
     pub statements: HashMap<Token, Statement>,
-    /// Transitions and declines.
+    /// The records that events name, which are transitions and declines.
     pub records: HashMap<RecordKey, Record>,
     pub journals: HashMap<Token, BrokerageJournal>,
 }

@@ -21,7 +21,8 @@ use crate::limits::UPGRADE_ACCOUNTS_MAX;
 use crate::values::ledger::AccountId;
 
 impl Store {
-    /// An account that cannot be converted is logged and left as it is. It then reads as damaged.
+    /// Converts every pending account. One that cannot be converted is logged and left as it is, and then reads as
+    /// damaged.
     pub async fn upgrade_accounts(&self, policy: &Policy) -> Result<()> {
         let mut after = 0;
         let mut upgraded = 0_u64;

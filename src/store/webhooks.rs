@@ -12,7 +12,7 @@ use crate::values::text::Token;
 use crate::webhooks::delivery::{Delivery, DeliveryStatus};
 use crate::webhooks::endpoint::Webhook;
 
-/// Oldest first. `limits` keeps them few.
+/// Reads all webhooks, oldest first. Their number is limited, so they need no paging.
 async fn all(connection: &Database) -> Result<Vec<Webhook>> {
     connection
         .all(webhook::Entity::find().order_by_asc(webhook::Column::Id))
@@ -55,7 +55,8 @@ impl Store {
         deliveries(&self.reader, webhook, statuses, paging).await
     }
 
-    /// For the active webhook that is furthest behind: the events in its waiting deliveries, and those past its cursor.
+    /// Counts the events that the active webhook which is furthest behind has yet to get: those in its waiting
+    /// deliveries, and those past its cursor.
     pub async fn delivery_backlog(&self) -> Result<i64> {
         let head = self.head().await?;
         let mut most = 0;
@@ -75,7 +76,7 @@ impl WriteTransaction {
         all(&self.transaction).await
     }
 
-    /// The lock covers its deliveries too.
+    /// Locks a webhook. The lock covers its deliveries too.
     pub async fn lock_webhook(&self, token: &Token) -> Result<Option<Webhook>> {
         let locked = self
             .transaction

@@ -26,7 +26,7 @@ pub struct WriteTransaction {
     _turn: Option<Turn>,
 }
 
-/// Where a token leads.
+/// The account that a token belongs to, and its place there.
 #[derive(Clone, Copy)]
 pub struct Located {
     pub account: AccountId,
@@ -59,13 +59,13 @@ impl WriteTransaction {
         locate(&self.transaction, tokens).await
     }
 
-    /// Gives each account's stamp.
+    /// Locks the accounts, and gives the stamp of each.
     pub async fn lock_accounts(&self, ids: &BTreeSet<AccountId>) -> Result<HashMap<AccountId, i64>> {
         let mut locked = self.lock("accounts", "id, stamp", ids).await?;
         Ok(locked.read(|row| Ok((AccountId(row.take()?), row.take()?)))?.into_iter().collect())
     }
 
-    /// In id order, so that two commits cannot deadlock.
+    /// Locks rows in the order of their ids, so that two commits cannot deadlock.
     pub(super) async fn lock(&self, table: &str, columns: &str, ids: &BTreeSet<AccountId>) -> Result<Found> {
         let lookup = Lookup { table, columns, condition: "id = ?1", locks: true };
         lookup.run(&self.transaction, ids.iter().map(|id| [id.0.into()])).await
@@ -129,7 +129,8 @@ pub(super) async fn locate(
     tokens: &BTreeSet<RecordKey>,
 ) -> Result<HashMap<RecordKey, Located>> {
     let keys = tokens.iter().map(|(kind, token)| [kind.to_string().into(), token.as_str().into()]);
-    let (columns, condition) = ("kind, token, account_id, position", "kind = ?1 AND token = ?2");
+    let columns = "kind, token, account_id, position";
+    let condition = "kind = ?1 AND token = ?2";
     let mut found =
         Lookup { table: "tokens", columns, condition, locks: false }.run(connection, keys).await?;
     let located = |row: &mut Row| {

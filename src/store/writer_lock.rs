@@ -1,4 +1,4 @@
-//! Turns among the processes that write to one SQLite database.
+//! Makes the processes that write to one SQLite database take turns.
 
 use std::fs::File;
 use std::io;
@@ -17,7 +17,10 @@ pub struct WriterFileLock {
     file: Arc<Mutex<File>>,
 }
 
-pub struct Turn(OwnedMutexGuard<File>);
+/// Holds the lock until it is dropped.
+pub struct Turn {
+    file: OwnedMutexGuard<File>,
+}
 
 fn unavailable(error: impl std::fmt::Display) -> StoreError {
     StoreError::Unreachable(format!("cannot take a turn to write: {error}"))
@@ -40,10 +43,10 @@ impl WriterFileLock {
 
     pub async fn wait(&self) -> Result<Turn> {
         let waiting = async {
-            let turn = Turn(Arc::clone(&self.file).lock_owned().await);
-            match turn.0.try_lock() {
+            let turn = Turn { file: Arc::clone(&self.file).lock_owned().await };
+            match turn.file.try_lock() {
                 Err(std::fs::TryLockError::WouldBlock) => {
-                    tokio::task::spawn_blocking(move || turn.0.lock().map(|()| turn)).await?
+                    tokio::task::spawn_blocking(move || turn.file.lock().map(|()| turn)).await?
                 }
                 // A file system without these locks leaves it to SQLite's.
                 _ => Ok::<_, io::Error>(turn),
@@ -55,6 +58,6 @@ impl WriterFileLock {
 
 impl Drop for Turn {
     fn drop(&mut self) {
-        self.0.unlock().ok();
+        self.file.unlock().ok();
     }
 }

@@ -6,17 +6,17 @@ use sea_orm::{EntityTrait, IdenStatic, Iterable, ModelTrait, Value};
 
 use crate::store::{Result, StoreError};
 
-/// SQLite's has no type, so every NULL that is read is this one.
+/// SQLite's NULL has no type, so every NULL that is read is given as this value.
 pub(super) const NULL: Value = Value::BigInt(None);
 
 type ColumnOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::Column;
 
 #[derive(Default)]
 pub struct Found {
-    /// Its rows, end to end.
+    /// The values of all rows, end to end.
     pub(super) values: Vec<Value>,
     pub(super) width: usize,
-    /// How many rows an update or a deletion met.
+    /// How many rows an update or a deletion affected.
     pub changed: u64,
 }
 
@@ -33,7 +33,7 @@ impl Found {
         Ok(items)
     }
 
-    /// The first row, of a statement that always gives one.
+    /// Reads the row of a statement that always gives exactly one.
     pub fn only<'a, T>(&'a mut self, read: impl FnMut(&mut Row<'a>) -> Result<T>) -> Result<T> {
         self.read(read)?.pop().ok_or(StoreError::Missing)
     }
@@ -52,7 +52,7 @@ impl Row<'_> {
         self.part_of_model(ColumnOf::<M>::iter())
     }
 
-    /// Its other columns are left empty.
+    /// Reads only these columns of a model, and leaves the others at their defaults.
     pub fn part_of_model<M: CarriedRow>(
         &mut self,
         columns: impl IntoIterator<Item = ColumnOf<M>>,

@@ -1,7 +1,7 @@
 //! Runs the statements that sea-orm builds, directly on each database's own library.
 //!
 //! sea-orm's way to run them copies every value several times, hands each SQLite row from one thread to another,
-//! and tests a connection after each use. That was about half the cost of a posting or a page.
+//! and tests a connection after each use. Only the types that are [`entity::Carried`] can be bound or read.
 
 mod found;
 mod parameters;
@@ -32,14 +32,14 @@ pub struct Database {
     held: Option<Arc<Mutex<Lease>>>,
 }
 
-/// Dropping it rolls it back.
+/// An open transaction. Dropping it rolls it back.
 pub struct Transaction {
     database: Database,
     is_open: bool,
 }
 
 impl Database {
-    /// Connects when it is first used.
+    /// Makes a pool, which connects when it is first used.
     pub fn new(connector: Connector, connections_max: usize) -> Self {
         Self { pool: Pool::new(connector, connections_max), held: None }
     }
@@ -66,7 +66,8 @@ impl Database {
         async move { self.run(sql, Parameters::of_built(values)?).await }
     }
 
-    /// A few rows that an index leads straight to. The limit goes into the text of the statement, and any offset is dropped.
+    /// Reads a few rows that an index leads straight to. The limit goes into the text of the statement, and any
+    /// offset is dropped.
     pub async fn first(&self, mut query: SelectStatement, count: u64) -> Result<Found> {
         let Statement { sql, values, .. } = self.backend().build(query.reset_limit().reset_offset());
         let thread = if count <= SLIGHT_ROWS_MAX { Thread::Current } else { Thread::Blocking };
@@ -84,12 +85,13 @@ impl Database {
         Ok(self.first(select.into_query(), 1).await?.read(Row::model)?.pop())
     }
 
-    /// On SQLite, a deferred transaction that turned to writing would fail at once instead of waiting its turn.
+    /// Begins a write. SQLite takes its lock at once, because a deferred transaction that turned to writing would
+    /// fail instead of waiting its turn.
     pub async fn begin_write(&self) -> Result<Transaction> {
         self.begin(if self.backend() == DbBackend::Sqlite { "BEGIN IMMEDIATE" } else { "BEGIN" }).await
     }
 
-    /// A transaction whose reads all see the same moment.
+    /// Begins a transaction whose reads all see the same moment.
     pub async fn begin_snapshot(&self) -> Result<Transaction> {
         let is_sqlite = self.backend() == DbBackend::Sqlite;
         self.begin(if is_sqlite { "BEGIN" } else { "BEGIN ISOLATION LEVEL REPEATABLE READ" }).await
@@ -98,7 +100,7 @@ impl Database {
     async fn begin(&self, sql: &str) -> Result<Transaction> {
         let held = self.lease().await?;
         held.lock().await.is_in_transaction = true;
-        // Made first, so that it also rolls back a beginning that is cancelled.
+        // The guard is made first, so that it also rolls back a `BEGIN` that is cancelled.
         let transaction =
             Transaction { database: Self { pool: self.pool.clone(), held: Some(held) }, is_open: true };
         transaction.execute(sql).await?;
@@ -118,7 +120,7 @@ impl Database {
         }
     }
 
-    /// Waits for the connections that are in use.
+    /// Closes the pool, after waiting for the connections that are in use.
     pub async fn close(&self) {
         self.pool.close().await;
     }

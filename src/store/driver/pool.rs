@@ -15,10 +15,10 @@ use crate::store::{Result, StoreError};
 
 #[derive(Clone)]
 pub enum Connector {
-    /// With the `PRAGMA` statements that set each connection up.
+    /// A database file, and the `PRAGMA` statements that set each connection up.
     Sqlite(PathBuf, String),
     Postgres(Box<PgConnectOptions>),
-    /// For the writer, which has a thread of its own to wait on.
+    /// The writer's connection. The writer has a thread of its own, which waits on the socket directly.
     PostgresDedicated(Box<PgConnectOptions>),
 }
 
@@ -78,7 +78,7 @@ impl managed::Manager for Connector {
 
 impl Pool {
     pub fn new(connector: Connector, connections_max: usize) -> Self {
-        // The one that was used last has the warmest cache.
+        // The pool lends the connection that was used last, because it has the warmest cache.
         let pool = managed::Pool::builder(connector).max_size(connections_max).queue_mode(QueueMode::Lifo);
         Self(pool.build().expect("only a pool with timeouts of its own needs more"))
     }
@@ -104,7 +104,7 @@ impl Pool {
         while self.0.status().size > 0 && Instant::now() < deadline {
             for connection in self.0.retain(|_, _| false).removed {
                 if let Backend::Postgres(session) = connection.backend {
-                    // Only a courtesy to the server.
+                    // A clean close is only a courtesy to the server, so its failure is ignored.
                     session.close().await.ok();
                 }
             }
@@ -129,7 +129,7 @@ pub async fn run(
         *succeeded_at = Some(Instant::now());
         return Ok(found);
     }
-    // The lease goes along, so that it lasts as long as the statement even if nobody waits for that.
+    // The closure owns the lease, so that it lasts as long as the statement even if nobody waits for that.
     let work = move || match &lease.backend {
         Backend::Sqlite(connection) => sqlite::run(connection, &sql, &parameters),
         Backend::Postgres(_) => unreachable!("it was served above"),

@@ -88,7 +88,7 @@ impl Session {
     }
 }
 
-/// The pool's own limit cannot interrupt a thread that waits.
+/// Applies the connection timeout, because the pool's own cannot interrupt a thread that is blocked.
 async fn in_time<T>(work: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
     let late = |_| StoreError::Unreachable(format!("no answer within {CONNECTION_TIMEOUT:?}"));
     Ok(timeout(CONNECTION_TIMEOUT, work).await.map_err(late)??)
@@ -100,7 +100,7 @@ async fn run(connection: &mut PgConnection, sql: String, parameters: Parameters)
         Parameters::Rows(width, values) => arrays(width, &values),
         Parameters::Copied(width, values) => return copy(connection, &sql, copy_data(width, values)).await,
     };
-    // Only this crate's own words reach the text of a statement.
+    // The text is safe: it comes only from this crate, and all outside values are bound as parameters.
     let query = sqlx::query_with(AssertSqlSafe(sql), arguments.map_err(sqlx::Error::Encode)?);
     let mut replies = connection.fetch_many(query);
     let mut found = Found::default();
@@ -171,7 +171,8 @@ async fn copy(connection: &mut PgConnection, sql: &str, data: Vec<u8>) -> Result
     Ok(Found { changed: copying.finish().await?, ..Found::default() })
 }
 
-/// A header, each row as its width and its values with their lengths, and -1 for the end.
+/// Encodes rows for a binary `COPY`: a header, each row as its width and its values with their lengths, and -1 for
+/// the end.
 fn copy_data(width: usize, values: Vec<Cell>) -> Vec<u8> {
     fn put(data: &mut Vec<u8>, bytes: Option<impl AsRef<[u8]>>) {
         let bytes = bytes.as_ref().map(AsRef::as_ref);

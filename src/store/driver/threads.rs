@@ -1,4 +1,4 @@
-//! Which thread waits for the database. Waking another for each statement can cost more than the statement.
+//! Decides which thread waits for the database. Waking another for each statement can cost more than the statement.
 
 use std::cell::Cell;
 
@@ -39,7 +39,7 @@ impl Reactor {
         Ok(Self(Some(runtime.map_err(StoreError::unreachable)?)))
     }
 
-    /// For use within [`blocking`].
+    /// Blocks until `work` is done. Call it only within [`blocking`].
     pub fn wait<T>(&self, work: impl Future<Output = T>) -> T {
         task::block_in_place(|| self.0.as_ref().expect("only dropping takes it").block_on(work))
     }
@@ -47,7 +47,7 @@ impl Reactor {
 
 impl Drop for Reactor {
     fn drop(&mut self) {
-        // A runtime's own `drop` panics within another.
+        // Dropping a runtime in the usual way panics within another runtime.
         if let Some(runtime) = self.0.take() {
             runtime.shutdown_background();
         }

@@ -1,4 +1,4 @@
-//! Values and transactions, on their way through each database's library.
+//! Tests that values and transactions pass intact through each database's library.
 
 use std::pin::pin;
 use std::time::Duration;
@@ -86,7 +86,7 @@ async fn a_transaction_that_is_given_up_at_any_point_leaves_all_or_nothing() {
             }
             is_finished
         };
-        // On the same connection, which must be in no transaction now.
+        // This uses the same connection, which must have left its transaction.
         let next = store.writer.begin_write().await.unwrap();
         let stored = usize::try_from(count(&next).await).unwrap();
         assert!(stored == COPY_ROWS_MIN + 1 || (stored == 0 && !is_finished), "{stored} after {polls}");
@@ -116,14 +116,16 @@ async fn sqlites_log_is_copied_and_starts_over_once_the_writer_rests() {
 
     let checkpoints = tokio::spawn(store.clone().checkpoint_regularly());
     for _ in 0..1200 {
-        if log().await.2 < written {
+        let (_, _, copied) = log().await;
+        if copied < written {
             tokio::time::sleep(Duration::from_millis(50)).await;
         }
     }
     checkpoints.abort();
     store.checkpoints.as_ref().unwrap().database.close().await;
     bulk::insert(&store.writer, awkward_rows(2, 1)).await.unwrap();
-    assert!(log().await.1 < 10);
+    let (_, written, _) = log().await;
+    assert!(written < 10);
     assert_eq!(count(&store.reader).await, 2);
 }
 

@@ -1,4 +1,4 @@
-//! The query plan of every filter and sort of the journal.
+//! Tests the query plan of every filter and sort of the journal.
 
 use sea_orm::{DbBackend, QueryTrait, Statement};
 

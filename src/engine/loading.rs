@@ -20,43 +20,46 @@ use crate::store::{Located, StoreError, WriteTransaction};
 use crate::values::ledger::AccountId;
 use crate::values::text::Token;
 
-pub type Places = HashMap<RecordKey, Located>;
+pub type Locations = HashMap<RecordKey, Located>;
 
-/// Where the tokens lead that the jobs name.
+/// Finds the account of each token that the jobs name.
 pub async fn locate(
     transaction: &WriteTransaction,
     cache: &mut AccountCache,
     jobs: &[Job],
-) -> Result<Places, StoreError> {
+) -> Result<Locations, StoreError> {
     let (cards, cash) = commands(jobs);
     let journals = transaction.journals(&journal_tokens(&cash)).await?;
     cache.locate(transaction, named(&cards, &cash, &journals)).await
 }
 
 impl Batch {
-    /// Its credit accounts have been locked, and had these stamps.
+    /// Loads all that the jobs need. The caller has locked their credit accounts, which had these `stamps`.
     pub async fn load(
         transaction: &WriteTransaction,
         cache: &mut AccountCache,
         jobs: &[&Job],
-        located: Places,
+        located: Locations,
         stamps: &HashMap<AccountId, i64>,
     ) -> Result<Self, StoreError> {
-        let ((cards, cash), card_ids) = (commands(jobs.iter().copied()), owners(&located, false));
-        let (mut states, mut saved) = (BTreeMap::new(), HashMap::with_capacity(card_ids.len()));
+        let (cards, cash) = commands(jobs.iter().copied());
+        let card_ids = credit_accounts(&located);
+        let mut states = BTreeMap::new();
+        let mut saved = HashMap::with_capacity(card_ids.len());
         let stamps = card_ids.iter().filter_map(|id| Some((*id, *stamps.get(id)?)));
         for (state, row) in cache.take(transaction, stamps).await? {
             saved.insert(state.account().id, row);
             states.insert(state.account().id, state);
         }
         let accounts = || states.values().map(|state| state.account());
-        let cash_accounts = transaction.lock_cash_accounts(&owners(&located, true)).await?;
+        let cash_accounts = transaction.lock_cash_accounts(&cash_accounts(&located)).await?;
         let openings = cards.iter().filter(|it| matches!(it.action, Action::Open(_))).map(|_| 1).sum::<i64>()
             + cash.iter().filter(|it| matches!(it, BrokerageCommand::OpenAccount(_))).map(|_| 1).sum::<i64>();
         let next_account_id =
             AccountId(if openings > 0 { transaction.reserve_account_ids(openings).await? } else { 0 });
 
-        // Read under the locks: whoever held them last may have moved the clock or served the same request.
+        // These are read under the locks, because the last holder may have moved the clock or served the same
+        // request.
         let now = transaction.now().await?;
         let claims = transaction.claims(jobs.iter().flat_map(|job| idempotency::keys(&job.request))).await?;
         let is_indexed = accounts().any(|account| account.terms.has_variable_rate())
@@ -98,9 +101,11 @@ impl Batch {
         Ok(batch)
     }
 
-    /// Loads the entries and records that were named, the records that those entries lean on, and what is due.
+    /// Loads the entries and records that were named, the records that those entries refer to, and the records that
+    /// are due.
     async fn fill_states(&mut self, transaction: &WriteTransaction) -> Result<(), StoreError> {
-        let (mut entries, mut records) = (BTreeSet::new(), BTreeSet::new());
+        let mut entries = BTreeSet::new();
+        let mut records = BTreeSet::new();
         for (key @ (kind, token), Located { account, position }) in &self.located {
             match (kind, position) {
                 (Kind::Account | Kind::CashAccount, _) => false,
@@ -110,7 +115,8 @@ impl Batch {
                 (kind, _) => records.insert((*account, (*kind, token.clone()))),
             };
         }
-        // From the journals as read under the locks, since one may have been executed a moment ago.
+        // The payments come from the journals as read under the locks, since one may have been executed a moment
+        // ago.
         let legs = self
             .brokerage
             .loaded
@@ -160,7 +166,8 @@ impl Batch {
 }
 
 fn commands<'a>(jobs: impl IntoIterator<Item = &'a Job>) -> (Vec<&'a Command>, Vec<&'a BrokerageCommand>) {
-    let (mut cards, mut cash) = (Vec::new(), Vec::new());
+    let mut cards = Vec::new();
+    let mut cash = Vec::new();
     for job in jobs {
         match &job.request.order {
             AnyCommand::Card(command) => cards.push(command),
@@ -174,9 +181,22 @@ fn journal_tokens(cash: &[&BrokerageCommand]) -> BTreeSet<Token> {
     cash.iter().filter_map(|command| command.journal().cloned()).collect()
 }
 
-pub fn owners(located: &Places, of_cash: bool) -> BTreeSet<AccountId> {
-    let wanted = located.iter().filter(|((kind, _), _)| (*kind == Kind::CashAccount) == of_cash);
-    wanted.map(|(_, place)| place.account).collect()
+/// The credit accounts that the tokens belong to.
+pub fn credit_accounts(located: &Locations) -> BTreeSet<AccountId> {
+    located
+        .iter()
+        .filter(|((kind, _), _)| *kind != Kind::CashAccount)
+        .map(|(_, place)| place.account)
+        .collect()
+}
+
+/// The cash accounts that the tokens name.
+pub fn cash_accounts(located: &Locations) -> BTreeSet<AccountId> {
+    located
+        .iter()
+        .filter(|((kind, _), _)| *kind == Kind::CashAccount)
+        .map(|(_, place)| place.account)
+        .collect()
 }
 
 fn named(

@@ -16,14 +16,16 @@ pub mod idempotency;
 mod keyring;
 mod last_seen;
 mod loading;
-mod parts;
+mod partition;
 mod scheduler;
+mod timing;
 mod writer;
 
 use std::sync::Arc;
 
 use serde::Serialize;
 use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::Instant;
 
 use self::batch_sizer::BatchSizer;
 pub use self::batch_sizer::Workload;
@@ -43,7 +45,7 @@ use crate::values::money::Percent;
 use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 
-/// One pointer, since every request copies it several times.
+/// A handle to the write path. It is a single pointer, because every request clones it several times.
 #[derive(Clone)]
 pub struct Engine(Arc<Shared>);
 
@@ -72,7 +74,7 @@ pub enum AnyCommand {
 
 pub struct Decided {
     pub answer: Answer,
-    /// The same request had been made before, and nothing was done now.
+    /// Whether the same request had been made before, so that this one changed nothing.
     pub is_repeat: bool,
 }
 
@@ -95,7 +97,7 @@ pub enum Failure {
         "the database did not confirm the commit; repeat the request with the same token or Idempotency-Key"
     )]
     Unconfirmed,
-    /// A bug, or damaged data. Nothing was changed.
+    /// A bug or damaged data, with its cause. Nothing was changed.
     #[error("{0}")]
     Internal(String),
 }
@@ -104,10 +106,11 @@ struct Job {
     request: Request,
     fingerprint: Option<String>,
     caller: Option<Caller>,
+    queued_at: Instant,
     reply: oneshot::Sender<Result<Decided, Failure>>,
 }
 
-/// A queued command.
+/// A queued command, whose answer can be awaited.
 pub struct Pending(oneshot::Receiver<Result<Decided, Failure>>);
 
 impl From<Command> for Request {
@@ -132,9 +135,12 @@ impl From<StoreError> for Failure {
 impl Job {
     fn new(request: Request) -> (Self, Pending) {
         let (reply, pending) = oneshot::channel();
-        // Hashed here, on the caller's time and not the writer's.
+        // The request is hashed here so that the caller's task pays for it, and not the single writer.
         let fingerprint = idempotency::fingerprint(&request);
-        (Self { request, fingerprint, caller: Caller::current(), reply }, Pending(pending))
+        (
+            Self { request, fingerprint, caller: Caller::current(), queued_at: Instant::now(), reply },
+            Pending(pending),
+        )
     }
 }
 
@@ -150,9 +156,11 @@ impl Pending {
 
 impl Engine {
     pub fn start(store: Store, policies: Policies, workload: Workload) -> Self {
-        let (policies, batch_sizer) = (Arc::new(policies), Arc::new(BatchSizer::new(workload)));
+        let policies = Arc::new(policies);
+        let batch_sizer = Arc::new(BatchSizer::new(workload));
         let (queue, jobs) = mpsc::channel(batch_sizer.queue_size());
-        let ((stopping, stop), outage) = (watch::channel(false), Arc::default());
+        let (stopping, stop) = watch::channel(false);
+        let outage = Arc::default();
         let writer = writer::Writer::new(
             store.clone(),
             Arc::clone(&policies),
@@ -163,7 +171,8 @@ impl Engine {
         Self(Arc::new(Shared { queue, stopping, store, policies, batch_sizer, outage }))
     }
 
-    /// Batch work that keeps twice this many commands queued never leaves the writer idle.
+    /// The most commands that the next commit takes. A bulk job that keeps twice as many queued never leaves the
+    /// writer idle.
     pub fn commit_size(&self) -> usize {
         self.0.batch_sizer.commit_size()
     }
@@ -172,7 +181,7 @@ impl Engine {
         self.0.queue.max_capacity() - self.0.queue.capacity()
     }
 
-    /// Why a write would likely fail just now.
+    /// Gives the reason why a write would probably fail at the moment, if there is one.
     pub fn trouble(&self) -> Option<&'static str> {
         let is_full = (self.0.queue.capacity() == 0).then_some("the write queue is full");
         self.0.outage.is_within(OUTAGE_LASTS).then_some("the database has just refused a write").or(is_full)
@@ -193,7 +202,7 @@ impl Engine {
         &self.0.policies
     }
 
-    /// For clients, who are told at once when the queue is full.
+    /// Runs a client's request. It fails at once if the queue is full.
     pub async fn execute(&self, request: Request) -> Result<Answer, Failure> {
         let (job, pending) = Job::new(request);
         self.0.batch_sizer.note_contention();
@@ -204,7 +213,7 @@ impl Engine {
         pending.answer().await
     }
 
-    /// For batch work, which waits for room.
+    /// Queues a request of a bulk job, and waits for room if the queue is full.
     pub async fn enqueue(&self, request: Request) -> Result<Pending, Failure> {
         let (job, pending) = Job::new(request);
         self.0.queue.send(job).await.map_err(|_| Failure::Unavailable)?;
@@ -220,7 +229,8 @@ impl Engine {
     ) -> Result<IndexRate, Failure> {
         let transaction = self.0.store.begin().await?;
         transaction.lock_shared().await?;
-        let (now, known) = (transaction.now().await?, transaction.index_rates().await?);
+        let now = transaction.now().await?;
+        let known = transaction.index_rates().await?;
         let rate = IndexRate { index, value, from: from.unwrap_or(now), recorded_at: now };
         if let Some(same) = rate.repeat_among(&known, from.is_some())? {
             return Ok(same.clone());

@@ -3,12 +3,13 @@
 //! The fields and their order are part of the stored format. A new column is hashed only where it is not NULL.
 
 use entity::{entry, line};
+use sea_orm::ActiveEnum;
 use sha2::{Digest, Sha256};
 
 struct RowHasher(Sha256);
 
 impl RowHasher {
-    /// The first row follows nothing.
+    /// Starts with the hash of the row before, which is empty for an account's first row.
     fn after(previous: &[u8]) -> Self {
         Self(Sha256::new_with_prefix(previous))
     }
@@ -18,10 +19,10 @@ impl RowHasher {
         self
     }
 
-    /// Each ends in a byte that UTF-8 never uses, so that text cannot move between fields unseen.
-    fn texts<'a>(mut self, texts: impl IntoIterator<Item = Option<&'a String>>) -> Self {
+    /// Ends each text with a byte that UTF-8 never uses, so that text cannot move between fields unseen.
+    fn texts<'a>(mut self, texts: impl IntoIterator<Item = Option<&'a str>>) -> Self {
         for text in texts {
-            self.0.update(text.map_or(&[0xfe][..], String::as_bytes));
+            self.0.update(text.map_or(&[0xfe][..], str::as_bytes));
             self.0.update([0xff]);
         }
         self
@@ -32,7 +33,7 @@ impl RowHasher {
     }
 }
 
-/// All of the row but its commit's number, which is given later and only orders a view.
+/// Hashes all of the row but its commit's number, which is given later and only orders a view.
 pub fn of_entry(previous: &[u8], row: &entry::Model) -> Vec<u8> {
     RowHasher::after(previous)
         .numbers(&[row.account_id, row.sequence, row.requested_at, row.impact_at, row.created_at])
@@ -43,17 +44,22 @@ pub fn of_entry(previous: &[u8], row: &entry::Model) -> Vec<u8> {
             row.running_balance,
             row.moved.unwrap_or(0),
         ])
-        .texts([&row.token, &row.entry_type, &row.entry_group, &row.user_token].map(Some))
-        .texts([&row.detail_token, &row.memo, &row.detail].map(Some))
-        .texts([&row.card_token, &row.related_token, &row.root_token, &row.placement].map(Option::as_ref))
-        .texts([&row.created_by, &row.debit, &row.credit].map(Option::as_ref))
+        .texts([&*row.token, &*row.entry_type, &*row.entry_group, &*row.user_token].map(Some))
+        .texts([&*row.detail_token, &*row.memo, &*row.detail].map(Some))
+        .texts([&row.card_token, &row.related_token, &row.root_token, &row.placement].map(Option::as_deref))
+        .texts([row.created_by.as_deref(), row.debit.as_deref(), row.credit.as_deref()])
         .hash()
 }
 
 pub fn of_line(previous: &[u8], row: &line::Model) -> Vec<u8> {
     RowHasher::after(previous)
         .numbers(&[row.account_id, row.sequence, row.change])
-        .texts([Some(&row.source), Some(&row.token), row.symbol.as_ref(), Some(&row.description)])
+        .texts([
+            Some(&*row.source.to_value()),
+            Some(&*row.token),
+            row.symbol.as_deref(),
+            Some(&*row.description),
+        ])
         .hash()
 }
 
@@ -71,7 +77,7 @@ pub enum Break {
 }
 
 impl Walk {
-    /// Carries on from the stored hash, so that one fault is reported once.
+    /// Checks the next row. The walk goes on from that row's stored hash, so that one fault is reported once.
     pub fn step(
         &mut self,
         sequence: i64,
@@ -83,7 +89,8 @@ impl Walk {
         } else {
             (hash(&self.hash) != stored).then_some(Break::Altered)
         };
-        (self.sequence, self.hash) = (sequence, stored.to_vec());
+        self.sequence = sequence;
+        self.hash = stored.to_vec();
         fault
     }
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use entity::names::TokenKind;
 use entity::{entry, token};
 use foldhash::{HashMap, HashMapExt, HashSet};
 use serde::{Deserialize, Serialize};
@@ -21,11 +22,12 @@ use crate::values::text::{Text, Token};
 pub enum ClaimKey {
     Token(Kind, Token),
     Header(Text),
-    /// Webull's: the sender, and its `client_request_id`.
+    /// Webull's key, which is the sending account and its `client_request_id`.
     ClientRequest(Token, Token),
 }
 
-/// `None` where the engine generated the token, so that no request can be a repeat.
+/// The first answer given under a key. It is `None` where the engine generated the token, so that no request can be
+/// a repeat.
 pub type Claim = Option<Arc<FirstAnswer>>;
 
 pub struct FirstAnswer {
@@ -37,18 +39,18 @@ pub struct FirstAnswer {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Answer {
-    /// With the account's token.
+    /// A credit account's token, and the outcome of the command on it.
     Card(Token, Outcome),
     Journal(BrokerageOutcome),
 }
 
 impl Answer {
-    /// A card event that was not declined.
+    /// Whether this answers a card event that was not declined, and so made an entry.
     pub fn is_entry(&self) -> bool {
         matches!(self, Self::Card(_, Outcome::Transaction(it)) if !matches!(it.state, TransactionState::Declined(_)))
     }
 
-    /// Of what was made or changed. For a batch of journals, of the first.
+    /// The token of what was made or changed. For a batch of journals, it is that of the first.
     pub fn token(&self) -> Option<&Token> {
         match self {
             Self::Card(_, Outcome::Record(record)) => Some(&record.token),
@@ -64,21 +66,23 @@ impl ClaimKey {
         match self {
             Self::Token(kind, token) => (kind.into(), token.as_str().into()),
             Self::Header(key) => ("idempotency_key", key.as_str().into()),
-            // No token holds a line break.
+            // A line break separates the two, since no token holds one.
             Self::ClientRequest(sender, id) => ("client_request", format!("{sender}\n{id}").into()),
         }
     }
 }
 
 async fn find(connection: &Database, keys: HashSet<ClaimKey>) -> Result<HashMap<ClaimKey, Claim>> {
-    let wanted =
-        Vec::from_iter(keys.iter().map(ClaimKey::columns).map(|(kind, token)| [kind.into(), token.into()]));
+    let wanted = Vec::from_iter(
+        keys.iter().map(ClaimKey::columns).map(|(kind, token)| [kind.into(), token.into_owned().into()]),
+    );
     let found = bulk::find::<token::Entity, _>(connection, wanted).await?;
     if found.is_empty() {
         return Ok(HashMap::new());
     }
     let keys: HashMap<_, _> = keys.iter().map(|key| (key.columns(), key)).collect();
-    let (mut posted, mut claims) = (card_transactions(connection, &found).await?, HashMap::new());
+    let mut posted = card_transactions(connection, &found).await?;
+    let mut claims = HashMap::new();
     for row in found {
         let answer = match (
             row.answer,
@@ -99,7 +103,7 @@ async fn find(connection: &Database, keys: HashSet<ClaimKey>) -> Result<HashMap<
     Ok(claims)
 }
 
-/// Those of the claims that name a card entry, each with its account's token.
+/// Loads the transaction of each claim that names a card entry, with its account's token.
 async fn card_transactions(
     connection: &Database,
     claims: &[token::Model],
@@ -112,8 +116,10 @@ async fn card_transactions(
         read::account_tokens(connection, entries.iter().map(|row| row.account_id).collect()).await?;
     let mut transactions = HashMap::new();
     for row in entries {
-        let (key, entry) = ((row.account_id, row.sequence), rows::entry(row)?);
-        if let (Detail::Card(detail), Some(account)) = (&entry.detail, accounts.get(&AccountId(key.0))) {
+        let account_id = AccountId(row.account_id);
+        let key = (row.account_id, row.sequence);
+        let entry = rows::entry(row)?;
+        if let (Detail::Card(detail), Some(account)) = (&entry.detail, accounts.get(&account_id)) {
             transactions.extend(Transaction::of(&entry, detail, None).map(|it| (key, (account.clone(), it))));
         }
     }
@@ -137,7 +143,8 @@ impl WriteTransaction {
     }
 }
 
-/// In key order, so that two commits that race for the same tokens cannot deadlock.
+/// Makes the rows of new tokens and keys. They are sorted, so that two commits that race for the same tokens cannot
+/// deadlock.
 pub(super) fn token_rows(unsaved: &Unsaved) -> Vec<token::Model> {
     let row = |(kind, token): (&str, Cow<str>),
                account: AccountId,
@@ -147,8 +154,9 @@ pub(super) fn token_rows(unsaved: &Unsaved) -> Vec<token::Model> {
             Answer::Card(_, Outcome::Transaction(it)) if position.is_some() => rows::to_json(&it.state),
             answer => rows::to_json(answer),
         });
-        let (kind, token, fingerprint) =
-            (kind.to_owned(), token.into_owned(), first.map(|it| it.fingerprint.clone()));
+        let kind = TokenKind(kind.to_owned());
+        let token = token.into_owned();
+        let fingerprint = first.map(|it| it.fingerprint.clone());
         token::Model { kind, token, account_id: account.0, position, fingerprint, answer }
     };
     let of_cards = unsaved.states.iter().flat_map(|(account, changes)| {

@@ -1,14 +1,14 @@
-//! Any account as ledger lines: one side of each movement, with a running balance.
+//! Reads any account as ledger lines: one side of each movement, with a running balance.
 
 use std::collections::{BTreeMap, HashMap};
 
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 use entity::movement::Column;
-use entity::{entry, line, movement};
+use entity::{Cell, entry, line, movement};
 use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Order, SelectStatement, WindowStatement};
 use sea_orm::{
-    ColumnTrait, Condition, EntityTrait, Iterable, QueryFilter, QueryOrder, QuerySelect, QueryTrait, Value,
+    ColumnTrait, Condition, EntityTrait, Iterable, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
 };
 
 use super::driver::Row;
@@ -45,7 +45,7 @@ pub struct LineItem {
     pub leg: u8,
     pub is_debit: bool,
     pub amount: Money,
-    /// On the account's normal side.
+    /// The balance after this line, which is positive on the account's normal side.
     pub running_balance: Money,
     pub journal: String,
     pub description: String,
@@ -89,7 +89,7 @@ fn lines(account: LedgerAccount, filter: &LineFilter) -> SelectStatement {
 }
 
 impl Store {
-    /// Those of one entry or line, in the order of their legs.
+    /// Reads the movements of one entry or cash line, in the order of their legs.
     pub async fn movements_of(&self, account: AccountId, sequence: i64) -> Result<Vec<Movement>> {
         let own = movement::Entity::find()
             .filter(Column::AccountId.eq(account.0).and(Column::Sequence.eq(sequence)));
@@ -121,7 +121,7 @@ impl Store {
             }
         };
 
-        let keys: Vec<[Value; 2]> =
+        let keys: Vec<[Cell; 2]> =
             found.iter().map(|(row, ..)| [row.account_id.into(), row.sequence.into()]).collect();
         let memos = bulk::find::<entry::Entity, _>(&self.reader, keys.clone())
             .await?
@@ -148,7 +148,7 @@ impl Store {
         Ok((found.into_iter().map(item).collect::<Result<_>>()?, total))
     }
 
-    /// From one statement, and so from one moment.
+    /// Sums every ledger account. It takes one statement, so that all sums are of the same moment.
     pub async fn trial_balance(&self) -> Result<TrialBalance> {
         let sums = movement::Entity::find()
             .select_only()
@@ -183,10 +183,19 @@ impl Store {
 /// The debits and the credits of each ledger account.
 pub type TrialBalance = BTreeMap<Ledger, (Money, Money)>;
 
-/// From a row of the ledger debited, the ledger credited and the cents.
+/// Books a row that holds the debited ledger account, the credited one and the cents.
 fn add(balance: &mut TrialBalance, row: &mut Row) -> Result<()> {
-    let (debit, credit, cents): (String, String, _) = (row.take()?, row.take()?, row.take()?);
-    balance.entry(rows::parse(&debit)?).or_default().0 += Money::from_cents(cents);
-    balance.entry(rows::parse(&credit)?).or_default().1 += Money::from_cents(cents);
+    let debit = rows::parse(&row.take::<String>()?)?;
+    let credit = rows::parse(&row.take::<String>()?)?;
+    let amount = Money::from_cents(row.take()?);
+    book(balance, Movement { debit, credit, amount });
     Ok(())
+}
+
+/// Adds a movement to the debits of one ledger account and to the credits of the other.
+pub(super) fn book(balance: &mut TrialBalance, movement: Movement) {
+    let (debits, _) = balance.entry(movement.debit).or_default();
+    *debits += movement.amount;
+    let (_, credits) = balance.entry(movement.credit).or_default();
+    *credits += movement.amount;
 }

@@ -1,9 +1,10 @@
 //! Sorting and paging, the same for every list.
 
+use entity::CarriedRow;
 use sea_orm::sea_query::{Expr, ExprTrait};
 use sea_orm::{
-    ColumnTrait, Condition, EntityTrait, ModelTrait, Order, QueryFilter, QueryOrder, QuerySelect, Select,
-    Value,
+    ColumnTrait, Condition, EntityTrait, ModelTrait, Order, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
+    Select, Value,
 };
 
 use super::{Database, Result};
@@ -29,11 +30,11 @@ pub struct Position(pub i64, pub i64);
 
 pub struct Page<T> {
     pub items: Vec<T>,
-    /// Set when there is more.
+    /// Where the next page starts, if there is one.
     pub next: Option<Position>,
 }
 
-/// Both ends are inclusive.
+/// A range of time. Both ends are inclusive, and either may be open.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Span {
     pub from: Option<Timestamp>,
@@ -66,7 +67,7 @@ impl Span {
 impl<T> Page<T> {
     pub const EMPTY: Self = Self { items: Vec::new(), next: None };
 
-    /// From the rows of [`query`].
+    /// Makes a page from the rows that [`query`] found, leaving out the extra one.
     pub(super) fn of(mut items: Vec<T>, paging: Paging, position: impl FnOnce(&T) -> Position) -> Self {
         let is_more = items.len() as u64 > paging.count && items.pop().is_some();
         Self { next: items.last().filter(|_| is_more).map(position), items }
@@ -100,7 +101,7 @@ pub(super) fn query<E: EntityTrait>(mut select: Select<E>, (by, ties): Sort<E>, 
     select.limit(paging.count + 1)
 }
 
-pub(super) async fn fetch<E: EntityTrait<Model: Default>>(
+pub(super) async fn fetch<E: EntityTrait<Model: CarriedRow>>(
     connection: &Database,
     select: Select<E>,
     (by, ties): Sort<E>,
@@ -112,4 +113,26 @@ pub(super) async fn fetch<E: EntityTrait<Model: Default>>(
         other => unreachable!("lists sort on integers, not {other:?}"),
     };
     Ok(Page::of(items, paging, |row| Position(by.map_or(0, |by| integer(row, by)), integer(row, ties))))
+}
+
+/// A row's place in the sort, and its token as it is stored.
+pub(super) struct Listed {
+    pub position: Position,
+    pub token: String,
+}
+
+/// Reads only the token of each row, so that damage to another column cannot fail the whole page.
+pub(super) async fn fetch_tokens<E: EntityTrait>(
+    connection: &Database,
+    select: Select<E>,
+    token: E::Column,
+    (by, ties): Sort<E>,
+    paging: Paging,
+) -> Result<Page<Listed>> {
+    let select = query(select, (by, ties), paging).select_only().columns(by).columns([ties, token]);
+    let items = connection.query(select.as_query()).await?.read(|row| {
+        let value = if by.is_some() { row.take()? } else { 0 };
+        Ok(Listed { position: Position(value, row.take()?), token: row.take()? })
+    })?;
+    Ok(Page::of(items, paging, |listed: &Listed| listed.position))
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use entity::names::RecordKind;
 use entity::{account, journal, record, statement, token};
 use sea_orm::sea_query::{Expr, Query};
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
@@ -9,7 +10,7 @@ use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, Quer
 use super::bulk::Lookup;
 use super::driver::Row;
 use super::entries::any_of;
-use super::page::{self, Page, Paging, Position, Span};
+use super::page::{self, Page, Paging, Span};
 use super::{Database, Result, Store, StoreError, index_rates, rows};
 use crate::credit::billing::computation::Explanation;
 use crate::credit::billing::computation::explain;
@@ -24,7 +25,7 @@ use crate::values::ledger::AccountId;
 use crate::values::ledger::LedgerId;
 use crate::values::text::Token;
 
-/// The condition of a partial index.
+/// The condition of the partial index `records_by_due`, which a query must repeat to use it.
 const IS_SCHEDULED: &str = "due_at > 0";
 
 #[derive(Default)]
@@ -88,7 +89,7 @@ impl Store {
         self.reader.one(account::Entity::find_by_id(id.0)).await?.map(rows::account).transpose()
     }
 
-    /// By its token, or by the UUID that the other APIs know it by.
+    /// Finds an account by its token, or by the UUID that the other APIs know it by.
     pub async fn account_by_any_name(&self, name: &Token) -> Result<Option<Account>> {
         match (self.account(name).await?, LedgerId::parse(name)) {
             (None, Some(LedgerId::Card(id))) => self.account_by_id(id).await,
@@ -107,11 +108,11 @@ impl Store {
     }
 
     pub async fn record<T: Resource>(&self, account: AccountId, token: &Token) -> Result<Option<Record<T>>> {
-        let key = (account.0, T::KIND.to_string(), token.to_string());
+        let key = (account.0, RecordKind(T::KIND.to_string()), token.to_string());
         self.reader.one(record::Entity::find_by_id(key)).await?.map(typed).transpose()
     }
 
-    /// By the time of their last change.
+    /// Lists an account's records of one kind, by the time of their last change.
     pub async fn records<T: Resource>(
         &self,
         account: AccountId,
@@ -121,7 +122,7 @@ impl Store {
         let select = record::Entity::find()
             .filter(record::Column::AccountId.eq(account.0))
             .filter(record::Column::Kind.eq(T::KIND.to_string()))
-            // Word for word, or the partial index is not used.
+            // The partial index is used only if the query repeats its condition word for word.
             .filter(Expr::cust("kind <> 'authorization'"))
             .filter(
                 filter
@@ -165,7 +166,7 @@ impl Store {
             .try_map(rows::statement)
     }
 
-    /// Of all accounts, by the time of the close.
+    /// Lists the statements of all accounts, by the time of their close.
     pub async fn statements_closed(
         &self,
         closing: Span,
@@ -182,23 +183,23 @@ impl Store {
         found.try_map(|row| Ok((AccountId(row.account_id), rows::statement(row)?)))
     }
 
-    /// In the order of opening, which no update changes.
+    /// Lists the accounts in the order of their opening, which no update changes.
     pub async fn all_accounts(&self, paging: Paging) -> Result<Page<Account>> {
         page::fetch(&self.reader, account::Entity::find(), (None, account::Column::Id), paging)
             .await?
             .try_map(rows::account)
     }
 
-    /// Accounts that an upgrade found something wrong with, which has not been corrected yet.
+    /// Lists the accounts in which an upgrade found wrong charges that have not been corrected yet.
     pub async fn accounts_to_recompute(&self, paging: Paging) -> Result<Page<Token>> {
         let marked =
             account::Entity::find().filter(account::Column::Billing.contains(r#""needs_recompute":true"#));
-        page::fetch(&self.reader, marked, (None, account::Column::Id), paging)
+        page::fetch_tokens(&self.reader, marked, account::Column::Token, (None, account::Column::Id), paging)
             .await?
             .try_map(|row| rows::parse(&row.token))
     }
 
-    /// What recomputing an account would correct.
+    /// Gives what recomputing an account would correct.
     pub async fn findings(&self, token: &Token) -> Result<Vec<Finding>> {
         let snapshot = self.reader.begin_snapshot().await?;
         let Some(row) = snapshot.one(account::Entity::find().filter(owns(Kind::Account, token))).await?
@@ -218,22 +219,16 @@ impl Store {
         Ok(recompute::findings(&account, &periods, pricing))
     }
 
-    /// Accounts whose due date, close or sanction has come.
+    /// Lists the accounts whose due date, close or sanction has come.
     pub async fn accounts_past_deadline(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = account::Entity::find().filter(account::Column::DueAt.lte(now.micros()));
         let sort = (Some(account::Column::DueAt), account::Column::Id);
-        let columns = [account::Column::DueAt, account::Column::Id, account::Column::Token];
-        let query = page::query(select, sort, paging).select_only().columns(columns).into_query();
-        let due = self
-            .reader
-            .query(&query)
+        page::fetch_tokens(&self.reader, select, account::Column::Token, sort, paging)
             .await?
-            .read(|row| Ok((Position(row.take()?, row.take()?), row.take()?)))?;
-        Page::<(_, String)>::of(due, paging, |(position, _)| *position)
-            .try_map(|(_, token)| rows::parse(&token))
+            .try_map(|row| rows::parse(&row.token))
     }
 
-    /// Accounts with a record that is due, such as an expired authorization.
+    /// Lists the accounts with a record that is due, such as an expired authorization.
     pub async fn accounts_with_due_records(&self, now: Timestamp, paging: Paging) -> Result<Page<Token>> {
         let select = record::Entity::find()
             .filter(record::Column::DueAt.lte(now.micros()))
@@ -279,7 +274,8 @@ impl Store {
             .pop())
     }
 
-    /// `None` also for a token of another account.
+    /// Gives an entry's sequence number or a statement's cycle, or `None` if the token is unknown or another
+    /// account's.
     pub(super) async fn position(
         &self,
         account: AccountId,

@@ -1,21 +1,22 @@
 //! What a statement gives back, read by position.
 
+use entity::{Carried, CarriedRow};
 use sea_orm::sea_query::ValueType;
-use sea_orm::{EntityTrait, Iterable, ModelTrait, Value};
+use sea_orm::{EntityTrait, IdenStatic, Iterable, ModelTrait, Value};
 
 use crate::store::{Result, StoreError};
 
-/// SQLite's has no type, so every NULL that is read is this one.
+/// SQLite's NULL has no type, so every NULL that is read is given as this value.
 pub(super) const NULL: Value = Value::BigInt(None);
 
 type ColumnOf<M> = <<M as ModelTrait>::Entity as EntityTrait>::Column;
 
 #[derive(Default)]
 pub struct Found {
-    /// Its rows, end to end.
+    /// The values of all rows, end to end.
     pub(super) values: Vec<Value>,
     pub(super) width: usize,
-    /// How many rows an update or a deletion met.
+    /// How many rows an update or a deletion affected.
     pub changed: u64,
 }
 
@@ -32,23 +33,27 @@ impl Found {
         Ok(items)
     }
 
-    /// The first row, of a statement that always gives one.
+    /// Reads the row of a statement that always gives exactly one.
     pub fn only<'a, T>(&'a mut self, read: impl FnMut(&mut Row<'a>) -> Result<T>) -> Result<T> {
         self.read(read)?.pop().ok_or(StoreError::Missing)
     }
 }
 
 impl Row<'_> {
-    pub fn take<T: ValueType>(&mut self) -> Result<T> {
-        T::try_from(self.value()?).map_err(|_| StoreError::Corrupt(format!("no {}", T::type_name())))
+    pub fn take<T: Carried>(&mut self) -> Result<T> {
+        let taken = match self.value()? {
+            Value::BigInt(None) => T::FROM_NULL,
+            value => <T as ValueType>::try_from(value).ok(),
+        };
+        taken.ok_or_else(|| StoreError::Corrupt(format!("no {}", T::type_name())))
     }
 
-    pub fn model<M: ModelTrait + Default>(&mut self) -> Result<M> {
+    pub fn model<M: CarriedRow>(&mut self) -> Result<M> {
         self.part_of_model(ColumnOf::<M>::iter())
     }
 
-    /// Its other columns are left empty.
-    pub fn part_of_model<M: ModelTrait + Default>(
+    /// Reads only these columns of a model, and leaves the others at their defaults.
+    pub fn part_of_model<M: CarriedRow>(
         &mut self,
         columns: impl IntoIterator<Item = ColumnOf<M>>,
     ) -> Result<M> {
@@ -56,7 +61,9 @@ impl Row<'_> {
         for column in columns {
             match self.value()? {
                 Value::BigInt(None) => {}
-                value => model.try_set(column, value).map_err(|it| StoreError::Corrupt(it.to_string()))?,
+                value => model.try_set(column, value).map_err(|error| {
+                    StoreError::Corrupt(format!("the column {}: {error}", column.as_str()))
+                })?,
             }
         }
         Ok(model)

@@ -7,18 +7,7 @@ pub mod pdf;
 
 use std::borrow::Cow;
 
-use serde::Deserialize;
-
-use crate::values::text::Text;
-
-/// `config/default.toml` explains each.
-#[derive(Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Issuer {
-    pub name: Text,
-    #[serde(default)]
-    pub address: Vec<Text>,
-}
+use crate::settings::Issuer;
 
 fn starts_like_a_formula(cell: &str) -> bool {
     cell.trim_start_matches(['\'', ' ']).starts_with(['=', '+', '-', '@', '\t', '\r'])

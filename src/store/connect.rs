@@ -1,14 +1,10 @@
 //! Opening a database: connections, durability settings and migrations.
 
-use std::fmt;
-use std::path::PathBuf;
-
 use migration::{Migrator, MigratorTrait};
 use sea_orm::{
     ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, SqliteTransactionMode,
     TransactionOptions, TransactionTrait,
 };
-use serde::Deserialize;
 use sqlx::ConnectOptions as _;
 use sqlx::postgres::PgConnectOptions;
 use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
@@ -21,17 +17,11 @@ use crate::limits::{
     CONNECTION_TIMEOUT, LOCK_TIMEOUT, READ_CONNECTIONS_MAX, SQLITE_LOG_PAGES_MAX, SQLITE_READER_CACHE_KIB,
     SQLITE_WRITER_CACHE_KIB, STATEMENTS_CACHED_MAX,
 };
+pub use crate::settings::Location;
 use crate::values::clock::Timestamp;
 
 /// Any constant would do: processes that start together queue on it to migrate.
 const MIGRATION_LOCK: i64 = 0x0052_6576_6f6c_7665;
-
-#[derive(Clone, Deserialize)]
-#[serde(try_from = "String")]
-pub enum Location {
-    Sqlite(PathBuf),
-    Postgres(String),
-}
 
 #[derive(Clone, Copy)]
 pub enum Opening {
@@ -41,33 +31,6 @@ pub enum Opening {
     OrCreateLive,
     /// An existing sandbox keeps its own clock.
     OrCreateSandbox(Timestamp),
-}
-
-impl TryFrom<String> for Location {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        match text.split_once("://") {
-            Some(("postgres" | "postgresql", rest)) => Ok(Self::Postgres(format!("postgres://{rest}"))),
-            None if !text.is_empty() && text != ":memory:" && !text.starts_with("file:") => {
-                Ok(Self::Sqlite(text.into()))
-            }
-            _ => Err("the database must be a file path or a postgres:// URL"),
-        }
-    }
-}
-
-/// Without the parts of a URL that can hold a password.
-impl fmt::Display for Location {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Sqlite(path) => path.display().fmt(formatter),
-            Self::Postgres(url) => {
-                let address = url.trim_start_matches("postgres://").rsplit('@').next().unwrap_or_default();
-                write!(formatter, "postgres://{}", address.split('?').next().unwrap_or_default())
-            }
-        }
-    }
 }
 
 impl Store {

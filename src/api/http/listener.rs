@@ -1,7 +1,5 @@
 //! Connections: accepting them within bounds, with TLS if it is set up, and letting them end at a stop.
 
-use std::num::NonZeroU32;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,8 +10,6 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::{GracefulShutdown, Watcher};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use schemars::JsonSchema;
-use serde::Deserialize;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
@@ -23,16 +19,7 @@ use tokio_rustls::TlsAcceptor;
 
 use crate::api::Service;
 use crate::limits::{ACCEPT_RETRY_WAIT, CONNECTIONS_MAX, HEADER_BYTES_MAX, SHUTDOWN_TIMEOUT};
-
-/// `config/default.toml` explains each.
-#[derive(Clone, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct HttpPolicy {
-    client_timeout_ms: NonZeroU32,
-    pub requests_per_second: Option<NonZeroU32>,
-    tls_certificate: Option<PathBuf>,
-    tls_key: Option<PathBuf>,
-}
+use crate::settings::HttpPolicy;
 
 pub struct Listener {
     pub url: String,
@@ -43,14 +30,6 @@ pub struct Listener {
 }
 
 impl HttpPolicy {
-    pub fn client_timeout(&self) -> Duration {
-        Duration::from_millis(self.client_timeout_ms.get().into())
-    }
-
-    pub fn scheme(&self) -> &'static str {
-        if self.tls_key.is_some() { "https" } else { "http" }
-    }
-
     fn tls(&self) -> Result<Option<TlsAcceptor>> {
         let (certificate, key) = match (&self.tls_certificate, &self.tls_key) {
             (Some(certificate), Some(key)) => (certificate, key),

@@ -34,7 +34,6 @@ pub use self::details::of as entry_detail;
 pub use self::entries::journal_filter as entry_filter;
 pub use self::events::event;
 pub use self::files::statement_pdf;
-pub use self::products::Products;
 pub use self::statements::Issued;
 use super::route::{Route, section};
 

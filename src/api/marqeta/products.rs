@@ -13,26 +13,11 @@ use super::usages;
 use super::usages::UsageIn;
 use crate::api::ApiError;
 use crate::credit::commands::terms;
-use crate::credit::commands::terms::TermsChange;
-use crate::credit::model::account::CardLevel;
 use crate::credit::model::cycle::Calendar;
 use crate::credit::model::cycle::DUE_AT_NEXT_CLOSE;
+pub use crate::settings::{Offer, Products};
 use crate::values::money::{Money, Percent};
 use crate::values::text::Token;
-
-#[derive(Clone, Default)]
-pub struct Products(Arc<BTreeMap<Token, Offer>>);
-
-/// What a product, or a request, says of a new account.
-#[derive(Clone, Default)]
-pub struct Offer {
-    pub credit_limit: Option<Money>,
-    pub time_zone: Option<Tz>,
-    pub cycle_day: Option<u32>,
-    pub due_day: Option<u32>,
-    pub card_level: Option<CardLevel>,
-    pub terms: TermsChange,
-}
 
 #[derive(Deserialize)]
 struct ProductIn {
@@ -41,12 +26,6 @@ struct ProductIn {
     usages: Vec<UsageIn>,
     apr_upper_limit: Option<Percent>,
     config: Option<ConfigIn>,
-}
-
-impl Products {
-    pub fn offer(&self, token: &Token) -> Option<Offer> {
-        self.0.get(token).cloned()
-    }
 }
 
 impl Offer {

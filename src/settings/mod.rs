@@ -1,5 +1,9 @@
 //! Settings: the built-in defaults, then a file, then `REVOLVE_*` variables, then flags.
 
+mod database;
+mod http;
+mod products;
+
 use std::fs;
 use std::path::Path;
 
@@ -7,15 +11,16 @@ use anyhow::{Context, Result, bail, ensure};
 use config::{Config, Environment, File, FileFormat};
 use serde::Deserialize;
 
-use crate::api::{HttpPolicy, Products};
+pub use self::database::Location;
+pub use self::http::HttpPolicy;
+pub use self::products::{Offer, Products};
 use crate::brokerage::BrokeragePolicy;
 use crate::credit::model::policy::Policy;
-use crate::files::Issuer;
 use crate::keys::ApiKey;
-use crate::store::Location;
+use crate::values::text::Text;
 use crate::webhooks::DeliveryPolicy;
 
-const DEFAULTS: &str = include_str!("../config/default.toml");
+const DEFAULTS: &str = include_str!("../../config/default.toml");
 const PREFIX: &str = "REVOLVE_";
 const TOP_LEVEL_NAMES: [&str; 11] = [
     "DATABASE",
@@ -47,6 +52,15 @@ pub struct Settings {
     pub webhooks: DeliveryPolicy,
     #[serde(default)]
     pub products: Products,
+}
+
+/// The name and address that head a printed statement.
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Issuer {
+    pub name: Text,
+    #[serde(default)]
+    pub address: Vec<Text>,
 }
 
 #[derive(Clone, Copy, Deserialize)]

@@ -1,6 +1,6 @@
 //! The things an account owns beside its journal: cards, authorizations, payments and the like.
 //!
-//! They share one shape, so that one statement loads, saves, lists or schedules any of them.
+//! They share one shape, so that one SQL statement loads, saves, lists or schedules any of them.
 
 use std::ops::{Deref, DerefMut};
 
@@ -28,7 +28,7 @@ use crate::values::text::Token;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Record<T = Body> {
     pub token: Token,
-    /// The order of creation within the account.
+    /// The record's place in the order of creation within its account.
     pub ordinal: i64,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
@@ -45,8 +45,36 @@ pub trait Resource: Clone + Into<Body> {
     fn from_body(body: &Body) -> Option<&Self>;
 }
 
-macro_rules! resources {
-    ($($kind:ident($body:ty),)*) => {
+/// Turns a word of the table of kinds into `Some` or `None`. It is a macro so that the expression is not
+/// compiled for the kinds to which it does not apply.
+macro_rules! some_if {
+    (Shown, $value:expr) => {
+        Some($value)
+    };
+    (Unshown, $value:expr) => {
+        None
+    };
+    (Timed, $value:expr) => {
+        Some($value)
+    };
+    (Untimed, $value:expr) => {
+        None
+    };
+}
+pub(crate) use some_if;
+
+/// How a record's token is kept from being used twice.
+enum Reservation {
+    /// The token is reserved among the records of its own kind.
+    OwnKind,
+    /// The token is reserved among the entries. A decline takes the token that its entry would have had.
+    AsEntry,
+    /// Nothing is reserved, because the record is named after an entry or the number of a cycle.
+    Unreserved,
+}
+
+macro_rules! record_kinds {
+    ($($kind:ident($body:ty) $reservation:ident $shown:ident $timed:ident;)*) => {
         /// What a token names. Tokens are unique within a kind, across all accounts.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[derive(Serialize, Deserialize, Display, EnumString, strum::IntoStaticStr)]
@@ -73,7 +101,42 @@ macro_rules! resources {
                     $(Self::$kind(_) => Kind::$kind,)*
                 }
             }
+
+            /// The body, if the scheduler acts on records of its kind.
+            pub fn timed(&self) -> Option<Timed<'_>> {
+                match self {
+                    $(Self::$kind(_body) => some_if!($timed, Timed::$kind(_body)),)*
+                }
+            }
         }
+
+        impl Kind {
+            fn reservation(self) -> Reservation {
+                match self {
+                    Self::Account | Self::CashAccount | Self::Entry | Self::Statement | Self::Webhook => {
+                        Reservation::OwnKind
+                    }
+                    $(Self::$kind => Reservation::$reservation,)*
+                }
+            }
+        }
+
+        /// `map_shown!(record, |typed| expression)` gives `Some(expression)` if the record's kind is `Shown`,
+        /// and otherwise `None`. The expression is compiled once for each such kind, with `typed` as a
+        /// `Record` of that kind's own type, so a kind that it cannot handle is a compile error.
+        macro_rules! map_shown {
+            ($record:ident, |$typed:ident| $expression:expr) => {
+                match &$record.body {
+                    $(crate::credit::model::record::Body::$kind(_body) => {
+                        crate::credit::model::record::some_if!($shown, {
+                            let $typed = $record.with_body((**_body).clone());
+                            $expression
+                        })
+                    })*
+                }
+            };
+        }
+        pub(crate) use map_shown;
 
         $(impl From<$body> for Body {
             fn from(body: $body) -> Self {
@@ -91,69 +154,86 @@ macro_rules! resources {
     };
 }
 
-resources! {
-    AccountTransition(AccountTransition),
-    Adjustment(Adjustment),
-    Amendments(Amendments),
-    Authorization(Authorization),
-    BalanceTransfer(BalanceTransfer),
-    Card(Card),
-    CardTransition(CardTransition),
-    Decline(Transaction),
-    DelinquencyTransition(DelinquencyTransition),
-    Dispute(Dispute),
-    DisputeTransition(DisputeTransition),
-    Fee(Fee),
-    Payment(Payment),
-    PaymentSchedule(PaymentSchedule),
-    PaymentTransition(PaymentTransition),
-    Period(Period),
-    Refund(Refund),
-    RefundTransition(RefundTransition),
-    Reward(Reward),
-    ScheduleTransition(ScheduleTransition),
+// Each row gives:
+// - the kind, whose name is part of the stored format, and the type of its body;
+// - its `Reservation`;
+// - `Shown` if an entry or an event can have the record as its detail, and otherwise `Unshown`;
+// - `Timed` if the scheduler acts on the record, and otherwise `Untimed`.
+record_kinds! {
+    AccountTransition(AccountTransition)         OwnKind    Shown   Untimed;
+    Adjustment(Adjustment)                       OwnKind    Shown   Untimed;
+    Amendments(Amendments)                       Unreserved Unshown Untimed;
+    Authorization(Authorization)                 Unreserved Unshown Timed;
+    BalanceTransfer(BalanceTransfer)             OwnKind    Shown   Untimed;
+    Card(Card)                                   OwnKind    Unshown Untimed;
+    CardTransition(CardTransition)               OwnKind    Unshown Untimed;
+    Decline(Transaction)                         AsEntry    Unshown Untimed;
+    DelinquencyTransition(DelinquencyTransition) OwnKind    Shown   Untimed;
+    Dispute(Dispute)                             OwnKind    Shown   Untimed;
+    DisputeTransition(DisputeTransition)         OwnKind    Unshown Untimed;
+    Fee(Fee)                                     OwnKind    Shown   Untimed;
+    Payment(Payment)                             OwnKind    Shown   Timed;
+    PaymentSchedule(PaymentSchedule)             OwnKind    Unshown Timed;
+    PaymentTransition(PaymentTransition)         OwnKind    Shown   Untimed;
+    Period(Period)                               Unreserved Unshown Untimed;
+    Refund(Refund)                               OwnKind    Shown   Untimed;
+    RefundTransition(RefundTransition)           OwnKind    Unshown Untimed;
+    Reward(Reward)                               OwnKind    Shown   Untimed;
+    ScheduleTransition(ScheduleTransition)       OwnKind    Unshown Untimed;
+}
+
+/// A record on which the scheduler acts at a set time.
+#[derive(Clone, Copy)]
+pub enum Timed<'a> {
+    Authorization(&'a Authorization),
+    Payment(&'a Payment),
+    PaymentSchedule(&'a PaymentSchedule),
+}
+
+impl Timed<'_> {
+    fn due_at(self) -> Option<Timestamp> {
+        match self {
+            Self::Authorization(authorization) => authorization.due_at(),
+            Self::Payment(payment) => payment.due_at(),
+            Self::PaymentSchedule(schedule) => schedule.due_at(),
+        }
+    }
 }
 
 /// What the store and the scheduler need to know of a record, whatever its kind.
 #[derive(Default)]
 pub struct Lifecycle {
-    /// What the status filter of its list matches.
+    /// The value that the status filter of the kind's list matches.
     pub status: Option<String>,
-    /// What the other filter of its list matches, such as the token of its parent.
+    /// The value that the list's second filter matches, such as the token of the record's parent.
     pub tag: Option<String>,
-    /// When the scheduler must act on it.
+    /// When the scheduler must act on the record.
     pub due_at: Option<Timestamp>,
-    /// Its part of the account's hold.
+    /// The record's part of the account's hold.
     pub held: Money,
 }
 
 impl Body {
     pub fn lifecycle(&self) -> Lifecycle {
-        let none = Lifecycle::default();
+        let base = Lifecycle { due_at: self.timed().and_then(Timed::due_at), ..Lifecycle::default() };
         match self {
-            Self::Authorization(it) => Lifecycle { due_at: it.due_at(), held: it.held(), ..none },
-            Self::Card(it) => Lifecycle { status: Some(it.status.to_string()), ..none },
+            Self::Authorization(it) => Lifecycle { held: it.held(), ..base },
+            Self::Card(it) => Lifecycle { status: Some(it.status.to_string()), ..base },
             Self::Dispute(it) => Lifecycle {
                 status: Some(it.status.to_string()),
                 tag: Some(it.asked.entry_token.to_string()),
                 held: it.held(),
-                ..none
+                ..base
             },
-            Self::Payment(it) => Lifecycle {
-                status: Some(it.status.to_string()),
-                due_at: it.due_at(),
-                held: it.held(),
-                ..none
-            },
+            Self::Payment(it) => Lifecycle { status: Some(it.status.to_string()), held: it.held(), ..base },
             Self::PaymentSchedule(it) => Lifecycle {
                 status: Some(it.status.to_string()),
                 tag: Some(it.asked.frequency.to_string()),
-                due_at: it.due_at(),
-                ..none
+                ..base
             },
-            Self::Refund(it) => Lifecycle { status: Some(it.status.to_string()), ..none },
-            Self::RefundTransition(it) => Lifecycle { tag: Some(it.refund_token.to_string()), ..none },
-            Self::ScheduleTransition(it) => Lifecycle { tag: Some(it.schedule_token.to_string()), ..none },
+            Self::Refund(it) => Lifecycle { status: Some(it.status.to_string()), ..base },
+            Self::RefundTransition(it) => Lifecycle { tag: Some(it.refund_token.to_string()), ..base },
+            Self::ScheduleTransition(it) => Lifecycle { tag: Some(it.schedule_token.to_string()), ..base },
             Self::AccountTransition(_)
             | Self::Adjustment(_)
             | Self::Amendments(_)
@@ -165,39 +245,18 @@ impl Body {
             | Self::Fee(_)
             | Self::PaymentTransition(_)
             | Self::Period(_)
-            | Self::Reward(_) => none,
+            | Self::Reward(_) => base,
         }
     }
 }
 
 impl Kind {
-    /// The kind under which a record's token is reserved. A decline takes the token that its entry would
-    /// have had. Some records go by the token of an entry or the number of a cycle, and reserve nothing.
+    /// The kind under which a token of this kind is reserved, or `None` if it is not reserved.
     pub fn reserved_as(self) -> Option<Self> {
-        match self {
-            Self::Authorization | Self::Amendments | Self::Period => None,
-            Self::Decline => Some(Self::Entry),
-            Self::Account
-            | Self::CashAccount
-            | Self::Entry
-            | Self::Statement
-            | Self::Webhook
-            | Self::AccountTransition
-            | Self::Adjustment
-            | Self::BalanceTransfer
-            | Self::Card
-            | Self::CardTransition
-            | Self::DelinquencyTransition
-            | Self::Dispute
-            | Self::DisputeTransition
-            | Self::Fee
-            | Self::Payment
-            | Self::PaymentSchedule
-            | Self::PaymentTransition
-            | Self::Refund
-            | Self::RefundTransition
-            | Self::Reward
-            | Self::ScheduleTransition => Some(self),
+        match self.reservation() {
+            Reservation::OwnKind => Some(self),
+            Reservation::AsEntry => Some(Self::Entry),
+            Reservation::Unreserved => None,
         }
     }
 

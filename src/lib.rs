@@ -12,6 +12,8 @@ mod files;
 #[cfg(test)]
 mod fuzz;
 mod keys;
+#[cfg(test)]
+mod layers;
 mod limits;
 mod metrics;
 mod settings;

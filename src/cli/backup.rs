@@ -1,4 +1,4 @@
-//! `revolve backup`.
+//! `revolve backup`: copies a SQLite database that may be in use.
 
 use std::path::Path;
 use std::process::ExitCode;

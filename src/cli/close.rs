@@ -1,4 +1,4 @@
-//! `revolve close`.
+//! `revolve close`: does everything that has fallen due, then exits.
 
 use std::process::ExitCode;
 

@@ -1,4 +1,4 @@
-//! `revolve keys`.
+//! `revolve keys`: creates, lists and revokes API keys.
 
 use std::process::ExitCode;
 
@@ -51,7 +51,7 @@ pub async fn run(settings: Settings, keys: Keys) -> Result<ExitCode> {
                 return Ok(ExitCode::SUCCESS);
             }
         }
-        // So that every server knows of the change when this returns.
+        // Servers cache the keys for this long, so the wait makes the change hold everywhere once this returns.
         tokio::time::sleep(KEYS_TRUSTED_FOR).await;
         Ok(ExitCode::SUCCESS)
     })

@@ -1,6 +1,6 @@
 //! Arguments and terminal output. Results go to standard output, and logs to standard error.
 
-/// Like `println!`, but a reader that has gone, as `head` does, is no cause to panic.
+/// Prints like `println!`, but does not panic when the reader has closed the pipe, as `head` does.
 macro_rules! say {
     ($($argument:tt)*) => {
         crate::cli::print_line(format_args!($($argument)*))
@@ -32,7 +32,7 @@ use crate::settings::{LogFormat, Settings};
 use crate::store::{Opening, Store};
 use crate::values::clock::Timestamp;
 
-/// A command could not run at all. Exit code 1 is for one that ran and found a fault.
+/// The exit code of a command that could not run at all. Exit code 1 is for one that ran and found a fault.
 const COULD_NOT_RUN: u8 = 2;
 
 /// A credit-card account engine: journal entries, interest and statements.
@@ -211,6 +211,6 @@ fn print_line(line: fmt::Arguments) {
     }
 }
 
-fn exit_code(is_well: bool) -> ExitCode {
-    if is_well { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+fn exit_code(succeeded: bool) -> ExitCode {
+    if succeeded { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

@@ -1,4 +1,4 @@
-//! `revolve recompute`.
+//! `revolve recompute`: corrects what an earlier release charged wrongly.
 
 use std::process::ExitCode;
 

@@ -1,4 +1,4 @@
-//! `revolve serve`.
+//! `revolve serve`: runs the API, the scheduler and the delivery of webhooks until a signal.
 
 use std::process::ExitCode;
 
@@ -15,7 +15,7 @@ use crate::store::Opening;
 use crate::values::clock::Timestamp;
 
 pub async fn run(settings: Settings, clock: Option<Timestamp>) -> Result<ExitCode> {
-    // Before the database, so that a taken port does not leave a new one behind.
+    // The port is bound first, so that a port that is taken does not leave a new database behind.
     let listener = Listener::bind(&settings.listen, &settings.http).await?;
     let opening = clock.map_or(Opening::OrCreateLive, Opening::OrCreateSandbox);
     super::with_engine(&settings, opening, Workload::Requests, async |engine| {
@@ -37,9 +37,10 @@ pub async fn serve(
     on_ready: impl FnOnce(),
 ) -> Result<ExitCode> {
     let store = engine.store();
-    let events = Dispatcher::new(store.clone(), settings.webhooks, &api::Payloads)?;
+    let dispatcher = Dispatcher::new(store.clone(), settings.webhooks, &api::Payloads)?;
     let (stop, running) = watch::channel(());
-    let service = api::service(engine.clone(), events.clone(), settings.clone(), console::routes, running);
+    let service =
+        api::service(engine.clone(), dispatcher.clone(), settings.clone(), console::routes, running);
     let signal = stop_signal()?;
     let mode =
         if store.is_sandbox() { format!("a sandbox at {}", store.now().await?) } else { "live".to_owned() };
@@ -50,20 +51,21 @@ pub async fn serve(
     tokio::select! {
         () = listener.accept(service) => {}
         () = engine.run_scheduler() => {}
-        () = events.run() => {}
+        () = dispatcher.run() => {}
         () = signal => {}
     }
     tracing::info!("stopping");
     drop(stop);
     listener.close().await;
-    events.resign().await?;
+    dispatcher.resign().await?;
     Ok(ExitCode::SUCCESS)
 }
 
 #[cfg(unix)]
 fn stop_signal() -> Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
     Ok(async move {
         tokio::select! {
             _ = interrupt.recv() => {}

@@ -1,4 +1,4 @@
-//! `revolve verify`.
+//! `revolve verify`: checks the entries' hashes, and rebuilds every balance from the entries.
 
 use std::process::ExitCode;
 

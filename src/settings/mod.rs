@@ -95,7 +95,7 @@ impl Settings {
     }
 }
 
-/// Other tools share the prefix: Kubernetes sets `REVOLVE_PORT` for a service of that name.
+/// Not every variable with the prefix is a setting: Kubernetes sets `REVOLVE_PORT` for a service named revolve.
 fn is_setting(variable: &str) -> bool {
     let top_level = variable.strip_prefix(PREFIX).and_then(|name| name.split("__").next());
     top_level.is_some_and(|name| TOP_LEVEL_NAMES.contains(&name))

@@ -62,7 +62,7 @@ pub const HOLDERS: [Holder; 4] = [
     },
 ];
 
-/// A name, a merchant category code, and the usual spend in dollars.
+/// Each merchant has a name, a merchant category code, and the usual spend in dollars.
 const MERCHANTS: [(&str, &str, i64); 6] = [
     ("Corner Grocery", "5411", 70),
     ("Café Lumière", "5814", 9),
@@ -113,7 +113,8 @@ impl Holder {
     }
 
     fn opening(&self) -> Result<[Command; 2]> {
-        let (account, user_token) = (self.token("")?, self.token("-user")?);
+        let account = self.token("")?;
+        let user_token = self.token("-user")?;
         let apr: Percent = Exact(rust_decimal::Decimal::new(self.apr_hundredths, 2)).try_into()?;
         let late_fee = (FeeType::LatePayment, NewStep::from_now(FeeRate::Flat(Money::from_dollars(35))));
         let new = NewAccount {

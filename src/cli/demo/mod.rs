@@ -23,7 +23,8 @@ pub async fn run(mut settings: Settings, keep: bool) -> Result<ExitCode> {
     }
     let listener = Listener::bind(&settings.listen, &settings.http).await?;
     let url = listener.url.clone();
-    let (now, zone) = (clock::system_now(), settings.credit.time_zone);
+    let now = clock::system_now();
+    let zone = settings.credit.time_zone;
     let a_year_ago = now.day_in(zone) - Months::new(12);
     let start = Timestamp::start_of(a_year_ago.with_day(1).unwrap_or(a_year_ago), zone);
 

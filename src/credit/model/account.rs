@@ -24,7 +24,7 @@ use crate::values::text::{Text, Token};
 
 pub use crate::values::ledger::AccountId;
 
-/// The version of the billing state that this release writes. [`crate::credit::upgrade`] converts the first.
+/// The version of the billing state that this release writes. [`crate::credit::upgrade`] converts version 1.
 pub const BILLING_FORMAT: u8 = 2;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,7 +40,7 @@ pub struct Account {
     pub hold: Money,
     pub last_sequence: i64,
     pub last_ordinal: i64,
-    // Shared, since every command works on a copy of the account and few change these.
+    // These are shared, because every command works on a copy of the account and few commands change them.
     pub profile: Arc<Profile>,
     pub terms: Arc<Terms>,
     pub billing: Billing,
@@ -56,17 +56,17 @@ pub struct Account {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Profile {
     pub labels: Labels,
-    /// The start of its first cycle.
+    /// The start of the account's first cycle.
     pub began_at: Timestamp,
     pub activated_at: Option<Timestamp>,
     pub status_since: Timestamp,
-    /// The status that was last asked for, once a sanction has replaced it.
+    /// The status that was last asked for. It is present only while a sanction has replaced it.
     pub requested: Option<StatusRequest>,
-    /// The transition to its present status, which the booking of a charge-off names.
+    /// The transition to the present status. The entry that books a charge-off refers to it.
     pub last_transition: Option<Token>,
-    /// Lets the listing of an account without disputes skip the search for them.
+    /// If this is false, a listing of the account's entries can skip the search for disputes.
     pub has_disputes: bool,
-    /// Entries that no card made carry this one.
+    /// The account's first card. An entry that no card made carries this card's token.
     pub first_card: Option<Token>,
 }
 
@@ -80,13 +80,13 @@ pub struct StatusRequest {
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Billing {
-    /// Zero in the first format, which did not say.
+    /// The version of this state. It is zero for the first format, which recorded no version.
     #[serde(default)]
     pub format: u8,
     pub period: Period,
-    /// The last entry that is on a statement.
+    /// The sequence number of the last entry that is on a statement.
     pub after_sequence: i64,
-    /// The totals of the entries since then.
+    /// The totals of the entries that are not yet on a statement.
     pub totals: Totals,
     pub latest_cycle_type: Option<CycleType>,
     pub year_to_date: YearToDate,
@@ -100,27 +100,27 @@ pub struct Billing {
     pub upgraded: Option<Upgraded>,
 }
 
-/// What decides how much money may be sent back to the holder.
+/// The sums that decide how much money may be sent back to the holder.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize_tuple, Deserialize)]
 pub struct Funds {
-    /// All payments and credits, less those taken back.
+    /// The sum of all payments and credits, less those that were taken back.
     pub received: Money,
-    /// The part of that which is still in the hold: payments that have not cleared, and open disputes.
+    /// The part of `received` that is still in the hold: payments that have not cleared, and open disputes.
     pub uncleared: Money,
-    /// All credit balances that were sent back.
+    /// The sum of the credit balances that were sent back.
     pub refunded: Money,
 }
 
 /// Marks an account that was first written in the first format.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Upgraded {
-    /// The last entry that the first release posted.
+    /// The sequence number of the last entry that the first release posted.
     pub last_sequence: i64,
     /// Whether that release left something wrong which `revolve recompute` has not yet corrected.
     pub needs_recompute: bool,
 }
 
-/// What the caller calls the account. No rule reads these.
+/// The caller's own names and references for the account. No rule reads them.
 #[skip_serializing_none]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Labels {
@@ -181,13 +181,13 @@ impl Account {
         self.profile.requested.unwrap_or(StatusRequest { status: self.status, at: self.profile.status_since })
     }
 
-    /// When the scheduler must next look at it, apart from its records.
+    /// When the scheduler must next look at the account itself. Its records have due times of their own.
     pub fn due_at(&self) -> Timestamp {
         let deadline = self.billing.period.next_deadline().next();
         self.delinquency.sanction.map_or(deadline, |sanction| sanction.at.min(deadline))
     }
 
-    /// The UUID by which the other APIs know it.
+    /// The UUID by which the brokerage and ledger-line APIs know the account.
     pub fn ledger_id(&self) -> Token {
         if uuid::Uuid::try_parse(self.token.as_str()).is_ok() {
             self.token.clone()

@@ -16,7 +16,7 @@ use crate::values::money::Money;
 #[serde(rename_all = "snake_case")]
 pub enum Flow {
     Debit(Slice),
-    /// A credit for a debit of this same cycle. It pays nothing toward the last statement.
+    /// A credit against a debit of this same cycle. It pays nothing toward the last statement.
     DebitTakenBack(Slice),
     /// A credit for a debit or charge of an earlier cycle. A positive one takes such a credit back: it is a
     /// debit, and cancels credits of this cycle so that they pay nothing toward the last statement.
@@ -27,7 +27,7 @@ pub enum Flow {
         part: Part,
     },
     Payment,
-    // The rest join the daily balance only in the next cycle.
+    // The flows from here on join the daily balance only in the next cycle.
     Fee(Slice),
     RewardReversal(Slice),
     /// A reward given by request.
@@ -49,7 +49,7 @@ pub struct CycleDay {
 pub struct Position {
     pub on: CycleDay,
     pub flow: Flow,
-    /// The instant of a credit, which dates the end of a delinquency. Without it, the start of the day does.
+    /// The instant of a credit, which dates the end of a delinquency. If absent, the start of the day is used.
     #[serde(default)]
     pub at: Option<Timestamp>,
 }
@@ -61,7 +61,7 @@ pub struct Portion {
     pub impact: Money,
 }
 
-/// Where an entry counts, and what came with it. It is stored as an array that ends at its last value.
+/// Where an entry counts, with its cash back and fees. It is stored as an array without trailing defaults.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct Placement {
     pub on: CycleDay,
@@ -74,7 +74,7 @@ pub struct Placement {
     /// The fees that a transaction brought, before any cap.
     #[serde(default)]
     pub fees: Vec<OwnFee>,
-    /// The parts of its impact that count somewhere else.
+    /// The parts of the entry's balance impact that count at another position.
     #[serde(default)]
     pub elsewhere: Vec<Portion>,
 }
@@ -86,7 +86,7 @@ pub struct OwnFee {
     pub asked: Money,
 }
 
-/// Sorted, and without zeros.
+/// A cycle's totals by day and flow. They are kept sorted, and a total of zero is left out.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Activity(Vec<FlowTotal>);
 

@@ -15,7 +15,7 @@ use crate::values::text::{Text, Token};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Adjustment {
     pub entry_type: EntryType,
-    /// Negative for a credit.
+    /// The change to the balance, which is negative for a credit.
     pub amount: Money,
     pub description: Text,
     pub reason: AdjustmentReason,
@@ -24,17 +24,17 @@ pub struct Adjustment {
     pub note: Option<Text>,
     pub external_id: Option<Text>,
     pub funded_by: Option<Funding>,
-    /// The payment, dispute or card event that set off a replay, and what that changed.
+    /// For an adjustment that a replay made, the payment, dispute or card event that set the replay off.
     pub cause_token: Option<Token>,
     pub correction: Option<Correction>,
 }
 
-/// What a replay found a charge to be.
+/// The amount of a charge before and after a replay.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Correction {
     pub cycle: Cycle,
-    /// The charge of that cycle.
+    /// Which of the cycle's charges was corrected.
     pub charge: Option<ChargeKind>,
     pub statement_token: Option<Token>,
     pub before: Money,

@@ -10,36 +10,36 @@ use super::entry::Entry;
 use crate::values::money::Money;
 use crate::values::text::Token;
 
-/// It has the token of its entry.
+/// What has been given back of one entry. The record has the same token as that entry.
 #[skip_serializing_none]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Amendments {
-    /// The net of its adjustments, positive where they made the entry larger.
+    /// The net of the entry's adjustments, which is positive where they made the entry larger.
     pub adjusted: Money,
-    /// The same for each cycle after a purchase's own.
+    /// The net of a purchase's adjustments in each cycle after its own.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub adjusted_by_cycle: BTreeMap<u32, Money>,
-    /// The amount of its open disputes.
+    /// The amount of the entry's open disputes.
     pub disputed: Money,
     pub latest_dispute: Option<Token>,
-    /// The amount that its disputes won.
+    /// The amount that the entry's disputes won.
     #[serde(skip_serializing_if = "Money::is_zero")]
     pub won: Money,
     /// The amount of the disputes that the merchant ended with a refund.
     #[serde(skip_serializing_if = "Money::is_zero")]
     pub conceded: Money,
-    /// The amount of its linked refunds.
+    /// The amount of the refunds that are linked to the entry.
     #[serde(skip_serializing_if = "Money::is_zero")]
     pub refunded: Money,
     /// Refunds and reversals of conceded disputes cancel each other. These are the ones still uncancelled,
     /// which are all refunds or all reversals.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub uncancelled: Vec<Portion>,
-    /// The cash back that went with what was given back.
+    /// The cash back that was taken back because part of the purchase was given back.
     #[serde(skip_serializing_if = "Money::is_zero")]
     pub cash_back_taken: Money,
-    /// The net of the adjustments to its cash back, positive where they took some back.
+    /// The net of the adjustments to the entry's cash back, which is positive where they took some back.
     #[serde(skip_serializing_if = "Money::is_zero")]
     pub cash_back_adjusted: Money,
     /// Replaces the placement of an entry from the first release, which recorded less.

@@ -14,10 +14,10 @@ use crate::values::text::{Text, Token};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct NewSchedule {
     pub frequency: Frequency,
-    /// For a single payment.
+    /// The day of the payment, if the schedule pays only once.
     pub day: Option<NaiveDate>,
     pub category: AmountCategory,
-    /// For a fixed payment.
+    /// The amount to pay, if the schedule pays a fixed amount.
     pub amount: Option<Money>,
     pub description: Option<Text>,
     pub source_token: Option<Token>,

@@ -31,7 +31,7 @@ pub struct Slice {
     /// (12 CFR 1026.55).
     pub step: usize,
     pub part: Part,
-    /// The latest promotion that had begun. The debt keeps that one, whatever is offered later.
+    /// The latest promotion that had begun when the debt arose. The debt keeps it, whatever is offered later.
     #[serde(default, skip_serializing_if = "is_first")]
     pub offer: usize,
 }
@@ -45,9 +45,9 @@ pub struct Share {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Balances {
-    /// Sorted, and all positive.
+    /// What is owed in each slice. The shares are sorted, and all are positive.
     pub owed: Vec<Share>,
-    /// Paid beyond all that was owed.
+    /// What was paid beyond all that was owed, which is a credit balance.
     #[serde(default, skip_serializing_if = "Money::is_zero")]
     pub surplus: Money,
 }
@@ -92,7 +92,7 @@ fn is_first(index: &usize) -> bool {
     *index == 0
 }
 
-/// For leaving a field out of what is stored.
+/// Tells serde to leave a field that has its default value out of what is stored.
 pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }

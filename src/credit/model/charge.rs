@@ -10,7 +10,7 @@ use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::text::Token;
 
-/// One charge of a cycle.
+/// Tells the charges of one cycle apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ChargeKind {
@@ -47,7 +47,7 @@ pub enum Levied {
 /// so that a cycle's facts stay small however many purchases it has.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Levy {
-    /// Periodic fees have the day after the cycle's last, since they follow all others.
+    /// The day of the cycle. Periodic fees have the day after the last, since they follow all other fees.
     pub day: u32,
     pub slice: Slice,
     pub asked: Money,
@@ -68,23 +68,23 @@ pub struct Charge {
     /// `revolve recompute` corrects it.
     #[serde(default, skip_serializing_if = "Money::is_zero")]
     pub misbilled: Money,
-    /// The net of its entries, with their corrections and waivers.
+    /// The net of the charge's entries, with their corrections and waivers.
     pub posted: Money,
     /// The entry that first charged it, to which corrections link.
     pub entry: Option<Token>,
 }
 
-/// An adjustment of a charge by request.
+/// An adjustment of interest or a fee that was made by request.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Waiver {
     pub on: CycleDay,
     pub at: Timestamp,
-    /// The sequence number of its entry.
+    /// The sequence number of the waiver's entry.
     pub sequence: i64,
-    /// Negative to forgive. A positive one takes a waiver back, or raises the charge.
+    /// A negative change forgives that much. A positive one takes a waiver back, or raises the charge.
     pub change: Money,
-    /// For a transaction's own fee, the transaction.
+    /// If the fee was brought by one transaction, that transaction's token.
     pub transaction: Option<Token>,
 }
 
@@ -116,14 +116,14 @@ impl Charge {
 }
 
 impl Return {
-    /// For a fee that is asked for without naming its payment.
+    /// Stands in for the return when a returned-payment fee is asked for without naming its payment.
     pub fn unnamed(ordinal: i64, returned_on: CycleDay, returned_at: Timestamp, fee: Penalty) -> Self {
         Self { ordinal, paid_on: None, amount: Money::ZERO, returned_on, returned_at, fee: Some(fee) }
     }
 }
 
 impl ChargeKind {
-    /// `None` for interest and for cash back.
+    /// The type of the fee, or `None` if the charge is interest or cash back.
     pub fn fee_type(self) -> Option<FeeType> {
         match self {
             Self::LateFee => Some(FeeType::LatePayment),
@@ -135,7 +135,7 @@ impl ChargeKind {
         }
     }
 
-    /// For people, as in "Late payment fee".
+    /// The name that people read, such as "Late payment fee".
     pub fn name(self) -> &'static str {
         match (self, self.fee_type()) {
             (_, Some(fee_type)) => fee_type.name(),

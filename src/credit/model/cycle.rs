@@ -17,14 +17,14 @@ pub struct Calendar {
     pub due_day: u32,
 }
 
-/// The instants are stored with the days, so that a change to the zone tables cannot move a cycle.
+/// One billing cycle. Its instants are stored with its days, so that new time-zone rules cannot move it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Cycle {
     pub number: u32,
     pub first_day: NaiveDate,
     pub last_day: NaiveDate,
     pub opens_at: Timestamp,
-    /// The last millisecond.
+    /// The last millisecond of the cycle.
     pub closes_at: Timestamp,
 }
 
@@ -45,7 +45,7 @@ impl Cycle {
     }
 }
 
-/// Zero if `to` is the earlier.
+/// The number of days from one date to another, or zero if `to` is the earlier.
 pub fn days_between(from: NaiveDate, to: NaiveDate) -> u32 {
     (to - from).num_days().try_into().unwrap_or(0)
 }

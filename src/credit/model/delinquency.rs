@@ -13,7 +13,7 @@ use crate::values::money::Money;
 #[skip_serializing_none]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Delinquency {
-    /// The due date since which it has been behind without a break.
+    /// The due date since which the account has been behind without a break.
     pub since: Option<Timestamp>,
     pub cured_at: Option<Timestamp>,
     /// The change of status that the settings call for next, if nothing is paid.

@@ -24,11 +24,11 @@ pub struct NewDispute {
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Dispute {
-    /// Its amount is the one now in dispute, which can be lowered.
+    /// The dispute as it was asked for, except that its amount is lowered when part is given up.
     pub asked: NewDispute,
     pub status: DisputeStatus,
     pub resolved_at: Option<Timestamp>,
-    /// The link for its next entry.
+    /// The link that the dispute's next entry will carry.
     pub link: ChainLink,
 }
 
@@ -71,9 +71,9 @@ pub struct Loss {
     pub clearing: i64,
     pub sequence: i64,
     pub lost: Money,
-    /// As much of that as is still charged, since a later dispute may have taken it out again.
+    /// The part of the lost amount that is still charged, since a later dispute may have taken some out again.
     pub amount: Money,
-    /// The cycle of the first due date after the dispute was opened.
+    /// The cycle from which the amount is a balance apart: that of the first due date after the dispute opened.
     pub apart_from: u32,
     pub lost_on: CycleDay,
     pub lost_at: Timestamp,

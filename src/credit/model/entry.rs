@@ -14,7 +14,7 @@ use crate::values::text::{Text, Token};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
-    /// The recorded order within the account, from 1 and without gaps.
+    /// The entry's place in the order recorded within its account, from 1 and without gaps.
     pub sequence: i64,
     pub token: Token,
     pub entry_type: EntryType,
@@ -29,14 +29,15 @@ pub struct Entry {
     pub link: Option<ChainLink>,
     pub detail_token: Token,
     pub detail: Detail,
-    /// `None` if it moves no balance, or if it is part of a charge, which is computed and not a fact.
+    /// Where the entry counts in the billing. It is `None` if the entry moves no balance, or if it is part
+    /// of a charge, which is computed and not a fact.
     pub placement: Option<Placement>,
     pub requested_at: Timestamp,
-    /// When it counts.
+    /// When the entry counts for interest and due dates, which may be before it was recorded.
     pub impact_at: Timestamp,
-    /// When it was learned.
+    /// When the entry was recorded.
     pub created_at: Timestamp,
-    /// The id of the API key whose request made it.
+    /// The id of the API key whose request made the entry.
     pub created_by: Option<Token>,
 }
 
@@ -71,7 +72,7 @@ impl ChainLink {
 }
 
 impl Entry {
-    /// Eight digits, unique in its account.
+    /// The entry's id in the API: eight digits, unique in its account.
     pub fn id(&self) -> String {
         format!("{:08}", self.sequence)
     }

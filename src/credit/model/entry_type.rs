@@ -57,7 +57,7 @@ pub enum Role {
     Reverses,
     Expires,
     Clears,
-    /// Authorized and cleared in one message.
+    /// The event is authorized and cleared in one message.
     StandsAlone,
 }
 
@@ -65,13 +65,14 @@ pub enum Role {
 #[derive(Clone, Copy)]
 enum OnBalance {
     Keeps,
-    /// By the amount, which on an adjustment can be negative.
+    /// The balance rises by the amount, which on an adjustment can be negative.
     Raises(Ledger),
     Lowers(Ledger),
-    /// By what was held and not won.
+    /// The balance rises by the part of a dispute that was held and not won.
     RaisesByRest(Ledger),
 }
 
+/// How an entry moves the hold.
 #[derive(Clone, Copy)]
 enum OnHold {
     Leaves,
@@ -117,7 +118,8 @@ macro_rules! entry_types {
     };
 }
 
-// Variant, name, group, status, effect on the balance, effect on the hold, and any settling movement.
+// Each row gives the variant, its stored name, its group and status, its effects on the balance and on the
+// hold, and any movement between two control accounts.
 entry_types! {
     Authorization          "authorization"                           Purchase Pending Keeps,                     Adds;
     AuthorizationIncrement "authorization.incremental"               Purchase Pending Keeps,                     Adds;
@@ -220,7 +222,7 @@ impl EntryType {
         [usual].into_iter().chain((usual == Group::Purchase).then_some(Group::CashAdvance))
     }
 
-    /// `None` for all that are not card events.
+    /// The part that the type plays in a chain of card events, or `None` if it is not a card event.
     pub fn role(self) -> Option<Role> {
         use EntryType::*;
         match self {
@@ -278,7 +280,7 @@ impl EntryType {
         self.role().is_some()
     }
 
-    /// Whether it charges a purchase or a withdrawal. Only these can be disputed.
+    /// Whether the type charges a purchase or a withdrawal. Only such entries can be disputed.
     pub fn is_clearing(self) -> bool {
         self.usual_group() == Group::Purchase && self.status() == Status::Posted
     }

@@ -31,7 +31,7 @@ pub struct Event {
 }
 
 impl EventKind {
-    /// The kind of thing that its token names.
+    /// The kind of thing that the token of such an event names.
     pub fn names(self) -> Kind {
         match self {
             Self::JournalEntry | Self::Cleared | Self::Failed => Kind::Entry,

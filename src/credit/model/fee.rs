@@ -59,7 +59,7 @@ pub enum FeeRate {
     Percentage(Percent),
 }
 
-/// A penalty fee, with the safe harbors of its day.
+/// A penalty fee as scheduled, with the safe-harbor limits that were in force on its day.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Penalty {
     pub rate: FeeRate,
@@ -67,7 +67,7 @@ pub struct Penalty {
     pub repeat_cap: Money,
 }
 
-/// What decides which fees are asked for.
+/// The account's past, as far as it decides which fees are asked for.
 #[skip_serializing_none]
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FeeHistory {
@@ -86,7 +86,7 @@ pub struct Fee {
     pub fee_type: FeeType,
     pub subtype: Option<FeeSubtype>,
     pub rate: FeeRate,
-    /// What a percentage is taken of.
+    /// The amount of which a percentage fee is taken.
     pub base: Money,
     pub amount: Money,
     pub description: Text,

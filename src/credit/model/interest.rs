@@ -10,7 +10,7 @@ use crate::values::decimal::Exact;
 use crate::values::money::Money;
 use crate::values::text::Token;
 
-/// In leap years too.
+/// The divisor of an annual rate. It is the same in leap years.
 pub const DAYS_PER_YEAR: i64 = 365;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -39,7 +39,7 @@ pub enum Grace {
 /// The interest of one cycle on one balance type at one rate.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct InterestCharge {
-    /// Where the interest is carried once it is billed.
+    /// The slice in which the interest is carried once it is billed.
     pub slice: Slice,
     pub rate: Rate,
     /// The sum of the daily balances that bore this rate.
@@ -47,7 +47,7 @@ pub struct InterestCharge {
     pub amount: Money,
 }
 
-/// One balance on one day.
+/// One balance on one day, in the explanation of a cycle's interest.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct DayLine {
     pub day: u32,
@@ -55,15 +55,15 @@ pub struct DayLine {
     pub rate: Rate,
     pub grace: Grace,
     pub owed: Money,
-    /// The part of it that bore interest.
+    /// The part of the day's balance that bore interest.
     pub balance: Money,
-    /// To 8 places.
+    /// The day's interest, to 8 decimal places.
     pub accrual: Exact,
     /// How far this day moved the rounded charge, so that the days add up to it exactly.
     pub amount: Money,
 }
 
-/// What an interest entry shows of itself.
+/// The detail of an interest entry, which shows how it was computed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct InterestDetail {
     pub charge: InterestCharge,
@@ -99,12 +99,12 @@ impl Grace {
 }
 
 impl InterestCharge {
-    /// For display: the charge comes from the exact sum.
+    /// This is only for display. The charge is computed from the exact sum of the daily balances.
     pub fn average_daily_balance(&self, cycle: &Cycle) -> Money {
         self.balance_days.fraction(1, cycle.day_count().into())
     }
 
-    /// For display too.
+    /// This is only for display. The charge is computed from the annual rate.
     pub fn daily_rate(&self) -> Exact {
         self.rate.apr.share(DAYS_PER_YEAR)
     }

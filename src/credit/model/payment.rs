@@ -24,7 +24,7 @@ pub struct NewPayment {
     pub metadata: Option<Text>,
     pub source_token: Option<Token>,
     pub schedule_token: Option<Token>,
-    /// The cash journal that made it, and that alone can take it back.
+    /// The brokerage journal that made the payment. Only that journal can take it back.
     pub journal_token: Option<Token>,
     pub hold_days: Option<u32>,
     pub impact_at: Option<Timestamp>,
@@ -38,18 +38,18 @@ pub struct Payment {
     pub asked: NewPayment,
     pub impact_at: Timestamp,
     pub status: PaymentStatus,
-    /// What it paid off, as known when it was received. The rest is a credit balance.
+    /// What the payment paid off, as known when it was received. The rest became a credit balance.
     pub allocation: Vec<Share>,
     pub hold_days: u32,
     pub hold_ends_at: Option<Timestamp>,
-    /// Whether the credit that it frees is still withheld.
+    /// Whether the credit that the payment frees is still withheld.
     pub withheld: bool,
     pub released_by_hand: bool,
     pub transitions: Vec<Record<PaymentTransition>>,
     pub refund: Option<PaymentRefund>,
     #[serde(rename = "placement")]
     pub position: Position,
-    /// The link for its next entry.
+    /// The link that the payment's next entry will carry.
     pub link: Option<ChainLink>,
 }
 
@@ -135,7 +135,8 @@ impl PaymentTransition {
 }
 
 impl PaymentStatus {
-    /// Forward only, skipping any steps. What can go wrong depends on whether the money has arrived.
+    /// A payment moves only forward, and may skip steps. How it can fail depends on whether the money has
+    /// arrived.
     pub fn may_become(self, next: Self) -> bool {
         match next {
             Self::Returned | Self::Refunded => self == Self::Completed,
@@ -145,7 +146,7 @@ impl PaymentStatus {
 }
 
 impl Payment {
-    /// When its hold ends, if it has completed and is still held.
+    /// When the payment's hold ends, if the payment has completed and is still held.
     pub fn due_at(&self) -> Option<Timestamp> {
         self.hold_ends_at.filter(|_| self.withheld)
     }

@@ -22,7 +22,7 @@ use crate::values::text::Token;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Period {
     pub cycle: Cycle,
-    /// In the first cycle this is a fact. In later ones it is computed, and kept so that a replay can start here.
+    /// What the cycle inherits. After the first cycle it is computed, and kept so that a replay can start here.
     pub opening: Standing,
     /// An earlier cycle at which a replay must start instead, because a lost dispute ties the two together.
     pub replay_from: Option<u32>,
@@ -39,14 +39,14 @@ pub struct Period {
     pub sanction_days: ByDay<SanctionDays>,
     /// When the account was charged off by request.
     pub charged_off_at: Option<Timestamp>,
-    /// The terms at the due date, once it has passed.
+    /// The terms that were in force at the due date. They are recorded when it passes.
     pub at_due_date: Option<DueTerms>,
-    /// The terms at the close, once it has passed.
+    /// The terms that were in force at the close. They are recorded when it passes.
     pub at_close: Option<CloseTerms>,
-    /// What its statement asked for, which is nothing if the cycle closed without one.
+    /// What the cycle's statement asked for, which is nothing if the cycle closed without one.
     pub printed: Option<Printed>,
     pub statement_token: Option<Token>,
-    /// The days as the statement had them, kept when a replay first changes them.
+    /// The daily interest lines as the statement had them, saved when a replay first changes them.
     pub as_issued: Option<Vec<DayLine>>,
     /// The part of the activity that an upgrade took over from the first release's entries.
     pub upgraded_activity: Option<Activity>,
@@ -65,7 +65,7 @@ pub struct CloseTerms {
     pub minimum_interest: Option<Money>,
     /// Whether the minimum interest charge counts toward the first year's cap.
     pub is_first_year: bool,
-    /// Present if the holder has opted in to the fee.
+    /// This is present if the holder has opted in to the over-limit fee.
     pub over_limit: Option<OverLimit>,
     pub next_due: DueDate,
 }
@@ -93,7 +93,7 @@ impl<T: Clone + Default + PartialEq> ByDay<T> {
         by_day
     }
 
-    /// Oldest first. Before the first, the value is its type's default.
+    /// The changes of value, oldest first. Before the first, the value is its type's default.
     pub fn steps(&self) -> &[DayStep<T>] {
         &self.0
     }
@@ -141,7 +141,7 @@ impl Period {
         format!("{cycle_number:06}").parse().expect("digits are a token")
     }
 
-    /// The due date that falls in this cycle: that of the statement before it.
+    /// The due date that falls in this cycle, which belongs to the statement of the cycle before.
     pub fn due_at(&self) -> Option<Timestamp> {
         self.opening.due.map(|due| due.at)
     }
@@ -169,7 +169,7 @@ impl Period {
         self.charges.iter().find(|charge| charge.kind == kind)
     }
 
-    /// Adds the charge if the period does not have it yet.
+    /// The charge of this kind, which is added if the period does not have it yet.
     pub fn charge_mut(&mut self, kind: ChargeKind) -> &mut Charge {
         let index = self.charges.iter().position(|charge| charge.kind == kind).unwrap_or_else(|| {
             self.charges.push(Charge::new(kind));

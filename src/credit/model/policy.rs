@@ -1,4 +1,4 @@
-//! The issuer's settings that apply to every account. `config/default.toml` explains each.
+//! The issuer's settings that apply to every account. `config/default.toml` explains each of them.
 
 use chrono::NaiveDate;
 use chrono_tz::Tz;
@@ -52,7 +52,7 @@ impl Policy {
         caps.try_for_each(|cap| within("credit.safe_harbors", cap, Money::ZERO, FEE_MAX).map(drop))
     }
 
-    /// Days before the earliest entry use that entry.
+    /// The safe harbor in force on a day. A day before the earliest one in the settings uses that one.
     pub fn safe_harbor(&self, day: NaiveDate, repeated: bool) -> Money {
         let harbors = self.safe_harbors.iter();
         let in_force = harbors.clone().filter(|harbor| harbor.from <= day).max_by_key(|harbor| harbor.from);

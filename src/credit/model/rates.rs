@@ -18,7 +18,7 @@ pub struct Usage {
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Apr {
-    /// For a variable rate, what applies until its index has a value.
+    /// The rate. A variable rate uses it only until its index has a value.
     pub value: Percent,
     pub variable: Option<Variable>,
 }

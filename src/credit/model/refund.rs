@@ -21,10 +21,11 @@ pub struct Refund {
     pub amount: Money,
     pub details: RefundDetails,
     pub source_token: Option<Token>,
-    /// Set on the refund of a payment.
+    /// The payment that is sent back, or `None` for the refund of a credit balance.
     pub payment_token: Option<Token>,
     pub status: RefundStatus,
-    /// The link for its next entry. For a credit balance, it follows the entry that sent the money.
+    /// The link that the refund's next entry will carry. For a credit balance, it follows the entry that sent the
+    /// money.
     pub link: Option<ChainLink>,
 }
 

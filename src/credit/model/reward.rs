@@ -14,7 +14,7 @@ pub struct Reward {
     pub amount: Money,
     pub description: Text,
     pub note: Option<Text>,
-    /// Present for automatic cash back.
+    /// How automatic cash back was computed. A reward given by request has no basis.
     pub basis: Option<RewardBasis>,
 }
 

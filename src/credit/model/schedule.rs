@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::values::clock::Timestamp;
 
-/// Oldest step first. A step that has begun is never removed, so its index can name it for good.
+/// The steps of a value, oldest first. A step that has begun is never removed, so its index names it for good.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Schedule<T> {

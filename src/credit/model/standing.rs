@@ -19,7 +19,7 @@ pub struct Standing {
     pub balances: Balances,
     /// The last statement's minimum payment, by the statement that first asked for each part. Oldest first.
     pub dues: Vec<Due>,
-    /// `None` before the first statement.
+    /// The last statement's due date, or `None` before the first statement.
     pub due: Option<DueDate>,
     /// Whether the statement before the last was not paid in full.
     pub one_before_unpaid: bool,
@@ -75,7 +75,7 @@ pub struct PenaltyHistory {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LatePayment {
-    /// That of its [`super::charge::Return`].
+    /// The ordinal of the payment's [`super::charge::Return`].
     pub ordinal: i64,
     /// Whether there would have been no late fee if the returned payments had stayed.
     pub brought_fee: bool,
@@ -85,7 +85,7 @@ pub struct LatePayment {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FirstYearRoom {
     pub left: Money,
-    /// Room that waivers will give back on their days.
+    /// The room that waivers will give back when their days come.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub freed: Vec<FreedRoom>,
 }
@@ -115,17 +115,17 @@ pub struct BalanceApart {
     pub loss: Loss,
     /// A purchase in grace bears no interest, and is a new debit on the day of the loss.
     pub in_grace: bool,
-    /// The interest that the amount has brought.
+    /// The interest that the disputed amount has brought.
     pub interest: Money,
-    /// The fees that it brought before the dispute was opened.
+    /// The fees that the amount brought before the dispute was opened.
     pub fees: Money,
-    /// Waivers of those whose days are still to come.
+    /// The waivers of that interest and those fees whose days are still to come.
     pub forgiven: Vec<Forgiven>,
-    /// The minimum payments that had been missed because of it before the dispute was opened.
+    /// The minimum payments that had been missed because of the amount before the dispute was opened.
     pub missed: Vec<Due>,
     pub delinquent_since: Option<Timestamp>,
     pub penalties: PenaltyHistory,
-    /// Whether another has rejoined the balance since this one was set apart.
+    /// Whether another balance apart has rejoined the balance since this one was set apart.
     pub outlasts_another: bool,
 }
 

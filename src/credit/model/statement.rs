@@ -21,7 +21,7 @@ pub struct Statement {
     pub token: Token,
     pub cycle: Cycle,
     pub cycle_type: CycleType,
-    /// Its entries are those after this sequence number, through `last_sequence`.
+    /// The statement lists the entries after this sequence number, through `last_sequence`.
     pub after_sequence: i64,
     pub last_sequence: i64,
     pub opening_balance: Money,
@@ -30,13 +30,13 @@ pub struct Statement {
     pub debts: Vec<Debt>,
     pub charges: Vec<InterestCharge>,
     pub past_due: Money,
-    /// What was still unpaid of the statement before.
+    /// The part of the previous statement's balance that was still unpaid.
     pub previous_balance_unpaid: Money,
     pub previous_rewards: Money,
     pub formula: Formula,
     pub minimum_payment: Money,
     pub due_at: Timestamp,
-    /// What missing that date would cost.
+    /// The late fee that missing the due date would bring.
     pub late_fee: Option<Money>,
     pub credit_limit: Money,
     pub available_credit: Money,
@@ -48,7 +48,7 @@ pub struct Statement {
     pub counts_adjusted_charges: bool,
 }
 
-/// The minimum payment's share of the principal, and its floor.
+/// The formula of the minimum payment: its share of the principal, and its floor.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Formula {
     pub floor: Money,
@@ -65,7 +65,7 @@ pub enum SummaryLine {
     Credits,
 }
 
-/// The net impact of the entries on each line.
+/// The net balance impact of the entries on each line of the summary.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Totals {
     pub purchases: Money,
@@ -150,7 +150,7 @@ impl Totals {
         self.purchases + self.fees + self.interest - self.payments - self.credits
     }
 
-    /// `counts_adjusted_charges` is that of the statement which the entry is on.
+    /// Adds an entry to its line. `counts_adjusted_charges` comes from the statement that lists the entry.
     pub fn record(&mut self, entry: &Entry, counts_adjusted_charges: bool) {
         let impact = entry.balance_impact;
         match SummaryLine::of(entry, counts_adjusted_charges) {

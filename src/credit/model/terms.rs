@@ -24,7 +24,7 @@ pub struct Terms {
     /// The options that were last asked for. Each period has those that were in force on its days.
     pub interest: InterestOptions,
     pub cash_back: Option<FeeRate>,
-    /// Oldest first.
+    /// The rates of cash back that were in force before the present one, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub former_cash_back: Vec<FormerCashBack>,
     pub over_limit_opt_in: bool,

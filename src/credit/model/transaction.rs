@@ -16,7 +16,7 @@ pub struct Transaction {
     pub token: Token,
     pub entry_type: EntryType,
     pub state: TransactionState,
-    /// Whether its chain is a withdrawal of cash.
+    /// Whether the event's chain is a withdrawal of cash.
     #[serde(default)]
     pub is_cash: bool,
     pub amount: Money,
@@ -71,7 +71,7 @@ pub struct Merchant {
     pub country_code: Option<Text>,
 }
 
-/// What a foreign purchase cost before the network converted it. No sum is made of these.
+/// What a foreign purchase cost before the network converted it. It is shown, and never added up.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct OriginalCurrency {
@@ -80,7 +80,7 @@ pub struct OriginalCurrency {
     pub conversion_rate: Option<Exact>,
 }
 
-/// What is still open of a card chain. It has the token of the chain's opening entry.
+/// What is still open of a chain of card events. The record has the token of the chain's opening entry.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Authorization {
     pub opened_by: EntryType,
@@ -90,7 +90,7 @@ pub struct Authorization {
     pub expires_at: Option<Timestamp>,
 }
 
-/// What an event takes over from the one it follows.
+/// What a card event takes over from the event that it follows.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Origin {
@@ -108,7 +108,7 @@ impl Authorization {
         self.open_amount.is_positive()
     }
 
-    /// When it expires, if it is still open.
+    /// When the authorization expires, if it is still open.
     pub fn due_at(&self) -> Option<Timestamp> {
         self.expires_at.filter(|_| self.is_open())
     }
@@ -120,11 +120,12 @@ impl Authorization {
 
 impl OriginalCurrency {
     pub fn is_foreign(&self) -> bool {
-        // By its letters or its ISO 4217 number.
+        // A currency may be named by its letters or by its ISO 4217 number.
         !["USD", "840"].contains(&self.code.as_str().to_ascii_uppercase().as_str())
     }
 
-    /// For a later event of the chain that does not say: the currency holds, but the amount only if it is the same.
+    /// What a later event of the chain inherits if it names no currency. The amount carries over only if
+    /// unchanged.
     pub fn repeated(self, is_same_amount: bool) -> Self {
         Self { amount: self.amount.filter(|_| is_same_amount), ..self }
     }

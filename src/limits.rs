@@ -68,10 +68,10 @@ pub const BULK_COMMIT_COMMANDS_MAX: usize = 24_576;
 /// The most commands in one commit of a batch job while another process has written lately and may again.
 pub const WARY_COMMIT_COMMANDS_MAX: usize = 4096;
 /// A larger commit is decided in parts of about this many commands, or this many accounts if that is fewer.
-pub const PART_COMMANDS: usize = 1024;
-pub const PART_ACCOUNTS: usize = 256;
+pub const PARTITION_COMMANDS: usize = 1024;
+pub const PARTITION_ACCOUNTS: usize = 256;
 /// The most commands in one part when they cannot be split further, as those of one account cannot.
-pub const PART_COMMANDS_MAX: usize = 4096;
+pub const PARTITION_COMMANDS_MAX: usize = 4096;
 /// How many full commits of commands may wait for the writer.
 pub const QUEUE_COMMITS_MAX: usize = 8;
 pub const COMMIT_ATTEMPTS_MAX: u32 = 5;

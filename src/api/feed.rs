@@ -133,8 +133,9 @@ impl Feed {
         if self.has_begun && self.position < self.store.pruned_through().await? {
             return Err(ApiError::new(
                 StatusCode::GONE,
-                "cursor: events after it have been pruned; leave it out to start at the oldest",
-            ));
+                "events after it have been pruned; leave it out to start at the oldest",
+            )
+            .at("cursor"));
         }
         Ok(())
     }

@@ -58,17 +58,7 @@ pub fn service(
 ) -> Arc<Service> {
     let keys = Keyring::new(engine.store().clone(), settings.api_key.as_ref());
     let authenticator = Arc::new(Authenticator::new(keys, settings.http.requests_per_second));
-    let sandbox_routes = if engine.store().is_sandbox() { sandbox::routes() } else { Vec::new() };
-    let routes = [
-        marqeta::routes(),
-        feed::routes(),
-        sandbox_routes,
-        alpaca::routes(),
-        webull::routes(),
-        jack_henry::routes(),
-        operations::routes(),
-    ]
-    .concat();
+    let routes = routes(engine.store().is_sandbox());
     // The OpenAPI document and its page are built on first use, since most servers are never asked for them.
     let described = routes.clone();
     let documents = Arc::new(LazyLock::new(move || {
@@ -105,18 +95,33 @@ pub fn service(
     Service::new(router)
 }
 
+fn routes(is_sandbox: bool) -> Vec<Route> {
+    let sandbox_routes = if is_sandbox { sandbox::routes() } else { Vec::new() };
+    [
+        marqeta::routes(),
+        feed::routes(),
+        sandbox_routes,
+        alpaca::routes(),
+        webull::routes(),
+        jack_henry::routes(),
+        operations::routes(),
+    ]
+    .concat()
+}
+
 /// Puts each route behind its guard, under every spelling of its path.
 fn mounted(routes: Vec<Route>, authenticator: &Arc<Authenticator>, settings: &Settings) -> Router<AppState> {
     let timeout = settings.http.client_timeout();
     let usual = BodyLimits::usual(timeout);
     let batches = BodyLimits::of_batches(timeout);
     let mut router = Router::new();
-    for Route { path, method, role, is_batch, replies, handler, .. } in routes {
-        let gives_json = replies.iter().all(|(media_type, _)| *media_type == route::JSON);
+    for route in routes {
+        let picks_fields = route.picks_fields();
+        let Route { path, method, role, is_batch, handler, .. } = route;
         let guard = RouteGuard {
             access: role.map(|role| (Arc::clone(authenticator), role)),
             body: (method != Method::GET).then(|| if is_batch { &batches } else { &usual }.clone()),
-            picks_fields: method == Method::GET && path.starts_with("/v3") && gives_json,
+            picks_fields,
         };
         let handler = handler.route_layer(from_fn_with_state(Arc::new(guard), enter));
         router =

@@ -5,7 +5,6 @@ use axum::extract::State;
 use maud::html;
 use serde::Deserialize;
 
-use super::form;
 use super::page::{self, encoded, time, words};
 use super::session::Session;
 use crate::api::{ApiError, Path, Query, Reply};
@@ -76,7 +75,7 @@ pub async fn decide(
     body: Bytes,
 ) -> Reply {
     session.require(Role::Write)?;
-    let form: DecisionForm = form::read(&Query::parse(&body))?;
+    let form: DecisionForm = Query::parse(&body).read()?;
     let (word, decision) = match form.decision.as_deref() {
         Some(word @ "approve") => (word, Decision::Approve),
         Some(word @ "reject") => (word, Decision::Reject),

@@ -5,7 +5,6 @@ mod books;
 mod chart;
 mod entries;
 mod entry;
-mod form;
 mod page;
 mod sandbox;
 mod search;

@@ -11,7 +11,6 @@ use maud::{Markup, html};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::form;
 use super::page::{account_path, time};
 use super::session::Session;
 use crate::api::{self, ApiError, AppState, Owner, Query, Reply};
@@ -85,7 +84,7 @@ fn amount(form: &ActionForm) -> Result<Money, ApiError> {
 async fn act(State(engine): State<Engine>, session: Session, Owner(account): Owner, body: Bytes) -> Reply {
     session.require(Role::Write)?;
     let fields = Query::parse(&body);
-    let form: ActionForm = form::read(&fields)?;
+    let form: ActionForm = fields.read()?;
     let word = form.action.as_deref().unwrap_or_default();
     let done = Redirect::to(&format!("{}?done={}", account_path(&account.token), super::page::encoded(word)))
         .into_response();
@@ -120,7 +119,7 @@ async fn open_account(
     body: Bytes,
 ) -> Reply {
     session.require(Role::Write)?;
-    let OpenAccountForm { once } = form::read(&Query::parse(&body))?;
+    let OpenAccountForm { once } = Query::parse(&body).read()?;
     let token = once.unwrap_or_else(Token::generate);
     let body = json!({
         "token": token, "user_token": token, "name": "Test account", "credit_limit": 5000, "status": "ACTIVE",

@@ -5,7 +5,6 @@ use axum::response::{IntoResponse, Redirect};
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::form;
 use super::page::{self, account_path, badge, encoded};
 use super::session::Session;
 use crate::api::{Query, Reply};
@@ -57,7 +56,7 @@ fn row(account: &Account, path: &str) -> Markup {
 
 pub async fn show(State(engine): State<Engine>, session: Session, query: Query) -> Reply {
     let store = engine.store();
-    let SearchQuery { q } = form::read(&query)?;
+    let SearchQuery { q } = query.read()?;
     let asked = q.as_deref().map(str::trim).filter(|it| !it.is_empty());
     let listing = page::listing(&query, &["-lastModifiedTime"])?;
     let (found, listed) = match asked.map(str::parse::<Token>).transpose() {

@@ -12,13 +12,10 @@ use axum::response::{IntoResponse, Redirect, Response};
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use cookie::{Cookie, CookieBuilder, SameSite};
-use hmac::{Hmac, KeyInit, Mac};
 use maud::{Markup, html};
 use serde::Deserialize;
-use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
-use super::form;
 use super::page;
 use crate::api::{ApiError, Authenticator, Query, Reply};
 use crate::engine::Engine;
@@ -27,6 +24,7 @@ use crate::limits::{FORM_BYTES_MAX, SESSION_LIFETIME};
 use crate::settings::Settings;
 use crate::values::clock::{self, Timestamp};
 use crate::values::text::Token;
+use crate::webhooks::signing::hmac_sha256;
 
 const COOKIE: &str = "revolve_session";
 
@@ -88,9 +86,8 @@ impl Session {
 
 /// Signs `text` for one key. Its secret's hash is signed too, so a new key with the same id does not match.
 fn signature(secret: &str, key: &StoredKey, text: &str) -> String {
-    let mac = Hmac::<Sha256>::new_from_slice(secret.as_bytes()).expect("HMAC takes a key of any length");
-    let signed = mac.chain_update(format!("console\n{}\n{}\n{text}", key.id, key.secret_hash));
-    URL_SAFE_NO_PAD.encode(signed.finalize().into_bytes())
+    let signed = format!("console\n{}\n{}\n{text}", key.id, key.secret_hash);
+    URL_SAFE_NO_PAD.encode(hmac_sha256(secret, &[&signed]))
 }
 
 fn is_same(one: &str, other: &str) -> bool {
@@ -170,7 +167,7 @@ pub async fn admit(
         authenticator.check_rate(&session.key_id)?;
         if !parts.method.is_safe() {
             check_origin(&parts.headers)?;
-            let CsrfForm { csrf_token } = form::read(&Query::parse(&body))?;
+            let CsrfForm { csrf_token } = Query::parse(&body).read()?;
             if !is_same(&csrf_token.unwrap_or_default(), &session.csrf_token) {
                 return Err(ApiError::new(
                     StatusCode::FORBIDDEN,
@@ -202,7 +199,7 @@ fn sign_in_form(next: Option<&str>, is_refused: bool) -> Response {
 }
 
 pub async fn sign_in_page(query: Query) -> Reply {
-    let SignInQuery { next } = form::read(&query)?;
+    let SignInQuery { next } = query.read()?;
     Ok(sign_in_form(next.as_deref(), false))
 }
 
@@ -214,7 +211,7 @@ pub async fn sign_in(
     body: Bytes,
 ) -> Reply {
     check_origin(&headers)?;
-    let form: SignInForm = form::read(&Query::parse(&body))?;
+    let form: SignInForm = Query::parse(&body).read()?;
     let keys = authenticator.keys.in_force().await?;
     let offered = form.key.and_then(|key| ApiKey::try_from(key.trim().to_owned()).ok());
     let Some(key) = offered.and_then(|key| key.among(&keys)) else {

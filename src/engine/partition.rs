@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashMapExt};
 use super::loading::Locations;
 use super::{AnyCommand, Job};
 use crate::credit::commands::command::{Action, Command};
-use crate::limits::{COMMIT_COMMANDS_MAX, PART_ACCOUNTS, PART_COMMANDS, PART_COMMANDS_MAX};
+use crate::limits::{COMMIT_COMMANDS_MAX, PARTITION_ACCOUNTS, PARTITION_COMMANDS, PARTITION_COMMANDS_MAX};
 use crate::values::ledger::AccountId;
 
 #[derive(Default)]
@@ -23,7 +23,7 @@ pub fn split(jobs: &[Job], located: Locations) -> Option<Vec<Partition>> {
     let partitions = (jobs.len() > COMMIT_COMMANDS_MAX).then(|| by_account(jobs, &located)).flatten();
     let partitions =
         partitions.unwrap_or_else(|| vec![Partition { jobs: (0..jobs.len()).collect(), located }]);
-    partitions.iter().all(|partition| partition.jobs.len() <= PART_COMMANDS_MAX).then_some(partitions)
+    partitions.iter().all(|partition| partition.jobs.len() <= PARTITION_COMMANDS_MAX).then_some(partitions)
 }
 
 fn by_account(jobs: &[Job], located: &Locations) -> Option<Vec<Partition>> {
@@ -33,10 +33,9 @@ fn by_account(jobs: &[Job], located: &Locations) -> Option<Vec<Partition>> {
     let mut partitions = Vec::<Partition>::new();
     let mut accounts = 0;
     for own in order.chunk_by(|(owner, _), (next_owner, _)| owner == next_owner) {
-        if partitions
-            .last()
-            .is_none_or(|partition| partition.jobs.len() >= PART_COMMANDS || accounts >= PART_ACCOUNTS)
-        {
+        if partitions.last().is_none_or(|partition| {
+            partition.jobs.len() >= PARTITION_COMMANDS || accounts >= PARTITION_ACCOUNTS
+        }) {
             partitions.push(Partition::default());
             accounts = 0;
         }
@@ -139,7 +138,7 @@ mod tests {
         assert!(partitioned(7, []).is_some());
         assert_eq!(partitioned(7, [event("e0", Some(1), None)]), None);
         assert_eq!(
-            partitioned(0, (0..=PART_COMMANDS_MAX).map(|at| event(&format!("e{at}"), Some(0), None))),
+            partitioned(0, (0..=PARTITION_COMMANDS_MAX).map(|at| event(&format!("e{at}"), Some(0), None))),
             None
         );
     }

@@ -256,9 +256,8 @@ async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch):
             description: entry.description.or_else(|| batch.description.clone()),
             ..entry
         };
-        let new = entry
-            .journal(Some(batch.entry_type))
-            .map_err(|error| ApiError::new(StatusCode::BAD_REQUEST, format!("entries[{index}].{error}")))?;
+        let new =
+            entry.journal(Some(batch.entry_type)).map_err(|error| error.at(format!("entries[{index}]")))?;
         journals.push(NewJournal { to: recipient(&engine, new.to.clone()).await?, ..new });
     }
     let journals = execute_for_journals(writer, BrokerageCommand::Create(journals)).await?;

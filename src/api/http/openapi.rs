@@ -108,20 +108,10 @@ mod tests {
     use std::{env, fs};
 
     use super::*;
-    use crate::api::{alpaca, feed, jack_henry, marqeta, operations, sandbox, webull};
 
     /// Describes a sandbox, since that has every route.
     fn whole_document() -> Value {
-        let routes = [
-            marqeta::routes(),
-            feed::routes(),
-            sandbox::routes(),
-            alpaca::routes(),
-            webull::routes(),
-            jack_henry::routes(),
-            operations::routes(),
-        ];
-        document(&routes.concat())
+        document(&crate::api::routes(true))
     }
 
     #[test]

@@ -2,20 +2,11 @@
 
 use super::card_events::TransactionOut;
 use super::interest::InterestOut;
-use super::records::{self, Shown};
-use crate::credit::model::account::AccountTransition;
-use crate::credit::model::adjustment::Adjustment;
-use crate::credit::model::delinquency::DelinquencyTransition;
-use crate::credit::model::dispute::Dispute;
+use super::records;
 use crate::credit::model::entry::{Detail, Entry};
-use crate::credit::model::fee::Fee;
-use crate::credit::model::payment::{Payment, PaymentTransition};
-use crate::credit::model::record::{Kind, Record};
-use crate::credit::model::refund::Refund;
-use crate::credit::model::reward::Reward;
+use crate::credit::model::record::{Record, map_shown};
 use crate::credit::model::transaction::Authorization;
 use crate::credit::model::transaction::Transaction;
-use crate::credit::model::transfer::BalanceTransfer;
 use crate::values::text::Token;
 
 /// Holds any of the reply types, so that a page of entries has one type.
@@ -36,21 +27,5 @@ pub fn of(account_token: &Token, entry: &Entry, record: Option<&Record>) -> Opti
 }
 
 pub fn of_record(account_token: &Token, record: &Record) -> Option<DetailOut> {
-    fn shown<T: Shown<Out: Send>>(account_token: &Token, record: &Record) -> Option<DetailOut> {
-        Some(Box::new(records::show(account_token, &record.typed::<T>()?)))
-    }
-    let show = match record.kind() {
-        Kind::AccountTransition => shown::<AccountTransition>,
-        Kind::Adjustment => shown::<Adjustment>,
-        Kind::BalanceTransfer => shown::<BalanceTransfer>,
-        Kind::DelinquencyTransition => shown::<DelinquencyTransition>,
-        Kind::Dispute => shown::<Dispute>,
-        Kind::Fee => shown::<Fee>,
-        Kind::Payment => shown::<Payment>,
-        Kind::PaymentTransition => shown::<PaymentTransition>,
-        Kind::Refund => shown::<Refund>,
-        Kind::Reward => shown::<Reward>,
-        _ => return None,
-    };
-    show(account_token, record)
+    map_shown!(record, |typed| Box::new(records::show(account_token, &typed)) as DetailOut)
 }

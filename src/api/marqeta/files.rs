@@ -3,10 +3,10 @@
 use axum::body::Bytes;
 use axum::http::{HeaderMap, header};
 use axum::response::IntoResponse;
-use hmac::{Hmac, KeyInit, Mac};
 use schemars::SchemaGenerator;
 use sha2::{Digest, Sha256};
 use std::sync::Arc;
+use subtle::ConstantTimeEq;
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -26,7 +26,7 @@ use crate::credit::model::account::Account;
 use crate::credit::model::record::Kind;
 use crate::credit::model::statement::Statement;
 use crate::engine::Engine;
-use crate::files::import::rows::json_row;
+use crate::files::import::rows::json_lines;
 use crate::files::import::spelling::DecimalMark;
 use crate::files::import::{EVENT_COLUMNS, Importer, Report, Spelling, Summary, Verdict};
 use crate::files::pdf;
@@ -36,6 +36,7 @@ use crate::store::{Page, StatementFilter};
 use crate::values::clock;
 use crate::values::clock::Timestamp;
 use crate::values::text::Token;
+use crate::webhooks::signing::hmac_sha256;
 
 #[derive(Serialize, JsonSchema)]
 struct FileOut<'a> {
@@ -79,10 +80,8 @@ struct DownloadQuery {
     signature: Optional<String>,
 }
 
-fn signature(secret: &str, statement: &Token, expires: u64) -> Hmac<Sha256> {
-    Hmac::new_from_slice(secret.as_bytes())
-        .expect("HMAC takes a key of any length")
-        .chain_update(format!("{expires}.{statement}"))
+fn signature(secret: &str, statement: &Token, expires: u64) -> Vec<u8> {
+    hmac_sha256(secret, &[&format!("{expires}.{statement}")])
 }
 
 fn seconds(instant: Timestamp) -> u64 {
@@ -132,7 +131,7 @@ async fn show(
         closing_date: cycle.closes_at,
         signed_url: format!(
             "{base}/v3/statementfiles/{token}?expires={expires}&signature={}",
-            hex::encode(signature(&secret, token, expires).finalize().into_bytes())
+            hex::encode(signature(&secret, token, expires))
         ),
     }))
 }
@@ -174,13 +173,14 @@ async fn download(
     let store = engine.store();
     let expires = query.expires.or(0);
     let offered = hex::decode(query.signature.0.unwrap_or_default()).unwrap_or_default();
-    if signature(&store.signing_secret().await?, &token, expires).verify_slice(&offered).is_err()
+    if !bool::from(signature(&store.signing_secret().await?, &token, expires).ct_eq(&offered))
         || expires < seconds(clock::system_now())
     {
         return Err(ApiError::new(
             StatusCode::FORBIDDEN,
-            "signature: is wrong or has expired; list the statement's files again",
-        ));
+            "is wrong or has expired; list the statement's files again",
+        )
+        .at("signature"));
     }
     let located = store
         .owner(Kind::Statement, &token)
@@ -231,13 +231,10 @@ async fn import(State(engine): State<Engine>, writer: Writer, body: Bytes) -> Re
         writer.idempotency_key.map_or_else(|| Token::generate().to_string(), |key| key.as_str().to_owned()),
     );
     let spelling = Spelling { usual_decimal: Some(DecimalMark::Point), ..Spelling::default() };
-    let rows = (1..)
-        .zip(text.lines().map(String::from))
-        .filter_map(|(line, text)| json_row(line, text, EVENT_COLUMNS));
-    let mut summary = Summary::default();
+    // Reading text that is already in memory cannot fail.
+    let rows = json_lines(text.as_bytes(), EVENT_COLUMNS).map_while(Result::ok).flatten();
     let mut data = Vec::new();
     let note = |Report { line, token, verdict, .. }| {
-        summary.count(&verdict);
         let (status, error_message) = match verdict {
             Verdict::Posted => ("POSTED", None),
             Verdict::Repeated => ("ALREADY_IMPORTED", None),
@@ -247,6 +244,6 @@ async fn import(State(engine): State<Engine>, writer: Writer, body: Bytes) -> Re
         data.push(RowOut { line, token, status, error_message });
         Ok::<_, ApiError>(())
     };
-    Importer::new(&engine, None, None, spelling, digest.into()).run(rows, note).await?;
+    let summary = Importer::new(&engine, None, None, spelling, digest.into()).run(rows, note).await?;
     Ok(ok(&BatchOut { summary, data }))
 }

@@ -5,7 +5,7 @@ use super::draft::Draft;
 use super::state::{AccountState, Context, Halt};
 use super::{autopay, card_event, close, payment, replay, status};
 use crate::credit::model::account::Account;
-use crate::credit::model::record::{Body, Record};
+use crate::credit::model::record::{Record, Timed};
 use crate::limits::{BALANCE_MAX, ENTRIES_PER_ACCOUNT_MAX};
 use crate::values::clock::Timestamp;
 use crate::values::refusal::Refusal;
@@ -97,37 +97,20 @@ impl Appointment<'_> {
     /// Each leaves its own time later or empty, which is what ends the catch-up.
     fn keep(self, draft: &mut Draft, at: Timestamp) -> Result<(), Halt> {
         match self {
-            Self::Record(record) => match &record.body {
+            Self::Record(record) => match record.timed().expect("only a timed record has a due time") {
                 // These two move only the hold, so there is nothing to compute.
-                Body::Authorization(body) => {
-                    card_event::expire(draft, record.with_body((**body).clone()), at);
+                Timed::Authorization(body) => {
+                    card_event::expire(draft, record.with_body(body.clone()), at);
                     return Ok(());
                 }
-                Body::Payment(body) => {
-                    payment::release_hold(draft, &mut record.with_body((**body).clone()), at);
+                Timed::Payment(body) => {
+                    payment::release_hold(draft, &mut record.with_body(body.clone()), at);
                     return Ok(());
                 }
-                Body::PaymentSchedule(body) => {
+                Timed::PaymentSchedule(body) => {
                     status::note_settings(draft, at);
-                    autopay::run(draft, record.with_body((**body).clone()), at)?;
+                    autopay::run(draft, record.with_body(body.clone()), at)?;
                 }
-                Body::AccountTransition(_)
-                | Body::Adjustment(_)
-                | Body::Amendments(_)
-                | Body::BalanceTransfer(_)
-                | Body::Card(_)
-                | Body::CardTransition(_)
-                | Body::Decline(_)
-                | Body::DelinquencyTransition(_)
-                | Body::Dispute(_)
-                | Body::DisputeTransition(_)
-                | Body::Fee(_)
-                | Body::PaymentTransition(_)
-                | Body::Period(_)
-                | Body::Refund(_)
-                | Body::RefundTransition(_)
-                | Body::Reward(_)
-                | Body::ScheduleTransition(_) => unreachable!("a {} is never due", record.kind().noun()),
             },
             Self::Sanction => status::note_settings(draft, at),
             Self::Deadline => {

@@ -29,6 +29,7 @@ use self::http::guard::{RouteGuard, enter};
 pub use self::http::listener::Listener;
 pub use self::http::paging::Listing;
 pub use self::http::query::Query;
+pub use self::http::query_values::Optional;
 use self::http::route::{self, Route};
 use self::http::service::Service;
 pub use self::http::state::AppState;

@@ -20,7 +20,7 @@ use crate::values::text::{Text, Token};
 pub struct CashAccount {
     pub id: AccountId,
     pub token: Token,
-    pub owner: Owner,
+    pub owner: AccountHolder,
     pub is_closed: bool,
     /// Cash is counted in cents.
     pub cash: Holding,
@@ -35,7 +35,7 @@ pub struct CashAccount {
 /// The owner of an account. Nothing more of a person's identity is kept.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Owner {
+pub struct AccountHolder {
     pub is_firm: bool,
     pub name: Option<Text>,
     pub email: Option<Text>,
@@ -115,7 +115,7 @@ impl Asset {
 }
 
 impl CashAccount {
-    pub fn new(id: AccountId, token: Token, owner: Owner, created_at: Timestamp) -> Self {
+    pub fn new(id: AccountId, token: Token, owner: AccountHolder, created_at: Timestamp) -> Self {
         Self {
             id,
             token,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::account::{Asset, CashAccount, Owner};
+use super::account::{AccountHolder, Asset, CashAccount};
 use super::journal::{BrokerageJournal, NewJournal};
 use super::quantity::Quantity;
 use crate::values::text::Token;
@@ -10,7 +10,7 @@ use crate::values::text::Token;
 /// Its serialized form is hashed to recognize a retry, so names here are part of the stored format.
 #[derive(Clone, Debug, Serialize)]
 pub enum BrokerageCommand {
-    OpenAccount(Owner),
+    OpenAccount(AccountHolder),
     CloseAccount(Token),
     Deposit {
         account: Token,

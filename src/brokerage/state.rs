@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::BrokeragePolicy;
-use super::account::{Asset, CashAccount, Line, Owner, Source};
+use super::account::{AccountHolder, Asset, CashAccount, Line, Source};
 use super::command::{BrokerageCommand, BrokerageOutcome};
 use super::journal::{BrokerageJournal, CardLeg, StatusChange};
 use super::quantity::{Quantity, Symbol};
@@ -156,7 +156,7 @@ impl WorkingCopy<'_> {
         Ok(())
     }
 
-    fn open(&mut self, owner: &Owner) -> BrokerageOutcome {
+    fn open(&mut self, owner: &AccountHolder) -> BrokerageOutcome {
         let account = CashAccount::new(
             self.context.next_account_id,
             (self.context.new_token)(),

@@ -4,7 +4,7 @@ use proptest::test_runner::RngSeed;
 use std::collections::BTreeMap;
 
 use super::BrokeragePolicy;
-use super::account::{Asset, CashAudit, Owner};
+use super::account::{AccountHolder, Asset, CashAudit};
 use super::command::{BrokerageCommand, BrokerageOutcome, Decision};
 use super::journal::{JournalStatus, NewJournal, Transmitter};
 use super::journal::{end_of_market_day, fixture};
@@ -30,7 +30,7 @@ impl Rig {
             accounts: Vec::new(),
         };
         for _ in 0..4 {
-            rig.run(BrokerageCommand::OpenAccount(Owner {
+            rig.run(BrokerageCommand::OpenAccount(AccountHolder {
                 is_firm: false,
                 name: None,
                 email: None,

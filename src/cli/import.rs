@@ -130,7 +130,8 @@ impl Import {
         );
         let on_report = |Report { line, raw, token, verdict, row_fault }| {
             match verdict {
-                Verdict::Rejected(reason) => {
+                Verdict::Rejected(failure) => {
+                    let reason = failure.to_string();
                     let fault = row_fault.unwrap_or_else(|| format!("column {reason}"));
                     warn(format!("line {line}, {fault}"));
                     rejects.iter_mut().try_for_each(|rejects| rejects.add(&raw, token.as_ref(), &reason))?;

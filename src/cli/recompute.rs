@@ -80,7 +80,7 @@ async fn recompute(engine: &Engine, account: &Token, dry_run: bool) -> Result<Ve
         return Ok(engine.store().findings(account).await?);
     }
     match engine.enqueue(Command::on(account, Action::Recompute).into()).await?.answer().await? {
-        Answer::Card(_, Outcome::Recomputed(findings)) => Ok(findings),
+        Answer::Credit(_, Outcome::Recomputed(findings)) => Ok(findings),
         _ => anyhow::bail!("the engine answered another command"),
     }
 }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::page::{self, encoded, time, words};
 use super::session::Session;
-use crate::api::{ApiError, Path, Query, Reply};
+use crate::api::{ApiError, Optional, Path, Query, Reply};
 use crate::brokerage::account::Asset;
 use crate::brokerage::command::{BrokerageCommand, Decision};
 use crate::brokerage::journal::{JournalStatus, MARKET_ZONE};
@@ -20,8 +20,8 @@ use crate::values::text::{Text, Token};
 
 #[derive(Deserialize)]
 struct DecisionForm {
-    decision: Option<String>,
-    once: Option<Text>,
+    decision: Optional<String>,
+    once: Optional<Text>,
 }
 
 /// The name of a cash account's owner, or else the account's token.
@@ -76,13 +76,16 @@ pub async fn decide(
 ) -> Reply {
     session.require(Role::Write)?;
     let form: DecisionForm = Query::parse(&body).read()?;
-    let (word, decision) = match form.decision.as_deref() {
+    let (word, decision) = match form.decision.0.as_deref() {
         Some(word @ "approve") => (word, Decision::Approve),
         Some(word @ "reject") => (word, Decision::Reject),
         _ => return Err(ApiError::invalid("decision", "must be approve or reject")),
     };
     engine
-        .execute(Request { idempotency_key: form.once, ..BrokerageCommand::Decide(journal, decision).into() })
+        .execute(Request {
+            idempotency_key: form.once.0,
+            ..BrokerageCommand::Decide(journal, decision).into()
+        })
         .await?;
     Ok(page::back_to(Some(&format!("/journals?done={word}"))))
 }

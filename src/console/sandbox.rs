@@ -13,7 +13,7 @@ use serde_json::json;
 
 use super::page::{account_path, time};
 use super::session::Session;
-use crate::api::{self, ApiError, AppState, Owner, Query, Reply};
+use crate::api::{self, ApiError, AppState, Optional, Owner, Query, Reply};
 use crate::credit::commands::card_event::CardEvent;
 use crate::credit::commands::command::{Action, Command};
 use crate::credit::model::account::Account;
@@ -31,16 +31,15 @@ use crate::values::text::{Text, Token};
 /// The three forms of [`panel`] share one route, and each fills only the fields that its `action` needs.
 #[derive(Deserialize)]
 struct ActionForm {
-    action: Option<String>,
-    amount: Option<String>,
-    memo: Option<Text>,
-    once: Option<Text>,
+    action: Optional<String>,
+    amount: Optional<String>,
+    once: Optional<Text>,
 }
 
 #[derive(Deserialize)]
 struct OpenAccountForm {
     /// This becomes the account's token, so that a second click opens no second account.
-    once: Option<Token>,
+    once: Optional<Token>,
 }
 
 pub fn routes() -> Router<AppState> {
@@ -75,7 +74,8 @@ pub fn panel(session: &Session, account: &Account) -> Markup {
 }
 
 fn amount(form: &ActionForm) -> Result<Money, ApiError> {
-    let number = spelling::number(form.amount.as_deref().unwrap_or_default(), None, Some(DecimalMark::Point));
+    let number =
+        spelling::number(form.amount.0.as_deref().unwrap_or_default(), None, Some(DecimalMark::Point));
     number
         .and_then(|it| Money::try_from(it).map_err(|rule| rule.to_string()))
         .map_err(|rule| ApiError::invalid("amount", rule))
@@ -85,13 +85,13 @@ async fn act(State(engine): State<Engine>, session: Session, Owner(account): Own
     session.require(Role::Write)?;
     let fields = Query::parse(&body);
     let form: ActionForm = fields.read()?;
-    let word = form.action.as_deref().unwrap_or_default();
+    let word = form.action.0.as_deref().unwrap_or_default();
     let done = Redirect::to(&format!("{}?done={}", account_path(&account.token), super::page::encoded(word)))
         .into_response();
     let action = match word {
         "purchase" => {
             let mut event = CardEvent { amount: Some(amount(&form)?), ..CardEvent::new(EntryType::Clearing) };
-            event.detail.merchant = Some(Merchant { name: form.memo, ..Merchant::default() });
+            event.detail.merchant = Some(Merchant { name: fields.one("memo")?, ..Merchant::default() });
             Action::CardEvent(Box::new(event))
         }
         "payment" => {
@@ -107,7 +107,7 @@ async fn act(State(engine): State<Engine>, session: Session, Owner(account): Own
         _ => return Err(ApiError::invalid("action", "must be purchase, payment or clock")),
     };
     engine
-        .execute(Request { idempotency_key: form.once, ..Command::on(&account.token, action).into() })
+        .execute(Request { idempotency_key: form.once.0, ..Command::on(&account.token, action).into() })
         .await?;
     Ok(done)
 }
@@ -119,7 +119,7 @@ async fn open_account(
     body: Bytes,
 ) -> Reply {
     session.require(Role::Write)?;
-    let OpenAccountForm { once } = Query::parse(&body).read()?;
+    let OpenAccountForm { once: Optional(once) } = Query::parse(&body).read()?;
     let token = once.unwrap_or_else(Token::generate);
     let body = json!({
         "token": token, "user_token": token, "name": "Test account", "credit_limit": 5000, "status": "ACTIVE",

@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::page::{self, account_path, badge, encoded};
 use super::session::Session;
-use crate::api::{Query, Reply};
+use crate::api::{Optional, Query, Reply};
 use crate::credit::billing::computation::open_bill;
 use crate::credit::model::account::Account;
 use crate::credit::model::record::Kind;
@@ -18,7 +18,7 @@ use crate::values::text::Token;
 
 #[derive(Deserialize)]
 struct SearchQuery {
-    q: Option<String>,
+    q: Optional<String>,
 }
 
 /// Finds everything that has this token, and gives its account and the path of its page. A token is unique only
@@ -56,7 +56,7 @@ fn row(account: &Account, path: &str) -> Markup {
 
 pub async fn show(State(engine): State<Engine>, session: Session, query: Query) -> Reply {
     let store = engine.store();
-    let SearchQuery { q } = query.read()?;
+    let SearchQuery { q: Optional(q) } = query.read()?;
     let asked = q.as_deref().map(str::trim).filter(|it| !it.is_empty());
     let listing = page::listing(&query, &["-lastModifiedTime"])?;
     let (found, listed) = match asked.map(str::parse::<Token>).transpose() {

@@ -17,7 +17,7 @@ use serde::Deserialize;
 use subtle::ConstantTimeEq;
 
 use super::page;
-use crate::api::{ApiError, Authenticator, Query, Reply};
+use crate::api::{ApiError, Authenticator, Optional, Query, Reply};
 use crate::engine::Engine;
 use crate::keys::{ApiKey, Caller, Role, StoredKey};
 use crate::limits::{FORM_BYTES_MAX, SESSION_LIFETIME};
@@ -40,19 +40,19 @@ pub struct Session {
 
 #[derive(Deserialize)]
 struct CsrfForm {
-    csrf_token: Option<String>,
+    csrf_token: Optional<String>,
 }
 
 #[derive(Deserialize)]
 struct SignInQuery {
     /// The page to open after signing in.
-    next: Option<String>,
+    next: Optional<String>,
 }
 
 #[derive(Deserialize)]
 struct SignInForm {
-    key: Option<String>,
-    next: Option<String>,
+    key: Optional<String>,
+    next: Optional<String>,
 }
 
 impl<S: Sync> FromRequestParts<S> for Session {
@@ -167,7 +167,7 @@ pub async fn admit(
         authenticator.check_rate(&session.key_id)?;
         if !parts.method.is_safe() {
             check_origin(&parts.headers)?;
-            let CsrfForm { csrf_token } = Query::parse(&body).read()?;
+            let CsrfForm { csrf_token: Optional(csrf_token) } = Query::parse(&body).read()?;
             if !is_same(&csrf_token.unwrap_or_default(), &session.csrf_token) {
                 return Err(ApiError::new(
                     StatusCode::FORBIDDEN,
@@ -199,7 +199,7 @@ fn sign_in_form(next: Option<&str>, is_refused: bool) -> Response {
 }
 
 pub async fn sign_in_page(query: Query) -> Reply {
-    let SignInQuery { next } = query.read()?;
+    let SignInQuery { next: Optional(next) } = query.read()?;
     Ok(sign_in_form(next.as_deref(), false))
 }
 
@@ -213,9 +213,9 @@ pub async fn sign_in(
     check_origin(&headers)?;
     let form: SignInForm = Query::parse(&body).read()?;
     let keys = authenticator.keys.in_force().await?;
-    let offered = form.key.and_then(|key| ApiKey::try_from(key.trim().to_owned()).ok());
+    let offered = form.key.0.and_then(|key| ApiKey::try_from(key.trim().to_owned()).ok());
     let Some(key) = offered.and_then(|key| key.among(&keys)) else {
-        return Ok((StatusCode::UNAUTHORIZED, sign_in_form(form.next.as_deref(), true)).into_response());
+        return Ok((StatusCode::UNAUTHORIZED, sign_in_form(form.next.0.as_deref(), true)).into_response());
     };
     let until = clock::system_now().plus(SESSION_LIFETIME).micros().to_string();
     let signed = signature(&engine.store().signing_secret().await?, key, &until);
@@ -224,7 +224,7 @@ pub async fn sign_in(
         || header_text(&headers, "x-forwarded-proto") == Some("https");
     let cookie =
         session_cookie(format!("{until}.{signed}")).http_only(true).same_site(SameSite::Lax).secure(is_https);
-    Ok(([(header::SET_COOKIE, cookie.to_string())], page::back_to(form.next.as_deref())).into_response())
+    Ok(([(header::SET_COOKIE, cookie.to_string())], page::back_to(form.next.0.as_deref())).into_response())
 }
 
 pub async fn sign_out() -> impl IntoResponse {

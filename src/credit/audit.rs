@@ -37,7 +37,7 @@ pub struct Audit {
     opening_balance: Money,
     totals: Totals,
     interest_charged: Money,
-    /// By cycle, the entries where they count.
+    /// Each cycle's debits and credits, rebuilt from the journal.
     activity: BTreeMap<u32, Activity>,
     /// The closed periods as stored.
     periods: BTreeMap<u32, Period>,
@@ -48,7 +48,7 @@ pub struct Audit {
 pub struct Report {
     /// Where what is stored disagrees with the journal, which is damage.
     pub differences: Vec<String>,
-    /// What the first release charged wrongly, which is not.
+    /// Charges that the first release got wrong. They are not damage.
     pub findings: Vec<Finding>,
 }
 

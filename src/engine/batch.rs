@@ -70,10 +70,10 @@ impl Batch {
         };
         let earlier = idempotency::earlier(&self.claims, &job.request, job.fingerprint.as_deref())?;
         let is_repeat = earlier.is_some();
-        let answer = match (earlier, &job.request.order) {
+        let answer = match (earlier, &job.request.command) {
             (Some(earlier), _) => earlier,
-            (None, AnyCommand::Card(command)) => self.decide_card(command, &context)?,
-            (None, AnyCommand::Journal(command)) => {
+            (None, AnyCommand::Credit(command)) => self.decide_card(command, &context)?,
+            (None, AnyCommand::Brokerage(command)) => {
                 self.decide_journal(command, &policies.journals, &context)?
             }
         };
@@ -106,7 +106,7 @@ impl Batch {
         if let Some((kind, token)) = command.claim() {
             self.located.insert((kind, token.clone()), Located { account: id, position: None });
         }
-        Ok(Answer::Card(self.states[&id].account().token.clone(), outcome))
+        Ok(Answer::Credit(self.states[&id].account().token.clone(), outcome))
     }
 
     /// The card payments are made on copies, so that a refusal of any leaves everything as it was.
@@ -134,7 +134,7 @@ impl Batch {
         self.states.extend(paid);
         self.next_account_id.0 += i64::from(!changes.opened.is_empty());
         self.brokerage.keep(changes);
-        Ok(Answer::Journal(outcome))
+        Ok(Answer::Brokerage(outcome))
     }
 
     fn state(&mut self, command: &Command) -> Result<&mut AccountState, Refusal> {

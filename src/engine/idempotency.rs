@@ -12,11 +12,11 @@ use crate::values::refusal::{Reason, Refusal};
 
 /// The names under which a caller can repeat this request.
 pub fn keys(request: &Request) -> impl Iterator<Item = ClaimKey> {
-    let own = match &request.order {
-        AnyCommand::Card(command) => {
+    let own = match &request.command {
+        AnyCommand::Credit(command) => {
             command.claim().map(|(kind, token)| ClaimKey::Token(kind, token.clone()))
         }
-        AnyCommand::Journal(command) => command.new_journals().first().and_then(|new| {
+        AnyCommand::Brokerage(command) => command.new_journals().first().and_then(|new| {
             Some(ClaimKey::ClientRequest(new.from.clone(), new.client_request.as_ref()?.id.clone()))
         }),
     };
@@ -34,7 +34,7 @@ pub fn digest(parsed: &impl Serialize) -> [u8; 32] {
 pub fn fingerprint(request: &Request) -> Option<String> {
     keys(request).next()?;
     // It is compared only with the one under the same key, so half the hash is plenty.
-    Some(STANDARD_NO_PAD.encode(&digest(&request.order)[..16]))
+    Some(STANDARD_NO_PAD.encode(&digest(&request.command)[..16]))
 }
 
 /// The answer to the same command made earlier, or a refusal if another request has used one of its keys.

@@ -169,9 +169,9 @@ fn commands<'a>(jobs: impl IntoIterator<Item = &'a Job>) -> (Vec<&'a Command>, V
     let mut cards = Vec::new();
     let mut cash = Vec::new();
     for job in jobs {
-        match &job.request.order {
-            AnyCommand::Card(command) => cards.push(command),
-            AnyCommand::Journal(command) => cash.push(command),
+        match &job.request.command {
+            AnyCommand::Credit(command) => cards.push(command),
+            AnyCommand::Brokerage(command) => cash.push(command),
         }
     }
     (cards, cash)

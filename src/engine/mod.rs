@@ -61,15 +61,15 @@ struct Shared {
 }
 
 pub struct Request {
-    pub order: AnyCommand,
+    pub command: AnyCommand,
     pub idempotency_key: Option<Text>,
 }
 
 #[derive(Serialize)]
 #[serde(untagged)]
 pub enum AnyCommand {
-    Card(Command),
-    Journal(BrokerageCommand),
+    Credit(Command),
+    Brokerage(BrokerageCommand),
 }
 
 pub struct Decided {
@@ -115,13 +115,13 @@ pub struct Pending(oneshot::Receiver<Result<Decided, Failure>>);
 
 impl From<Command> for Request {
     fn from(command: Command) -> Self {
-        Self { order: AnyCommand::Card(command), idempotency_key: None }
+        Self { command: AnyCommand::Credit(command), idempotency_key: None }
     }
 }
 
 impl From<BrokerageCommand> for Request {
     fn from(command: BrokerageCommand) -> Self {
-        Self { order: AnyCommand::Journal(command), idempotency_key: None }
+        Self { command: AnyCommand::Brokerage(command), idempotency_key: None }
     }
 }
 

@@ -53,7 +53,7 @@ fn by_account(jobs: &[Job], located: &Locations) -> Option<Vec<Partition>> {
 /// Gives the job's command if it can go into a partition. Opening an account cannot: it takes a lock that must come
 /// before the outbox's, which an earlier partition would already hold.
 fn on_one_account(job: &Job) -> Option<&Command> {
-    let AnyCommand::Card(command) = &job.request.order else { return None };
+    let AnyCommand::Credit(command) = &job.request.command else { return None };
     (job.request.idempotency_key.is_none() && !matches!(command.action, Action::Open(_))).then_some(command)
 }
 

@@ -85,7 +85,7 @@ impl Engine {
             }
             for (pending, account) in queued {
                 match pending.answer().await {
-                    Ok(Answer::Card(_, Outcome::CaughtUp { statements, entries })) => {
+                    Ok(Answer::Credit(_, Outcome::CaughtUp { statements, entries })) => {
                         sweep.accounts += 1;
                         sweep.statements += statements;
                         sweep.entries += entries;

@@ -40,23 +40,25 @@ pub struct FirstAnswer {
 #[serde(rename_all = "snake_case")]
 pub enum Answer {
     /// A credit account's token, and the outcome of the command on it.
-    Card(Token, Outcome),
-    Journal(BrokerageOutcome),
+    #[serde(rename = "card")]
+    Credit(Token, Outcome),
+    #[serde(rename = "journal")]
+    Brokerage(BrokerageOutcome),
 }
 
 impl Answer {
     /// Whether this answers a card event that was not declined, and so made an entry.
     pub fn is_entry(&self) -> bool {
-        matches!(self, Self::Card(_, Outcome::Transaction(it)) if !matches!(it.state, TransactionState::Declined(_)))
+        matches!(self, Self::Credit(_, Outcome::Transaction(it)) if !matches!(it.state, TransactionState::Declined(_)))
     }
 
     /// The token of what was made or changed. For a batch of journals, it is that of the first.
     pub fn token(&self) -> Option<&Token> {
         match self {
-            Self::Card(_, Outcome::Record(record)) => Some(&record.token),
-            Self::Card(_, Outcome::Transaction(transaction)) => Some(&transaction.token),
-            Self::Card(account, _) => Some(account),
-            Self::Journal(outcome) => outcome.token(),
+            Self::Credit(_, Outcome::Record(record)) => Some(&record.token),
+            Self::Credit(_, Outcome::Transaction(transaction)) => Some(&transaction.token),
+            Self::Credit(account, _) => Some(account),
+            Self::Brokerage(outcome) => outcome.token(),
         }
     }
 }
@@ -90,7 +92,7 @@ async fn find(connection: &Database, keys: HashSet<ClaimKey>) -> Result<HashMap<
         ) {
             (Some(state), Some((account, transaction))) => {
                 let then = Transaction { state: rows::from_json(&state)?, ..transaction };
-                Some(Answer::Card(account, Outcome::Transaction(Box::new(then))))
+                Some(Answer::Credit(account, Outcome::Transaction(Box::new(then))))
             }
             (answer, _) => answer.as_deref().map(rows::from_json).transpose()?,
         };
@@ -151,7 +153,7 @@ pub(super) fn token_rows(unsaved: &Unsaved) -> Vec<token::Model> {
                position: Option<i64>,
                first: Option<&FirstAnswer>| {
         let answer = first.map(|first| match &first.answer {
-            Answer::Card(_, Outcome::Transaction(it)) if position.is_some() => rows::to_json(&it.state),
+            Answer::Credit(_, Outcome::Transaction(it)) if position.is_some() => rows::to_json(&it.state),
             answer => rows::to_json(answer),
         });
         let kind = TokenKind(kind.to_owned());

@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::{asset, plain};
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, ok};
-use crate::brokerage::account::Owner;
+use crate::brokerage::account::AccountHolder;
 use crate::brokerage::account::{CashAccount, Holding};
 use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome};
 use crate::brokerage::quantity::{Quantity, Symbol};
@@ -139,8 +139,8 @@ fn show_balances(account: &CashAccount, deposit: Option<Token>) -> Reply {
     }))
 }
 
-async fn change(engine: &Engine, writer: Writer, command: BrokerageCommand) -> Reply {
-    match writer.journal(command).await? {
+async fn change(engine: &Engine, submitter: Submitter, command: BrokerageCommand) -> Reply {
+    match submitter.journal(command).await? {
         BrokerageOutcome::Account(account) => show(engine, *account).await,
         BrokerageOutcome::Deposit { id, account } => show_balances(&account, Some(id)),
         BrokerageOutcome::Journals(_) => {
@@ -153,7 +153,11 @@ async fn find(engine: &Engine, token: Token) -> Result<CashAccount, ApiError> {
     Ok(engine.store().cash_account(&token).await?.ok_or(Refusal::unknown_id("account_id", token))?)
 }
 
-async fn open_customer(State(engine): State<Engine>, writer: Writer, Json(body): Json<CustomerIn>) -> Reply {
+async fn open_customer(
+    State(engine): State<Engine>,
+    submitter: Submitter,
+    Json(body): Json<CustomerIn>,
+) -> Reply {
     let names: Vec<_> = body
         .identity
         .iter()
@@ -165,20 +169,20 @@ async fn open_customer(State(engine): State<Engine>, writer: Writer, Json(body):
         .then(|| names.join(" ").try_into())
         .transpose()
         .map_err(|rule| ApiError::invalid("identity", rule))?;
-    let owner = Owner {
+    let owner = AccountHolder {
         is_firm: false,
         name,
         email: body.contact.and_then(|contact| contact.email_address),
         user_token: body.user_token,
     };
-    change(&engine, writer, BrokerageCommand::OpenAccount(owner)).await
+    change(&engine, submitter, BrokerageCommand::OpenAccount(owner)).await
 }
 
-async fn open_firm(State(engine): State<Engine>, writer: Writer, Json(body): Json<FirmIn>) -> Reply {
+async fn open_firm(State(engine): State<Engine>, submitter: Submitter, Json(body): Json<FirmIn>) -> Reply {
     change(
         &engine,
-        writer,
-        BrokerageCommand::OpenAccount(Owner {
+        submitter,
+        BrokerageCommand::OpenAccount(AccountHolder {
             is_firm: true,
             name: Some(body.name),
             email: None,
@@ -188,13 +192,13 @@ async fn open_firm(State(engine): State<Engine>, writer: Writer, Json(body): Jso
     .await
 }
 
-async fn close(State(engine): State<Engine>, writer: Writer, Path([account]): Path<1>) -> Reply {
-    change(&engine, writer, BrokerageCommand::CloseAccount(account)).await
+async fn close(State(engine): State<Engine>, submitter: Submitter, Path([account]): Path<1>) -> Reply {
+    change(&engine, submitter, BrokerageCommand::CloseAccount(account)).await
 }
 
 async fn deposit(
     State(engine): State<Engine>,
-    writer: Writer,
+    submitter: Submitter,
     Path([account]): Path<1>,
     Json(body): Json<DepositIn>,
 ) -> Reply {
@@ -202,7 +206,7 @@ async fn deposit(
     if asset.symbol().is_some() != body.price.is_some() {
         return Err(ApiError::invalid("price", "is required for securities, and only for them"));
     }
-    change(&engine, writer, BrokerageCommand::Deposit { account, asset, price: body.price }).await
+    change(&engine, submitter, BrokerageCommand::Deposit { account, asset, price: body.price }).await
 }
 
 async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {

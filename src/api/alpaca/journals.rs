@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::{asset, plain};
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::query::Params;
 use crate::api::http::query_values::{DateOrTime, Number, Optional, span};
 use crate::api::http::route::Route;
@@ -173,7 +173,7 @@ pub fn routes() -> Vec<Route> {
             .gives::<Vec<BrokerageJournalOut>>()
     };
     let deciding = |path, decision, summary| {
-        Route::post(path, move |writer, path| decide(writer, path, decision), summary)
+        Route::post(path, move |submitter, path| decide(submitter, path, decision), summary)
             .gives::<BrokerageJournalOut>()
             .under(ONE)
     };
@@ -204,16 +204,16 @@ pub async fn recipient(engine: &Engine, name: Token) -> Result<Token, ApiError> 
 }
 
 pub async fn execute_for_journals(
-    writer: Writer,
+    submitter: Submitter,
     command: BrokerageCommand,
 ) -> Result<Vec<BrokerageJournal>, ApiError> {
-    if writer.idempotency_key.as_ref().is_some_and(|key| key.as_str().len() > KEY_CHARS_MAX) {
+    if submitter.idempotency_key.as_ref().is_some_and(|key| key.as_str().len() > KEY_CHARS_MAX) {
         return Err(ApiError::invalid(
             "Idempotency-Key",
             format!("must be at most {KEY_CHARS_MAX} characters"),
         ));
     }
-    if let BrokerageOutcome::Journals(journals) = writer.journal(command).await? {
+    if let BrokerageOutcome::Journals(journals) = submitter.journal(command).await? {
         Ok(journals)
     } else {
         Err(ApiError::internal("a command on brokerage journals returned an account"))
@@ -226,16 +226,24 @@ fn only(journals: &[BrokerageJournal]) -> Reply {
     )))
 }
 
-async fn create(State(engine): State<Engine>, writer: Writer, Json(body): Json<BrokerageJournalIn>) -> Reply {
+async fn create(
+    State(engine): State<Engine>,
+    submitter: Submitter,
+    Json(body): Json<BrokerageJournalIn>,
+) -> Reply {
     let entry_type = body.entry_type;
     let new = body.journal(entry_type)?;
     let to = recipient(&engine, new.to.clone()).await?;
     let command = BrokerageCommand::Create(vec![NewJournal { to, ..new }]);
-    only(&execute_for_journals(writer, command).await?)
+    only(&execute_for_journals(submitter, command).await?)
 }
 
 /// A batch names the one sender or the one recipient, and each of its entries names the other party.
-async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch): Json<BatchIn>) -> Reply {
+async fn create_batch(
+    State(engine): State<Engine>,
+    submitter: Submitter,
+    Json(batch): Json<BatchIn>,
+) -> Reply {
     if !(1..=BATCH_ENTRIES_MAX).contains(&batch.entries.len()) {
         return Err(ApiError::invalid("entries", format!("must have 1 to {BATCH_ENTRIES_MAX} items")));
     } else if batch.entry_type != JournalType::Jnlc {
@@ -260,19 +268,19 @@ async fn create_batch(State(engine): State<Engine>, writer: Writer, Json(batch):
             entry.journal(Some(batch.entry_type)).map_err(|error| error.at(format!("entries[{index}]")))?;
         journals.push(NewJournal { to: recipient(&engine, new.to.clone()).await?, ..new });
     }
-    let journals = execute_for_journals(writer, BrokerageCommand::Create(journals)).await?;
+    let journals = execute_for_journals(submitter, BrokerageCommand::Create(journals)).await?;
     Ok(ok(&journals
         .iter()
         .map(|journal| BrokerageJournalOut { error_message: Some(""), ..journal.into() })
         .collect::<Vec<_>>()))
 }
 
-async fn decide(writer: Writer, Path([journal]): Path<1>, decision: Decision) -> Reply {
-    only(&execute_for_journals(writer, BrokerageCommand::Decide(journal, decision)).await?)
+async fn decide(submitter: Submitter, Path([journal]): Path<1>, decision: Decision) -> Reply {
+    only(&execute_for_journals(submitter, BrokerageCommand::Decide(journal, decision)).await?)
 }
 
-async fn cancel(writer: Writer, path: Path<1>) -> Reply {
-    decide(writer, path, Decision::Cancel).await.map(|_| StatusCode::NO_CONTENT.into_response())
+async fn cancel(submitter: Submitter, path: Path<1>) -> Reply {
+    decide(submitter, path, Decision::Cancel).await.map(|_| StatusCode::NO_CONTENT.into_response())
 }
 
 async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {

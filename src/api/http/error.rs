@@ -22,9 +22,9 @@ use crate::values::refusal::{Reason, Refusal};
 #[derive(Clone, Debug)]
 pub struct ApiError {
     pub status: StatusCode,
-    reason: ErrorReason,
+    pub reason: ErrorReason,
     /// The field, parameter or header at fault, if there is one.
-    field: Option<String>,
+    pub field: Option<String>,
     /// Words for people, without the field's name. No code reads them.
     message: String,
 }
@@ -32,7 +32,7 @@ pub struct ApiError {
 /// The `reason` of an error reply. Callers match on these names, so none may change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(untagged)]
-enum ErrorReason {
+pub enum ErrorReason {
     Refused(Reason),
     Failed(Fault),
 }
@@ -40,7 +40,7 @@ enum ErrorReason {
 /// The reasons that come from HTTP or from the server, and not from the rules of an account.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, EnumIter)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
-enum Fault {
+pub enum Fault {
     /// The request has no valid API key.
     Unauthorized,
     /// The key is valid, but the route needs a higher role.
@@ -112,6 +112,12 @@ impl ApiError {
             None => field.to_string(),
         };
         Self { field: Some(path), ..self }
+    }
+
+    /// For an error in a body that did not come in a request, such as a row of a file.
+    pub fn into_refusal(self) -> Refusal {
+        let reason = if let ErrorReason::Refused(reason) = self.reason { reason } else { Reason::Invalid };
+        Refusal::new(reason, self.field.unwrap_or_else(|| "body".to_owned()), self.message)
     }
 
     fn because(self, fault: Fault) -> Self {

@@ -140,12 +140,12 @@ impl<T: Resource + Send> FromRequestParts<AppState> for Owned<T> {
 }
 
 /// Sends one command to the engine, with the request's `Idempotency-Key`.
-pub struct Writer {
+pub struct Submitter {
     engine: Engine,
     pub idempotency_key: Option<Text>,
 }
 
-impl FromRequestParts<AppState> for Writer {
+impl FromRequestParts<AppState> for Submitter {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
@@ -166,9 +166,9 @@ impl FromRequestParts<AppState> for Writer {
     }
 }
 
-impl Writer {
-    async fn submit(self, order: AnyCommand) -> Result<Answer, ApiError> {
-        Ok(self.engine.execute(engine::Request { order, idempotency_key: self.idempotency_key }).await?)
+impl Submitter {
+    async fn submit(self, command: AnyCommand) -> Result<Answer, ApiError> {
+        Ok(self.engine.execute(engine::Request { command, idempotency_key: self.idempotency_key }).await?)
     }
 
     /// Runs a command on a card account, and gives the account's token with the outcome.
@@ -178,8 +178,8 @@ impl Writer {
         token: Option<Token>,
         action: Action,
     ) -> Result<(Token, Outcome), ApiError> {
-        let Answer::Card(account, outcome) =
-            self.submit(AnyCommand::Card(Command { account, token, action })).await?
+        let Answer::Credit(account, outcome) =
+            self.submit(AnyCommand::Credit(Command { account, token, action })).await?
         else {
             return Err(ApiError::internal("a card command was answered with a brokerage outcome"));
         };
@@ -188,7 +188,7 @@ impl Writer {
 
     /// Runs a command on cash accounts or on journals between them.
     pub async fn journal(self, command: BrokerageCommand) -> Result<BrokerageOutcome, ApiError> {
-        if let Answer::Journal(outcome) = self.submit(AnyCommand::Journal(command)).await? {
+        if let Answer::Brokerage(outcome) = self.submit(AnyCommand::Brokerage(command)).await? {
             Ok(outcome)
         } else {
             Err(ApiError::internal("a brokerage command was answered with a card outcome"))

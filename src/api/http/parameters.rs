@@ -9,7 +9,7 @@ use axum::http::HeaderMap;
 use schemars::JsonSchema;
 use serde_json::Value;
 
-use super::extract::{Json, Owned, Owner, Path, Writer};
+use super::extract::{Json, Owned, Owner, Path, Submitter};
 use super::query::Params;
 use super::route::inlining;
 
@@ -51,7 +51,7 @@ impl<T: QueryParameters, Rejection> QueryParameters for Result<T, Rejection> {
 impl QueryParameters for Bytes {}
 impl QueryParameters for HeaderMap {}
 impl QueryParameters for Owner {}
-impl QueryParameters for Writer {}
+impl QueryParameters for Submitter {}
 impl<T> QueryParameters for Json<T> {}
 impl<T> QueryParameters for Owned<T> {}
 impl<T> QueryParameters for State<T> {}

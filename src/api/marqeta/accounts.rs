@@ -11,7 +11,7 @@ use super::Currency;
 use super::config::{ConfigIn, ConfigOut};
 use super::products::{Offer, Products};
 use super::usages::{UsageIn, UsageOut};
-use crate::api::http::extract::{self, Json, Owner, Path, Writer};
+use crate::api::http::extract::{self, Json, Owner, Path, Submitter};
 use crate::api::http::paging::{NewestModified, Paged};
 use crate::api::http::query::Params;
 use crate::api::http::query_values::{Flag, Optional};
@@ -31,6 +31,7 @@ use crate::settings::Settings;
 use crate::store::{AccountFilter, Page};
 use crate::values::clock::Timestamp;
 use crate::values::money::{Money, Percent};
+use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 use serde::{Deserializer, de};
 
@@ -279,27 +280,28 @@ fn new_account(body: AccountIn, products: &Products) -> Result<Action, ApiError>
 }
 
 /// Turns a row of an import, which is written like a request's body, into the command to open an account.
-pub fn opening(body: &serde_json::Value, products: &Products) -> Result<Command, String> {
+pub fn opening(body: &serde_json::Value, products: &Products) -> Result<Command, Refusal> {
     let command = |body: AccountIn| {
         Ok(Command { account: None, token: body.token.clone(), action: new_account(body, products)? })
     };
-    extract::parse(body.to_string().as_bytes()).and_then(command).map_err(|error| error.to_string())
+    extract::parse(body.to_string().as_bytes()).and_then(command).map_err(ApiError::into_refusal)
 }
 
 async fn create(
     State(engine): State<Engine>,
     State(settings): State<Arc<Settings>>,
-    writer: Writer,
+    submitter: Submitter,
     Json(body): Json<AccountIn>,
 ) -> Reply {
-    let account =
-        account_of(writer.execute(None, body.token.clone(), new_account(body, &settings.products)?).await?)?;
+    let account = account_of(
+        submitter.execute(None, body.token.clone(), new_account(body, &settings.products)?).await?,
+    )?;
     Ok(created(&AccountOut::new(&account, &AccountView::written(&engine, &account).await?)))
 }
 
 async fn update(
     State(engine): State<Engine>,
-    writer: Writer,
+    submitter: Submitter,
     Path([token]): Path<1>,
     Json(body): Json<AccountUpdateIn>,
 ) -> Reply {
@@ -323,7 +325,7 @@ async fn update(
             cycle_type: body.latest_statement_cycle_type,
         },
     };
-    let account = account_of(writer.execute(Some(token), None, Action::Update(Box::new(change))).await?)?;
+    let account = account_of(submitter.execute(Some(token), None, Action::Update(Box::new(change))).await?)?;
     Ok(ok(&AccountOut::new(&account, &AccountView::written(&engine, &account).await?)))
 }
 

@@ -7,7 +7,7 @@ use serde_with::skip_serializing_none;
 use super::Currency;
 use super::records;
 use super::records::Shown;
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply};
 use crate::credit::commands::command::Action;
@@ -102,7 +102,7 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<AdjustmentIn>) -> Reply {
+async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<AdjustmentIn>) -> Reply {
     if body.description.as_str().is_empty() {
         return Err(ApiError::invalid("description", "must not be empty"));
     }
@@ -115,5 +115,5 @@ async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<Adjus
         funded_by: body.source_account_type,
         ..Adjustment::new(EntryType::Adjustment, body.amount, body.description)
     };
-    records::create::<Adjustment>(writer, account, body.token, Action::Adjust(Box::new(asked))).await
+    records::create::<Adjustment>(submitter, account, body.token, Action::Adjust(Box::new(asked))).await
 }

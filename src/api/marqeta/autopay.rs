@@ -9,7 +9,7 @@ use super::Currency;
 use super::records;
 use super::records::{RecordQuery, Shown};
 use super::transitions::TransitionIn;
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::paging::{NewestModified, Sorts};
 use crate::api::http::query_values::List;
 use crate::api::http::route::Route;
@@ -129,7 +129,7 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<ScheduleIn>) -> Reply {
+async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<ScheduleIn>) -> Reply {
     let new = NewSchedule {
         frequency: body.frequency,
         day: body.next_payment_impact_date.filter(|_| body.frequency == Frequency::Once),
@@ -138,15 +138,15 @@ async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<Sched
         description: body.description,
         source_token: body.payment_source_token,
     };
-    records::create::<PaymentSchedule>(writer, account, body.token, Action::SchedulePayment(Box::new(new)))
+    records::create::<PaymentSchedule>(submitter, account, body.token, Action::SchedulePayment(Box::new(new)))
         .await
 }
 
 async fn transition(
-    writer: Writer,
+    submitter: Submitter,
     Path([account, schedule_token]): Path<2>,
     Json(body): Json<TransitionIn<ScheduleStatus>>,
 ) -> Reply {
     let action = Action::TransitionSchedule(ScheduleTransition { schedule_token, status: body.status });
-    records::create::<ScheduleTransition>(writer, account, body.token, action).await
+    records::create::<ScheduleTransition>(submitter, account, body.token, action).await
 }

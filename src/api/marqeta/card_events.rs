@@ -8,7 +8,7 @@ use serde_with::skip_serializing_none;
 
 use super::Currency;
 use crate::api::AppState;
-use crate::api::http::extract::{Json, Writer};
+use crate::api::http::extract::{Json, Submitter};
 use crate::api::http::parameters::QueryParameters;
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created};
@@ -161,7 +161,7 @@ fn types() -> Vec<String> {
     EntryType::ALL.iter().filter(|it| it.is_card_event()).map(ToString::to_string).collect()
 }
 
-async fn create(writer: Writer, EventName(named): EventName, Json(body): Json<CardEventIn>) -> Reply {
+async fn create(submitter: Submitter, EventName(named): EventName, Json(body): Json<CardEventIn>) -> Reply {
     let event = CardEvent {
         card_token: body.card_token,
         amount: body.amount,
@@ -181,7 +181,7 @@ async fn create(writer: Writer, EventName(named): EventName, Json(body): Json<Ca
         },
         ..named
     };
-    let (account, outcome) = writer.execute(None, body.token, Action::CardEvent(Box::new(event))).await?;
+    let (account, outcome) = submitter.execute(None, body.token, Action::CardEvent(Box::new(event))).await?;
     let Outcome::Transaction(transaction) = outcome else {
         return Err(ApiError::internal("a card event returned no transaction"));
     };

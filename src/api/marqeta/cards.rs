@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::ACCOUNT;
 use super::records;
 use super::records::{RecordQuery, Shown};
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::paging::{NewestModified, Sorts};
 use crate::api::http::query_values::List;
 use crate::api::http::route::Route;
@@ -88,13 +88,13 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<CardIn>) -> Reply {
-    records::create::<Card>(writer, account, body.token, Action::IssueCard { user_token: body.user_token })
+async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<CardIn>) -> Reply {
+    records::create::<Card>(submitter, account, body.token, Action::IssueCard { user_token: body.user_token })
         .await
 }
 
-async fn transition(writer: Writer, Json(body): Json<CardTransitionIn>) -> Reply {
+async fn transition(submitter: Submitter, Json(body): Json<CardTransitionIn>) -> Reply {
     let action = Action::TransitionCard { card_token: body.card_token, to: body.state };
-    let (account, transition) = writer.record::<CardTransition>(None, body.token, action).await?;
+    let (account, transition) = submitter.record::<CardTransition>(None, body.token, action).await?;
     Ok(created(&records::show(&account, &transition)))
 }

@@ -116,7 +116,7 @@ async fn state(State(engine): State<Engine>, Owner(account): Owner) -> Reply {
         account_token: &account.token,
         is_delinquent: history.since.is_some(),
         date_account_delinquent: history.since,
-        date_account_current: history.cured_at,
+        date_account_current: history.cured_at.or(history.since.is_none().then_some(account.created_at)),
         total_days_past_due: oldest.map(|due| due.due_at).or(history.since).map_or(0, days_since),
         delinquent_days_past_statement_end_date: oldest.map_or(0, |due| days_since(due.closed_at)),
         total_past_due: arrears.past_due(),

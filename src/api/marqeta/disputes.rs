@@ -6,7 +6,7 @@ use serde_with::skip_serializing_none;
 
 use super::records;
 use super::records::{RecordQuery, Shown};
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::paging::{NewestModified, Sorts};
 use crate::api::http::query_values::List;
 use crate::api::http::route::Route;
@@ -111,23 +111,28 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<DisputeIn>) -> Reply {
+async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<DisputeIn>) -> Reply {
     let new = NewDispute {
         entry_token: body.ledger_entry_token,
         amount: body.amount,
         category: body.category,
         notes: body.notes,
     };
-    records::create::<Dispute>(writer, account, body.token, Action::OpenDispute(Box::new(new))).await
+    records::create::<Dispute>(submitter, account, body.token, Action::OpenDispute(Box::new(new))).await
 }
 
 async fn transition(
-    writer: Writer,
+    submitter: Submitter,
     Path([account, dispute_token]): Path<2>,
     Json(body): Json<DisputeTransitionIn>,
 ) -> Reply {
     let asked =
         DisputeTransition { dispute_token, status: body.status, amount: body.amount, notes: body.notes };
-    records::create::<DisputeTransition>(writer, account, body.token, Action::ResolveDispute(Box::new(asked)))
-        .await
+    records::create::<DisputeTransition>(
+        submitter,
+        account,
+        body.token,
+        Action::ResolveDispute(Box::new(asked)),
+    )
+    .await
 }

@@ -177,7 +177,8 @@ impl<'a> EntryOut<'a> {
 
 /// Reads the filters of the journal entries route, which the console offers too.
 pub fn journal_entry_filter(query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
-    filter(View::Journal, query.read()?, account)
+    // The console expands nothing, so it does not check that parameter.
+    filter(View::Journal, Query::parse(query.without(&["expand"]).as_bytes()).read()?, account)
 }
 
 fn filter(view: View, query: EntriesQuery, account: &Account) -> Result<EntryFilter, ApiError> {

@@ -8,7 +8,7 @@ use serde_with::skip_serializing_none;
 use super::Currency;
 use super::records;
 use super::records::Shown;
-use crate::api::http::extract::{Json, Owner, Path, Writer};
+use crate::api::http::extract::{Json, Owner, Path, Submitter};
 use crate::api::http::paging::{Paged, Sorts};
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply};
@@ -131,14 +131,14 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<FeeIn>) -> Reply {
+async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<FeeIn>) -> Reply {
     let new = NewFee {
         fee_type: body.r#type,
         subtype: body.subtype,
         amount: body.amount,
         description: body.description,
     };
-    records::create::<Fee>(writer, account, body.token, Action::ChargeFee(new)).await
+    records::create::<Fee>(submitter, account, body.token, Action::ChargeFee(new)).await
 }
 
 /// Lists each step of an annual or monthly fee that is still to be charged.

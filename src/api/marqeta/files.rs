@@ -16,7 +16,8 @@ use serde_with::skip_serializing_none;
 
 use super::ACCOUNT;
 use super::statements::{Issued, STATEMENT};
-use crate::api::http::extract::{Owner, Path, Writer};
+use crate::api::http::error::ErrorReason;
+use crate::api::http::extract::{Owner, Path, Submitter};
 use crate::api::http::paging::{Listing, NewestCreated, Paged};
 use crate::api::http::query::Params;
 use crate::api::http::query_values::{DateOrTime, Number, Optional, span};
@@ -63,6 +64,8 @@ struct RowOut {
     token: Option<Token>,
     status: &'static str,
     error_message: Option<String>,
+    reason: Option<ErrorReason>,
+    field: Option<String>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -220,7 +223,7 @@ pub async fn statement_pdf(
 }
 
 /// A row without a token derives one from the `Idempotency-Key`. Without that key, a retry posts it again.
-async fn import(State(engine): State<Engine>, writer: Writer, body: Bytes) -> Reply {
+async fn import(State(engine): State<Engine>, submitter: Submitter, body: Bytes) -> Reply {
     let text = str::from_utf8(&body)
         .map_err(|_| ApiError::invalid("body", "must be JSON Lines in UTF-8"))?
         .trim_start_matches('\u{feff}');
@@ -228,20 +231,26 @@ async fn import(State(engine): State<Engine>, writer: Writer, body: Bytes) -> Re
         return Err(ApiError::invalid("body", format!("must have 1 to {BATCH_ENTRIES_MAX} lines")));
     }
     let digest = Sha256::digest(
-        writer.idempotency_key.map_or_else(|| Token::generate().to_string(), |key| key.as_str().to_owned()),
+        submitter
+            .idempotency_key
+            .map_or_else(|| Token::generate().to_string(), |key| key.as_str().to_owned()),
     );
     let spelling = Spelling { usual_decimal: Some(DecimalMark::Point), ..Spelling::default() };
     // Reading text that is already in memory cannot fail.
     let rows = json_lines(text.as_bytes(), EVENT_COLUMNS).map_while(Result::ok).flatten();
     let mut data = Vec::new();
     let note = |Report { line, token, verdict, .. }| {
-        let (status, error_message) = match verdict {
-            Verdict::Posted => ("POSTED", None),
-            Verdict::Repeated => ("ALREADY_IMPORTED", None),
-            Verdict::Declined => ("DECLINED", None),
-            Verdict::Rejected(reason) => ("REJECTED", Some(reason)),
-        };
-        data.push(RowOut { line, token, status, error_message });
+        let row = |status| RowOut { line, token, status, error_message: None, reason: None, field: None };
+        data.push(match verdict {
+            Verdict::Posted => row("POSTED"),
+            Verdict::Repeated => row("ALREADY_IMPORTED"),
+            Verdict::Declined => row("DECLINED"),
+            Verdict::Rejected(failure) => {
+                let error_message = Some(failure.to_string());
+                let ApiError { reason, field, .. } = failure.into();
+                RowOut { error_message, reason: Some(reason), field, ..row("REJECTED") }
+            }
+        });
         Ok::<_, ApiError>(())
     };
     let summary = Importer::new(&engine, None, None, spelling, digest.into()).run(rows, note).await?;

@@ -10,7 +10,7 @@ use serde_with::skip_serializing_none;
 use super::Currency;
 use super::records;
 use super::records::{RecordOut, RecordQuery, Shown};
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::paging::{NewestModified, Sorts};
 use crate::api::http::query_values::{DateOrTime, List, Optional, span};
 use crate::api::http::route::Route;
@@ -202,7 +202,7 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<PaymentIn>) -> Reply {
+async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<PaymentIn>) -> Reply {
     let new = NewPayment {
         metadata: body.metadata,
         source_token: body.payment_source_token,
@@ -211,11 +211,11 @@ async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<Payme
         retry_of: body.retry_of_payment_token,
         ..NewPayment::new(body.amount, body.method, body.description.unwrap_or_else(|| "Payment".into()))
     };
-    records::create::<Payment>(writer, account, body.token, Action::Pay(Box::new(new))).await
+    records::create::<Payment>(submitter, account, body.token, Action::Pay(Box::new(new))).await
 }
 
 async fn transition(
-    writer: Writer,
+    submitter: Submitter,
     Path([account, payment]): Path<2>,
     Json(body): Json<PaymentTransitionIn>,
 ) -> Reply {
@@ -226,7 +226,7 @@ async fn transition(
         ..PaymentTransition::new(&payment, body.status)
     };
     records::create::<PaymentTransition>(
-        writer,
+        submitter,
         account,
         body.token,
         Action::TransitionPayment(Box::new(asked)),
@@ -234,8 +234,8 @@ async fn transition(
     .await
 }
 
-async fn release_hold(writer: Writer, Path([account, payment_token]): Path<2>) -> Reply {
+async fn release_hold(submitter: Submitter, Path([account, payment_token]): Path<2>) -> Reply {
     let (account, payment) =
-        writer.record::<Payment>(Some(account), None, Action::ReleaseHold { payment_token }).await?;
+        submitter.record::<Payment>(Some(account), None, Action::ReleaseHold { payment_token }).await?;
     Ok(ok(&records::show(&account, &payment)))
 }

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::api::http::extract::{Owned, Owner, Path, Writer};
+use crate::api::http::extract::{Owned, Owner, Path, Submitter};
 use crate::api::http::paging::{Listing, NewestCreated, Paged, Sorts};
 use crate::api::http::query::Params;
 use crate::api::http::route::Route;
@@ -86,8 +86,13 @@ pub fn show<T: Shown>(account_token: &Token, record: &Record<T>) -> RecordOut<T:
     }
 }
 
-pub async fn create<T: Shown>(writer: Writer, account: Token, token: Option<Token>, action: Action) -> Reply {
-    let (account, record) = writer.record::<T>(Some(account), token, action).await?;
+pub async fn create<T: Shown>(
+    submitter: Submitter,
+    account: Token,
+    token: Option<Token>,
+    action: Action,
+) -> Reply {
+    let (account, record) = submitter.record::<T>(Some(account), token, action).await?;
     Ok(created(&show(&account, &record)))
 }
 

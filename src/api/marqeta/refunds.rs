@@ -8,7 +8,7 @@ use super::Currency;
 use super::records;
 use super::records::{RecordQuery, Shown};
 use super::transitions::TransitionIn;
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::paging::{NewestModified, Sorts};
 use crate::api::http::query_values::{DateOrTime, List, Optional, span};
 use crate::api::http::route::Route;
@@ -117,21 +117,21 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<RefundIn>) -> Reply {
-    refund(writer, account, body, false).await
+async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<RefundIn>) -> Reply {
+    refund(submitter, account, body, false).await
 }
 
 /// Callers of this older route make no transitions, so a check counts as sent at once.
 async fn create_for_credit_balance(
-    writer: Writer,
+    submitter: Submitter,
     Path([account]): Path<1>,
     Json(body): Json<RefundIn>,
 ) -> Reply {
     let is_sent = body.method == RefundMethod::Check;
-    refund(writer, account, body, is_sent).await
+    refund(submitter, account, body, is_sent).await
 }
 
-async fn refund(writer: Writer, account: Token, body: RefundIn, is_sent: bool) -> Reply {
+async fn refund(submitter: Submitter, account: Token, body: RefundIn, is_sent: bool) -> Reply {
     if body.r#type == Some(RefundType::PaymentRefund) {
         return Err(ApiError::invalid(
             "type",
@@ -143,14 +143,14 @@ async fn refund(writer: Writer, account: Token, body: RefundIn, is_sent: bool) -
         description: body.description.unwrap_or_else(|| "Credit balance refund".into()),
     };
     let new = NewRefund { amount: body.amount, details, source_token: body.payment_source_token, is_sent };
-    records::create::<Refund>(writer, account, body.token, Action::Refund(Box::new(new))).await
+    records::create::<Refund>(submitter, account, body.token, Action::Refund(Box::new(new))).await
 }
 
 async fn transition(
-    writer: Writer,
+    submitter: Submitter,
     Path([account, refund_token]): Path<2>,
     Json(body): Json<TransitionIn<RefundStatus>>,
 ) -> Reply {
     let action = Action::TransitionRefund(RefundTransition { refund_token, status: body.status });
-    records::create::<Refund>(writer, account, body.token, action).await
+    records::create::<Refund>(submitter, account, body.token, action).await
 }

@@ -9,7 +9,7 @@ use super::fees::RateOut;
 use super::records;
 use super::records::Shown;
 use crate::api::Reply;
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::route::Route;
 use crate::credit::commands::command::Action;
 use crate::credit::model::record::Record;
@@ -70,11 +70,11 @@ pub fn routes() -> Vec<Route> {
     vec![Route::post("/rewards", create, "Give a reward").takes::<RewardIn>().makes::<Reward>()]
 }
 
-async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<RewardIn>) -> Reply {
+async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<RewardIn>) -> Reply {
     let reward =
         Box::new(Reward { amount: body.amount, description: body.description, note: body.note, basis: None });
     records::create::<Reward>(
-        writer,
+        submitter,
         account,
         body.token,
         Action::Reward { reward, forced: body.forced == Some(true) },

@@ -7,7 +7,7 @@ use super::Currency;
 use super::records;
 use super::records::Shown;
 use crate::api::Reply;
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::route::Route;
 use crate::credit::commands::command::Action;
 use crate::credit::model::record::Record;
@@ -53,10 +53,10 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(writer: Writer, Path([account]): Path<1>, Json(body): Json<TransferIn>) -> Reply {
+async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<TransferIn>) -> Reply {
     let transfer = BalanceTransfer {
         amount: body.amount,
         description: body.description.unwrap_or_else(|| "Balance transfer".into()),
     };
-    records::create::<BalanceTransfer>(writer, account, body.token, Action::Transfer(transfer)).await
+    records::create::<BalanceTransfer>(submitter, account, body.token, Action::Transfer(transfer)).await
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::records;
 use super::records::Shown;
 use crate::api::Reply;
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::route::Route;
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::{AccountStatus, AccountTransition};
@@ -44,9 +44,10 @@ pub fn routes() -> Vec<Route> {
 }
 
 async fn create(
-    writer: Writer,
+    submitter: Submitter,
     Path([account]): Path<1>,
     Json(body): Json<TransitionIn<AccountStatus>>,
 ) -> Reply {
-    records::create::<AccountTransition>(writer, account, body.token, Action::Transition(body.status)).await
+    records::create::<AccountTransition>(submitter, account, body.token, Action::Transition(body.status))
+        .await
 }

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::events::{RESENDABLE, resend, resend_to_one};
-use crate::api::http::extract::{Json, Path, Writer};
+use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::paging::{NewestCreated, Paged, Sorts};
 use crate::api::http::query::Params;
 use crate::api::http::query_values::{Flag, List};
@@ -296,11 +296,11 @@ impl From<Webhook> for WebhookOut {
 
 async fn create(
     State(dispatcher): State<Arc<Dispatcher>>,
-    writer: Writer,
+    submitter: Submitter,
     Json(body): Json<WebhookIn>,
 ) -> Reply {
     Ok(created(&WebhookOut::from(
-        dispatcher.create(body.token.clone(), writer.idempotency_key, body.endpoint(None)?).await?,
+        dispatcher.create(body.token.clone(), submitter.idempotency_key, body.endpoint(None)?).await?,
     )))
 }
 

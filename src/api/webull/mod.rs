@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::alpaca::{execute_for_journals, plain, recipient};
-use super::http::extract::{Json, Writer};
+use super::http::extract::{Json, Submitter};
 use super::http::route::{Route, section};
 use super::{ApiError, Reply, ok};
 use crate::api::http::query::Params;
@@ -81,7 +81,7 @@ struct DetailQuery {
 
 pub fn routes() -> Vec<Route> {
     let of_type = |(name, kind)| {
-        let create = move |engine, writer, body| create(engine, writer, body, kind);
+        let create = move |engine, submitter, body| create(engine, submitter, body, kind);
         let detail = move |engine, query| detail(engine, query, kind);
         section(
             "Webull",
@@ -151,7 +151,7 @@ pub fn event<'a>(
 
 async fn create(
     State(engine): State<Engine>,
-    writer: Writer,
+    submitter: Submitter,
     Json(body): Json<BrokerageJournalIn>,
     kind: JournalType,
 ) -> Reply {
@@ -189,7 +189,7 @@ async fn create(
         transmitter: Transmitter::default(),
         client_request,
     };
-    let journal = execute_for_journals(writer, BrokerageCommand::Create(vec![new]))
+    let journal = execute_for_journals(submitter, BrokerageCommand::Create(vec![new]))
         .await?
         .pop()
         .ok_or_else(|| ApiError::internal("the command returned no brokerage journal"))?;
@@ -205,7 +205,7 @@ async fn detail(
     let id =
         query.client_request_id.0.ok_or_else(|| ApiError::invalid("client_request_id", "is required"))?;
     let first = match engine.store().first_answer(ClaimKey::ClientRequest(sender, id.clone())).await? {
-        Some(Answer::Journal(BrokerageOutcome::Journals(journals))) => {
+        Some(Answer::Brokerage(BrokerageOutcome::Journals(journals))) => {
             journals.into_iter().map(|journal| journal.token).collect()
         }
         _ => BTreeSet::new(),

@@ -6,7 +6,7 @@ use crate::credit::model::balances::{BalanceType, Balances, Part, Share, Slice};
 use crate::values::money::{Money, Percent};
 
 impl Balances {
-    /// A negative amount is a credit, first to this slice.
+    /// Adds `amount` to `slice`. A negative amount is a credit, which pays that slice first.
     pub(super) fn debit(&mut self, slice: Slice, amount: Money) {
         if amount < Money::ZERO {
             self.credit_first_to(slice, -amount);

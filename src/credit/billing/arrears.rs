@@ -24,7 +24,7 @@ pub struct Arrears {
 
 /// Where the arrears stand once a cycle has been followed.
 #[derive(Default)]
-pub(super) struct Followed {
+pub(super) struct ArrearsProgress {
     /// The unpaid minimums, oldest first.
     pub dues: Vec<Due>,
     pub next_sanction: Option<Sanction>,
@@ -35,7 +35,7 @@ pub(super) struct Followed {
 
 /// Of two at one instant, the earlier in this list comes first.
 #[derive(Clone, Copy)]
-enum Happening<'a> {
+enum ArrearsEvent<'a> {
     Credit(&'a FlowTotal),
     DisputeLost(&'a BalanceApart),
     ChargeOffRequested,
@@ -89,7 +89,7 @@ pub(super) fn limit_to(dues: &mut Vec<Due>, owed: Money) {
 
 impl Worksheet<'_> {
     /// Follows the cycle up to `as_of`, and leaves the dates in the standing.
-    pub fn follow_arrears(&mut self, as_of: Timestamp) -> Followed {
+    pub fn follow_arrears(&mut self, as_of: Timestamp) -> ArrearsProgress {
         let mut timeline = Timeline {
             sheet: self,
             history: self.standing.arrears,
@@ -103,52 +103,52 @@ impl Worksheet<'_> {
         };
         let mut last_credit_at = None;
         timeline.review();
-        for (at, happening) in self.happenings() {
+        for (at, event) in self.events() {
             timeline.pass_to(at);
-            timeline.apply(happening);
+            timeline.apply(event);
             timeline.review();
-            if matches!(happening, Happening::Credit(_)) {
+            if matches!(event, ArrearsEvent::Credit(_)) {
                 last_credit_at = Some(at);
             }
         }
         timeline.pass_to(as_of.min(self.period.cycle.closes_at));
         let asked = self.standing.minimum() + total_of(&timeline.restored);
-        let followed = Followed {
+        let progress = ArrearsProgress {
             dues: timeline.dues(),
             next_sanction: timeline.next_sanction(),
             overpaid: (timeline.received.payments - asked).at_least_zero(),
             last_credit_at,
         };
         self.standing.arrears = timeline.history;
-        followed
+        progress
     }
 
-    fn happenings(&self) -> Vec<(Timestamp, Happening<'_>)> {
+    fn events(&self) -> Vec<(Timestamp, ArrearsEvent<'_>)> {
         let credits = self.activity.totals().iter().filter(|total| {
             total.impact < Money::ZERO || matches!(total.flow, Flow::LinkedCredit(_) | Flow::CashBack)
         });
         let lost = self.standing.apart.iter().filter(|apart| apart.loss.lost_on.cycle == self.number());
         let passed_due_date = self.period.due_at().filter(|_| self.period.at_due_date.is_some());
-        let mut happenings: Vec<_> = credits
-            .map(|total| (total.at.unwrap_or_else(|| self.start_of(total.day)), Happening::Credit(total)))
-            .chain(lost.map(|apart| (apart.loss.lost_at, Happening::DisputeLost(apart))))
-            .chain(self.period.charged_off_at.map(|at| (at, Happening::ChargeOffRequested)))
-            .chain(passed_due_date.map(|at| (at, Happening::DueDate)))
+        let mut events: Vec<_> = credits
+            .map(|total| (total.at.unwrap_or_else(|| self.start_of(total.day)), ArrearsEvent::Credit(total)))
+            .chain(lost.map(|apart| (apart.loss.lost_at, ArrearsEvent::DisputeLost(apart))))
+            .chain(self.period.charged_off_at.map(|at| (at, ArrearsEvent::ChargeOffRequested)))
+            .chain(passed_due_date.map(|at| (at, ArrearsEvent::DueDate)))
             .collect();
-        happenings.sort_by_key(|(at, _)| *at);
-        happenings
+        events.sort_by_key(|(at, _)| *at);
+        events
     }
 
     /// A charged-off account is delinquent for as long as it owes anything.
-    pub fn settle_charged_off(&mut self, followed: &mut Followed, owed: Money) {
+    pub fn settle_charged_off(&mut self, progress: &mut ArrearsProgress, owed: Money) {
         let history = &mut self.standing.arrears;
         let Some(charged_off) = history.charged_off else { return };
-        limit_to(&mut followed.dues, owed);
+        limit_to(&mut progress.dues, owed);
         if owed.is_positive() {
             history.since.get_or_insert(charged_off.at);
             history.cured_at = None;
         } else if history.since.take().is_some() {
-            history.cured_at = followed.last_credit_at.max(Some(charged_off.at));
+            history.cured_at = progress.last_credit_at.max(Some(charged_off.at));
         }
     }
 }
@@ -180,12 +180,12 @@ impl Timeline<'_> {
         self.dues().first().map(|due| due.due_at).filter(|due_at| Some(*due_at) != pending)
     }
 
-    fn apply(&mut self, happening: Happening) {
-        match happening {
-            Happening::Credit(total) => self.received.add(total),
-            Happening::DueDate => self.is_past_due_date = true,
-            Happening::ChargeOffRequested => self.charge_off(true),
-            Happening::DisputeLost(apart) => {
+    fn apply(&mut self, event: ArrearsEvent) {
+        match event {
+            ArrearsEvent::Credit(total) => self.received.add(total),
+            ArrearsEvent::DueDate => self.is_past_due_date = true,
+            ArrearsEvent::ChargeOffRequested => self.charge_off(true),
+            ArrearsEvent::DisputeLost(apart) => {
                 self.paid_before_loss.get_or_insert(self.received.payments);
                 self.restored.extend(&apart.missed);
                 self.restored_balance += apart.owed_on(apart.loss.lost_on);

@@ -59,7 +59,7 @@ impl Bill {
     ) -> Self {
         let mut sheet = Worksheet::new(period, opening.clone(), pricing);
         sheet.complete_activity(never_charged);
-        let mut followed = sheet.follow_arrears(as_of);
+        let mut progress = sheet.follow_arrears(as_of);
         sheet.charge_levied_fees();
         let late_fee = sheet.charge_late_fee();
         let penalized_returns = sheet.charge_return_fees();
@@ -69,16 +69,16 @@ impl Bill {
         let unpaid_balance = sheet.unpaid_after(u32::MAX).balance;
         let unpaid_as_billed = sheet.unpaid_as_billed_after(u32::MAX);
         let closed = period.at_close.as_ref().map(|terms| {
-            (terms, sheet.charge_at_close(terms, late_fee, penalized_returns, followed.overpaid))
+            (terms, sheet.charge_at_close(terms, late_fee, penalized_returns, progress.overpaid))
         });
         let main_balance = match &closed {
             Some((_, closed)) => closed.balances.total(),
             None => sheet.standing.balances.total() + sheet.activity.net() + late_fee + sheet.misbilled(),
         };
         let owed = main_balance + sheet.standing.apart.iter().map(|it| it.owed_on(sheet.last_day())).sum();
-        sheet.settle_charged_off(&mut followed, owed);
+        sheet.settle_charged_off(&mut progress, owed);
 
-        let mut missed = followed.dues;
+        let mut missed = progress.dues;
         let pending = missed.pop_if(|due| period.pending_due_date() == Some(due.due_at));
         Self {
             opening,
@@ -93,7 +93,7 @@ impl Bill {
                 not_yet_due: pending.map_or(Money::ZERO, |due| due.amount),
             },
             history: sheet.standing.arrears,
-            next_sanction: followed.next_sanction,
+            next_sanction: progress.next_sanction,
             first_year_room: sheet.standing.first_year.left,
             closing: closed.map(|(terms, closed)| sheet.hand_over(terms, closed, missed)),
         }

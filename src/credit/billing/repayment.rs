@@ -37,7 +37,7 @@ pub struct Estimates {
 }
 
 impl Plan {
-    /// In months under two years, and in rounded years from there.
+    /// The length in rounded years, or `None` under two years, when a statement gives it in months.
     pub fn years(&self) -> Option<u32> {
         (self.months >= 2 * MONTHS_PER_YEAR).then_some((self.months + MONTHS_PER_YEAR / 2) / MONTHS_PER_YEAR)
     }

@@ -35,7 +35,7 @@ pub struct Computed {
     pub amount: Money,
     /// The most that an adjustment may raise it to.
     pub ceiling: Money,
-    /// For a penalty, the amount at fault.
+    /// What caps a penalty: the minimum payment, or the excess over the limit.
     pub violation: Money,
 }
 

@@ -1,7 +1,7 @@
 //! Adjustments by request: of a purchase, a charge or a reward, or of the balance as a whole.
 
 use super::draft::{Cause, Draft, Posting};
-use super::purchase::{Occasion, Purchase};
+use super::purchase::{EntryStamp, Purchase};
 use super::state::Halt;
 use super::{levy, purchase, replay, waiver};
 use crate::credit::model::activity::{CycleDay, Flow, Placement};
@@ -26,7 +26,7 @@ pub fn adjust(
     asked: &Adjustment,
 ) -> Result<Record<Adjustment>, Halt> {
     let change = within("amount", asked.amount, -MANUAL_AMOUNT_MAX, MANUAL_AMOUNT_MAX)?;
-    let occasion = Occasion::next(draft, replay::checked_time(draft, "impact_time", asked.impact_at)?);
+    let stamp = EntryStamp::next(draft, replay::checked_time(draft, "impact_time", asked.impact_at)?);
     let original = asked.original_entry.as_ref().map(|token| draft.entry(ORIGINAL, token)).transpose()?;
     let (entry_type, placement) = match original {
         _ if change.is_zero() => return Err(Refusal::invalid("amount", "must not be zero").into()),
@@ -34,14 +34,13 @@ pub fn adjust(
             return Err(Refusal::invalid("amount", format!("must be negative without an {ORIGINAL}")).into());
         }
         None => {
-            let position = draft.credit_position(occasion.at, Flow::UNLINKED_CREDIT)?;
+            let position = draft.credit_position(stamp.at, Flow::UNLINKED_CREDIT)?;
             (EntryType::Adjustment, Some(draft.count(position, change)?))
         }
-        Some(entry) => adjust_entry(draft, entry, change, occasion)?,
+        Some(entry) => adjust_entry(draft, entry, change, stamp)?,
     };
     let adjustment = draft.create(token, Adjustment { entry_type, ..asked.clone() });
-    let posting =
-        Posting::about(&adjustment, entry_type, change, occasion.at, adjustment.description.clone());
+    let posting = Posting::about(&adjustment, entry_type, change, stamp.at, adjustment.description.clone());
     let entry = draft.post(Posting { link: original.map(Entry::next_link), placement, ..posting });
     draft.cause = Cause::of(&entry, AdjustmentReason::Other);
     levy::post_after(draft, &entry)?;
@@ -53,7 +52,7 @@ fn adjust_entry(
     draft: &mut Draft,
     entry: &Entry,
     change: Money,
-    occasion: Occasion,
+    stamp: EntryStamp,
 ) -> Result<(EntryType, Option<Placement>), Halt> {
     if let Some(waived) = waiver::charge_of(draft, entry)? {
         let allowed = waiver::allowed(draft, &waived)?;
@@ -63,17 +62,17 @@ fn adjust_entry(
         amendments.adjusted += change;
         draft.update(&mut amendments);
         let is_interest = matches!(waived.charge.kind, ChargeKind::Interest(_));
-        waiver::record_checked(draft, waived, change, occasion)?;
+        waiver::record_checked(draft, waived, change, stamp)?;
         return Ok((
             if is_interest { EntryType::InterestAdjustment } else { EntryType::FeeAdjustment },
             None,
         ));
     }
-    let today = draft.open_day(occasion.at);
+    let today = draft.open_day(stamp.at);
     if entry.entry_type.is_clearing() || entry.entry_type == EntryType::BalanceTransfer {
         let mut purchase = Purchase::of(draft, entry)?;
         within("amount", change, -purchase.remainder(), entry.amount - purchase.amendments.adjusted)?;
-        return Ok((EntryType::PurchaseAdjustment, Some(purchase.adjust(draft, change, today, occasion)?)));
+        return Ok((EntryType::PurchaseAdjustment, Some(purchase.adjust(draft, change, today, stamp)?)));
     }
     if entry.group == Group::Reward && !entry.balance_impact.is_positive() {
         let amendments = purchase::amendments_of(draft, entry)?;
@@ -84,7 +83,7 @@ fn adjust_entry(
         within("amount", change, amendments.adjusted - entry.amount, left)?;
         return Ok((
             EntryType::RewardAdjustment,
-            Some(adjust_reward(draft, entry, change, today, occasion.at)?),
+            Some(adjust_reward(draft, entry, change, today, stamp.at)?),
         ));
     }
     let rule =

@@ -15,7 +15,7 @@ use crate::credit::model::adjustment::AdjustmentReason;
 use crate::credit::model::balances::BalanceType;
 use crate::credit::model::card::{Card, CardStatus};
 use crate::credit::model::entry::{Detail, Entry};
-use crate::credit::model::entry_type::{EntryType, Group, Role, Status};
+use crate::credit::model::entry_type::{ChainRole, EntryType, Group, Status};
 use crate::credit::model::event::EventKind;
 use crate::credit::model::fee::FeeType;
 use crate::credit::model::record::Record;
@@ -49,7 +49,7 @@ pub struct CardEvent {
 struct CheckedEvent<'a> {
     token: Token,
     event: &'a CardEvent,
-    role: Role,
+    role: ChainRole,
     amount: Money,
     impact_at: Timestamp,
 }
@@ -60,7 +60,7 @@ struct Place {
     authorization: Option<Record<Authorization>>,
 }
 
-struct Posted {
+struct PostedEvent {
     entry: Entry,
     transaction: Transaction,
     authorization: Option<Record<Authorization>>,
@@ -76,7 +76,7 @@ fn opener_of(entry_type: EntryType) -> EntryType {
     }
 }
 
-impl Role {
+impl ChainRole {
     fn needs_open_authorization(self) -> bool {
         matches!(self, Self::Increments | Self::Advises | Self::Reverses | Self::Expires)
     }
@@ -123,7 +123,13 @@ pub fn expire(draft: &mut Draft, authorization: Record<Authorization>, at: Times
     let place = Place { origin: authorization.origin.clone(), authorization: Some(authorization) };
     post(
         draft,
-        CheckedEvent { token: draft.new_token(), event: &event, role: Role::Expires, amount, impact_at: at },
+        CheckedEvent {
+            token: draft.new_token(),
+            event: &event,
+            role: ChainRole::Expires,
+            amount,
+            impact_at: at,
+        },
         place,
         None,
     );
@@ -180,7 +186,7 @@ fn place(
     draft: &Draft,
     event: &CardEvent,
     card: Option<Record<Card>>,
-    role: Role,
+    role: ChainRole,
     impact_at: Timestamp,
 ) -> Result<Place, Halt> {
     let fresh = |card_token: &Token, user_token: &Token, merchant: Option<Merchant>, link| Origin {
@@ -206,7 +212,7 @@ fn place(
     if let Some(Record { body: declined, .. }) = draft.find_decline(preceding)? {
         // A merchant may clear in spite of a decline. There is no entry to link to.
         return match role {
-            Role::Clears => {
+            ChainRole::Clears => {
                 let origin =
                     fresh(&declined.card_token, &declined.user_token, declined.detail.merchant, None);
                 let is_cash = declined.is_cash && origin.group == Group::Purchase;
@@ -244,7 +250,7 @@ fn place(
         )
         .into());
     }
-    if group != earlier_group || role == Role::Opens {
+    if group != earlier_group || role == ChainRole::Opens {
         return Err(mismatch().into());
     }
     // A chain is cash from the first event that says so.
@@ -266,7 +272,7 @@ fn place(
     }
 }
 
-fn checked_amount(event: &CardEvent, role: Role, place: &Place) -> Result<Money, Refusal> {
+fn checked_amount(event: &CardEvent, role: ChainRole, place: &Place) -> Result<Money, Refusal> {
     let asked = event.amount.map(positive_amount).transpose()?;
     let open = place.authorization.as_ref().map_or(Money::ZERO, |authorization| authorization.open_amount);
     if role.needs_open_authorization() && !open.is_positive() {
@@ -276,7 +282,7 @@ fn checked_amount(event: &CardEvent, role: Role, place: &Place) -> Result<Money,
         ));
     }
     match role {
-        Role::Reverses | Role::Expires => amount_up_to(asked.unwrap_or(open), open),
+        ChainRole::Reverses | ChainRole::Expires => amount_up_to(asked.unwrap_or(open), open),
         _ => asked.ok_or_else(|| Refusal::invalid("amount", "is required")),
     }
 }
@@ -307,7 +313,7 @@ fn decline_reason(
 /// Posts an event with the fees and cash back that follow from it.
 fn settle(draft: &mut Draft, checked: CheckedEvent, place: Place) -> Result<Transaction, Halt> {
     let placement = count(draft, &checked, &place)?;
-    let Posted { entry, transaction, authorization } = post(draft, checked, place, placement);
+    let PostedEvent { entry, transaction, authorization } = post(draft, checked, place, placement);
     if entry.placement.is_some() {
         draft.cause = Cause::of(&entry, AdjustmentReason::Other);
         levy::post_after(draft, &entry)?;
@@ -377,16 +383,16 @@ fn post(
     CheckedEvent { token, event, role, amount, impact_at }: CheckedEvent,
     Place { origin, mut authorization }: Place,
     placement: Option<Placement>,
-) -> Posted {
+) -> PostedEvent {
     let was_open = authorization.as_ref().map_or(Money::ZERO, |authorization| authorization.open_amount);
     let (open_amount, held) = match role {
-        Role::Opens | Role::Increments => (was_open + amount, was_open),
-        Role::Advises => (amount, was_open),
-        Role::Reverses | Role::Expires => (was_open - amount, was_open),
-        Role::Clears if event.partial => (was_open - amount.min(was_open), amount.min(was_open)),
-        Role::Clears | Role::StandsAlone => (Money::ZERO, was_open),
+        ChainRole::Opens | ChainRole::Increments => (was_open + amount, was_open),
+        ChainRole::Advises => (amount, was_open),
+        ChainRole::Reverses | ChainRole::Expires => (was_open - amount, was_open),
+        ChainRole::Clears if event.partial => (was_open - amount.min(was_open), amount.min(was_open)),
+        ChainRole::Clears | ChainRole::StandsAlone => (Money::ZERO, was_open),
     };
-    let authorization_token = if role == Role::Opens {
+    let authorization_token = if role == ChainRole::Opens {
         Some(token.clone())
     } else {
         authorization.as_ref().map(|it| it.token.clone())
@@ -427,7 +433,7 @@ fn post(
         if was_open.is_positive() && !authorization.is_open() && authorization.expires_at.is_some() {
             draft.announce(EventKind::Cleared, &authorization.token);
         }
-    } else if role == Role::Opens {
+    } else if role == ChainRole::Opens {
         let expires_at = (event.entry_type != EntryType::CreditCapture)
             .then(|| impact_at.plus_days(draft.policy().authorization_hold_days));
         let opened = Authorization {
@@ -441,7 +447,7 @@ fn post(
     }
     let transaction =
         Transaction::of(&entry, &detail, authorization.as_deref()).expect("a card event's entry has a card");
-    Posted { entry, transaction, authorization }
+    PostedEvent { entry, transaction, authorization }
 }
 
 fn memo(origin: &Origin) -> Text {

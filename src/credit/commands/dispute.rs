@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::draft::{Cause, Draft, Posting};
 use super::levy;
-use super::purchase::{Occasion, Purchase};
+use super::purchase::{EntryStamp, Purchase};
 use super::state::Halt;
 use crate::credit::model::adjustment::AdjustmentReason;
 use crate::credit::model::amendments::Amendments;
@@ -65,24 +65,24 @@ pub fn transition(
     within("amount", amount, Money::ZERO, whole)?;
     let mut purchase = Purchase::of(draft, draft.entry(DISPUTED, &dispute.asked.entry_token)?)?;
     let now = draft.now;
-    let occasion = Occasion::next(draft, now);
+    let stamp = EntryStamp::next(draft, now);
     let (amount, posting) = match asked.status {
         DisputeStatus::Active => {
             let dropped = whole - amount_up_to(amount, whole)?;
-            let (placement, _) = purchase.lose(draft, dropped, dispute.created_at, occasion)?;
+            let (placement, _) = purchase.lose(draft, dropped, dispute.created_at, stamp)?;
             dispute.asked.amount = amount;
             let posting = posting(draft, &dispute, EntryType::DisputeReversal, dropped);
             (amount, Posting { held: dropped, placement: Some(placement), ..posting })
         }
         DisputeStatus::AhWon => {
             let won = checked_win(&purchase, amount, whole)?;
-            purchase.win(draft, won, occasion)?;
-            let lost = (won < whole).then(|| purchase.lose(draft, whole - won, dispute.created_at, occasion));
+            purchase.win(draft, won, stamp)?;
+            let lost = (won < whole).then(|| purchase.lose(draft, whole - won, dispute.created_at, stamp));
             let placement = lost.transpose()?.map(|(placement, _)| placement);
             (won, Posting { placement, ..posting(draft, &dispute, EntryType::DisputeWon, won) })
         }
         DisputeStatus::AhLost | DisputeStatus::Reversed => {
-            let (placement, in_grace) = purchase.lose(draft, whole, dispute.created_at, occasion)?;
+            let (placement, in_grace) = purchase.lose(draft, whole, dispute.created_at, stamp)?;
             let entry_type = match asked.status {
                 DisputeStatus::Reversed => EntryType::DisputeReversal,
                 _ if in_grace => EntryType::DisputeLostInGrace,

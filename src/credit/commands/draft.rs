@@ -74,7 +74,7 @@ pub struct Posting {
     pub held: Money,
     pub token: Option<Token>,
     pub link: Option<ChainLink>,
-    /// Without these two, the account's first card and its user.
+    /// If these two are absent, the entry takes the account's first card and its user.
     pub card_token: Option<Token>,
     pub user_token: Option<Token>,
     pub memo: Text,

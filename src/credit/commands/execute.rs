@@ -12,7 +12,7 @@ use crate::values::refusal::Refusal;
 
 /// Something that happens at a set time, without a request.
 #[derive(Clone, Copy)]
-enum Appointment<'a> {
+enum DueWork<'a> {
     Record(&'a Record),
     Sanction,
     Deadline,
@@ -61,12 +61,11 @@ impl AccountState {
     }
 
     /// A deadline is kept only once its instant is over, and so after anything else of that instant.
-    fn next_appointment(&self, now: Timestamp) -> Option<(Timestamp, Appointment<'_>)> {
+    fn next_appointment(&self, now: Timestamp) -> Option<(Timestamp, DueWork<'_>)> {
         let Account { delinquency, billing, .. } = self.account();
-        let record = self.first_waiting().map(|(at, record)| (at, Appointment::Record(record)));
-        let sanction = delinquency.sanction.map(|sanction| (sanction.at, Appointment::Sanction));
-        let deadline =
-            Some((billing.period.next_deadline(), Appointment::Deadline)).filter(|(at, _)| *at < now);
+        let record = self.first_waiting().map(|(at, record)| (at, DueWork::Record(record)));
+        let sanction = delinquency.sanction.map(|sanction| (sanction.at, DueWork::Sanction));
+        let deadline = Some((billing.period.next_deadline(), DueWork::Deadline)).filter(|(at, _)| *at < now);
         [record, sanction, deadline]
             .into_iter()
             .flatten()
@@ -93,7 +92,7 @@ impl AccountState {
     }
 }
 
-impl Appointment<'_> {
+impl DueWork<'_> {
     /// Each leaves its own time later or empty, which is what ends the catch-up.
     fn keep(self, draft: &mut Draft, at: Timestamp) -> Result<(), Halt> {
         match self {

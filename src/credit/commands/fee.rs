@@ -5,7 +5,7 @@ use serde_with::skip_serializing_none;
 
 use super::draft::{Draft, NewLevy, Posting};
 use super::levy;
-use super::levy::Asked;
+use super::levy::LevyRequest;
 use super::state::Halt;
 use crate::credit::billing::bill::Bill;
 use crate::credit::model::account::{Account, AccountStatus};
@@ -114,7 +114,7 @@ pub fn levy_on(
     };
     let amount = rate.on(base);
     if amount.is_positive() {
-        let asked = Asked {
+        let asked = LevyRequest {
             levied: Levied::Fee(fee_type),
             rate,
             base,
@@ -137,7 +137,7 @@ fn levy_flat(
     on: CycleDay,
     at: Timestamp,
 ) -> Result<ChargeId, Halt> {
-    let asked = Asked {
+    let asked = LevyRequest {
         levied: Levied::Fee(fee_type),
         rate: FeeRate::Flat(amount),
         base: amount,

@@ -15,7 +15,7 @@ use crate::values::money::Money;
 use crate::values::text::Token;
 
 /// A levy that an entry brings.
-pub struct Asked {
+pub struct LevyRequest {
     pub levied: Levied,
     pub rate: FeeRate,
     /// What a percentage is taken of.
@@ -42,7 +42,7 @@ impl FeeType {
 }
 
 /// Adds it to a like levy of its day, unless a waiver has come between them.
-pub fn record(draft: &mut Draft, asked: &Asked) -> Result<ChargeId, Halt> {
+pub fn record(draft: &mut Draft, asked: &LevyRequest) -> Result<ChargeId, Halt> {
     let FeeHistory { first_year_ends_at, last_waiver_sequence, .. } = draft.account.billing.fees;
     let is_required = matches!(asked.levied, Levied::Fee(fee_type) if fee_type.is_required());
     let empty = Levy {

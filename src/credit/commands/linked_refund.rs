@@ -4,7 +4,7 @@
 
 use super::draft::Draft;
 use super::levy;
-use super::purchase::{Occasion, Purchase};
+use super::purchase::{EntryStamp, Purchase};
 use super::state::Halt;
 use crate::credit::model::activity::{Flow, Placement};
 use crate::credit::model::entry::{ChainLink, Entry};
@@ -51,7 +51,7 @@ impl<'a> Chain<'a> {
     /// Counts a refund against each clearing in turn, as far as that has not been given back. What is left waits
     /// for the clearings that are still to come. Gives `None` for a refund that is linked to no purchase.
     pub fn refund(self, draft: &mut Draft, amount: Money, at: Timestamp) -> Result<Option<Placement>, Halt> {
-        let occasion = Occasion::next(draft, at);
+        let stamp = EntryStamp::next(draft, at);
         let mut rest = amount;
         let mut shares = Vec::new();
         for clearing in self.clearings {
@@ -73,7 +73,7 @@ impl<'a> Chain<'a> {
             *first_share += rest;
         }
         for (mut purchase, share) in shares.into_iter().filter(|(_, share)| share.is_positive()) {
-            counted.push((purchase.refund(draft, share, occasion)?, share));
+            counted.push((purchase.refund(draft, share, stamp)?, share));
         }
 
         let Some((mut placement, _)) = counted.pop() else { return Ok(None) };
@@ -94,7 +94,7 @@ pub fn apply_refunded_ahead(
     }
     authorization.refunded_ahead -= amount;
     draft.update(authorization);
-    let occasion = Occasion { at: clearing.impact_at, sequence: clearing.sequence };
-    Purchase::just_posted(draft, clearing).note_refunded(draft, amount, occasion)?;
+    let stamp = EntryStamp { at: clearing.impact_at, sequence: clearing.sequence };
+    Purchase::just_posted(draft, clearing).note_refunded(draft, amount, stamp)?;
     levy::post_after(draft, clearing)
 }

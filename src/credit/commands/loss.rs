@@ -9,8 +9,9 @@ use crate::credit::model::dispute::Loss;
 use crate::values::money::Money;
 
 /// Records a loss, after which `charged` of its clearing is charged. It covers cents that were not lost before,
-/// as far as there are any.
-pub fn record(draft: &mut Draft, loss: Loss, charged: Money) -> Result<(), Halt> {
+/// as far as there are any. Gives the cycle from which it is apart, which is earlier than its own if it continues
+/// another.
+pub fn record(draft: &mut Draft, loss: Loss, charged: Money) -> Result<u32, Halt> {
     let first = loss.charged_on.cycle;
     let losses = &mut draft.period(first)?.losses;
     let mut own: Vec<_> = losses.extract_if(.., |it| it.clearing == loss.clearing).collect();
@@ -18,6 +19,7 @@ pub fn record(draft: &mut Draft, loss: Loss, charged: Money) -> Result<(), Halt>
     own.push(Loss { start: first_not_lost.min(charged - loss.lost).at_least_zero(), ..loss });
 
     let (new, mut earlier): (Vec<_>, Vec<_>) = split(&own).partition(|it| it.sequence == loss.sequence);
+    let mut apart_from = loss.apart_from;
     for mut piece in new {
         // Two disputes of the same money with no due date between them count as one.
         let runs_on = |it: &mut Loss| it.start == piece.start && loss.apart_from <= it.lost_on.cycle;
@@ -25,6 +27,7 @@ pub fn record(draft: &mut Draft, loss: Loss, charged: Money) -> Result<(), Halt>
             piece.apart_from = piece.apart_from.min(before.apart_from);
             piece.outlasted_deadline |= before.outlasted_deadline;
         }
+        apart_from = apart_from.min(piece.apart_from);
         losses.push(piece);
     }
     losses.extend(earlier);
@@ -36,7 +39,7 @@ pub fn record(draft: &mut Draft, loss: Loss, charged: Money) -> Result<(), Halt>
         let period = draft.period(number)?;
         period.replay_from = Some(period.replay_from.unwrap_or(first).min(first));
     }
-    Ok(())
+    Ok(apart_from)
 }
 
 /// Cuts the losses of one clearing wherever one begins or ends, so that any two cover the same cents or none.

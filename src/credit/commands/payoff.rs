@@ -12,7 +12,7 @@ use crate::values::money::Money;
 use crate::values::refusal::{Refusal, within};
 
 pub struct Payoff {
-    /// On that day, if nothing else is bought or paid until then.
+    /// The balance on the payoff date, if nothing else is bought or paid until then.
     pub balance: Money,
     /// The balance, and the interest and fees that the next statement would still bring.
     pub amount: Money,

@@ -3,7 +3,7 @@
 //! They all go through here, so that together they give it back once, with its fees and its cash back.
 
 use super::draft::Draft;
-use super::levy::Asked;
+use super::levy::LevyRequest;
 use super::state::Halt;
 use super::{levy, loss};
 use crate::credit::billing::apart::keeps_grace;
@@ -27,13 +27,13 @@ pub struct Purchase<'a> {
 
 /// The entry that states a fact: its impact time and its sequence number.
 #[derive(Clone, Copy)]
-pub struct Occasion {
+pub struct EntryStamp {
     pub at: Timestamp,
     pub sequence: i64,
 }
 
-impl Occasion {
-    /// The occasion of the entry that is about to be posted.
+impl EntryStamp {
+    /// The stamp of the entry that is about to be posted.
     pub fn next(draft: &Draft, at: Timestamp) -> Self {
         Self { at, sequence: draft.next_sequence() }
     }
@@ -73,26 +73,16 @@ impl<'a> Purchase<'a> {
     }
 
     /// Sets against it a refund that is already counted, because it came first.
-    pub fn note_refunded(
-        &mut self,
-        draft: &mut Draft,
-        amount: Money,
-        occasion: Occasion,
-    ) -> Result<(), Halt> {
-        self.give_back(draft, self.placement.on, occasion, |amendments| amendments.refunded += amount)
+    pub fn note_refunded(&mut self, draft: &mut Draft, amount: Money, stamp: EntryStamp) -> Result<(), Halt> {
+        self.give_back(draft, self.placement.on, stamp, |amendments| amendments.refunded += amount)
     }
 
     /// A merchant's refund is never refused. It first cancels the reversals of disputes that it ended.
-    pub fn refund(
-        &mut self,
-        draft: &mut Draft,
-        amount: Money,
-        occasion: Occasion,
-    ) -> Result<Placement, Halt> {
-        let position = self.credit_position(draft, occasion.at)?;
+    pub fn refund(&mut self, draft: &mut Draft, amount: Money, stamp: EntryStamp) -> Result<Placement, Halt> {
+        let position = self.credit_position(draft, stamp.at)?;
         let placement = self.count_cancelling(draft, position, -amount)?;
-        self.note_credit_after_loss(draft, position, amount, occasion.at)?;
-        self.give_back(draft, position.on, occasion, |amendments| amendments.refunded += amount)?;
+        self.note_credit_after_loss(draft, position, amount, stamp.at)?;
+        self.give_back(draft, position.on, stamp, |amendments| amendments.refunded += amount)?;
         Ok(placement)
     }
 
@@ -103,14 +93,14 @@ impl<'a> Purchase<'a> {
         draft: &mut Draft,
         change: Money,
         today: CycleDay,
-        occasion: Occasion,
+        stamp: EntryStamp,
     ) -> Result<Placement, Halt> {
         let position = if change.is_positive() {
             today.with(Flow::Debit(self.slice))
         } else {
-            self.credit_position(draft, occasion.at)?
+            self.credit_position(draft, stamp.at)?
         };
-        self.note_credit_after_loss(draft, position, -change, occasion.at)?;
+        self.note_credit_after_loss(draft, position, -change, stamp.at)?;
         let mut placement = Placement::from(position);
         if position.on.cycle > self.placement.on.cycle {
             let so_far = self.amendments.adjusted_by_cycle.entry(position.on.cycle).or_default();
@@ -120,10 +110,10 @@ impl<'a> Purchase<'a> {
                 (Flow::DebitTakenBack(self.slice), -(-change).min(*so_far).at_least_zero())
             };
             *so_far += change;
-            let position = Position { flow, at: Some(occasion.at), ..position };
+            let position = Position { flow, at: Some(stamp.at), ..position };
             placement.elsewhere.extend((!impact.is_zero()).then_some(Portion { position, impact }));
         }
-        self.give_back(draft, position.on, occasion, |amendments| amendments.adjusted += change)?;
+        self.give_back(draft, position.on, stamp, |amendments| amendments.adjusted += change)?;
         draft.count(placement, change)
     }
 
@@ -135,11 +125,11 @@ impl<'a> Purchase<'a> {
 
     /// The amount stays as never charged, and so does its share of the fees. Its cash back is taken back only
     /// from today, or a win would leave unpaid a statement that the holder had paid in full.
-    pub fn win(&mut self, draft: &mut Draft, amount: Money, occasion: Occasion) -> Result<(), Halt> {
+    pub fn win(&mut self, draft: &mut Draft, amount: Money, stamp: EntryStamp) -> Result<(), Halt> {
         self.amendments.disputed -= amount;
         self.drop_fees(draft, amount)?;
-        let today = draft.day_of(occasion.at)?;
-        self.give_back(draft, today, occasion, |amendments| amendments.won += amount)
+        let today = draft.day_of(stamp.at)?;
+        self.give_back(draft, today, stamp, |amendments| amendments.won += amount)
     }
 
     /// The merchant has ended a dispute with a refund. That is a win, and the dispute's reversal cancels the
@@ -160,7 +150,7 @@ impl<'a> Purchase<'a> {
         draft: &mut Draft,
         amount: Money,
         opened_at: Timestamp,
-        Occasion { at: lost_at, sequence }: Occasion,
+        EntryStamp { at: lost_at, sequence }: EntryStamp,
     ) -> Result<(Placement, bool), Halt> {
         self.change_disputed(draft, -amount)?;
         let placement = draft.count(self.placement.position(), amount)?;
@@ -170,7 +160,7 @@ impl<'a> Purchase<'a> {
         let due_at = draft.period(opened_on.cycle)?.due_at();
         let was_due_before = due_at.is_some_and(|due_at| due_at < opened_at);
         let bill = draft.bill(opened_on.cycle, draft.now)?;
-        let was_paid_in_full =
+        let mut was_paid_in_full =
             if was_due_before { bill.is_paid_in_full } else { !bill.opening.one_before_unpaid };
         let loss = Loss {
             charged_on: self.placement.on,
@@ -187,7 +177,13 @@ impl<'a> Purchase<'a> {
                 || due_at.is_some_and(|due_at| (opened_at..lost_at).contains(&due_at)),
         };
         if lost_on > opened_on && loss.apart_from <= lost_on.cycle {
-            loss::record(draft, loss, self.charged())?;
+            let apart_from = loss::record(draft, loss, self.charged())?;
+            if apart_from < loss.apart_from {
+                // It continues an earlier dispute, which decides its grace.
+                let opening = draft.bill(apart_from, draft.now)?.opening;
+                let own = opening.apart.iter().find(|apart| apart.loss.sequence == sequence);
+                was_paid_in_full = own.map_or(!opening.one_before_unpaid, |apart| apart.in_grace);
+            }
         }
         Ok((placement, keeps_grace(self.slice, was_paid_in_full)))
     }
@@ -267,7 +263,7 @@ impl<'a> Purchase<'a> {
         &mut self,
         draft: &mut Draft,
         on: CycleDay,
-        occasion: Occasion,
+        stamp: EntryStamp,
         change: impl FnOnce(&mut Amendments),
     ) -> Result<(), Halt> {
         let earned = self.placement.cash_back;
@@ -279,7 +275,7 @@ impl<'a> Purchase<'a> {
         self.amendments.cash_back_taken += amount;
         draft.update(&mut self.amendments);
         if !amount.is_zero() {
-            let asked = Asked {
+            let asked = LevyRequest {
                 levied: if on.cycle == self.placement.on.cycle {
                     Levied::NewCashBack
                 } else {
@@ -290,8 +286,8 @@ impl<'a> Purchase<'a> {
                 amount,
                 on,
                 slice: self.slice,
-                at: occasion.at,
-                sequence: occasion.sequence,
+                at: stamp.at,
+                sequence: stamp.sequence,
             };
             levy::record(draft, &asked)?;
         }

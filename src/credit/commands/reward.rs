@@ -2,7 +2,7 @@
 
 use super::draft::{Draft, NewLevy, Posting};
 use super::levy;
-use super::levy::Asked;
+use super::levy::LevyRequest;
 use super::state::Halt;
 use crate::credit::model::account::{Account, AccountStatus};
 use crate::credit::model::activity::{CycleDay, Flow};
@@ -72,7 +72,7 @@ pub fn levy_on_unlinked_refund(
     at: Timestamp,
 ) -> Result<(), Halt> {
     if let Some(rate) = cash_back_rate(&draft.account, at).filter(|rate| rate.on(refund).is_positive()) {
-        let asked = Asked {
+        let asked = LevyRequest {
             levied: Levied::CashBack,
             rate,
             base: refund,

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::draft::Draft;
-use super::purchase::{Occasion, Purchase};
+use super::purchase::{EntryStamp, Purchase};
 use super::state::Halt;
 use crate::credit::model::adjustment::Adjustment;
 use crate::credit::model::charge::{Charge, ChargeId, ChargeKind, Waiver};
@@ -66,15 +66,15 @@ pub fn allowed(draft: &mut Draft, waived: &Waived) -> Result<RangeInclusive<Mone
     Ok(-standing.at_least_zero()..=if is_capped { most.min(room_now) } else { most })
 }
 
-pub fn record(draft: &mut Draft, waived: Waived, change: Money, occasion: Occasion) -> Result<(), Halt> {
-    let on = draft.day_of(occasion.at)?;
-    draft.account.billing.fees.last_waiver_sequence = occasion.sequence;
+pub fn record(draft: &mut Draft, waived: Waived, change: Money, stamp: EntryStamp) -> Result<(), Halt> {
+    let on = draft.day_of(stamp.at)?;
+    draft.account.billing.fees.last_waiver_sequence = stamp.sequence;
     let charge = draft.period(waived.charge.cycle)?.charge_mut(waived.charge.kind);
     charge.posted += change;
     // What the first release charged by mistake is forgiven first, so that `recompute` does not give it back again.
     let of_mistake = (-change).min(charge.misbilled).at_least_zero();
     charge.misbilled -= of_mistake;
-    let Occasion { at, sequence } = occasion;
+    let EntryStamp { at, sequence } = stamp;
     charge.waivers.push(Waiver {
         on,
         at,
@@ -91,10 +91,10 @@ pub fn record_checked(
     draft: &mut Draft,
     waived: Waived,
     change: Money,
-    occasion: Occasion,
+    stamp: EntryStamp,
 ) -> Result<(), Halt> {
     let ChargeId { cycle, kind } = waived.charge;
-    record(draft, waived, change, occasion)?;
+    record(draft, waived, change, stamp)?;
     let bill = draft.bill(cycle, draft.now)?;
     let period = draft.period(cycle)?;
     if bill.amount(period, kind) != period.posted(kind) {

@@ -70,7 +70,7 @@ pub struct Loss {
     /// The sequence numbers of the clearing, and of the entry that ended the dispute.
     pub clearing: i64,
     pub sequence: i64,
-    /// It covers `lost` of the clearing's cents, from `start` on.
+    /// Where this loss begins within the clearing's amount. Losses of the same range are the same money.
     pub start: Money,
     pub lost: Money,
     /// The part of the lost amount that is still charged, since a later dispute may have taken some out again.

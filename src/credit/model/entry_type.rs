@@ -50,7 +50,7 @@ pub enum Status {
 
 /// The part that a card event plays in its chain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
+pub enum ChainRole {
     Opens,
     Increments,
     Advises,
@@ -223,18 +223,20 @@ impl EntryType {
     }
 
     /// The part that the type plays in a chain of card events, or `None` if it is not a card event.
-    pub fn role(self) -> Option<Role> {
+    pub fn role(self) -> Option<ChainRole> {
         use EntryType::*;
         match self {
-            Authorization | RefundAuthorization | CreditAuthorization | CreditCapture => Some(Role::Opens),
-            AuthorizationIncrement => Some(Role::Increments),
-            AuthorizationAdvice | RefundAdvice => Some(Role::Advises),
-            AuthorizationReversal | RefundReversal | CreditReversal | CreditCaptureReversal => {
-                Some(Role::Reverses)
+            Authorization | RefundAuthorization | CreditAuthorization | CreditCapture => {
+                Some(ChainRole::Opens)
             }
-            AuthorizationExpiry | RefundExpiry | CreditExpiry => Some(Role::Expires),
-            Clearing | PinDebitClearing | RefundClearing | CreditClearing => Some(Role::Clears),
-            PinDebit | Refund | PinDebitRefund => Some(Role::StandsAlone),
+            AuthorizationIncrement => Some(ChainRole::Increments),
+            AuthorizationAdvice | RefundAdvice => Some(ChainRole::Advises),
+            AuthorizationReversal | RefundReversal | CreditReversal | CreditCaptureReversal => {
+                Some(ChainRole::Reverses)
+            }
+            AuthorizationExpiry | RefundExpiry | CreditExpiry => Some(ChainRole::Expires),
+            Clearing | PinDebitClearing | RefundClearing | CreditClearing => Some(ChainRole::Clears),
+            PinDebit | Refund | PinDebitRefund => Some(ChainRole::StandsAlone),
             Payment
             | PaymentCompleted
             | PaymentHeld

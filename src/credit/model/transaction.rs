@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use super::entry::{ChainLink, Entry};
-use super::entry_type::{EntryType, Group, Role, Status};
+use super::entry_type::{ChainRole, EntryType, Group, Status};
 use crate::values::clock::Timestamp;
 use crate::values::decimal::Exact;
 use crate::values::money::Money;
@@ -137,7 +137,7 @@ impl OriginalCurrency {
 impl Transaction {
     /// The transaction behind a card entry, in the state that its authorization is in now.
     pub fn of(entry: &Entry, detail: &CardDetail, authorization: Option<&Authorization>) -> Option<Self> {
-        let is_reversal = entry.entry_type.role() == Some(Role::Reverses);
+        let is_reversal = entry.entry_type.role() == Some(ChainRole::Reverses);
         let state = match entry.entry_type.status() {
             Status::Posted => TransactionState::Completion,
             Status::Pending if !is_reversal && authorization.is_some_and(|it| it.is_open()) => {

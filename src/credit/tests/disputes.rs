@@ -264,3 +264,17 @@ fn money_that_is_lost_twice_is_left_out_once() {
         assert!(rig.bill().arrears.past_due() >= past_due);
     }
 }
+
+#[test]
+fn a_dispute_that_continues_a_lost_one_has_the_grace_of_the_first() {
+    for (opened, lost, in_grace) in [("2026-05-02", "2026-06-02", 0), ("2026-04-10", "2026-05-10", 2)] {
+        let mut rig = Rig::open("2026-03-01", account("18"));
+        let purchase = rig.buy("1000").token;
+        let first = rig.on(opened).dispute(&purchase, "1000").unwrap();
+        rig.on(lost).resolve(&first, AhLost, None);
+        let second = rig.dispute(&purchase, "1000").unwrap();
+        rig.on("2026-07-10").resolve(&second, AhLost, None);
+        assert_eq!(rig.amounts(EntryType::DisputeLostInGrace).len(), in_grace);
+        assert_eq!(rig.account().balance == money("1000"), in_grace > 0);
+    }
+}

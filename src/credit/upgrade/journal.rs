@@ -3,9 +3,9 @@
 use super::misbilled::SparedInterest;
 use super::rates::FirstRate;
 use crate::credit::commands::draft::Draft;
-use crate::credit::commands::levy::Asked;
+use crate::credit::commands::levy::LevyRequest;
 use crate::credit::commands::linked_refund::Chain;
-use crate::credit::commands::purchase::{Occasion, Purchase};
+use crate::credit::commands::purchase::{EntryStamp, Purchase};
 use crate::credit::commands::state::Halt;
 use crate::credit::commands::waiver::Waived;
 use crate::credit::commands::{adjustment, card_event, fee, levy, payment, purchase, refund, waiver};
@@ -47,8 +47,8 @@ pub fn read(
     Ok(reader.spared)
 }
 
-fn occasion(entry: &Entry) -> Occasion {
-    Occasion { at: entry.impact_at, sequence: entry.sequence }
+fn stamp(entry: &Entry) -> EntryStamp {
+    EntryStamp { at: entry.impact_at, sequence: entry.sequence }
 }
 
 /// Where the first release counted an entry.
@@ -75,7 +75,7 @@ impl<'a> Reader<'a, '_> {
             }
             Group::Refund => match Chain::behind(self.draft, entry.link.as_ref())?.clearings.first() {
                 Some(clearing) if clearing.sequence < entry.sequence => Purchase::of(self.draft, clearing)?
-                    .refund(self.draft, entry.amount, occasion(entry))
+                    .refund(self.draft, entry.amount, stamp(entry))
                     .map(drop),
                 _ => self.credit(entry, Flow::UNLINKED_CREDIT).map(drop),
             },
@@ -154,10 +154,10 @@ impl<'a> Reader<'a, '_> {
             return purchase.concede(self.draft, entry.amount, entry.impact_at).map(drop);
         }
         if entry.entry_type == EntryType::DisputeWon {
-            purchase.win(self.draft, entry.amount, occasion(entry))?;
+            purchase.win(self.draft, entry.amount, stamp(entry))?;
         }
         if entry.balance_impact.is_positive() {
-            purchase.lose(self.draft, entry.balance_impact, dispute.created_at, occasion(entry))?;
+            purchase.lose(self.draft, entry.balance_impact, dispute.created_at, stamp(entry))?;
         }
         Ok(())
     }
@@ -175,7 +175,7 @@ impl<'a> Reader<'a, '_> {
         let mut fee = self.record::<Fee>(entry)?;
         let on = self.draft.day_of(entry.impact_at)?;
         let of_cycle = |kind| ChargeId { cycle: on.cycle, kind };
-        let mut asked = Asked {
+        let mut asked = LevyRequest {
             levied: Levied::Fee(fee.fee_type),
             rate: fee.rate,
             base: fee.base,
@@ -258,7 +258,7 @@ impl<'a> Reader<'a, '_> {
                 let mut amendments = purchase::amendments_of(self.draft, original)?;
                 amendments.adjusted += change;
                 self.draft.store(&amendments);
-                waiver::record(self.draft, waived, change, occasion(entry))?;
+                waiver::record(self.draft, waived, change, stamp(entry))?;
             }
             (Some(reward), None) if reward.group == Group::Reward => {
                 adjustment::adjust_reward(
@@ -274,7 +274,7 @@ impl<'a> Reader<'a, '_> {
                     self.draft,
                     change,
                     position_of(entry)?.on,
-                    occasion(entry),
+                    stamp(entry),
                 )?;
             }
         }
@@ -302,7 +302,7 @@ impl<'a> Reader<'a, '_> {
                 let refund = self.related(entry)?;
                 let clearing = Chain::behind(self.draft, refund.link.as_ref())?.clearings.first().copied();
                 let is_linked = clearing.is_some_and(|clearing| clearing.sequence < refund.sequence);
-                let asked = Asked {
+                let asked = LevyRequest {
                     levied: Levied::CashBack,
                     rate: FeeRate::Flat(entry.amount),
                     base: refund.amount,

@@ -16,6 +16,7 @@ use crate::credit::model::record::RecordKey;
 use crate::credit::model::transaction::Merchant;
 use crate::values::decimal::Exact;
 use crate::values::money::Money;
+use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 
 pub const EVENT_COLUMNS: Columns = &[
@@ -51,7 +52,7 @@ pub const ACCOUNT_COLUMNS: Columns = &[
 ];
 
 /// Reads the body of a request to open an account, whose form only the API knows.
-pub type OpenAccount<'a> = &'a (dyn Fn(&Value) -> Result<Command, String> + Sync);
+pub type OpenAccount<'a> = &'a (dyn Fn(&Value) -> Result<Command, Refusal> + Sync);
 
 /// How the numbers and dates of a file are written.
 #[derive(Clone, Copy, Default)]
@@ -62,7 +63,7 @@ pub struct Spelling {
     pub date_order: Option<DateOrder>,
 }
 
-/// A row's fields. Each error starts with its column.
+/// A row's fields. Each refusal names its column.
 pub struct Fields<'a> {
     pub values: &'a Map<String, Value>,
     pub spelling: Spelling,
@@ -79,27 +80,27 @@ impl Fields<'_> {
         &self,
         column: &str,
         read: impl FnOnce(&str) -> Result<T, String>,
-    ) -> Result<Option<T>, String> {
+    ) -> Result<Option<T>, Refusal> {
         let read = match self.values.get(column) {
             None => return Ok(None),
             Some(Value::String(text)) => read(text),
             Some(other @ (Value::Number(_) | Value::Bool(_))) => read(&other.to_string()),
             Some(_) => Err("must be a single value".to_owned()),
         };
-        read.map(Some).map_err(|reason| format!("{column}: {reason}"))
+        read.map(Some).map_err(|reason| Refusal::invalid(column.to_owned(), reason))
     }
 
     fn value<T: DeserializeOwned>(
         &self,
         column: &str,
         normalize: fn(&str) -> String,
-    ) -> Result<Option<T>, String> {
+    ) -> Result<Option<T>, Refusal> {
         self.read(column, |text| {
             serde_json::from_value(normalize(text).into()).map_err(|error| error.to_string())
         })
     }
 
-    pub fn token(&self, column: &str) -> Result<Option<Token>, String> {
+    pub fn token(&self, column: &str) -> Result<Option<Token>, Refusal> {
         self.read(column, |text| {
             // A spreadsheet that has shown a long token as 1.23E+15 has lost the digits for good.
             let is_mangled = text.split_once("E+").is_some_and(|(digits, exponent)| {
@@ -114,7 +115,7 @@ impl Fields<'_> {
         })
     }
 
-    fn number(&self, column: &str) -> Result<Option<Exact>, String> {
+    fn number(&self, column: &str) -> Result<Option<Exact>, Refusal> {
         self.read(column, |text| match self.values[column] {
             Value::Number(_) => {
                 crate::values::decimal::parse(text).map(Exact).ok_or_else(|| "is out of range".to_owned())
@@ -127,7 +128,7 @@ impl Fields<'_> {
         })
     }
 
-    fn time(&self) -> Result<Option<Written>, String> {
+    fn time(&self) -> Result<Option<Written>, Refusal> {
         self.read("impact_time", |text| spelling::time(text, self.spelling.date_order))
     }
 
@@ -140,7 +141,7 @@ impl Fields<'_> {
 
     /// The token by which to look the account up, if the row needs its zone, or names a payment's account by
     /// its card.
-    pub fn account_key(&self) -> Result<Option<(&'static str, RecordKey)>, String> {
+    pub fn account_key(&self) -> Result<Option<(&'static str, RecordKey)>, Refusal> {
         let is_local = self.time()?.is_some_and(|time| !matches!(time, Written::Instant(_)));
         if !is_local && (!self.is_payment() || self.values.contains_key("account_token")) {
             return Ok(None);
@@ -152,21 +153,23 @@ impl Fields<'_> {
                 return Ok(Some((column, (kind, token))));
             }
         }
-        Err("account_token: is required, unless card_token is given".to_owned())
+        Err(Refusal::invalid("account_token", "is required, unless card_token is given"))
     }
 
-    pub fn event(&self, token: Token, row_account: Option<&RowAccount>) -> Result<Command, String> {
-        let name = self.read("type", |text| Ok(text.to_ascii_lowercase()))?.ok_or("type: is required")?;
+    pub fn event(&self, token: Token, row_account: Option<&RowAccount>) -> Result<Command, Refusal> {
+        let name = self
+            .read("type", |text| Ok(text.to_ascii_lowercase()))?
+            .ok_or_else(|| Refusal::invalid("type", "is required"))?;
         let amount = self
             .number("amount")?
             .map(Money::try_from)
             .transpose()
-            .map_err(|rule| format!("amount: {rule}"))?;
+            .map_err(|rule| Refusal::invalid("amount", rule.to_string()))?;
         let impact_at = self
             .time()?
             .map(|time| time.in_zone(row_account.map_or(Tz::UTC, |it| it.zone)))
             .transpose()
-            .map_err(|it| format!("impact_time: {it}"))?;
+            .map_err(|it| Refusal::invalid("impact_time", it))?;
         let memo = self.value::<Text>("memo", str::to_owned)?;
         let account = self.token("account_token")?;
         self.read("currency_code", |code| {
@@ -175,7 +178,7 @@ impl Fields<'_> {
         if self.is_payment() {
             let method = self.value("method", str::to_ascii_uppercase)?.unwrap_or(PaymentMethod::Cash);
             let payment = NewPayment::new(
-                amount.ok_or("amount: is required")?,
+                amount.ok_or_else(|| Refusal::invalid("amount", "is required"))?,
                 method,
                 memo.unwrap_or_else(|| "Payment".into()),
             );
@@ -190,14 +193,15 @@ impl Fields<'_> {
                 action,
             });
         }
-        let mut event = CardEvent::named(&name)
-            .ok_or_else(|| format!("type: {name:?} must be a card event type or account.payment"))?;
+        let mut event = CardEvent::named(&name).ok_or_else(|| {
+            Refusal::invalid("type", format!("{name:?} must be a card event type or account.payment"))
+        })?;
         let acceptor = self
             .values
             .get("card_acceptor")
             .map(Merchant::deserialize)
             .transpose()
-            .map_err(|error| format!("card_acceptor: {error}"))?;
+            .map_err(|error| Refusal::invalid("card_acceptor", error.to_string()))?;
         event.detail.merchant =
             acceptor.or(memo.map(|name| Merchant { name: Some(name), ..Merchant::default() }));
         event.detail.preceding = self.token(PRECEDING)?;
@@ -214,14 +218,14 @@ impl Fields<'_> {
 
     /// The commands that open the account and issue its card, if it names one. A JSON row may also have any
     /// field of the API's request.
-    pub fn account(&self, token: Token, open: OpenAccount) -> Result<Vec<Command>, String> {
+    pub fn account(&self, token: Token, open: OpenAccount) -> Result<Vec<Command>, Refusal> {
         let mut body = Value::Object(self.values.clone());
         let mut set = |path: &[&str], value: Option<Value>| {
             let slot = |parent: &'_ mut Value| {
                 if parent.is_object() || parent.is_null() {
                     Ok(())
                 } else {
-                    Err(format!("{}: must be an object", path[0]))
+                    Err(Refusal::invalid(path[0].to_owned(), "must be an object"))
                 }
             };
             let Some(value) = value else { return Ok(()) };
@@ -231,9 +235,9 @@ impl Fields<'_> {
                 at = &mut at[name];
             }
             *at = value;
-            Ok::<_, String>(())
+            Ok::<_, Refusal>(())
         };
-        let number = |column| Ok::<_, String>(self.number(column)?.map(|it| Value::from(it.0.to_string())));
+        let number = |column| Ok::<_, Refusal>(self.number(column)?.map(|it| Value::from(it.0.to_string())));
         let day = |column| {
             self.read(column, |text| {
                 text.parse::<u32>()
@@ -260,7 +264,7 @@ impl Fields<'_> {
         let opening = open(&body)?;
         // The rules would refuse this too, but would name `usages`, which is not a column of a CSV file.
         if body["usages"].is_null() && body["credit_product_token"].is_null() {
-            return Err("apr: is required without a credit_product_token".to_owned());
+            return Err(Refusal::invalid("apr", "is required without a credit_product_token"));
         }
         Ok([opening].into_iter().chain(card).collect())
     }

@@ -60,14 +60,13 @@ pub struct Report {
     pub row_fault: Option<String>,
 }
 
-#[derive(PartialEq)]
 pub enum Verdict {
     Posted,
     /// The row had been imported before.
     Repeated,
     Declined,
-    /// The text names the column and gives the reason. It is for people, and no code reads it.
-    Rejected(String),
+    /// The row was refused, or its command alone failed.
+    Rejected(Failure),
 }
 
 #[derive(Default, Serialize, JsonSchema)]
@@ -79,7 +78,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub fn count(&mut self, verdict: &Verdict) {
+    fn count(&mut self, verdict: &Verdict) {
         *match verdict {
             Verdict::Posted => &mut self.posted,
             Verdict::Repeated => &mut self.already_imported,
@@ -143,11 +142,11 @@ impl<'a> Importer<'a> {
                 if let Malformed::Row(fault) = &malformed {
                     report.row_fault = Some(fault.clone());
                 }
-                Err(malformed.to_string())
+                Err(malformed.into())
             }
         };
-        let commands = commands.unwrap_or_else(|reason| {
-            report.verdict = Verdict::Rejected(reason);
+        let commands = commands.unwrap_or_else(|refusal| {
+            report.verdict = Verdict::Rejected(Failure::Refused(refusal));
             Vec::new()
         });
         self.prepared.push((report, commands));
@@ -169,10 +168,10 @@ impl<'a> Importer<'a> {
         &mut self,
         report: &mut Report,
         fields: Fields<'_>,
-    ) -> Result<Result<Vec<Command>, String>, Failure> {
+    ) -> Result<Result<Vec<Command>, Refusal>, Failure> {
         let token = match fields.token("token") {
             Ok(own) => report.token.insert(own.unwrap_or_else(|| self.token_of_line(report.line))).clone(),
-            Err(reason) => return Ok(Err(reason)),
+            Err(refusal) => return Ok(Err(refusal)),
         };
         if let Some(open) = self.open_account {
             return Ok(fields.account(token, open));
@@ -181,7 +180,7 @@ impl<'a> Importer<'a> {
             Ok(Some((column, key))) => self
                 .account_of(&key)
                 .await?
-                .ok_or_else(|| Refusal::not_found(column, key.0, &key.1).to_string())
+                .ok_or_else(|| Refusal::not_found(column, key.0, &key.1))
                 .map(Some),
             other => other.map(|_| None),
         };
@@ -263,15 +262,13 @@ impl Report {
         let Some(pending) = pending else { return Ok(()) };
         self.verdict = match pending.decided().await {
             Ok(Decided { is_repeat: true, .. }) => return Ok(()),
-            Ok(Decided { answer: Answer::Card(_, Outcome::Transaction(it)), .. })
+            Ok(Decided { answer: Answer::Credit(_, Outcome::Transaction(it)), .. })
                 if matches!(it.state, TransactionState::Declined(_)) =>
             {
                 Verdict::Declined
             }
             Ok(_) => Verdict::Posted,
-            Err(refused @ (Failure::Refused(_) | Failure::Internal(_))) => {
-                Verdict::Rejected(refused.to_string())
-            }
+            Err(refused @ (Failure::Refused(_) | Failure::Internal(_))) => Verdict::Rejected(refused),
             Err(outage) => return Err(outage),
         };
         Ok(())

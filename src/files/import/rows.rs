@@ -10,6 +10,7 @@ use serde_json::{Map, Value};
 
 use crate::files::unguarded;
 use crate::limits::{PREAMBLE_ROWS_MAX, ROW_BYTES_MAX};
+use crate::values::refusal::Refusal;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 const SAMPLE_BYTES: u64 = 64 * 1024;
@@ -29,13 +30,22 @@ pub struct Row {
 }
 
 /// Why a row cannot be split into fields.
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug)]
 pub enum Malformed {
     /// The fault is in the row as a whole, and not in one column.
-    #[error("row: {0}")]
     Row(String),
-    #[error("amount: seems to run on into the next column; put quotes around it")]
     SplitAmount,
+}
+
+impl From<Malformed> for Refusal {
+    fn from(malformed: Malformed) -> Self {
+        match malformed {
+            Malformed::Row(fault) => Self::invalid("row", fault),
+            Malformed::SplitAmount => {
+                Self::invalid("amount", "seems to run on into the next column; put quotes around it")
+            }
+        }
+    }
 }
 
 pub enum Raw {

@@ -88,6 +88,22 @@ impl Month {
         self.movements.iter().filter(|it| it.day <= through && is_wanted(it.way)).map(|it| it.cents).sum()
     }
 
+    /// A credit that is undone on its own day never counts.
+    fn cancel_credits_undone_at_once(&mut self) {
+        for undoing in 0..self.movements.len() {
+            let Movement { day, way: Way::CreditUndone(debt), cents } = self.movements[undoing] else {
+                continue;
+            };
+            if let Some(credit) =
+                self.movements.iter_mut().find(|it| it.day == day && it.way == Way::LinkedCredit(debt))
+            {
+                let cancelled = cents.min(credit.cents);
+                credit.cents -= cancelled;
+                self.movements[undoing].cents -= cancelled;
+            }
+        }
+    }
+
     pub fn payments(&self, through: NaiveDate) -> i64 {
         self.sum(through, |way| way == Way::Payment)
     }
@@ -169,6 +185,7 @@ impl<'a> Life<'a> {
         let like = month.movements.chunk_by(|one, other| one.day == other.day && one.way == other.way);
         month.movements =
             like.map(|all| Movement { cents: all.iter().map(|it| it.cents).sum(), ..all[0] }).collect();
+        month.cancel_credits_undone_at_once();
         month
     }
 

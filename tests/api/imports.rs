@@ -256,7 +256,7 @@ fn the_batch_route_answers_for_each_row() {
     assert_eq!(column(&send().items(), "status").join(" "), "POSTED POSTED POSTED POSTED REJECTED POSTED");
     let again = send().ok();
     assert_eq!(fields(&again, "already_imported rejected data/4/line"), "5 1 6");
-    assert_eq!(fields(&again, "data/4/reason data/4/field"), "NOT_FOUND card_token");
+    assert_eq!(fields(&again, "data/4/reason data/4/field"), "INVALID row");
     Reply::of(server.request(Method::POST, "/v3/cardtransactions/batch").body("{}\n".repeat(10_001)))
         .refused(400, "body 10000");
 }

@@ -35,8 +35,8 @@ enum Case {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
-    let server =
-        std::env::var("REVOLVE_TEST_POSTGRES").context("run this as `.ci/with-postgres cargo bench`")?;
+    let server = std::env::var("REVOLVE_TEST_POSTGRES")
+        .context("run this as `.ci/with-postgres cargo bench --bench ledger`")?;
     let mut engines = Vec::new();
     let mut cases = Vec::new();
     for word in std::env::args().skip(1).filter(|word| word != "--bench") {

@@ -7,7 +7,6 @@ use super::levy;
 use super::purchase::{EntryStamp, Purchase};
 use super::state::Halt;
 use crate::credit::model::adjustment::AdjustmentReason;
-use crate::credit::model::amendments::Amendments;
 use crate::credit::model::dispute::{Dispute, DisputeStatus, DisputeTransition, NewDispute};
 use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::EntryType;
@@ -26,8 +25,7 @@ pub fn open(draft: &mut Draft, token: Option<Token>, asked: &NewDispute) -> Resu
         );
     }
     let mut purchase = Purchase::of(draft, clearing)?;
-    let Amendments { disputed, won, conceded, .. } = purchase.amendments.body;
-    let most = purchase.remainder().min(clearing.amount - disputed - won - conceded);
+    let most = purchase.remainder().min(purchase.charged());
     if !most.is_positive() {
         return Err(
             Refusal::invalid("amount", "exceeds the clearing, of which nothing is left to dispute").into()

@@ -197,7 +197,7 @@ impl<'a> Purchase<'a> {
     }
 
     /// What counts on the purchase's own day, which is all that no open or won dispute has taken out.
-    fn charged(&self) -> Money {
+    pub fn charged(&self) -> Money {
         let Amendments { disputed, won, conceded, .. } = self.amendments.body;
         (self.entry.amount - disputed - won - conceded).at_least_zero()
     }

@@ -22,10 +22,12 @@ pub struct ApiKey {
     secret: String,
 }
 
-/// Each role may do all that the roles before it may.
+/// From `Read` on, each role may do all that the roles before it may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Display, EnumString, clap::ValueEnum)]
 #[strum(serialize_all = "lowercase")]
 pub enum Role {
+    /// A card processor's key, which can use the two gateway routes and nothing else.
+    Gateway,
     Read,
     Write,
     Admin,
@@ -51,6 +53,16 @@ pub struct Caller {
 tokio::task_local! {
     // The caller travels with the task, like a tracing span, so that no handler can forget to pass it on.
     static CALLER: Option<Caller>;
+}
+
+impl Role {
+    pub fn allows(self, needed: Self) -> bool {
+        match needed {
+            // The gateway's routes write, so a key that can only read must not use them.
+            Self::Gateway => self != Self::Read,
+            _ => self >= needed,
+        }
+    }
 }
 
 impl Caller {

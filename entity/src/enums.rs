@@ -28,6 +28,8 @@ pub enum KeyRole {
     #[default]
     #[sea_orm(string_value = "read")]
     Read,
+    #[sea_orm(string_value = "gateway")]
+    Gateway,
     #[sea_orm(string_value = "write")]
     Write,
     #[sea_orm(string_value = "admin")]

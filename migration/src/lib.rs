@@ -12,6 +12,13 @@ impl MigratorTrait for Migrator {
         vec![
             Box::new(Script { name: "0001_credit_ledger", sql: include_str!("0001_credit_ledger.sql") }),
             Box::new(Script { name: "0002_billing_facts", sql: include_str!("0002_billing_facts.sql") }),
+            Box::new(Script { name: "0003_gateway", sql: include_str!("0003_gateway.sql") }),
+            Box::new(Script { name: "0004_transactions", sql: include_str!("0004_transactions.sql") }),
+            Box::new(Script {
+                name: "0005_recorded_settings",
+                sql: include_str!("0005_recorded_settings.sql"),
+            }),
+            Box::new(Script { name: "0006_access", sql: include_str!("0006_access.sql") }),
         ]
     }
 }

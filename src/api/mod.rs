@@ -2,6 +2,7 @@
 
 mod alpaca;
 mod feed;
+mod gateway;
 mod http;
 mod jack_henry;
 mod marqeta;
@@ -100,6 +101,7 @@ fn routes(is_sandbox: bool) -> Vec<Route> {
     let sandbox_routes = if is_sandbox { sandbox::routes() } else { Vec::new() };
     [
         marqeta::routes(),
+        gateway::routes(),
         feed::routes(),
         sandbox_routes,
         alpaca::routes(),

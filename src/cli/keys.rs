@@ -43,10 +43,10 @@ pub async fn run(settings: Settings, keys: Keys) -> Result<ExitCode> {
                 say!("Revoked {id}.");
             }
             Keys::List => {
-                say!("{:<36} {:<5} {:<24} Revoked", "Id", "Role", "Created");
+                say!("{:<36} {:<7} {:<24} Revoked", "Id", "Role", "Created");
                 for key in engine.store().api_keys().await? {
                     let revoked = key.revoked_at.map_or("no".to_owned(), |at| at.to_string());
-                    say!("{:<36} {:<5} {} {revoked}", key.id.as_str(), key.role, key.created_at);
+                    say!("{:<36} {:<7} {} {revoked}", key.id.as_str(), key.role, key.created_at);
                 }
                 return Ok(ExitCode::SUCCESS);
             }

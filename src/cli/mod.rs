@@ -15,21 +15,19 @@ mod import;
 mod keys;
 mod recompute;
 mod serve;
+mod start;
 mod verify;
 
 use std::fmt;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::{Args, Parser};
-use tracing_subscriber::EnvFilter;
 
-use crate::engine::{Engine, Policies, Workload};
+use self::start::{open, with_engine};
 use crate::limits::CLOCK_YEARS;
-use crate::settings::{LogFormat, Settings};
-use crate::store::{Opening, Store};
 use crate::values::clock::Timestamp;
 
 /// The exit code of a command that could not run at all. Exit code 1 is for one that ran and found a fault.
@@ -79,7 +77,12 @@ enum Cli {
         export: export::Export,
     },
     /// Check every entry's hash and rebuild every balance from the journal; exit 1 on a difference
-    Verify(Common),
+    Verify {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        options: verify::Options,
+    },
     /// Correct the interest, fees and sanctions that an earlier release got wrong
     Recompute {
         #[command(flatten)]
@@ -143,27 +146,7 @@ async fn dispatch(cli: Cli) -> Result<ExitCode> {
         Cli::Backup { common, file } => backup::run(common.start(None)?, &file).await,
         Cli::Keys { common, keys } => keys::run(common.start(None)?, keys).await,
         Cli::Recompute { common, options } => recompute::run(common.start(None)?, options).await,
-        Cli::Verify(common) => verify::run(common.start(None)?).await,
-    }
-}
-
-impl Common {
-    /// Reads the settings and starts the log.
-    fn start(&self, listen: Option<&str>) -> Result<Settings> {
-        let variables = std::env::vars_os()
-            .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-        let flags = [("database", self.database.as_deref()), ("listen", listen)];
-        let settings = Settings::load(self.config.as_deref(), variables, &flags)?;
-        // A line that cannot be written, as on a full disk, is dropped.
-        let log = tracing_subscriber::fmt()
-            .log_internal_errors(false)
-            .with_env_filter(EnvFilter::try_new(&settings.log).context("the setting `log` is wrong")?)
-            .with_writer(io::stderr);
-        match settings.log_format {
-            LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).init(),
-            LogFormat::Json => log.json().flatten_event(true).with_span_list(false).init(),
-        }
-        Ok(settings)
+        Cli::Verify { common, options } => verify::run(common.start(None)?, options).await,
     }
 }
 
@@ -176,31 +159,6 @@ fn sandbox_start(text: &str) -> Result<Timestamp> {
         CLOCK_YEARS.end()
     );
     Ok(start)
-}
-
-async fn open(settings: &Settings, opening: Opening) -> Result<Store> {
-    let opened = async {
-        let store = Store::open(&settings.database, opening).await?;
-        store.upgrade_accounts(&settings.credit).await.map(|()| store)
-    };
-    opened.await.with_context(|| format!("cannot open {}", settings.database))
-}
-
-/// Runs `work` on an engine, then lets it finish what is queued and closes the database.
-async fn with_engine<T>(
-    settings: &Settings,
-    opening: Opening,
-    workload: Workload,
-    work: impl AsyncFnOnce(&Engine) -> Result<T>,
-) -> Result<T> {
-    let engine = Engine::start(
-        open(settings, opening).await?,
-        Policies { credit: settings.credit.clone(), journals: settings.journals.clone() },
-        workload,
-    );
-    let result = work(&engine).await;
-    engine.stop().await;
-    result
 }
 
 fn print_line(line: fmt::Arguments) {

@@ -8,8 +8,12 @@ use crate::settings::Settings;
 use crate::store::{Opening, Verification};
 use crate::values::money::Money;
 
-pub async fn run(settings: Settings) -> Result<ExitCode> {
-    let store = super::open(&settings, Opening::Existing).await?;
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Options {}
+
+pub async fn run(settings: Settings, _: Options) -> Result<ExitCode> {
+    let store = super::open(&settings, Opening::ReadOnly).await?;
     let mut differences = 0_u64;
     let mut findings = 0_u64;
     let Verification { accounts, entries, statements, trial_balance } = store

@@ -22,7 +22,7 @@ use crate::webhooks::DeliveryPolicy;
 
 const DEFAULTS: &str = include_str!("../../config/default.toml");
 const PREFIX: &str = "REVOLVE_";
-const TOP_LEVEL_NAMES: [&str; 11] = [
+const TOP_LEVEL_NAMES: [&str; 12] = [
     "DATABASE",
     "LISTEN",
     "API_KEY",
@@ -34,6 +34,7 @@ const TOP_LEVEL_NAMES: [&str; 11] = [
     "CREDIT",
     "JOURNALS",
     "WEBHOOKS",
+    "GATEWAY",
 ];
 
 #[derive(Clone, Deserialize)]
@@ -51,6 +52,8 @@ pub struct Settings {
     pub journals: BrokeragePolicy,
     pub webhooks: DeliveryPolicy,
     #[serde(default)]
+    pub gateway: Gateway,
+    #[serde(default)]
     pub products: Products,
 }
 
@@ -61,6 +64,14 @@ pub struct Issuer {
     pub name: Text,
     #[serde(default)]
     pub address: Vec<Text>,
+}
+
+/// How a card processor's messages are checked.
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Gateway {
+    /// The secret with which the processor signs its webhooks.
+    pub webhook_secret: Option<String>,
 }
 
 #[derive(Clone, Copy, Deserialize)]

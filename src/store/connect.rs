@@ -28,6 +28,8 @@ pub enum Opening {
     /// The database must exist, so that a job on a mistyped path cannot report that all is well with an empty
     /// ledger.
     Existing,
+    /// The database must exist, and the caller will write nothing.
+    ReadOnly,
     /// Creates a live database if there is none. An existing sandbox stays a sandbox.
     OrCreateLive,
     /// Creates a sandbox at this time if there is no database. An existing sandbox keeps its own clock.
@@ -36,7 +38,8 @@ pub enum Opening {
 
 impl Store {
     pub async fn open(location: &Location, opening: Opening) -> Result<Self> {
-        if matches!((location, opening), (Location::Sqlite(path), Opening::Existing) if !path.exists()) {
+        if matches!((location, opening), (Location::Sqlite(path), Opening::Existing | Opening::ReadOnly) if !path.exists())
+        {
             return Err(StoreError::Missing);
         }
         let (writer, reader) = location.connectors()?;

@@ -31,7 +31,7 @@ macro_rules! same_variants {
 same_variants!(AccountStatus, stored::AccountStatus:
     Unactivated, Active, Suspended, Terminated, ChargeOff);
 same_variants!(Role, stored::KeyRole:
-    Read, Write, Admin);
+    Gateway, Read, Write, Admin);
 same_variants!(DeliveryStatus, stored::DeliveryStatus:
     Pending, Delivered, Failed);
 same_variants!(JournalStatus, stored::JournalStatus:

@@ -19,7 +19,7 @@ pub(super) async fn establish(migrating: &DatabaseTransaction, opening: Opening)
             return Err(StoreError::Live);
         }
         (Some(row), _) => return Ok(row.sandbox_clock.is_some()),
-        (None, Opening::Existing) => return Err(StoreError::Missing),
+        (None, Opening::Existing | Opening::ReadOnly) => return Err(StoreError::Missing),
         (None, Opening::OrCreateLive) => None,
         (None, Opening::OrCreateSandbox(now)) => Some(now.micros()),
     };

@@ -49,7 +49,7 @@ impl Authenticator {
         let unknown = || ApiError::new(StatusCode::UNAUTHORIZED, message).at("Authorization");
         let key = offered_key(headers).ok_or_else(unknown)?;
         let role = self.keys.role_of(&key).await?.ok_or_else(unknown)?;
-        if role < needed {
+        if !role.allows(needed) {
             return Err(ApiError::forbidden(role, needed));
         }
         self.check_rate(&key.id).map(|()| key.id)

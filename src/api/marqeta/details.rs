@@ -1,8 +1,8 @@
 //! An entry's `detail_object`: the resource behind the entry, in its current state.
 
-use super::card_events::TransactionOut;
 use super::interest::InterestOut;
 use super::records;
+use super::transactions::TransactionOut;
 use crate::credit::model::entry::{Detail, Entry};
 use crate::credit::model::record::{Record, map_shown};
 use crate::credit::model::transaction::Authorization;

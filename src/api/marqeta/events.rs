@@ -11,11 +11,11 @@ use serde::Serialize;
 use serde_with::skip_serializing_none;
 
 use super::Currency;
-use super::card_events::TransactionOut;
 use super::details;
 use super::details::DetailOut;
 use super::entries::{EntryOut, Expansion, View};
 use super::statements::StatementOut;
+use super::transactions::TransactionOut;
 use crate::api::http::extract::Path;
 use crate::api::payloads::raw;
 use crate::api::{ApiError, Reply};

@@ -22,6 +22,7 @@ mod records;
 mod refunds;
 mod rewards;
 mod statements;
+mod transactions;
 mod transfers;
 mod transitions;
 mod usages;

@@ -128,6 +128,7 @@ pub fn open(
             requested: None,
             last_transition: None,
             has_disputes: false,
+            has_early_events: false,
             first_card: None,
         }),
         terms: Arc::new(terms),

@@ -66,6 +66,10 @@ pub struct Profile {
     pub last_transition: Option<Token>,
     /// If this is false, a listing of the account's entries can skip the search for disputes.
     pub has_disputes: bool,
+    /// Whether a processor has ever reported an event before the one that it follows. Until then, a new event
+    /// need not look for what has gone ahead of it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_early_events: bool,
     /// The account's first card. An entry that no card made carries this card's token.
     pub first_card: Option<Token>,
 }

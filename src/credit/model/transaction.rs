@@ -1,5 +1,6 @@
 //! Card events as the network sees them, and the authorizations that they leave open.
 
+use chrono::NaiveDate;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
@@ -42,7 +43,12 @@ pub enum TransactionState {
 pub enum DeclineReason {
     AccountNotActive,
     CardNotActive,
+    CardSuspended,
     InsufficientCredit,
+    /// The processor declined it, for the reason in [`CardDetail::response`] if it gave one.
+    ByProcessor,
+    /// The processor gave it the state ERROR.
+    ProcessorError,
 }
 
 #[skip_serializing_none]
@@ -56,6 +62,23 @@ pub struct CardDetail {
     pub merchant: Option<Merchant>,
     pub network: Option<Text>,
     pub original_currency: Option<OriginalCurrency>,
+    /// The part of the amount that was handed over in cash at the till.
+    pub cash_back_amount: Option<Money>,
+    /// The transaction's own amount, where the processor asked to fund another.
+    pub request_amount: Option<Money>,
+    /// The day on which the network settles it, if the processor has said so.
+    pub settlement_date: Option<NaiveDate>,
+    /// Who approved it in the issuer's place, as the processor names them.
+    pub standin_approved_by: Option<Text>,
+    /// The processor's reason for declining it.
+    pub response: Option<ProcessorResponse>,
+}
+
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ProcessorResponse {
+    pub code: Option<Text>,
+    pub memo: Option<Text>,
 }
 
 #[skip_serializing_none]

@@ -1,0 +1,1 @@
+//! A processor's event that could not be posted.

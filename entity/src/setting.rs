@@ -1,0 +1,1 @@
+//! One recorded value of a setting.

@@ -1,0 +1,1 @@
+//! A digest of every account's hashes.

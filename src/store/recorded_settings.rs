@@ -1,0 +1,1 @@
+//! The settings that change what a holder is billed.

@@ -1,0 +1,1 @@
+//! Listing card transactions.

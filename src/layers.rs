@@ -16,7 +16,7 @@ const LAYERS: &[&[&str]] = &[
     &["engine"],
     &["store"],
     &["settings"],
-    &["webhooks"],
+    &["webhooks", "processor"],
     &["credit::audit", "credit::upgrade"],
     &["credit::commands"],
     &["credit::billing"],

@@ -16,6 +16,7 @@ mod keys;
 mod layers;
 mod limits;
 mod metrics;
+mod processor;
 mod settings;
 mod store;
 mod values;

@@ -23,6 +23,8 @@ pub const BALANCE_MAX: Money = Money::from_dollars(10_000_000_000_000);
 pub const ENTRIES_PER_ACCOUNT_MAX: i64 = 99_000_000;
 pub const SCHEDULE_STEPS_MAX: usize = 200;
 pub const AUTHORIZATION_HOLD_DAYS_MAX: u32 = 365;
+/// How many events of one card chain are kept in their order, or searched for its clearings.
+pub const CHAIN_STEPS_MAX: usize = 100;
 pub const INDEX_RATES_MAX: usize = 10_000;
 /// How many billing cycles back an impact time may lie.
 pub const REPLAY_CYCLES_MAX: u32 = 24;
@@ -88,6 +90,15 @@ pub const SWEEP_ACCOUNTS_MAX: usize = 4096;
 pub const SWEEP_ACCOUNTS_CONTENDED_MAX: usize = 12;
 pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
+
+// The gateway
+
+/// Marqeta gives up on a JIT request after 3 seconds. One that has waited this long is not decided, since its hold
+/// would be false.
+pub const JIT_QUEUE_WAIT_MAX: Duration = Duration::from_millis(2000);
+/// A JIT request is answered within this time, whatever the database does.
+pub const JIT_ANSWER_WAIT_MAX: Duration = Duration::from_millis(2700);
+pub const EVENTS_PER_ENVELOPE_MAX: usize = 1000;
 
 // Journals
 

@@ -13,16 +13,18 @@ use crate::brokerage::BrokeragePolicy;
 use crate::brokerage::command::BrokerageCommand;
 use crate::brokerage::state::{BrokerageContext, BrokerageState, CardPayment};
 use crate::credit::commands::account;
+use crate::credit::commands::card_event::{CardEvent, Channel, Likeness};
 use crate::credit::commands::command::{Action, Command, Outcome};
 use crate::credit::commands::state::{AccountState, Context, Halt};
 use crate::credit::model::payment::{NewPayment, PaymentMethod, PaymentStatus, PaymentTransition};
 use crate::credit::model::rates::IndexRate;
-use crate::credit::model::record::RecordKey;
+use crate::credit::model::record::{Kind, RecordKey};
 use crate::keys::Caller;
+use crate::limits::JIT_QUEUE_WAIT_MAX;
 use crate::store::{Claim, ClaimKey, Encoded, FirstAnswer, Located, Saved, Unsaved};
 use crate::values::clock::Timestamp;
 use crate::values::ledger::AccountId;
-use crate::values::refusal::Refusal;
+use crate::values::refusal::{Reason, Refusal};
 use crate::values::text::Token;
 
 pub struct Batch {
@@ -58,6 +60,23 @@ fn execute(state: &mut AccountState, command: &Command, context: &Context) -> Re
     })
 }
 
+impl Job {
+    fn card_event(&self) -> Option<(&Command, &CardEvent)> {
+        match &self.request.command {
+            AnyCommand::Credit(command @ Command { action: Action::CardEvent(event), .. }) => {
+                Some((command, event))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether it is a JIT request whose answer would come after the processor has given up.
+    fn is_abandoned(&self) -> bool {
+        self.card_event().is_some_and(|(_, event)| event.channel == Channel::Jit)
+            && self.queued_at.elapsed() > JIT_QUEUE_WAIT_MAX
+    }
+}
+
 impl Batch {
     pub fn decide(&mut self, job: &Job, policies: &Policies) -> Result<Decided, Stop> {
         let index_rates = Arc::clone(&self.index_rates);
@@ -68,10 +87,17 @@ impl Batch {
             new_token: &Token::generate,
             author: job.caller.as_ref().map(|caller| &caller.key_id),
         };
-        let earlier = idempotency::earlier(&self.claims, &job.request, job.fingerprint.as_deref())?;
+        let likeness = self.likeness(job)?;
+        if let (Some(Likeness::Overruled), AnyCommand::Credit(command)) = (likeness, &job.request.command) {
+            return self.overrule(job, command, &context);
+        }
+        let is_same_event = likeness == Some(Likeness::Same);
+        let earlier =
+            idempotency::earlier(&self.claims, &job.request, job.fingerprint.as_deref(), is_same_event)?;
         let is_repeat = earlier.is_some();
         let answer = match (earlier, &job.request.command) {
             (Some(earlier), _) => earlier,
+            (None, _) if job.is_abandoned() => return Err(Failure::Overloaded.into()),
             (None, AnyCommand::Credit(command)) => self.decide_card(command, &context)?,
             (None, AnyCommand::Brokerage(command)) => {
                 self.decide_journal(command, &policies.journals, &context)?
@@ -88,6 +114,50 @@ impl Batch {
             self.writes.push((caller.clone(), answer.token().cloned()));
         }
         Ok(Decided { answer, is_repeat })
+    }
+
+    /// Compares a card event with the one that has its token already, unless the two are alike to the letter.
+    fn likeness(&mut self, job: &Job) -> Result<Option<Likeness>, Refusal> {
+        let Some((command, event)) = job.card_event() else { return Ok(None) };
+        let claim =
+            command.token.as_ref().and_then(|it| self.claims.get(&ClaimKey::Token(Kind::Entry, it.clone())));
+        let Some(first) =
+            claim.cloned().flatten().filter(|it| Some(&it.fingerprint) != job.fingerprint.as_ref())
+        else {
+            return Ok(None);
+        };
+        let Answer::Credit(owner, Outcome::Transaction(transaction)) = &first.answer else { return Ok(None) };
+        let account = self.state(command).ok().map(|state| state.account()).filter(|it| it.token == *owner);
+        match account
+            .map_or(Likeness::Differs("card_token"), |it| event.compared_with(transaction, it.zone()))
+        {
+            Likeness::Differs(field) => {
+                let rule =
+                    format!("was already used for a different request, whose {field} was not the same");
+                Err(Refusal::new(Reason::KeyReused, "token", rule))
+            }
+            likeness => Ok(Some(likeness)),
+        }
+    }
+
+    /// Follows a processor that has decided otherwise than Revolve did. An approval takes the token over from
+    /// its decline, and answers from then on.
+    fn overrule(&mut self, job: &Job, command: &Command, context: &Context) -> Result<Decided, Stop> {
+        let mut command = command.clone();
+        let mut is_approval = false;
+        if let Action::CardEvent(event) = &mut command.action {
+            event.overrules = true;
+            is_approval = event.declined_for().is_none();
+        }
+        let answer = self.decide_card(&command, context)?;
+        if let Some((token, fingerprint)) = command.token.zip(job.fingerprint.clone()).filter(|_| is_approval)
+        {
+            let key = ClaimKey::Token(Kind::Entry, token);
+            let first = Arc::new(FirstAnswer { fingerprint, answer: answer.clone() });
+            self.claims.insert(key.clone(), Some(Arc::clone(&first)));
+            self.new_claims.push((key, first));
+        }
+        Ok(Decided { answer, is_repeat: false })
     }
 
     fn decide_card(&mut self, command: &Command, context: &Context) -> Result<Answer, Stop> {

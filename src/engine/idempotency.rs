@@ -38,14 +38,18 @@ pub fn fingerprint(request: &Request) -> Option<String> {
 }
 
 /// The answer to the same command made earlier, or a refusal if another request has used one of its keys.
+///
+/// `is_same_event` says that the request's token is that of the same card event, though in other words.
 pub fn earlier(
     claims: &HashMap<ClaimKey, Claim>,
     request: &Request,
     fingerprint: Option<&str>,
+    is_same_event: bool,
 ) -> Result<Option<Answer>, Refusal> {
     let used = keys(request).filter_map(|key| {
         let first = claims.get(&key)?.as_deref();
-        Some((key, first.map(|first| (first.fingerprint.as_str(), &first.answer))))
+        let as_repeat = fingerprint.filter(|_| is_same_event && matches!(key, ClaimKey::Token(..)));
+        Some((key, first.map(|first| (as_repeat.unwrap_or(&first.fingerprint), &first.answer))))
     });
     recognize(used, fingerprint).map(Option::<&Answer>::cloned)
 }

@@ -13,7 +13,7 @@ use crate::brokerage::command::BrokerageOutcome;
 use crate::credit::commands::command::Outcome;
 use crate::credit::model::entry::Detail;
 use crate::credit::model::record::Kind;
-use crate::credit::model::transaction::{Transaction, TransactionState};
+use crate::credit::model::transaction::Transaction;
 use crate::values::ledger::AccountId;
 use crate::values::text::{Text, Token};
 
@@ -26,8 +26,8 @@ pub enum ClaimKey {
     ClientRequest(Token, Token),
 }
 
-/// The first answer given under a key. It is `None` where the engine generated the token, so that no request can be
-/// a repeat.
+/// The first answer given under a key. It is `None` where the engine generated the token of anything but a card
+/// event, so that no request can be a repeat.
 pub type Claim = Option<Arc<FirstAnswer>>;
 
 pub struct FirstAnswer {
@@ -49,7 +49,7 @@ pub enum Answer {
 impl Answer {
     /// Whether this answers a card event that was not declined, and so made an entry.
     pub fn is_entry(&self) -> bool {
-        matches!(self, Self::Credit(_, Outcome::Transaction(it)) if !matches!(it.state, TransactionState::Declined(_)))
+        matches!(self, Self::Credit(_, Outcome::Transaction(it)) if !it.is_declined())
     }
 
     /// The token of what was made or changed. For a batch of journals, it is that of the first.
@@ -90,16 +90,16 @@ async fn find(connection: &Database, keys: HashSet<ClaimKey>) -> Result<HashMap<
             row.answer,
             row.position.and_then(|sequence| posted.remove(&(row.account_id, sequence))),
         ) {
-            (Some(state), Some((account, transaction))) => {
-                let then = Transaction { state: rows::from_json(&state)?, ..transaction };
+            (state, Some((account, transaction))) => {
+                let state = state.as_deref().map(rows::from_json).transpose()?.unwrap_or(transaction.state);
+                let then = Transaction { state, ..transaction };
                 Some(Answer::Credit(account, Outcome::Transaction(Box::new(then))))
             }
             (answer, _) => answer.as_deref().map(rows::from_json).transpose()?,
         };
-        let first = row
-            .fingerprint
-            .zip(answer)
-            .map(|(fingerprint, answer)| Arc::new(FirstAnswer { fingerprint, answer }));
+        // A card event whose token the engine chose has no fingerprint, but can come again by its facts.
+        let fingerprint = row.fingerprint.unwrap_or_default();
+        let first = answer.map(|answer| Arc::new(FirstAnswer { fingerprint, answer }));
         claims.extend(keys.get(&(&*row.kind, Cow::from(&row.token))).map(|key| ((*key).clone(), first)));
     }
     Ok(claims)
@@ -110,9 +110,9 @@ async fn card_transactions(
     connection: &Database,
     claims: &[token::Model],
 ) -> Result<HashMap<(i64, i64), (Token, Transaction)>> {
-    let answered = claims.iter().filter(|row| row.answer.is_some());
+    let of_entries = claims.iter().filter(|row| &*row.kind == <&str>::from(Kind::Entry));
     let keys: Vec<_> =
-        answered.filter_map(|row| Some([row.account_id.into(), row.position?.into()])).collect();
+        of_entries.filter_map(|row| Some([row.account_id.into(), row.position?.into()])).collect();
     let entries = bulk::find::<entry::Entity, _>(connection, keys).await?;
     let accounts =
         read::account_tokens(connection, entries.iter().map(|row| row.account_id).collect()).await?;
@@ -146,8 +146,8 @@ impl WriteTransaction {
 }
 
 /// Makes the rows of new tokens and keys. They are sorted, so that two commits that race for the same tokens cannot
-/// deadlock.
-pub(super) fn token_rows(unsaved: &Unsaved) -> Vec<token::Model> {
+/// deadlock. The second list replaces the rows of declines that have been overruled.
+pub(super) fn token_rows(unsaved: &Unsaved) -> (Vec<token::Model>, Vec<token::Model>) {
     let row = |(kind, token): (&str, Cow<str>),
                account: AccountId,
                position: Option<i64>,
@@ -162,23 +162,26 @@ pub(super) fn token_rows(unsaved: &Unsaved) -> Vec<token::Model> {
         token::Model { kind, token, account_id: account.0, position, fingerprint, answer }
     };
     let of_cards = unsaved.states.iter().flat_map(|(account, changes)| {
-        changes.new_tokens().map(|(kind, token, position)| (kind, token, account.id, position))
+        changes.new_tokens().map(|(kind, token, position)| {
+            (kind, token, account.id, position, kind == Kind::Entry && changes.takes_over(token))
+        })
     });
     let brokerage = &unsaved.brokerage;
     let of_cash = brokerage
         .opened
         .iter()
-        .map(|token| (Kind::CashAccount, token, brokerage.changed.accounts[token].id, None));
+        .map(|token| (Kind::CashAccount, token, brokerage.changed.accounts[token].id, None, false));
     let mut claims: HashMap<_, _> =
         unsaved.claims.iter().map(|(key, first)| (key.columns(), &**first)).collect();
     let mut tokens = Vec::with_capacity(claims.len());
-    for (kind, token, account, position) in of_cards.chain(of_cash) {
+    let mut taken_over = Vec::new();
+    for (kind, token, account, position, is_taken_over) in of_cards.chain(of_cash) {
         let key = (kind.into(), token.as_str().into());
         let first = claims.remove(&key);
-        tokens.push(row(key, account, position, first));
+        if is_taken_over { &mut taken_over } else { &mut tokens }.push(row(key, account, position, first));
     }
     // A key that is not a token belongs to no account.
     tokens.extend(claims.into_iter().map(|(key, first)| row(key, AccountId(0), None, Some(first))));
     tokens.sort_unstable_by(|one, other| (&one.kind, &one.token).cmp(&(&other.kind, &other.token)));
-    tokens
+    (tokens, taken_over)
 }

@@ -15,7 +15,7 @@ mod dry_run;
 mod entries;
 mod enums;
 mod error;
-pub mod exceptions;
+mod exceptions;
 mod index_rates;
 mod installation;
 mod keys;

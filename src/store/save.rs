@@ -32,6 +32,7 @@ pub struct Unsaved<'a> {
 #[derive(Default)]
 pub struct Encoded {
     tokens: Vec<token::Model>,
+    tokens_taken_over: Vec<token::Model>,
     /// Accounts of which only the balances are to be written.
     posted_to: Vec<account::Model>,
     changed: Vec<account::Model>,
@@ -114,6 +115,8 @@ impl WriteTransaction {
 
         // Tokens come first, so that a race for one is lost before anything else is written.
         bulk::insert(transaction, tokens).await?;
+        let of_claims = [token::Column::Position, token::Column::Fingerprint, token::Column::Answer];
+        bulk::upsert(transaction, encoded.tokens_taken_over, &of_claims).await?;
         bulk::upsert(transaction, posted_to, &of_postings).await?;
         bulk::upsert(transaction, changed, &all).await?;
         bulk::upsert(transaction, records, &of_records).await?;
@@ -168,8 +171,10 @@ impl Encoded {
 impl Unsaved<'_> {
     /// Turns the changes into rows, and updates `saved` to what will be stored once they are written.
     pub fn encode(self, saved: &mut HashMap<AccountId, Saved>) -> Encoded {
+        let (tokens, tokens_taken_over) = claims::token_rows(&self);
         let mut encoded = Encoded {
-            tokens: claims::token_rows(&self),
+            tokens,
+            tokens_taken_over,
             entries: Vec::with_capacity(self.states.iter().map(|(_, changes)| changes.entries.len()).sum()),
             movements: self.other_movements(),
             events: self.events(),

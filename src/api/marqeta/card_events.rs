@@ -1,58 +1,80 @@
 //! Card events, with the bodies of Marqeta's simulation API.
 
-use axum::extract::{FromRequestParts, RawPathParams};
+use std::borrow::Cow;
+
+use axum::extract::{FromRequestParts, RawPathParams, State};
 use axum::http::request::Parts;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use chrono::NaiveDate;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::Serialize;
+use serde_json::{Map, Value};
 use serde_with::skip_serializing_none;
 
-use super::Currency;
 use super::transactions::TransactionOut;
 use crate::api::AppState;
+use crate::api::gateway::{BalanceOut, balance};
 use crate::api::http::extract::{Json, Submitter};
 use crate::api::http::parameters::QueryParameters;
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created};
-use crate::credit::commands::card_event::CardEvent;
-use crate::credit::commands::command::{Action, Outcome};
-use crate::credit::model::entry_type::EntryType;
-use crate::credit::model::transaction::{CardDetail, Merchant, OriginalCurrency};
+use crate::credit::commands::card_event::{CardEvent, Channel};
+use crate::credit::commands::command::{Command, Outcome};
+use crate::engine::Engine;
+use crate::processor::{self, FIELDS, Message, Shape};
 use crate::values::clock::Timestamp;
-use crate::values::decimal::Exact;
 use crate::values::money::Money;
 use crate::values::text::{Text, Token};
 
 /// The event that the path names.
 pub struct EventName(CardEvent);
 
-#[derive(Deserialize, JsonSchema)]
-pub struct CardEventIn {
-    token: Option<Token>,
-    card_token: Option<Token>,
-    #[serde(alias = "original_transaction_token")]
-    preceding_related_transaction_token: Option<Token>,
-    amount: Option<Money>,
-    impact_time: Option<Timestamp>,
-    r#final: Option<bool>,
-    force_post: Option<bool>,
-    card_acceptor: Option<Merchant>,
-    network: Option<Text>,
-    currency_conversion: Option<Conversion>,
-    #[serde(rename = "currency_code")]
-    _currency: Option<Currency>,
-}
+/// Describes a body from the reader's own table of fields.
+pub struct CardEventIn;
 
 #[skip_serializing_none]
-#[derive(Serialize, Deserialize, JsonSchema)]
-struct Conversion {
-    original_currency_code: Text,
-    original_amount: Option<Exact>,
-    conversion_rate: Option<Exact>,
-}
-
 #[derive(Serialize, JsonSchema)]
 struct CardEventOut {
     transaction: TransactionOut,
+    /// The answer to a balance inquiry.
+    gpa: Option<BalanceOut>,
+}
+
+impl JsonSchema for CardEventIn {
+    fn schema_name() -> Cow<'static, str> {
+        "CardEventIn".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let mut properties = Map::new();
+        for field in FIELDS {
+            let mut schema = match field.shape {
+                Shape::Amount => Money::json_schema(generator),
+                Shape::Time => Timestamp::json_schema(generator),
+                Shape::Day => {
+                    json_schema!({ "anyOf": [NaiveDate::json_schema(generator), Timestamp::json_schema(generator)] })
+                }
+                Shape::Flag => bool::json_schema(generator),
+                Shape::Token => Token::json_schema(generator),
+                Shape::Text => Text::json_schema(generator),
+                Shape::Object(keys) => {
+                    let key = |key: &&str| {
+                        let schema = match *key {
+                            "network" => json_schema!({ "type": "object" }),
+                            "original_amount" | "conversion_rate" => {
+                                json_schema!({ "type": ["number", "string"] })
+                            }
+                            _ => Text::json_schema(generator),
+                        };
+                        ((*key).to_owned(), Value::from(schema))
+                    };
+                    json_schema!({ "type": "object", "properties": keys.iter().map(key).collect::<Map<_, _>>() })
+                }
+            };
+            schema.insert("description".to_owned(), field.description.into());
+            properties.insert(field.name.to_owned(), schema.into());
+        }
+        json_schema!({ "type": "object", "properties": properties })
+    }
 }
 
 impl QueryParameters for EventName {}
@@ -62,18 +84,20 @@ impl FromRequestParts<AppState> for EventName {
 
     async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
         let path = RawPathParams::from_request_parts(parts, state).await.ok();
-        path.iter()
-            .flatten()
-            .find_map(|(_, name)| CardEvent::named(name))
-            .map(Self)
-            .ok_or_else(|| ApiError::invalid("type", format!("must be one of {}", types().join(", "))))
+        let unknown = || {
+            ApiError::invalid(
+                "type",
+                format!("must be one of {}", Vec::from_iter(CardEvent::names()).join(", ")),
+            )
+        };
+        path.iter().flatten().find_map(|(_, name)| CardEvent::named(name)).map(Self).ok_or_else(unknown)
     }
 }
 
 pub fn routes() -> Vec<Route> {
     let route = |path, summary| {
         Route::post(path, create, summary)
-            .path_among("type", types())
+            .path_among("type", CardEvent::names())
             .takes::<CardEventIn>()
             .creates::<CardEventOut>()
     };
@@ -83,33 +107,20 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-fn types() -> Vec<String> {
-    EntryType::ALL.iter().filter(|it| it.is_card_event()).map(ToString::to_string).collect()
-}
-
-async fn create(submitter: Submitter, EventName(named): EventName, Json(body): Json<CardEventIn>) -> Reply {
-    let event = CardEvent {
-        card_token: body.card_token,
-        amount: body.amount,
-        impact_at: body.impact_time,
-        partial: body.r#final == Some(false),
-        forced: body.force_post == Some(true),
-        detail: CardDetail {
-            preceding: body.preceding_related_transaction_token,
-            merchant: body.card_acceptor,
-            network: body.network,
-            original_currency: body.currency_conversion.map(|conversion| OriginalCurrency {
-                code: conversion.original_currency_code,
-                amount: conversion.original_amount,
-                conversion_rate: conversion.conversion_rate,
-            }),
-            ..named.detail
-        },
-        ..named
-    };
-    let (account, outcome) = submitter.execute(None, body.token, Action::CardEvent(Box::new(event))).await?;
+async fn create(
+    State(engine): State<Engine>,
+    submitter: Submitter,
+    EventName(named): EventName,
+    Json(message): Json<Message>,
+) -> Reply {
+    let is_inquiry = named.is_inquiry;
+    let body = message.only_event()?;
+    let Command { account, token, action } = processor::read_as(body, named, Channel::Direct)?.into();
+    let (account, outcome) = submitter.execute(account, token, action).await?;
     let Outcome::Transaction(transaction) = outcome else {
         return Err(ApiError::internal("a card event returned no transaction"));
     };
-    Ok(created(&CardEventOut { transaction: TransactionOut::new(&account, *transaction) }))
+    let gpa =
+        if is_inquiry && !transaction.is_declined() { Some(balance(&engine, &account).await?) } else { None };
+    Ok(created(&CardEventOut { transaction: TransactionOut::new(&account, *transaction), gpa }))
 }

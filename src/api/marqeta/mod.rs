@@ -32,6 +32,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::accounts::opening;
+pub use self::card_events::CardEventIn;
 pub use self::details::of as entry_detail;
 pub use self::entries::journal_entry_filter as entry_filter;
 pub use self::events::event;

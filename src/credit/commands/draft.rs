@@ -21,7 +21,7 @@ use crate::credit::model::policy::Policy;
 use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::{Kind, Record, RecordKey, Resource};
 use crate::credit::model::statement::Statement;
-use crate::credit::model::transaction::Transaction;
+use crate::credit::model::transaction::{Authorization, Awaited, Transaction};
 use crate::limits::TIMED_CREDITS_MAX;
 use crate::values::clock::Timestamp;
 use crate::values::ledger::Ledger;
@@ -72,6 +72,8 @@ pub struct Posting {
     pub amount: Money,
     /// The part of the hold that this entry's chain is responsible for.
     pub held: Money,
+    /// Replaces the type's effect on the hold. A card event gives it, since it may be learned out of its order.
+    pub hold_impact: Option<Money>,
     pub token: Option<Token>,
     pub link: Option<ChainLink>,
     /// If these two are absent, the entry takes the account's first card and its user.
@@ -111,6 +113,7 @@ impl Posting {
             group: entry_type.usual_group(),
             amount,
             held: Money::ZERO,
+            hold_impact: None,
             token: None,
             link: None,
             card_token: None,
@@ -201,9 +204,22 @@ impl<'a> Draft<'a> {
         Ok(self.find_entry(token)?.ok_or_else(|| Refusal::not_found(field, Kind::Entry, token))?)
     }
 
-    /// A decline has the token that its entry would have had.
+    /// A decline has the token that its entry would have had. One that a processor has overruled does not count.
     pub fn find_decline(&self, token: &Token) -> Result<Option<Record<Transaction>>, Halt> {
-        if self.state.entry(token).is_some() { Ok(None) } else { self.find(token) }
+        if self.state.entry(token).is_some() {
+            return Ok(None);
+        }
+        Ok(self.find::<Transaction>(token)?.filter(|it| it.is_declined()))
+    }
+
+    /// The chain that has this token, or the one that has taken it over.
+    pub fn find_authorization(&self, token: &Token) -> Result<Option<Record<Authorization>>, Halt> {
+        let mut found = self.find::<Authorization>(token)?;
+        // A chain is joined once, and only to one that has not been, so this ends.
+        while let Some(Awaited::JoinedTo(other)) = found.as_ref().and_then(|it| it.awaited.clone()) {
+            found = self.find(&other)?;
+        }
+        Ok(found)
     }
 
     pub fn find<T: Resource>(&self, token: &Token) -> Result<Option<Record<T>>, Halt> {
@@ -321,7 +337,7 @@ impl Draft<'_> {
     pub fn post(&mut self, posting: Posting) -> Entry {
         let Posting { entry_type, amount, held, .. } = posting;
         let balance_impact = entry_type.balance_impact(amount, held);
-        let hold_impact = entry_type.hold_impact(amount, held);
+        let hold_impact = posting.hold_impact.unwrap_or_else(|| entry_type.hold_impact(amount, held));
         let token = posting.token.unwrap_or_else(|| self.new_token());
         let account = &mut self.account;
         // After a charge-off, what pays the debt is a recovery, and what is paid beyond it is owed to the holder.

@@ -99,8 +99,7 @@ impl DueWork<'_> {
             Self::Record(record) => match record.timed().expect("only a timed record has a due time") {
                 // These two move only the hold, so there is nothing to compute.
                 Timed::Authorization(body) => {
-                    card_event::expire(draft, record.with_body(body.clone()), at);
-                    return Ok(());
+                    return card_event::expire(draft, record.with_body(body.clone()), at);
                 }
                 Timed::Payment(body) => {
                     payment::release_hold(draft, &mut record.with_body(body.clone()), at);

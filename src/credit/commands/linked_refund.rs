@@ -6,16 +6,14 @@ use super::draft::Draft;
 use super::levy;
 use super::purchase::{EntryStamp, Purchase};
 use super::state::Halt;
-use crate::credit::model::activity::{Flow, Placement};
+use crate::credit::model::activity::{Flow, Placement, Portion};
 use crate::credit::model::entry::{ChainLink, Entry};
 use crate::credit::model::entry_type::Group;
 use crate::credit::model::record::Record;
 use crate::credit::model::transaction::Authorization;
+use crate::limits::CHAIN_STEPS_MAX;
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
-
-/// How far to look along a card chain for its clearings.
-const CHAIN_STEPS_MAX: usize = 100;
 
 /// The purchase that a refund is linked to.
 #[derive(Default)]
@@ -34,18 +32,53 @@ impl<'a> Chain<'a> {
             let Some(entry) = next.map(|link| draft.find_entry(&link.related)).transpose()?.flatten() else {
                 break;
             };
-            if entry.entry_type.is_clearing() && chain.clearings.iter().all(|it| it.token != entry.token) {
-                chain.clearings.push(entry);
-            }
+            chain.note(entry);
             next = entry.link.clone();
             if entry.entry_type.usual_group() == Group::Purchase && chain.authorization.is_none() {
                 let Some((_, token)) = entry.record_key() else { continue };
-                chain.authorization = draft.find(token)?;
+                chain.authorization = draft.find_authorization(token)?;
                 // More clearings may come later in the chain, so go on from its end.
                 next = chain.authorization.as_ref().and_then(|it| it.origin.link.clone()).or(next);
             }
         }
+        for token in chain.authorization.clone().iter().flat_map(|it| &it.early_clearings) {
+            draft.find_entry(token)?.into_iter().for_each(|entry| chain.note(entry));
+        }
         Ok(chain)
+    }
+
+    fn note(&mut self, entry: &'a Entry) {
+        if entry.entry_type.is_clearing() && self.clearings.iter().all(|it| it.token != entry.token) {
+            self.clearings.push(entry);
+        }
+    }
+
+    /// Takes back part of a refund, which had counted as `portion` says, from the clearings that it gave back.
+    /// Gives `false` for a refund that is linked to no purchase.
+    pub fn unrefund(&mut self, draft: &mut Draft, portion: Portion, at: Timestamp) -> Result<bool, Halt> {
+        let stamp = EntryStamp::next(draft, at);
+        let mut rest = portion.impact;
+        let is_ahead = portion.position.flow == Flow::UNLINKED_CREDIT;
+        if let Some(authorization) = self.authorization.as_mut().filter(|_| is_ahead) {
+            let share = rest.min(authorization.refunded_ahead);
+            authorization.refunded_ahead -= share;
+            rest -= share;
+            draft.update(authorization);
+        }
+        let mut purchases = Vec::new();
+        for clearing in &self.clearings {
+            purchases.push(Purchase::of(draft, clearing)?);
+        }
+        purchases
+            .sort_by_key(|it| !it.amendments.uncancelled.iter().any(|it| it.position == portion.position));
+        for mut purchase in purchases {
+            let share = rest.min(purchase.amendments.refunded);
+            rest -= share;
+            if share.is_positive() {
+                purchase.unrefund(draft, Portion { impact: share, ..portion }, stamp)?;
+            }
+        }
+        Ok(self.authorization.is_some() || !self.clearings.is_empty())
     }
 
     /// Counts a refund against each clearing in turn, as far as that has not been given back. What is left waits

@@ -1,4 +1,4 @@
-//! The facts that follow a purchase, a withdrawal or a transfer: its refunds, adjustments and disputes.
+//! The facts that follow a purchase, a withdrawal or a transfer: its refunds, reversals, adjustments and disputes.
 //!
 //! They all go through here, so that together they give it back once, with its fees and its cash back.
 
@@ -84,6 +84,46 @@ impl<'a> Purchase<'a> {
         self.note_credit_after_loss(draft, position, amount, stamp.at)?;
         self.give_back(draft, position.on, stamp, |amendments| amendments.refunded += amount)?;
         Ok(placement)
+    }
+
+    /// Takes back a refund that had counted at `position`. The caller counts its reversal there.
+    pub fn unrefund(
+        &mut self,
+        draft: &mut Draft,
+        Portion { position, impact: amount }: Portion,
+        stamp: EntryStamp,
+    ) -> Result<(), Halt> {
+        let uncancelled = &mut self.amendments.uncancelled;
+        if let Some(portion) = uncancelled.iter_mut().rfind(|it| it.position == position) {
+            portion.impact += amount.min(-portion.impact).at_least_zero();
+        } else if self.amendments.conceded.is_positive() {
+            // The refund had cancelled the reversal of a conceded dispute, which stands again.
+            self.amendments.uncancelled.push(Portion { position, impact: amount });
+        }
+        self.amendments.uncancelled.retain(|portion| !portion.impact.is_zero());
+        let credits = &mut draft.period(position.on.cycle)?.credits_after_loss;
+        if let Some(credit) =
+            credits.iter_mut().rfind(|it| it.clearing == self.entry.sequence && it.position == position)
+        {
+            credit.amount = (credit.amount - amount).at_least_zero();
+        }
+        credits.retain(|credit| credit.amount.is_positive());
+        self.give_back(draft, position.on.max(self.placement.on), stamp, |it| it.refunded -= amount)
+    }
+
+    /// The network has undone the amount, so it was never charged, and neither was its share of the fees. Its
+    /// cash back is taken back from the reversal's day, as that of a dispute that is won.
+    pub fn reverse(
+        &mut self,
+        draft: &mut Draft,
+        amount: Money,
+        stamp: EntryStamp,
+    ) -> Result<Placement, Halt> {
+        self.drop_fees(draft, amount)?;
+        let today = draft.day_of(stamp.at)?.max(self.placement.on);
+        self.give_back(draft, today, stamp, |amendments| amendments.reversed += amount)?;
+        self.limit_losses(draft)?;
+        draft.count(self.placement.position(), -amount)
     }
 
     /// `today` is where a debit counts. An adjustment first undoes those of its cycle that went the other way,
@@ -191,15 +231,18 @@ impl<'a> Purchase<'a> {
     fn change_disputed(&mut self, draft: &mut Draft, change: Money) -> Result<(), Halt> {
         self.amendments.disputed += change;
         draft.update(&mut self.amendments);
+        self.limit_losses(draft)
+    }
+
+    fn limit_losses(&self, draft: &mut Draft) -> Result<(), Halt> {
         let losses = &mut draft.period(self.placement.on.cycle)?.losses;
         loss::limit_to_charged(losses, self.entry.sequence, self.charged());
         Ok(())
     }
 
-    /// What counts on the purchase's own day, which is all that no open or won dispute has taken out.
+    /// What counts on the purchase's own day, which is all that no reversal and no open or won dispute has taken out.
     pub fn charged(&self) -> Money {
-        let Amendments { disputed, won, conceded, .. } = self.amendments.body;
-        (self.entry.amount - disputed - won - conceded).at_least_zero()
+        (self.entry.amount - self.amendments.disputed - self.amendments.never_charged()).at_least_zero()
     }
 
     /// Until the close, a lost amount is a balance apart, and a credit for it must lower that balance.
@@ -296,7 +339,7 @@ impl<'a> Purchase<'a> {
 
     /// Takes a further `amount`'s share out of the transaction's own fees (12 CFR 1026.13(e)(1)).
     fn drop_fees(&mut self, draft: &mut Draft, amount: Money) -> Result<(), Halt> {
-        let before = self.amendments.won + self.amendments.conceded;
+        let before = self.amendments.never_charged();
         for fee in &self.placement.fees {
             let left = fee.asked - self.share(fee.asked, before + amount);
             let charge = draft.period(self.placement.on.cycle)?.charge_mut(fee.charge);
@@ -317,10 +360,10 @@ impl<'a> Purchase<'a> {
         Ok(())
     }
 
-    /// What is still asked of one of its fees, after the disputes that were won.
+    /// What is still asked of one of its fees, after its reversals and the disputes that were won.
     pub fn fee_left(&self, charge: ChargeKind) -> Option<Money> {
         let fee = self.placement.fees.iter().find(|fee| fee.charge == charge)?;
-        Some(fee.asked - self.share(fee.asked, self.amendments.won + self.amendments.conceded))
+        Some(fee.asked - self.share(fee.asked, self.amendments.never_charged()))
     }
 
     /// The share of `whole` that goes with `part` of the purchase.

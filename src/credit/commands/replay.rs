@@ -24,8 +24,7 @@ pub fn checked_time(
 ) -> Result<Timestamp, Refusal> {
     let Some(instant) = asked else { return Ok(draft.now) };
     let began_at = draft.account.profile.began_at;
-    let is_recent = || draft.cycle_number_at(instant) + REPLAY_CYCLES_MAX >= draft.cycle().number;
-    if (began_at..=draft.now).contains(&instant) && is_recent() {
+    if (began_at..=draft.now).contains(&instant) && is_recent(draft, instant) {
         return Ok(instant);
     }
     let rule = format!(
@@ -33,6 +32,19 @@ pub fn checked_time(
         draft.now
     );
     Err(Refusal::invalid(field, rule))
+}
+
+/// Brings a processor's time within those that [`checked_time`] allows.
+pub fn nearest_allowed_time(draft: &Draft, instant: Timestamp) -> Timestamp {
+    let mut allowed = instant.max(draft.account.profile.began_at).min(draft.now);
+    while !is_recent(draft, allowed) {
+        allowed = allowed.plus_days(1);
+    }
+    allowed
+}
+
+fn is_recent(draft: &Draft, instant: Timestamp) -> bool {
+    draft.cycle_number_at(instant) + REPLAY_CYCLES_MAX >= draft.cycle().number
 }
 
 /// Brings the journal, the arrears and the status into line with the facts, as of `at`.

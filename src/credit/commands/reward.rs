@@ -71,12 +71,37 @@ pub fn levy_on_unlinked_refund(
     on: CycleDay,
     at: Timestamp,
 ) -> Result<(), Halt> {
-    if let Some(rate) = cash_back_rate(&draft.account, at).filter(|rate| rate.on(refund).is_positive()) {
+    levy_between(draft, Money::ZERO, refund, on, at)
+}
+
+/// Gives the cash back again that `amount` of a refund of `standing` had taken.
+pub fn undo_unlinked_refund(
+    draft: &mut Draft,
+    standing: Money,
+    amount: Money,
+    on: CycleDay,
+    at: Timestamp,
+) -> Result<(), Halt> {
+    levy_between(draft, standing, standing - amount, on, at)
+}
+
+/// Levies the difference that it makes when an unlinked refund goes from one amount to another.
+fn levy_between(
+    draft: &mut Draft,
+    before: Money,
+    after: Money,
+    on: CycleDay,
+    at: Timestamp,
+) -> Result<(), Halt> {
+    let taken = |rate: FeeRate, refund: Money| if refund.is_zero() { refund } else { rate.on(refund) };
+    if let Some(rate) =
+        cash_back_rate(&draft.account, at).filter(|rate| taken(*rate, after) != taken(*rate, before))
+    {
         let asked = LevyRequest {
             levied: Levied::CashBack,
             rate,
-            base: refund,
-            amount: rate.on(refund),
+            base: after - before,
+            amount: taken(rate, after) - taken(rate, before),
             on,
             slice: draft.account.terms.slice(BalanceType::Purchase, Part::Principal, at),
             at,

@@ -9,8 +9,9 @@ use crate::credit::model::entry::{Entry, Posted};
 use crate::credit::model::event::Event;
 use crate::credit::model::policy::Policy;
 use crate::credit::model::rates::IndexRate;
-use crate::credit::model::record::{Kind, Record, RecordKey};
+use crate::credit::model::record::{Kind, Record, RecordKey, Resource};
 use crate::credit::model::statement::Statement;
+use crate::credit::model::transaction::Transaction;
 use crate::limits::CARDS_REMEMBERED_MAX;
 use crate::values::clock::Timestamp;
 use crate::values::ledger::Ledger;
@@ -83,8 +84,24 @@ impl Changes {
             self.entries.iter().map(|Posted { entry, .. }| (Kind::Entry, &entry.token, Some(entry.sequence)));
         let statements =
             self.statements.iter().map(|it| (Kind::Statement, &it.token, Some(it.cycle.number.into())));
-        let others = self.created.iter().filter_map(|(kind, token)| Some((kind.reserved_as()?, token, None)));
+        // A decline that is overruled before it is saved leaves its token to the entry.
+        let others = self
+            .created
+            .iter()
+            .filter(|key| !self.is_overruled(key))
+            .filter_map(|(kind, token)| Some((kind.reserved_as()?, token, None)));
         entries.chain(statements).chain(others)
+    }
+
+    /// Whether an entry takes over this token from a stored decline, which a processor has overruled.
+    pub fn takes_over(&self, token: &Token) -> bool {
+        let key = (Kind::Decline, token.clone());
+        self.is_overruled(&key) && !self.created.contains(&key)
+    }
+
+    fn is_overruled(&self, key: &RecordKey) -> bool {
+        let decline = self.records.get(key).and_then(|record| Transaction::from_body(&record.body));
+        decline.is_some_and(|it| !it.is_declined())
     }
 }
 

@@ -29,6 +29,9 @@ pub struct Amendments {
     /// The amount of the disputes that the merchant ended with a refund.
     #[serde(skip_serializing_if = "Money::is_zero")]
     pub conceded: Money,
+    /// The amount that the network or the processor has undone.
+    #[serde(skip_serializing_if = "Money::is_zero")]
+    pub reversed: Money,
     /// The amount of the refunds that are linked to the entry.
     #[serde(skip_serializing_if = "Money::is_zero")]
     pub refunded: Money,
@@ -54,7 +57,12 @@ impl Amendments {
 
     /// What has been given back for good, leaving out open disputes and refunds still awaited.
     pub fn given_back(&self) -> Money {
-        self.refunded + self.won - self.adjusted
+        self.refunded + self.won + self.reversed - self.adjusted
+    }
+
+    /// What counts as never charged, for good. It takes its share of the entry's fees with it.
+    pub fn never_charged(&self) -> Money {
+        self.won + self.conceded + self.reversed
     }
 
     /// What can still be disputed or adjusted away. Refunds can take it below zero.

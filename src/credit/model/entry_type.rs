@@ -59,6 +59,8 @@ pub enum ChainRole {
     Clears,
     /// The event is authorized and cleared in one message.
     StandsAlone,
+    /// The event takes back one that has posted, as if that had never been made.
+    Undoes,
 }
 
 /// How an entry moves the balance, and the ledger account on the other side of the receivable.
@@ -129,6 +131,7 @@ entry_types! {
     Clearing               "authorization.clearing"                  Purchase Posted  Raises(NetworkSettlement), Releases;
     PinDebitClearing       "pindebit.authorization.clearing"         Purchase Posted  Raises(NetworkSettlement), Releases;
     PinDebit               "pindebit"                                Purchase Posted  Raises(NetworkSettlement), Releases;
+    PinDebitReversal       "pindebit.reversal"                       Purchase Posted  Lowers(NetworkSettlement), Leaves;
 
     RefundAuthorization "refund.authorization"                           Refund Pending Keeps,                     Leaves;
     RefundAdvice        "refund.authorization.advice"                    Refund Pending Keeps,                     Leaves;
@@ -137,6 +140,7 @@ entry_types! {
     RefundClearing      "refund.authorization.clearing"                  Refund Posted  Lowers(NetworkSettlement), Leaves;
     Refund              "refund"                                         Refund Posted  Lowers(NetworkSettlement), Leaves;
     PinDebitRefund      "pindebit.refund"                                Refund Posted  Lowers(NetworkSettlement), Leaves;
+    PinDebitRefundReversal "pindebit.refund.reversal"                    Refund Posted  Raises(NetworkSettlement), Leaves;
 
     CreditAuthorization   "originalcredit.authorization"                           OriginalCredit Pending Keeps,                     Leaves;
     CreditReversal        "originalcredit.authorization.reversal"                  OriginalCredit Pending Keeps,                     Leaves;
@@ -237,6 +241,7 @@ impl EntryType {
             AuthorizationExpiry | RefundExpiry | CreditExpiry => Some(ChainRole::Expires),
             Clearing | PinDebitClearing | RefundClearing | CreditClearing => Some(ChainRole::Clears),
             PinDebit | Refund | PinDebitRefund => Some(ChainRole::StandsAlone),
+            PinDebitReversal | PinDebitRefundReversal => Some(ChainRole::Undoes),
             Payment
             | PaymentCompleted
             | PaymentHeld
@@ -284,7 +289,12 @@ impl EntryType {
 
     /// Whether the type charges a purchase or a withdrawal. Only such entries can be disputed.
     pub fn is_clearing(self) -> bool {
-        self.usual_group() == Group::Purchase && self.status() == Status::Posted
+        matches!(self, Self::Clearing | Self::PinDebitClearing | Self::PinDebit)
+    }
+
+    /// Whether the type credits a merchant's refund.
+    pub fn is_posted_refund(self) -> bool {
+        matches!(self, Self::Refund | Self::RefundClearing | Self::PinDebitRefund)
     }
 
     pub fn status(self) -> Status {

@@ -29,6 +29,7 @@ pub mod reward;
 pub mod schedule;
 pub mod standing;
 pub mod statement;
+pub mod step;
 pub mod terms;
 pub mod transaction;
 pub mod transfer;

@@ -126,6 +126,7 @@ impl SummaryLine {
     fn of(entry: &Entry, counts_adjusted_charges: bool) -> Self {
         let adds_charge = counts_adjusted_charges && entry.balance_impact.is_positive();
         match entry.group {
+            _ if entry.entry_type == EntryType::PinDebitReversal => Self::Credits,
             Group::Purchase | Group::CashAdvance | Group::BalanceTransfer => Self::Purchases,
             Group::Fee => Self::Fees,
             Group::Interest => Self::Interest,

@@ -7,6 +7,8 @@ use serde_with::skip_serializing_none;
 
 use super::entry::{ChainLink, Entry};
 use super::entry_type::{ChainRole, EntryType, Group, Status};
+use super::step::{self, Effect, Step};
+use crate::limits::CHAIN_STEPS_MAX;
 use crate::values::clock::Timestamp;
 use crate::values::decimal::Exact;
 use crate::values::money::Money;
@@ -114,6 +116,33 @@ pub struct Authorization {
     /// What the merchant has refunded of clearings that have not come yet.
     #[serde(default, skip_serializing_if = "Money::is_zero")]
     pub refunded_ahead: Money,
+    /// The chain's events, kept while a processor may still report one that belongs between them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<Step>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lapse: Option<Lapse>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub awaited: Option<Awaited>,
+    /// The clearings that came before the event that they follow, and so are not linked to it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub early_clearings: Vec<Token>,
+}
+
+/// The expiry of a hold. An event that is dated before it and learned after it changes `amount`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Lapse {
+    pub at: Timestamp,
+    /// What was open then.
+    pub amount: Money,
+}
+
+/// Marks a chain whose events came before the one that they follow. Its record has that event's token.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Awaited {
+    NotYet,
+    /// The event came, and belonged to the chain of this token, which took over the steps.
+    JoinedTo(Token),
 }
 
 /// What a card event takes over from the event that it follows.
@@ -130,6 +159,48 @@ pub struct Origin {
 }
 
 impl Authorization {
+    /// A chain in which nothing is open yet.
+    pub fn new(opened_by: EntryType, origin: Origin, expires_at: Option<Timestamp>) -> Self {
+        Self {
+            opened_by,
+            origin,
+            open_amount: Money::ZERO,
+            expires_at,
+            refunded_ahead: Money::ZERO,
+            steps: Vec::new(),
+            lapse: None,
+            awaited: None,
+            early_clearings: Vec::new(),
+        }
+    }
+
+    /// Takes an event that is known to come after all the others.
+    pub fn continue_with(&mut self, effect: Effect) {
+        self.open_amount = effect.on(self.open_amount);
+        self.steps.clear();
+    }
+
+    /// Changes the steps, and opens what they then leave open. `token` is the chain's.
+    pub fn revise(&mut self, token: &Token, change: impl FnOnce(&mut Vec<Step>)) {
+        if self.steps.is_empty() || self.steps.len() >= CHAIN_STEPS_MAX {
+            let is_settled = !self.is_open() && self.lapse.is_none() && self.awaited.is_none();
+            let effect = if is_settled { Effect::FreesAll } else { Effect::Opens(self.open_amount) };
+            self.steps = vec![Step::summary(token, effect)];
+        }
+        change(&mut self.steps);
+        self.open_amount = step::open_amount(&self.steps);
+    }
+
+    /// Whether it was opened for nothing, to verify the card, and nothing has followed.
+    pub fn is_verification(&self) -> bool {
+        matches!(self.steps[..], [Step { effect: Effect::Opens(Money::ZERO), .. }])
+    }
+
+    /// Its expiry, if an event of this time came before it.
+    pub fn lapse_after(&self, at: Timestamp) -> Option<Lapse> {
+        self.lapse.filter(|lapse| at < lapse.at)
+    }
+
     pub fn is_open(&self) -> bool {
         self.open_amount.is_positive()
     }
@@ -146,8 +217,12 @@ impl Authorization {
 
 impl OriginalCurrency {
     pub fn is_foreign(&self) -> bool {
-        // A currency may be named by its letters or by its ISO 4217 number.
-        !["USD", "840"].contains(&self.code.as_str().to_ascii_uppercase().as_str())
+        Self::is_foreign_code(self.code.as_str())
+    }
+
+    /// A currency may be named by its letters or by its ISO 4217 number.
+    pub fn is_foreign_code(code: &str) -> bool {
+        !code.eq_ignore_ascii_case("USD") && code != "840"
     }
 
     /// What a later event of the chain inherits if it names no currency. The amount carries over only if
@@ -158,6 +233,10 @@ impl OriginalCurrency {
 }
 
 impl Transaction {
+    pub fn is_declined(&self) -> bool {
+        matches!(self.state, TransactionState::Declined(_))
+    }
+
     /// The transaction behind a card entry, in the state that its authorization is in now.
     pub fn of(entry: &Entry, detail: &CardDetail, authorization: Option<&Authorization>) -> Option<Self> {
         let is_reversal = entry.entry_type.role() == Some(ChainRole::Reverses);

@@ -1,0 +1,123 @@
+//! Takes the values out of an event's JSON. Each refusal names its field, and `null` is the same as absent.
+
+use std::fmt::Display;
+
+use chrono::{DateTime, NaiveDate, NaiveDateTime};
+use serde_json::Value;
+
+use super::Object;
+use crate::values::clock::{Timestamp, TimestampError};
+use crate::values::decimal::{self, Exact};
+use crate::values::money::Money;
+use crate::values::refusal::Refusal;
+use crate::values::text::{Text, Token};
+
+type Read<T> = Result<Option<T>, Refusal>;
+
+/// An object of an event, with the path that leads to it.
+pub struct Values<'a> {
+    object: &'a Object,
+    path: String,
+}
+
+impl<'a> Values<'a> {
+    pub fn of(object: &'a Object) -> Self {
+        Self { object, path: String::new() }
+    }
+
+    pub fn invalid(&self, name: &str, rule: impl Display) -> Refusal {
+        Refusal::invalid(format!("{}{name}", self.path), rule.to_string())
+    }
+
+    fn get(&self, name: &str) -> Option<&'a Value> {
+        self.object.get(name).filter(|value| !value.is_null())
+    }
+
+    pub fn object(&self, name: &str) -> Read<Self> {
+        match self.get(name) {
+            None => Ok(None),
+            Some(Value::Object(object)) => Ok(Some(Self { object, path: format!("{}{name}.", self.path) })),
+            Some(_) => Err(self.invalid(name, "must be an object")),
+        }
+    }
+
+    fn string(&self, name: &str) -> Read<&'a str> {
+        self.get(name)
+            .map(|value| value.as_str().ok_or_else(|| self.invalid(name, "must be text")))
+            .transpose()
+    }
+
+    /// A processor sends blank text for what it does not know, and some codes as numbers.
+    pub fn word(&self, name: &str) -> Read<&'a str> {
+        match self.get(name) {
+            Some(Value::Number(number)) => Ok(Some(number.as_str())),
+            _ => Ok(self.string(name)?.filter(|text| !text.trim().is_empty())),
+        }
+    }
+
+    pub fn text(&self, name: &str) -> Read<Text> {
+        self.word(name)?
+            .map(|text| text.to_owned().try_into().map_err(|rule| self.invalid(name, rule)))
+            .transpose()
+    }
+
+    pub fn token(&self, name: &str) -> Read<Token> {
+        self.string(name)?.map(|text| text.parse().map_err(|rule| self.invalid(name, rule))).transpose()
+    }
+
+    /// The token of another transaction, which is blank where there is none.
+    pub fn link(&self, name: &str) -> Read<Token> {
+        if self.string(name)? == Some("") { Ok(None) } else { self.token(name) }
+    }
+
+    pub fn flag(&self, name: &str) -> Read<bool> {
+        let flag = |value: &Value| value.as_bool().ok_or_else(|| self.invalid(name, "must be true or false"));
+        self.get(name).map(flag).transpose()
+    }
+
+    pub fn number(&self, name: &str) -> Read<Exact> {
+        let number = |value: &Value| {
+            let text = value.as_number().map(serde_json::Number::as_str).or(value.as_str());
+            let exact = text.and_then(decimal::parse).map(Exact);
+            exact.ok_or_else(|| self.invalid(name, "must be a decimal number of at most 28 digits"))
+        };
+        self.get(name).map(number).transpose()
+    }
+
+    pub fn money(&self, name: &str) -> Read<Money> {
+        self.number(name)?.map(|it| Money::try_from(it).map_err(|rule| self.invalid(name, rule))).transpose()
+    }
+
+    pub fn count(&self, name: &str) -> Read<u32> {
+        let count =
+            |text: &str| text.trim().parse().map_err(|_| self.invalid(name, "must be a whole number"));
+        self.word(name)?.map(count).transpose()
+    }
+
+    pub fn time(&self, name: &str) -> Read<Timestamp> {
+        self.string(name)?.map(|text| text.parse().map_err(|rule| self.invalid(name, rule))).transpose()
+    }
+
+    /// Marqeta's times are in UTC, and some come without the colon in their offset or with no offset at all.
+    pub fn processor_time(&self, name: &str) -> Read<Timestamp> {
+        let time = |text: &str| {
+            let text = text.replacen(' ', "T", 1);
+            let with_offset =
+                || DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%z").ok().map(|it| it.to_utc());
+            let in_utc = || text.parse::<NaiveDateTime>().ok().map(|it| it.and_utc());
+            let loosely = || with_offset().or_else(in_utc).ok_or(TimestampError)?.to_rfc3339().parse();
+            text.parse().or_else(|_| loosely()).map_err(|rule| self.invalid(name, rule))
+        };
+        self.word(name)?.map(time).transpose()
+    }
+
+    /// Marqeta writes a day as its midnight in UTC, so the date counts as it is written.
+    pub fn day(&self, name: &str) -> Read<NaiveDate> {
+        let day = |text: &str| {
+            let date = text.split(['T', ' ']).next().filter(|date| date.len() == "2026-03-14".len());
+            date.and_then(|it| it.parse().ok())
+                .ok_or_else(|| self.invalid(name, "must be a day, such as 2026-03-14"))
+        };
+        self.word(name)?.map(day).transpose()
+    }
+}

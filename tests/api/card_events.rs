@@ -1,6 +1,6 @@
-use serde_json::json;
+use serde_json::{Value, json};
 
-use crate::harness::{Account, Server, column, fields, text};
+use crate::harness::{Account, Server, column, fields, text, with};
 
 #[test]
 fn every_card_event_has_its_group_status_and_effect() {
@@ -162,4 +162,91 @@ fn each_commit_writes_its_events_to_the_outbox_in_order() {
     server.advance("2026-04-01");
     let kinds = server.database.select("SELECT kind FROM outbox ORDER BY position");
     assert_eq!(kinds, ["journal_entry", "journal_entry", "cleared", "declined", "statement"]);
+}
+
+#[test]
+fn each_of_marqetas_events_posts_under_its_own_name() {
+    let server = Server::new();
+    for (names, group, balance) in [
+        ("authorization.cashback authorization.clearing.cashback", "PURCHASE", "40.00"),
+        ("pindebit.cashback", "PURCHASE", "40.00"),
+        ("authorization.quasi.cash authorization.clearing.quasi.cash", "CASH_ADVANCE", "40.00"),
+        ("pindebit.quasi.cash pindebit.reversal", "CASH_ADVANCE", "0.00"),
+        ("account.funding.authorization account.funding.authorization.clearing", "CASH_ADVANCE", "40.00"),
+        ("account.funding.authorization account.funding.authorization.reversal", "CASH_ADVANCE", "0.00"),
+        (
+            "account.funding.auth_plus_capture account.funding.auth_plus_capture.reversal",
+            "CASH_ADVANCE",
+            "0.00",
+        ),
+        ("pindebit.refund pindebit.refund.reversal", "REFUND", "0.00"),
+    ] {
+        let account = Account::open(&server);
+        let mut preceding = Value::Null;
+        for name in names.split(' ') {
+            let body = json!({ "amount": 40, "preceding_related_transaction_token": preceding });
+            let transaction = account.send(name, body).created()["transaction"].take();
+            assert_eq!([&transaction["type"], &account.entry(&transaction)["group"]], [name, group]);
+            preceding = transaction["token"].clone();
+        }
+        assert_eq!(fields(&account.get("").ok(), "current_balance"), balance, "{names}");
+    }
+    server.database.assert_verifies();
+}
+
+#[test]
+fn a_token_comes_again_with_more_or_fewer_facts_but_not_with_other_ones() {
+    let server = Server::new();
+    let account = Account::open(&server);
+    server.advance("2026-03-10");
+    let first = json!({ "token": "t", "amount": 20, "impact_time": "2026-03-05T15:00:00Z", "memo": "Inn" });
+    let again = |extra| account.send("authorization.clearing", with(first.clone(), extra));
+    let answer = again(json!({})).created();
+    for extra in [
+        json!({ "network": "VISA", "account_token": account.token, "state": "COMPLETION" }),
+        json!({ "memo": null, "impact_time": null }),
+        json!({ "impact_time": "2026-03-05T05:00:00Z", "card_acceptor": { "name": "Inn", "mcc": 7011 } }),
+    ] {
+        assert_eq!(again(extra).created(), answer);
+    }
+    for (extra, field) in [
+        (json!({ "amount": 21 }), "amount"),
+        (json!({ "memo": "Cafe" }), "card_acceptor"),
+        (json!({ "state": "DECLINED" }), "state"),
+        (json!({ "impact_time": "2026-03-05T04:59:59Z" }), "impact_time"),
+        (json!({ "card_token": Account::open(&server).card }), "card_token"),
+    ] {
+        again(extra).refused(409, field);
+    }
+    account.send("authorization.clearing.atm.withdrawal", first.clone()).refused(409, "type");
+    assert_eq!(account.balances(), "20.00 980.00");
+}
+
+#[test]
+fn a_processors_time_is_brought_within_those_that_the_account_allows() {
+    let server = Server::new();
+    let account = Account::open(&server);
+    server.advance("2026-03-10");
+    for (sent, counted) in [
+        ("2019-02-05T18:02:43Z", "2026-03-01T05:00:00.000Z"),
+        ("2026-03-04T10:00:00Z", "2026-03-04T10:00:00.000Z"),
+        ("2026-03-10T17:00:02Z", "2026-03-10T17:00:00.000Z"),
+    ] {
+        let body =
+            json!({ "amount": 1, "user_transaction_time": sent, "created_time": "2026-03-09T00:00:00Z" });
+        let refund = account.send("refund", body).created()["transaction"].take();
+        assert_eq!(account.entry(&refund)["impact_time"], counted);
+    }
+}
+
+#[test]
+fn a_forced_clearing_takes_only_the_card_of_its_original_transaction() {
+    let server = Server::new();
+    let account = Account::open(&server);
+    let hold = account.event("authorization", "500");
+    let body = json!({ "amount": 40, "force_post": true, "original_transaction_token": hold["token"] });
+    let forced =
+        server.post("/v3/cardtransactions/authorization.clearing", body).created()["transaction"].take();
+    assert_eq!(account.entry(&forced).get("related_token"), None);
+    assert_eq!(account.balances(), "40.00 460.00");
 }

@@ -98,7 +98,9 @@ fn a_token_that_the_server_made_is_409_and_not_500() {
     {
         let made = server.post(&path, body.clone()).created();
         let token = &made.get("transaction").unwrap_or(&made)["token"];
-        server.post(&path, with(body, json!({ "token": token }))).refused(409, "token");
+        // A card event is known by its facts, so only one with other facts is a conflict.
+        let other = if path.contains("/cardtransactions/") { json!({ "amount": 11 }) } else { json!({}) };
+        server.post(&path, with(with(body, other), json!({ "token": token }))).refused(409, "token");
     }
 }
 

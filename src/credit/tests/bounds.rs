@@ -92,8 +92,15 @@ fn check_given_back_once(rig: &Rig, clearing: &Token) {
     let is_open = |entry: &Entry| {
         is_own_dispute(entry) && rig.record::<Dispute>(&entry.detail_token).status == DisputeStatus::Active
     };
+    let reverses_own_refund = |entry: &Entry| {
+        let is_named = |refund: &Entry| entry.link.as_ref().is_some_and(|link| link.related == refund.token);
+        entry.entry_type == EntryType::PinDebitRefundReversal
+            && rig.entries().any(|it| is_named(it) && follows(it))
+    };
     let given_back = impact_of(rig, |entry| {
         (is_own_dispute(entry) && !is_open(entry))
+            || reverses_own_refund(entry)
+            || (follows(entry) && entry.entry_type == EntryType::PinDebitReversal)
             || (follows(entry)
                 && (entry.group == Group::Refund || entry.entry_type == EntryType::PurchaseAdjustment))
     });
@@ -106,7 +113,10 @@ fn check_cash_out(rig: &Rig, entry_type: EntryType) {
         .map(|payment| payment.held())
         .chain(rig.records::<Dispute>().map(|it| it.held()))
         .sum();
-    let is_credit = |entry: &Entry| entry.group == Group::Adjustment && entry.balance_impact < Money::ZERO;
+    let is_credit = |entry: &Entry| {
+        (entry.group == Group::Adjustment || entry.entry_type == EntryType::PinDebitReversal)
+            && entry.balance_impact < Money::ZERO
+    };
     let came_in = -impact_of(rig, |entry| {
         is_credit(entry)
             || matches!(

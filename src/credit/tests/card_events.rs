@@ -151,7 +151,7 @@ fn requests_to_spend_are_declined_and_reports_of_spending_never_are() {
                         to: CardStatus::Suspended,
                     }))
                 },
-                DeclineReason::CardNotActive,
+                DeclineReason::CardSuspended,
             ),
         ];
     for (obstacle, reason) in obstacles {

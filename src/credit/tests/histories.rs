@@ -186,6 +186,17 @@ fn card_event(rng: &mut Rng, rig: &Rig) -> Option<Action> {
             };
             event.detail.preceding = Some(clearing.token.clone());
         }
+        7 if rng.bool() => {
+            let posted =
+                recent(rng, rig, |it| it.entry_type.is_clearing() || it.entry_type.is_posted_refund())?;
+            let name = if posted.entry_type.is_clearing() {
+                "pindebit.reversal"
+            } else {
+                "pindebit.refund.reversal"
+            };
+            event = CardEvent { amount: Some(part_of(rng, posted.amount)), ..CardEvent::named(name)? };
+            event.detail.preceding = Some(posted.token.clone());
+        }
         5 | 6 => {
             event.detail.original_currency = Some(euros());
         }

@@ -17,7 +17,7 @@ use crate::credit::model::reward::Reward;
 use crate::values::text::Token;
 
 /// Each does something and then undoes it. `None` if the first was refused, or there was nothing to do it to.
-const PAIRS: [fn(&mut Rng, &mut Rig) -> Option<()>; 9] = [
+const PAIRS: [fn(&mut Rng, &mut Rig) -> Option<()>; 11] = [
     payment_that_fails,
     refund_of_a_payment_that_fails,
     credit_balance_refund_that_fails,
@@ -25,6 +25,8 @@ const PAIRS: [fn(&mut Rng, &mut Rig) -> Option<()>; 9] = [
     original_credit_that_is_reversed,
     purchase_that_is_won_back,
     purchase_that_is_refunded,
+    debit_that_is_reversed,
+    refund_that_is_reversed,
     adjustment_that_is_taken_back,
     reward_that_is_taken_back,
 ];
@@ -102,6 +104,25 @@ fn purchase_that_is_refunded(rng: &mut Rng, rig: &mut Rig) -> Option<()> {
     let amount = amount(rng).to_string();
     let clearing = rig.buy(&amount);
     rig.follow(&clearing, "refund", &amount).unwrap();
+    Some(())
+}
+
+fn debit_that_is_reversed(rng: &mut Rng, rig: &mut Rig) -> Option<()> {
+    let amount = amount(rng).to_string();
+    let mut event = rig.event(one_of(rng, &["pindebit", "pindebit.atm.withdrawal"]), &amount);
+    event.detail.original_currency = Some(euros());
+    let debit = rig.send(CardEvent { forced: true, ..event }).unwrap();
+    rig.follow(&debit, "pindebit.reversal", &amount).unwrap();
+    Some(())
+}
+
+fn refund_that_is_reversed(rng: &mut Rng, rig: &mut Rig) -> Option<()> {
+    let amount = amount(rng).to_string();
+    let mut event = CardEvent { impact_at: backdated(rng, rig), ..rig.event("pindebit.refund", &amount) };
+    let clearing = recent(rng, rig, |entry| entry.entry_type.is_clearing()).filter(|_| rng.bool());
+    event.detail.preceding = clearing.map(|entry| entry.token.clone());
+    let refund = rig.send(event).unwrap();
+    rig.follow(&refund, "pindebit.refund.reversal", &amount).unwrap();
     Some(())
 }
 

@@ -6,9 +6,10 @@ use foldhash::HashMap;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
-use super::{AnyCommand, Request};
+use super::{AnyCommand, Engine, Failure, Request};
 use crate::store::{Answer, Claim, ClaimKey};
 use crate::values::refusal::{Reason, Refusal};
+use crate::values::text::Text;
 
 /// The names under which a caller can repeat this request.
 pub fn keys(request: &Request) -> impl Iterator<Item = ClaimKey> {
@@ -70,6 +71,18 @@ pub fn recognize<'a, T>(
         }
     }
     Ok(earlier)
+}
+
+impl Engine {
+    /// Ties a batch's key to its body, before any of its rows is posted. The same body may then come again.
+    pub async fn claim_batch_key(&self, key: &Text, body: &[u8]) -> Result<(), Failure> {
+        let fingerprint = STANDARD_NO_PAD.encode(Sha256::digest(body));
+        let transaction = self.store().begin().await?;
+        if transaction.claim_batch_key(key, &fingerprint).await? != Some(fingerprint) {
+            return Err(reused(&ClaimKey::Header(key.clone())).into());
+        }
+        Ok(transaction.commit().await?)
+    }
 }
 
 fn reused(key: &ClaimKey) -> Refusal {

@@ -64,8 +64,12 @@ impl<'de> Visitor<'de> for Message {
 /// and unloads by which JIT funding mirrors a card event in Marqeta's own books.
 pub fn moves_no_money(name: &str) -> bool {
     const PARTS: [&str; 5] = ["balanceinquiry", "checkavs", "pin.change", "pin.unblock", "product.inquiry"];
-    const FAMILIES: [&str; 5] =
-        ["token.", "transit.offer", "programreserve.", "gpa.credit.authorization", "gpa.debit.authorization"];
-    PARTS.iter().any(|part| name.contains(part))
-        || (FAMILIES.iter().any(|family| name.starts_with(family)) && !name.contains("billpayment"))
+    const FAMILIES: [&str; 3] = ["token.", "transit.offer", "programreserve."];
+    let is_mirror = name.strip_prefix("gpa.").is_some_and(|rest| {
+        rest.split('.')
+            .all(|word| ["credit", "debit", "authorization", "pending", "reversal"].contains(&word))
+    });
+    is_mirror
+        || PARTS.iter().any(|part| name.contains(part))
+        || FAMILIES.iter().any(|it| name.starts_with(it))
 }

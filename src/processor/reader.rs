@@ -81,7 +81,7 @@ pub fn read_as(object: &Object, named: CardEvent, channel: Channel) -> Result<Re
         is_unrelated: is_unrelated && original.is_some(),
         detail: CardDetail {
             preceding: own_link.or(original),
-            merchant: merchant(&values)?,
+            merchant: merchant(&values, channel)?,
             network: values.text("network")?,
             original_currency: original_currency(&values)?,
             cash_back_amount: cash_back_amount(&values, amount.filter(|_| !is_declined))?,
@@ -138,20 +138,22 @@ fn is_final(values: &Values) -> Result<Option<bool>, Refusal> {
     Ok(own.or(marqetas).or(number.zip(count).map(|(number, count)| number >= count)))
 }
 
-fn merchant(values: &Values) -> Result<Option<Merchant>, Refusal> {
+fn merchant(values: &Values, channel: Channel) -> Result<Option<Merchant>, Refusal> {
     let memo = values.text("memo")?;
     let Some(acceptor) = values.object("card_acceptor")? else {
         return Ok(memo.map(|name| Merchant { name: Some(name), ..Merchant::default() }));
     };
+    // A caller can mend its request, but a processor sends the same again.
+    let text = |name| if channel.is_direct() { acceptor.text(name) } else { acceptor.trimmed_text(name) };
     Ok(Some(Merchant {
-        mid: acceptor.text("mid")?,
-        mcc: acceptor.text("mcc")?,
-        name: acceptor.text("name")?.or(memo),
-        address: acceptor.text("address")?.or(acceptor.text("street_address")?),
-        city: acceptor.text("city")?,
-        state: acceptor.text("state")?,
-        postal_code: acceptor.text("postal_code")?.or(acceptor.text("zip")?),
-        country_code: acceptor.text("country_code")?.or(acceptor.text("country")?),
+        mid: text("mid")?,
+        mcc: text("mcc")?,
+        name: text("name")?.or(memo),
+        address: text("address")?.or(text("street_address")?),
+        city: text("city")?,
+        state: text("state")?,
+        postal_code: text("postal_code")?.or(text("zip")?),
+        country_code: text("country_code")?.or(text("country")?),
     }))
 }
 

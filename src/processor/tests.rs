@@ -64,6 +64,22 @@ fn marqetas_times_are_read_in_each_form_that_it_sends() {
 }
 
 #[test]
+fn a_time_may_be_a_day_or_a_count_since_1970() {
+    for time in [json!("2026-03-05"), json!(1_772_712_000), json!(1_772_712_000_000_i64)] {
+        let event = event(json!({ "user_transaction_time": time })).unwrap();
+        assert_eq!(event.occurred_at.unwrap().to_string(), "2026-03-05T12:00:00.000Z");
+    }
+}
+
+#[test]
+fn a_processors_event_is_not_kept_back_for_its_merchants_name() {
+    let sent = clearing(&json!({ "card_acceptor": { "name": format!("\0{}", "x".repeat(300)) } }));
+    assert!(read(&sent, Channel::Direct).is_err());
+    let merchant = read(&sent, Channel::Webhook).unwrap().event.detail.merchant.unwrap();
+    assert_eq!(merchant.name.unwrap().as_str(), "x".repeat(255));
+}
+
+#[test]
 fn an_exception_keeps_no_card_number() {
     let number = "4111111111111111";
     let hidden = json!({

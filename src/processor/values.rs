@@ -6,6 +6,7 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime};
 use serde_json::Value;
 
 use super::Object;
+use crate::limits::TEXT_CHARS_MAX;
 use crate::values::clock::{Timestamp, TimestampError};
 use crate::values::decimal::{self, Exact};
 use crate::values::money::Money;
@@ -61,6 +62,13 @@ impl<'a> Values<'a> {
             .transpose()
     }
 
+    /// Cuts a description down to what can be stored, since no money should wait for a merchant's name.
+    pub fn trimmed_text(&self, name: &str) -> Read<Text> {
+        let fitting =
+            |text: &str| String::from_iter(text.chars().filter(|it| *it != '\0').take(TEXT_CHARS_MAX));
+        Ok(self.word(name)?.and_then(|text| fitting(text).try_into().ok()))
+    }
+
     pub fn token(&self, name: &str) -> Read<Token> {
         self.string(name)?.map(|text| text.parse().map_err(|rule| self.invalid(name, rule))).transpose()
     }
@@ -99,13 +107,28 @@ impl<'a> Values<'a> {
     }
 
     /// Marqeta's times are in UTC, and some come without the colon in their offset or with no offset at all.
+    /// A bare day is taken as its noon in UTC, which is that same day in every zone of the United States mainland.
     pub fn processor_time(&self, name: &str) -> Read<Timestamp> {
         let time = |text: &str| {
             let text = text.replacen(' ', "T", 1);
             let with_offset =
                 || DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%z").ok().map(|it| it.to_utc());
             let in_utc = || text.parse::<NaiveDateTime>().ok().map(|it| it.and_utc());
-            let loosely = || with_offset().or_else(in_utc).ok_or(TimestampError)?.to_rfc3339().parse();
+            let at_noon = || Some(text.parse::<NaiveDate>().ok()?.and_hms_opt(12, 0, 0)?.and_utc());
+            let since_1970 = || match (text.len(), text.parse().ok()?) {
+                (10, seconds) => DateTime::from_timestamp(seconds, 0),
+                (13, milliseconds) => DateTime::from_timestamp_millis(milliseconds),
+                _ => None,
+            };
+            let loosely = || {
+                with_offset()
+                    .or_else(in_utc)
+                    .or_else(at_noon)
+                    .or_else(since_1970)
+                    .ok_or(TimestampError)?
+                    .to_rfc3339()
+                    .parse()
+            };
             text.parse().or_else(|_| loosely()).map_err(|rule| self.invalid(name, rule))
         };
         self.word(name)?.map(time).transpose()

@@ -17,6 +17,8 @@ use crate::credit::model::transaction::Transaction;
 use crate::values::ledger::AccountId;
 use crate::values::text::{Text, Token};
 
+const BATCH_KEY: &str = "batch_key";
+
 /// A name by which a caller can repeat a request safely.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum ClaimKey {
@@ -142,6 +144,21 @@ impl Store {
 impl WriteTransaction {
     pub async fn claims(&self, keys: impl Iterator<Item = ClaimKey>) -> Result<HashMap<ClaimKey, Claim>> {
         find(&self.transaction, keys.collect()).await
+    }
+
+    /// Reserves a batch's `Idempotency-Key` unless it is in use, and gives the fingerprint of its first body.
+    pub async fn claim_batch_key(&self, key: &Text, fingerprint: &str) -> Result<Option<String>> {
+        let row = token::Model {
+            kind: TokenKind(BATCH_KEY.to_owned()),
+            token: key.as_str().to_owned(),
+            fingerprint: Some(fingerprint.to_owned()),
+            ..token::Model::default()
+        };
+        bulk::insert_missing(&self.transaction, vec![row]).await?;
+        let stored =
+            bulk::find::<token::Entity, _>(&self.transaction, [[BATCH_KEY.into(), key.as_str().into()]])
+                .await?;
+        Ok(stored.into_iter().next().and_then(|row| row.fingerprint))
     }
 }
 

@@ -45,7 +45,8 @@ struct OrderIn {
 struct Funding {
     token: Text,
     method: Text,
-    user_token: Text,
+    user_token: Option<Text>,
+    business_token: Option<Text>,
     acting_user_token: Option<Text>,
     original_jit_funding_token: Option<Text>,
     /// The amount to decide. A balance inquiry may have none.

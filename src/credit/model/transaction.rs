@@ -222,7 +222,7 @@ impl OriginalCurrency {
 
     /// A currency may be named by its letters or by its ISO 4217 number.
     pub fn is_foreign_code(code: &str) -> bool {
-        !code.eq_ignore_ascii_case("USD") && code != "840"
+        !code.eq_ignore_ascii_case("USD") && code.trim_start_matches('0') != "840"
     }
 
     /// What a later event of the chain inherits if it names no currency. The amount carries over only if

@@ -84,6 +84,18 @@ fn the_processors_times_order_what_no_link_does() {
 }
 
 #[test]
+fn an_advice_after_the_final_clearing_holds_nothing_and_a_clearing_of_nothing_frees_the_hold() {
+    let opened = "h authorization 100";
+    assert_every_order_ends_with(
+        &[opened, "c authorization.clearing 60 h", "a authorization.advice 60 h"],
+        true,
+        "60",
+        "0",
+    );
+    assert_every_order_ends_with(&[opened, "c authorization.clearing 0 h"], true, "0", "0");
+}
+
+#[test]
 fn a_refund_finds_the_clearing_that_came_before_its_authorization() {
     let mut rig = Rig::open("2026-03-01", account("0").with_cash_back("2"));
     for line in ["c authorization.clearing 100 h", "h authorization 100", "r refund 100 h"] {

@@ -136,6 +136,56 @@ fn an_approval_that_the_processor_did_not_wait_for_is_taken_back_once() {
 }
 
 #[test]
+fn an_increment_that_is_approved_is_always_held() {
+    let server = Server::new();
+    let account = Account::open(&server);
+    let follower = |token, name, amount| after("hold", transaction(&account.card, token, name, amount));
+    server.post(JIT, transaction(&account.card, "hold", "authorization", "100")).ok();
+    notify(&server, &[&follower("advice", "authorization.advice", "90")]);
+    server.post(JIT, follower("first", "authorization.incremental", "800")).ok();
+    assert_eq!(
+        decline_reason(&server, follower("second", "authorization.incremental", "800")),
+        "INSUFFICIENT_FUNDS"
+    );
+    assert_eq!(account.balances(), "0.00 110.00");
+    notify(&server, &[&follower("clearing", "authorization.clearing", "5")]);
+    assert_eq!(
+        decline_reason(&server, follower("third", "authorization.incremental", "1")),
+        "TRANSACTION_NOT_PERMITTED"
+    );
+}
+
+#[test]
+fn what_timed_out_leaves_the_hold_that_it_followed_as_it_was() {
+    let server = Server::new();
+    let account = Account::open(&server);
+    server.post(JIT, transaction(&account.card, "hold", "pindebit.authorization", "100")).ok();
+    for (name, reversal) in
+        [("authorization.incremental", "authorization.reversal"), ("pindebit", "pindebit.reversal")]
+    {
+        let asked = after("hold", transaction(&account.card, name, name, "50"));
+        server.post(JIT, asked.clone()).ok();
+        notify(
+            &server,
+            &[&declined(&asked), &after(name, transaction(&account.card, reversal, reversal, "50"))],
+        );
+        assert_eq!(account.balances(), "0.00 900.00", "{name}");
+    }
+    server.database.assert_verifies();
+}
+
+#[test]
+fn a_whole_reversal_gives_back_all_that_was_funded() {
+    let server = Server::new();
+    let account = Account::open(&server);
+    for (name, reversal) in [("authorization", "authorization.reversal"), ("pindebit", "pindebit.reversal")] {
+        server.post(JIT, with(transaction(&account.card, name, name, "103"), json!({ "amount": 100 }))).ok();
+        notify(&server, &[&after(name, transaction(&account.card, reversal, reversal, "100"))]);
+        assert_eq!(account.balances(), "0.00 1000.00", "{name}");
+    }
+}
+
+#[test]
 fn a_stand_in_overrules_a_decline_and_keeps_its_token() {
     let server = Server::new();
     let account = Account::open(&server);

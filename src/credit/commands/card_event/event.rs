@@ -187,16 +187,22 @@ impl CardEvent {
         let is_other_group = self.is_cash != first.is_cash && (self.is_cash || is_first_of_chain);
         let is_other_type = self.entry_type != first.entry_type && !first.is_named(self.entry_type);
         let amounts = [Some(first.amount), first.detail.request_amount];
-        let stated_amount = self.detail.request_amount.or(self.amount);
+        let is_other_amount =
+            [self.amount, self.detail.request_amount].iter().any(|it| it.is_some() && !amounts.contains(it));
+        let is_foreign =
+            |detail: &CardDetail| detail.original_currency.as_ref().map(OriginalCurrency::is_foreign);
+        let lacks_foreign_fee = self.channel == Channel::Webhook
+            && first.entry_type.is_clearing()
+            && is_foreign(&self.detail) == Some(true)
+            && is_foreign(&first.detail) != Some(true);
         let facts = [
             ("state", is_stated && is_declined != first.is_declined()),
             ("type", (is_other_type || is_other_group) && !is_same_name),
-            ("amount", stated_amount.is_some() && !amounts.contains(&stated_amount)),
+            ("amount", is_other_amount),
+            ("currency_conversion", lacks_foreign_fee),
         ];
         // A first event that was not dated counts from when it was learned, which says nothing of its time.
         let first_day = (first.impact_at != first.created_at).then(|| first.impact_at.day_in(zone));
-        let is_foreign =
-            |detail: &CardDetail| detail.original_currency.as_ref().map(OriginalCurrency::is_foreign);
         let merchant = |detail: &CardDetail| detail.merchant.as_ref().and_then(|it| it.name.clone());
         let descriptions = [
             ("card_token", differ(self.card_token.as_ref(), Some(&first.card_token))),

@@ -6,7 +6,7 @@ use crate::credit::commands::draft::Draft;
 use crate::credit::commands::state::Halt;
 use crate::credit::model::entry_type::{ChainRole, EntryType, Status};
 use crate::credit::model::record::Record;
-use crate::credit::model::step::{Effect, Step};
+use crate::credit::model::step::{self, Effect, Step};
 use crate::credit::model::transaction::{Authorization, Awaited, Lapse};
 use crate::limits::AMOUNT_MAX;
 use crate::values::clock::Timestamp;
@@ -37,6 +37,10 @@ impl CardEvent {
     }
 }
 
+fn closed() -> Refusal {
+    Refusal::conflict(PRECEDING, "names a transaction that is already cleared, reversed or expired")
+}
+
 pub fn checked_amount(
     draft: &Draft,
     event: &CardEvent,
@@ -54,10 +58,7 @@ pub fn checked_amount(
     let least = Money::from_cents(i64::from(!may_be_zero));
     let asked = event.amount.map(|amount| within("amount", amount, least, AMOUNT_MAX)).transpose()?;
     if role.needs_open_authorization() && !(open.is_positive() || is_lenient || is_verification) {
-        return Err(Refusal::conflict(
-            PRECEDING,
-            "names a transaction that is already cleared, reversed or expired",
-        ));
+        return Err(closed());
     }
     match role {
         ChainRole::Reverses | ChainRole::Expires if is_lenient => Ok(asked.unwrap_or(open)),
@@ -109,6 +110,11 @@ pub fn advance(draft: &mut Draft, checked: &CheckedEvent, place: &mut Place) -> 
         change.hold_impact -= ahead.held();
         change.hold_impact += changed(chain, |chain| join(chain, &mut ahead)).hold_impact;
         draft.update(&mut ahead);
+    }
+    let is_request = checked.event.channel == Channel::Jit && checked.role == ChainRole::Increments;
+    if is_request && checked.amount.is_positive() && !chain.is_open() {
+        // Approving it would let money be spent that nothing holds.
+        return Err(closed().into());
     }
     Ok(change)
 }
@@ -165,7 +171,9 @@ fn follow(
     if chain.awaited.is_some() && checked.event.entry_type.is_clearing() {
         chain.early_clearings.push(checked.token.clone());
     }
-    if checked.event.may_be_out_of_order() || chain.awaited.is_some() {
+    if checked.event.channel == Channel::Jit && checked.role == ChainRole::Increments {
+        chain.revise(token, |steps| step::add_live(steps, step));
+    } else if checked.event.may_be_out_of_order() || chain.awaited.is_some() {
         chain.revise(token, |steps| steps.push(step));
     } else {
         chain.continue_with(step.effect);
@@ -194,20 +202,22 @@ pub fn lapse(chain: &mut Record<Authorization>, at: Timestamp) -> Change {
     })
 }
 
-/// Takes out of a chain an authorization or increment that turns out to have been declined.
-pub fn strike_out(chain: &mut Record<Authorization>, declined: &Token, amount: Money) -> Change {
+/// Takes out of a chain an event that turns out to have been declined. `held` is what it had added to the chain.
+pub fn strike_out(chain: &mut Record<Authorization>, declined: &Token, held: Money) -> Change {
     changed(chain, |Record { token, body: chain, .. }| {
-        if let Some(lapse) =
-            chain.lapse.as_mut().filter(|_| chain.steps.iter().all(|it| it.token != *declined))
-        {
-            lapse.amount = Effect::Frees(amount).on(lapse.amount);
+        let is_own = |step: &Step| step.token == *declined && !matches!(step.effect, Effect::Opens(_));
+        if let Some(lapse) = chain.lapse.as_mut().filter(|_| !chain.steps.iter().any(is_own)) {
+            lapse.amount = Effect::Frees(held).on(lapse.amount);
             return;
         }
         chain.revise(token, |steps| {
-            // An event that has no step of its own is part of the first, which sums up all before it.
-            let at = steps.iter().rposition(|it| it.token == *declined).unwrap_or(0);
-            if let Effect::Opens(added) | Effect::Adds(added) = &mut steps[at].effect {
-                *added = Effect::Frees(amount).on(*added);
+            // An event that has no step of its own is part of the opening, which sums up all before it.
+            if let Some(own) = steps.iter_mut().find(|step| is_own(step) && step.token != *token) {
+                own.effect = Effect::Void;
+            } else if let Some(Step { effect: Effect::Opens(opened), .. }) =
+                steps.iter_mut().rfind(|step| step.token == *token)
+            {
+                *opened = Effect::Frees(held).on(*opened);
             }
         });
     })

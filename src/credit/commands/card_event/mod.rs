@@ -16,6 +16,7 @@ use super::replay;
 use super::state::Halt;
 use crate::credit::model::account::AccountStatus;
 use crate::credit::model::card::{Card, CardStatus};
+use crate::credit::model::entry::{Detail, Entry};
 use crate::credit::model::entry_type::{ChainRole, EntryType, Group};
 use crate::credit::model::event::EventKind;
 use crate::credit::model::record::Record;
@@ -41,6 +42,8 @@ struct CheckedEvent<'a> {
 }
 
 pub fn record(draft: &mut Draft, token: Option<Token>, event: &CardEvent) -> Result<Transaction, Halt> {
+    let meant = as_meant(draft, event)?;
+    let event = meant.as_ref().unwrap_or(event);
     let role =
         event.entry_type.role().ok_or_else(|| Refusal::invalid("type", "must be a card event type"))?;
     let impact_at = match (event.impact_at, event.occurred_at) {
@@ -72,6 +75,35 @@ pub fn record(draft: &mut Draft, token: Option<Token>, event: &CardEvent) -> Res
             decide(draft, &CheckedEvent::new(draft, token, event, role, amount, impact_at), place)
         }
     }
+}
+
+/// What a processor means by an event, where that is not what it says. A final clearing of nothing frees the hold,
+/// and a reversal of a transaction's whole amount reverses all that was funded for it.
+fn as_meant(draft: &Draft, event: &CardEvent) -> Result<Option<CardEvent>, Halt> {
+    let Some(named) =
+        event.follows().filter(|_| event.channel == Channel::Webhook && event.declined_for().is_none())
+    else {
+        return Ok(None);
+    };
+    let restated = |entry_type, amount| {
+        let name = || event.entry_type.to_string().try_into().ok().filter(|_| entry_type != event.entry_type);
+        let alias = event.detail.alias.clone().or_else(name);
+        let detail = CardDetail { alias, request_amount: event.amount, ..event.detail.clone() };
+        CardEvent { entry_type, amount, detail, ..event.clone() }
+    };
+    Ok(match event.entry_type.role() {
+        Some(ChainRole::Clears) if event.entry_type.is_clearing() && event.amount == Some(Money::ZERO) => {
+            Some(restated(EntryType::AuthorizationReversal, event.partial.then_some(Money::ZERO)))
+        }
+        Some(ChainRole::Reverses | ChainRole::Undoes) if event.amount.is_some() => {
+            let is_whole = |entry: &&Entry| matches!(&entry.detail, Detail::Card(it) if it.request_amount == event.amount);
+            draft
+                .find_entry(named)?
+                .filter(is_whole)
+                .map(|entry| restated(event.entry_type, Some(entry.amount)))
+        }
+        _ => None,
+    })
 }
 
 fn decide(draft: &mut Draft, checked: &CheckedEvent, mut place: Place) -> Result<Transaction, Halt> {

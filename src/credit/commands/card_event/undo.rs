@@ -12,7 +12,10 @@ use crate::credit::commands::state::Halt;
 use crate::credit::model::activity::{Placement, Portion};
 use crate::credit::model::entry::{Detail, Entry};
 use crate::credit::model::entry_type::{ChainRole, EntryType, Status};
-use crate::credit::model::transaction::{CardDetail, DeclineReason, Origin, Transaction, TransactionState};
+use crate::credit::model::record::Record;
+use crate::credit::model::transaction::{
+    Authorization, CardDetail, DeclineReason, Origin, Transaction, TransactionState,
+};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::refusal::{Refusal, amount_up_to};
@@ -83,6 +86,18 @@ pub fn named(
     }
     let amount = amount_up_to(event.amount.unwrap_or(left), left)?;
     let checked = CheckedEvent::new(draft, token, event, ChainRole::Undoes, amount, impact_at);
+    post_reversal(draft, &checked, entry, original, None)
+}
+
+/// Posts the reversal of a clearing or a refund. `restored` is the chain whose hold the clearing gives back.
+fn post_reversal(
+    draft: &mut Draft,
+    checked: &CheckedEvent,
+    entry: &Entry,
+    original: Transaction,
+    restored: Option<(Record<Authorization>, Change)>,
+) -> Result<Transaction, Halt> {
+    let CheckedEvent { amount, impact_at, .. } = *checked;
     let placement = if entry.entry_type.is_clearing() {
         let stamp = EntryStamp::next(draft, impact_at);
         Purchase::of(draft, entry)?.reverse(draft, amount, stamp)?
@@ -98,7 +113,14 @@ pub fn named(
         requested_at: impact_at,
         link: Some(entry.next_link()),
     };
-    posting::post(draft, &checked, Place::alone(origin), Change::default(), Some(placement))
+    let (authorization, change) = restored.unzip();
+    posting::post(
+        draft,
+        checked,
+        Place { origin, authorization },
+        change.unwrap_or_default(),
+        Some(placement),
+    )
 }
 
 /// A refund that is reversed never counted, so its reversal counts wherever it did.
@@ -165,15 +187,22 @@ pub fn declined(draft: &mut Draft, token: &Token, report: &CardEvent) -> Result<
         ..CardDetail::default()
     };
     let reversal = CardEvent { amount: Some(amount), detail, ..CardEvent::new(entry_type) };
-    let Some(mut chain) = chain.filter(|_| entry_type.status() == Status::Pending) else {
-        super::record(draft, None, &reversal)?;
-        return Ok(original);
-    };
-    amendments.reversed = entry.amount;
-    draft.update(&mut amendments);
-    let change = hold::strike_out(&mut chain, token, amount);
-    let checked = CheckedEvent::new(draft, None, &reversal, ChainRole::Reverses, amount, draft.now);
-    let place = Place { origin: chain.origin.clone(), authorization: Some(chain) };
-    posting::post(draft, &checked, place, change, None)?;
+    match chain {
+        Some(mut chain) if entry_type.status() == Status::Pending => {
+            amendments.reversed = entry.amount;
+            draft.update(&mut amendments);
+            let change = hold::strike_out(&mut chain, token, amount);
+            let checked = CheckedEvent::new(draft, None, &reversal, ChainRole::Reverses, amount, draft.now);
+            let place = Place { origin: chain.origin.clone(), authorization: Some(chain) };
+            posting::post(draft, &checked, place, change, None)?;
+        }
+        // A debit that completed a hold gives that hold back.
+        Some(mut chain) if entry.entry_type.is_clearing() && amendments.remainder(entry) == amount => {
+            let change = hold::strike_out(&mut chain, token, Money::ZERO);
+            let checked = CheckedEvent::new(draft, None, &reversal, ChainRole::Undoes, amount, draft.now);
+            post_reversal(draft, &checked, entry, original.clone(), Some((chain, change)))?;
+        }
+        _ => drop(super::record(draft, None, &reversal)?),
+    }
     Ok(original)
 }

@@ -117,6 +117,10 @@ pub enum EventKind {
     PaymentTransition,
     #[sea_orm(string_value = "delinquency_transition")]
     DelinquencyTransition,
+    #[sea_orm(string_value = "card_transition")]
+    CardTransition,
+    #[sea_orm(string_value = "account_change")]
+    AccountChange,
     #[sea_orm(string_value = "journal_status")]
     JournalStatus,
 }

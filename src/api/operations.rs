@@ -1,4 +1,4 @@
-//! Routes for those who run the server: health, metrics, and the record of writes.
+//! Routes for those who run the server: health, ping, metrics, and the record of writes.
 
 use axum::extract::State;
 use axum::http::{StatusCode, header};
@@ -24,6 +24,16 @@ const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset
 #[derive(Serialize, JsonSchema)]
 struct HealthOut {
     status: &'static str,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct PingOut {
+    success: bool,
+    version: &'static str,
+    /// `sandbox` or `production`.
+    env: &'static str,
+    /// The time on the database's clock.
+    timestamp: Timestamp,
 }
 
 #[skip_serializing_none]
@@ -55,6 +65,7 @@ pub fn routes() -> Vec<Route> {
             Route::get("/v3/ready", ready, "Tell whether writes can be taken")
                 .needs(None)
                 .gives::<HealthOut>(),
+            Route::get("/v3/ping", ping, "Tell whether the server answers").needs(None).gives::<PingOut>(),
             Route::get("/metrics", metrics, "Read the Prometheus metrics").gives_media(OPEN_METRICS),
             of_writes.lists::<WriteOut>(),
         ],
@@ -71,6 +82,17 @@ async fn ready(State(engine): State<Engine>) -> Reply {
         Some(reason) => Err(ApiError::new(StatusCode::SERVICE_UNAVAILABLE, reason)),
         None => health(State(engine)).await,
     }
+}
+
+async fn ping(State(engine): State<Engine>) -> Reply {
+    let store = engine.store();
+    store.ping().await?;
+    Ok(ok(&PingOut {
+        success: true,
+        version: env!("CARGO_PKG_VERSION"),
+        env: if store.is_sandbox() { "sandbox" } else { "production" },
+        timestamp: store.now().await?,
+    }))
 }
 
 /// While the database is down, the two gauges that are read from it keep their last values.

@@ -52,6 +52,8 @@ impl From<EventKind> for stored::EventKind {
             EventKind::AccountTransition => Self::AccountTransition,
             EventKind::PaymentTransition => Self::PaymentTransition,
             EventKind::DelinquencyTransition => Self::DelinquencyTransition,
+            EventKind::CardTransition => Self::CardTransition,
+            EventKind::AccountChange => Self::AccountChange,
         }
     }
 }
@@ -67,6 +69,8 @@ pub fn credit_event_kind(kind: stored::EventKind) -> Option<EventKind> {
         stored::EventKind::AccountTransition => Some(EventKind::AccountTransition),
         stored::EventKind::PaymentTransition => Some(EventKind::PaymentTransition),
         stored::EventKind::DelinquencyTransition => Some(EventKind::DelinquencyTransition),
+        stored::EventKind::CardTransition => Some(EventKind::CardTransition),
+        stored::EventKind::AccountChange => Some(EventKind::AccountChange),
         stored::EventKind::JournalStatus => None,
     }
 }

@@ -8,6 +8,7 @@ use super::{DetailedEntry, Located, Store};
 use super::{Result, brokerage, bulk, rows, write};
 use crate::brokerage::journal::BrokerageJournal;
 use crate::credit::model::account::Account;
+use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::RecordKey;
 use crate::credit::model::record::{Kind, Record};
 use crate::credit::model::statement::Statement;
@@ -20,9 +21,11 @@ pub struct Subjects {
     pub accounts: HashMap<AccountId, Account>,
     pub entries: HashMap<Token, DetailedEntry>,
     pub statements: HashMap<Token, Statement>,
-    /// The records that events name, which are transitions and declines.
+    /// The records that events name, which are transitions, changes and declines.
     pub records: HashMap<RecordKey, Record>,
     pub journals: HashMap<Token, BrokerageJournal>,
+    /// These are loaded only for a change of an account, which shows its variable rates.
+    pub index_rates: Vec<IndexRate>,
 }
 
 impl Store {
@@ -73,6 +76,9 @@ impl Store {
             .into_iter()
             .map(|(_, it)| (it.key(), it))
             .collect();
+        if subjects.records.keys().any(|(kind, _)| *kind == Kind::AccountChange) {
+            subjects.index_rates = self.index_rates().await?;
+        }
         subjects.journals = brokerage::find(&self.reader, &journals)
             .await?
             .into_iter()

@@ -52,6 +52,10 @@ pub enum Topic {
     CreditAccountTransitions,
     CreditPaymentTransitions,
     CreditDelinquencyTransitions,
+    CreditAccountChanges,
+    // Marqeta's clients subscribe to this topic in the singular.
+    #[strum(to_string = "cardtransitions", serialize = "cardtransition")]
+    CardTransitions,
     Journals,
 }
 
@@ -65,6 +69,8 @@ impl Subject {
             Self::Card(EventKind::AccountTransition) => &[Topic::CreditAccountTransitions],
             Self::Card(EventKind::PaymentTransition) => &[Topic::CreditPaymentTransitions],
             Self::Card(EventKind::DelinquencyTransition) => &[Topic::CreditDelinquencyTransitions],
+            Self::Card(EventKind::CardTransition) => &[Topic::CardTransitions],
+            Self::Card(EventKind::AccountChange) => &[Topic::CreditAccountChanges],
             Self::Journal(StatusChange(_, status)) if status.is_outcome() => &[Topic::Journals],
             Self::Journal(_) => &[],
         }

@@ -89,6 +89,44 @@ fn an_update_changes_only_what_it_names() {
 }
 
 #[test]
+fn an_update_changes_the_name_the_description_and_the_card_level() {
+    let server = Server::new();
+    let account = Account::open_with(&server, json!({ "name": "Old", "description": "Kept" }));
+    let labels = || fields(&account.get("").ok(), "name description config/card_level");
+    assert_eq!(account.update(json!({ "name": "Zoë's" })).ok()["name"], "Zoë's");
+    assert_eq!(labels(), "Zoë's Kept NA");
+    account.update(json!({ "description": "New", "config": { "card_level": "PREMIUM" } })).ok();
+    assert_eq!(labels(), "Zoë's New PREMIUM");
+    account.update(json!({ "name": "Lost", "credit_limit": -1 })).refused(400, "credit_limit");
+    account.update(json!({ "name": "n".repeat(256) })).refused(400, "name");
+    assert_eq!(labels(), "Zoë's New PREMIUM");
+}
+
+#[test]
+fn an_update_refuses_a_date_that_it_would_not_honour() {
+    let server = Server::new();
+    let account = Account::open(&server);
+    for field in ["effective_date", "impact_time", "apr_upper_limit_effective_date"] {
+        account.update(json!({ "credit_limit": 5, field: "2026-03-01T05:00:00Z" })).refused(400, field);
+    }
+    assert_eq!(account.balances(), "0.00 1000.00");
+}
+
+#[test]
+fn an_update_may_repeat_the_cycle_type_that_a_new_account_begins_with() {
+    let server = Server::new();
+    let revolving = json!({ "migration": { "statement_balance": 10, "revolving": true } });
+    for (extra, its_own, other) in
+        [(json!({}), "TRANSACTING", "REVOLVING"), (revolving, "REVOLVING", "TRANSACTING")]
+    {
+        let account = Account::open_with(&server, extra);
+        let call = |name| account.update(json!({ "credit_limit": 700, "latest_statement_cycle_type": name }));
+        call(other).refused(400, "latest_statement_cycle_type");
+        assert_eq!(text(&call(its_own).ok()["credit_limit"]), "700.00");
+    }
+}
+
+#[test]
 fn the_billing_cycle_follows_the_accounts_zone_and_days() {
     let server = Server::new();
     let config = json!({ "time_zone": "Asia/Tokyo", "billing_cycle_day": 15, "payment_due_day": 10 });
@@ -132,7 +170,7 @@ fn a_suspended_card_is_declined_and_others_are_not() {
     let change =
         |state| server.post("/v3/cardtransitions", json!({ "card_token": account.card, "state": state }));
     change("SUSPENDED").created();
-    assert_eq!(fields(&account.event("authorization", "1"), "state response/code"), "DECLINED 1806");
+    assert_eq!(fields(&account.event("authorization", "1"), "state response/code"), "DECLINED 1003");
     assert_eq!(fields(&second.event("authorization", "1"), "state user_token"), "PENDING partner");
     assert_eq!(column(&account.get("/cards?status=ACTIVE").items(), "token"), [second.card]);
     change("TERMINATED").created();

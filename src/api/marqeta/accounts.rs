@@ -63,6 +63,8 @@ struct MigrationIn {
 
 #[derive(Deserialize, JsonSchema)]
 pub struct AccountUpdateIn {
+    name: Option<Text>,
+    description: Option<Text>,
     #[schemars(
         with = "Option<serde_json::Value>",
         description = "An amount, alone or as {\"value\": amount}."
@@ -305,6 +307,11 @@ async fn update(
     Path([token]): Path<1>,
     Json(body): Json<AccountUpdateIn>,
 ) -> Reply {
+    if body.apr_upper_limit.is_none() && body.apr_upper_limit_effective_date.is_some() {
+        let rule =
+            "(or effective_date, or impact_time) dates only an apr_upper_limit, and must come with one";
+        return Err(ApiError::invalid("apr_upper_limit_effective_date", rule));
+    }
     let asked = Offer::default().amend(
         body.credit_limit.map(|LimitIn(limit)| limit),
         body.usages,
@@ -313,10 +320,7 @@ async fn update(
     )?;
     let change = AccountChange {
         credit_limit: asked.credit_limit,
-        terms: TermsChange {
-            apr_cap_from: body.apr_upper_limit.and(body.apr_upper_limit_effective_date),
-            ..asked.terms
-        },
+        terms: TermsChange { apr_cap_from: body.apr_upper_limit_effective_date, ..asked.terms },
         fixed: Fixed {
             user_token: body.user_token,
             time_zone: asked.time_zone,
@@ -324,6 +328,9 @@ async fn update(
             due_day: asked.due_day,
             cycle_type: body.latest_statement_cycle_type,
         },
+        name: body.name,
+        description: body.description,
+        card_level: asked.card_level,
     };
     let account = account_of(submitter.execute(Some(token), None, Action::Update(Box::new(change))).await?)?;
     Ok(ok(&AccountOut::new(&account, &AccountView::written(&engine, &account).await?)))

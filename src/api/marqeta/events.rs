@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use axum::response::IntoResponse;
 use serde_json::value::RawValue;
+use serde_json::{Map, Value};
 use std::collections::BTreeMap;
 
 use axum::extract::State;
@@ -11,17 +11,19 @@ use serde::Serialize;
 use serde_with::skip_serializing_none;
 
 use super::Currency;
+use super::changes::AccountChangeOut;
 use super::details;
 use super::details::DetailOut;
 use super::entries::{EntryOut, Expansion, View};
 use super::statements::StatementOut;
-use super::transactions::TransactionOut;
+use super::transactions::{TransactionOut, state_name};
 use crate::api::http::extract::Path;
 use crate::api::payloads::raw;
-use crate::api::{ApiError, Reply};
+use crate::api::{ApiError, Reply, ok};
+use crate::credit::model::change::Change;
 use crate::credit::model::entry_type::{EntryType, Group};
 use crate::credit::model::event::EventKind;
-use crate::credit::model::transaction::Transaction;
+use crate::credit::model::transaction::{DeclineReason, Transaction, TransactionState};
 use crate::delivery::Dispatcher;
 use crate::engine::Engine;
 use crate::store::{DetailedEntry, Subjects};
@@ -59,7 +61,8 @@ pub fn event(
     kind: EventKind,
     outbox_event: &OutboxEvent,
 ) -> Option<Box<RawValue>> {
-    let account_token = &subjects.accounts.get(&outbox_event.account)?.token;
+    let account = subjects.accounts.get(&outbox_event.account)?;
+    let account_token = &account.token;
     let view = if topic == Topic::CreditLedgerEntries { View::Ledger } else { View::Journal };
     let blank = ["token", "id", "request_time", "impact_time", "created_time"]
         .into_iter()
@@ -92,10 +95,10 @@ pub fn event(
             })
         }
         EventKind::Declined => {
-            let declined = record?.typed::<Transaction>()?;
+            let declined = as_declined(record?.typed::<Transaction>()?.body);
             raw(&NoticeOut {
                 blank,
-                status: "DECLINED",
+                status: state_name(declined.state),
                 related_token: declined.detail.preceding.as_ref(),
                 account_token,
                 card_token: Some(&declined.card_token),
@@ -106,19 +109,32 @@ pub fn event(
                 currency_code: Currency::Usd,
                 memo: declined.detail.merchant.as_ref().and_then(|merchant| merchant.name.as_ref()),
                 detail_token: &declined.token,
-                detail_object: Some(Box::new(TransactionOut::new(account_token, declined.body.clone()))),
+                detail_object: Some(Box::new(TransactionOut::new(account_token, declined.clone()))),
             })
         }
         EventKind::Statement => {
             raw(&StatementOut::new(account_token, subjects.statements.get(&outbox_event.token)?))
         }
-        EventKind::AccountTransition | EventKind::PaymentTransition | EventKind::DelinquencyTransition => {
-            raw(&details::of_record(account_token, record?)?)
+        EventKind::AccountChange => {
+            raw(&AccountChangeOut::new(account, &record?.typed::<Change>()?, &subjects.index_rates))
         }
+        EventKind::AccountTransition
+        | EventKind::PaymentTransition
+        | EventKind::DelinquencyTransition
+        | EventKind::CardTransition => raw(&details::of_record(account_token, record?)?),
     })
 }
 
-pub const RESENDABLE: [(&str, Topic, EventKind); 7] = [
+/// The event of a decline stays a decline after a processor's approval has overridden it. The record then has
+/// no reason, so the event shows the general one.
+fn as_declined(transaction: Transaction) -> Transaction {
+    match transaction.state {
+        TransactionState::Declined(_) => transaction,
+        _ => Transaction { state: TransactionState::Declined(DeclineReason::ByProcessor), ..transaction },
+    }
+}
+
+pub const RESENDABLE: [(&str, Topic, EventKind); 9] = [
     ("journalentry", Topic::CreditJournalEntries, EventKind::JournalEntry),
     ("transaction", Topic::CreditJournalEntries, EventKind::JournalEntry),
     ("ledgerentry", Topic::CreditLedgerEntries, EventKind::JournalEntry),
@@ -126,6 +142,8 @@ pub const RESENDABLE: [(&str, Topic, EventKind); 7] = [
     ("accounttransition", Topic::CreditAccountTransitions, EventKind::AccountTransition),
     ("paymenttransition", Topic::CreditPaymentTransitions, EventKind::PaymentTransition),
     ("delinquencytransition", Topic::CreditDelinquencyTransitions, EventKind::DelinquencyTransition),
+    ("accountchange", Topic::CreditAccountChanges, EventKind::AccountChange),
+    ("cardtransition", Topic::CardTransitions, EventKind::CardTransition),
 ];
 
 pub async fn resend(
@@ -176,9 +194,10 @@ async fn resend_to(
         token,
         created_at: engine.store().now().await?,
     };
-    Ok((
-        [(axum::http::header::CONTENT_TYPE, "application/json")],
-        dispatcher.resend(only, topic, event).await?,
-    )
-        .into_response())
+    let delivered = dispatcher.resend(only, topic, event).await?;
+    // Marqeta answers with the event itself. Its fields stand beside the body that the endpoints get.
+    let mut reply: Map<String, Value> = serde_json::from_str(&delivered).map_err(ApiError::internal)?;
+    let own_fields = reply.values().next().and_then(|events| events[0].as_object()).cloned();
+    reply.extend(own_fields.unwrap_or_default());
+    Ok(ok(&reply))
 }

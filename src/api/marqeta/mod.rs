@@ -7,6 +7,7 @@ mod autopay;
 mod balances;
 mod card_events;
 mod cards;
+mod changes;
 mod config;
 mod delinquency;
 mod details;
@@ -22,6 +23,8 @@ mod records;
 mod refunds;
 mod rewards;
 mod statements;
+mod transaction_lists;
+mod transaction_types;
 mod transactions;
 mod transfers;
 mod transitions;
@@ -54,10 +57,11 @@ pub fn routes() -> Vec<Route> {
         section(
             "Accounts",
             ACCOUNT,
-            [transitions::routes(), balances::routes(), delinquency::routes()].concat(),
+            [transitions::routes(), balances::routes(), delinquency::routes(), changes::routes()].concat(),
         ),
         section("Cards", "", cards::routes()),
         section("Cards", "/v3", card_events::routes()),
+        section("Cards", "", transaction_lists::routes()),
         section("Journal entries", ACCOUNT, entries::routes()),
         section("Payments", ACCOUNT, [payments::routes(), autopay::routes(), refunds::routes()].concat()),
         section("Disputes and adjustments", ACCOUNT, [disputes::routes(), adjustments::routes()].concat()),

@@ -1,4 +1,4 @@
-//! Opening an account, taking one over from another system, and changing its limit and terms.
+//! Opening an account, taking one over from another system, and changing its limit, terms and labels.
 
 use std::sync::Arc;
 
@@ -12,13 +12,15 @@ use super::state::{AccountState, Context, Halt};
 use super::terms::TermsChange;
 use super::{replay, terms};
 use crate::credit::model::account::{
-    Account, AccountStatus, BILLING_FORMAT, Billing, Funds, Labels, Profile,
+    Account, AccountStatus, BILLING_FORMAT, Billing, CardLevel, Funds, Labels, Profile,
 };
 use crate::credit::model::adjustment::Adjustment;
 use crate::credit::model::balances::{BalanceType, Part, Share};
+use crate::credit::model::change::{Change, Changeable};
 use crate::credit::model::cycle::{Calendar, DUE_AT_NEXT_CLOSE};
 use crate::credit::model::delinquency::Delinquency;
 use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::event::EventKind;
 use crate::credit::model::fee::FeeHistory;
 use crate::credit::model::interest::CycleType;
 use crate::credit::model::period::{ByDay, Period};
@@ -28,7 +30,7 @@ use crate::limits::{AMOUNT_MAX, CREDIT_LIMIT_MAX};
 use crate::values::ledger::AccountId;
 use crate::values::money::Money;
 use crate::values::refusal::{Refusal, within};
-use crate::values::text::Token;
+use crate::values::text::{Text, Token};
 
 const MONTHS_PER_YEAR: u32 = 12;
 
@@ -61,6 +63,9 @@ pub struct AccountChange {
     pub credit_limit: Option<Money>,
     pub terms: TermsChange,
     pub fixed: Fixed,
+    pub name: Option<Text>,
+    pub description: Option<Text>,
+    pub card_level: Option<CardLevel>,
 }
 
 /// What an update may repeat but not change.
@@ -150,7 +155,7 @@ impl Fixed {
             ("config.payment_due_day", self.due_day.is_some_and(|day| day != calendar.due_day)),
             (
                 "latest_statement_cycle_type",
-                self.cycle_type.is_some() && self.cycle_type != account.billing.latest_cycle_type,
+                self.cycle_type.is_some_and(|it| it != latest_cycle_type(&account.billing)),
             ),
         ];
         match differences.into_iter().find(|(_, differs)| *differs) {
@@ -158,6 +163,13 @@ impl Fixed {
             None => Ok(()),
         }
     }
+}
+
+/// Before its first statement, an account revolves only if it was taken over that way.
+fn latest_cycle_type(billing: &Billing) -> CycleType {
+    let was_revolving = billing.period.opening.one_before_unpaid;
+    let at_opening = if was_revolving { CycleType::Revolving } else { CycleType::Transacting };
+    billing.latest_cycle_type.unwrap_or(at_opening)
 }
 
 fn checked_limit(limit: Money) -> Result<Money, Refusal> {
@@ -213,6 +225,8 @@ pub fn update(draft: &mut Draft, change: &AccountChange) -> Result<(), Halt> {
     let moment = Moment { now: draft.now, next_cycle: draft.cycle().closes_at.next() };
     let index_rates = draft.index_rates();
     let account = &mut draft.account;
+    let before = Changeable::of(account);
+    relabel(&mut Arc::make_mut(&mut account.profile).labels, change);
     if let Some(limit) = change.credit_limit {
         account.credit_limit = checked_limit(limit)?;
     }
@@ -220,6 +234,25 @@ pub fn update(draft: &mut Draft, change: &AccountChange) -> Result<(), Halt> {
     // A cheaper interest option starts today, and a dearer one with the next cycle.
     let options = &mut account.billing.period.interest_options;
     options.set(today, options.on(today).cheaper(&account.terms.interest));
-    account.updated_at = moment.now;
+    record_change(draft, before);
     Ok(())
+}
+
+fn relabel(labels: &mut Labels, change: &AccountChange) {
+    labels.name = change.name.clone().or(labels.name.take());
+    labels.description = change.description.clone().or(labels.description.take());
+    // An account without a level shows the default one, which a client may send back.
+    let new_level = change.card_level.filter(|level| *level != labels.card_level.unwrap_or_default());
+    labels.card_level = new_level.or(labels.card_level);
+}
+
+/// An update that changes nothing leaves no trace.
+fn record_change(draft: &mut Draft, before: Changeable) {
+    let after = Changeable::of(&draft.account);
+    if after == before {
+        return;
+    }
+    draft.account.updated_at = draft.now;
+    let change = draft.create(None, Change { before, after, created_by: draft.author().cloned() });
+    draft.announce(EventKind::AccountChange, &change.token);
 }

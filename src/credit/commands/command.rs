@@ -19,7 +19,7 @@ use super::{
 use crate::credit::model::account::{Account, AccountStatus};
 use crate::credit::model::adjustment::Adjustment;
 use crate::credit::model::autopay::{NewSchedule, ScheduleTransition};
-use crate::credit::model::card::CardStatus;
+use crate::credit::model::card::{CardStatus, Grounds};
 use crate::credit::model::dispute::{DisputeTransition, NewDispute};
 use crate::credit::model::payment::{NewPayment, PaymentTransition};
 use crate::credit::model::record::{Kind, Record};
@@ -53,6 +53,8 @@ pub enum Action {
     TransitionCard {
         card_token: Token,
         to: CardStatus,
+        #[serde(skip_serializing_if = "Grounds::is_default")]
+        grounds: Grounds,
     },
     CardEvent(Box<CardEvent>),
     Pay(Box<NewPayment>),
@@ -190,8 +192,8 @@ impl Command {
             Action::Recompute => return Ok(Some(Outcome::Recomputed(recompute::run(draft)?))),
             Action::Transition(to) => status::transition(draft, token, *to)?.untyped(),
             Action::IssueCard { user_token } => card::issue(draft, token, user_token).untyped(),
-            Action::TransitionCard { card_token, to } => {
-                card::transition(draft, token, card_token, *to)?.untyped()
+            Action::TransitionCard { card_token, to, grounds } => {
+                card::transition(draft, token, card_token, *to, grounds)?.untyped()
             }
             Action::Pay(new) => payment::receive(draft, token, new)?.untyped(),
             Action::TransitionPayment(asked) => payment::transition(draft, token, asked)?.untyped(),

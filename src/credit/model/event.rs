@@ -21,6 +21,9 @@ pub enum EventKind {
     AccountTransition,
     PaymentTransition,
     DelinquencyTransition,
+    CardTransition,
+    /// An update changed an account's limit, terms or labels.
+    AccountChange,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -40,6 +43,8 @@ impl EventKind {
             Self::AccountTransition => Kind::AccountTransition,
             Self::PaymentTransition => Kind::PaymentTransition,
             Self::DelinquencyTransition => Kind::DelinquencyTransition,
+            Self::CardTransition => Kind::CardTransition,
+            Self::AccountChange => Kind::AccountChange,
         }
     }
 }

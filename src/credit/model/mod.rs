@@ -10,6 +10,7 @@ pub mod amendments;
 pub mod autopay;
 pub mod balances;
 pub mod card;
+pub mod change;
 pub mod charge;
 pub mod cycle;
 pub mod delinquency;

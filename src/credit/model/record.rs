@@ -12,6 +12,7 @@ use super::adjustment::Adjustment;
 use super::amendments::Amendments;
 use super::autopay::{PaymentSchedule, ScheduleTransition};
 use super::card::{Card, CardTransition};
+use super::change::Change;
 use super::delinquency::DelinquencyTransition;
 use super::dispute::{Dispute, DisputeTransition};
 use super::fee::Fee;
@@ -19,7 +20,7 @@ use super::payment::{Payment, PaymentTransition};
 use super::period::Period;
 use super::refund::{Refund, RefundTransition};
 use super::reward::Reward;
-use super::transaction::{Authorization, Transaction};
+use super::transaction::{Authorization, DeclineReason, Transaction, TransactionState};
 use super::transfer::BalanceTransfer;
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
@@ -157,16 +158,17 @@ macro_rules! record_kinds {
 // Each row gives:
 // - the kind, whose name is part of the stored format, and the type of its body;
 // - its `Reservation`;
-// - `Shown` if an entry or an event can have the record as its detail, and otherwise `Unshown`;
+// - `Shown` if an entry or an event has the record, shown by itself, as its detail, and otherwise `Unshown`;
 // - `Timed` if the scheduler acts on the record, and otherwise `Untimed`.
 record_kinds! {
+    AccountChange(Change)                        OwnKind    Unshown Untimed;
     AccountTransition(AccountTransition)         OwnKind    Shown   Untimed;
     Adjustment(Adjustment)                       OwnKind    Shown   Untimed;
     Amendments(Amendments)                       Unreserved Unshown Untimed;
     Authorization(Authorization)                 Unreserved Unshown Timed;
     BalanceTransfer(BalanceTransfer)             OwnKind    Shown   Untimed;
     Card(Card)                                   OwnKind    Unshown Untimed;
-    CardTransition(CardTransition)               OwnKind    Unshown Untimed;
+    CardTransition(CardTransition)               OwnKind    Shown   Untimed;
     Decline(Transaction)                         AsEntry    Unshown Untimed;
     DelinquencyTransition(DelinquencyTransition) OwnKind    Shown   Untimed;
     Dispute(Dispute)                             OwnKind    Shown   Untimed;
@@ -213,12 +215,39 @@ pub struct Lifecycle {
     pub held: Money,
 }
 
+/// The status of a decline's record. A row of the first format has none, and counts as declined.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Display)]
+#[strum(serialize_all = "SCREAMING_SNAKE_CASE")]
+pub enum DeclineStatus {
+    Declined,
+    Error,
+    /// A processor approved the transaction after all, and an entry has the same token.
+    Overridden,
+}
+
+impl DeclineStatus {
+    pub fn of(decline: &Transaction) -> Self {
+        match decline.state {
+            TransactionState::Declined(DeclineReason::ProcessorError) => Self::Error,
+            TransactionState::Declined(_) => Self::Declined,
+            TransactionState::Pending | TransactionState::Cleared | TransactionState::Completion => {
+                Self::Overridden
+            }
+        }
+    }
+}
+
 impl Body {
     pub fn lifecycle(&self) -> Lifecycle {
         let base = Lifecycle { due_at: self.timed().and_then(Timed::due_at), ..Lifecycle::default() };
         match self {
             Self::Authorization(it) => Lifecycle { held: it.held(), ..base },
-            Self::Card(it) => Lifecycle { status: Some(it.status.to_string()), ..base },
+            Self::Card(it) => Lifecycle {
+                status: Some(it.status.to_string()),
+                tag: Some(it.user_token.to_string()),
+                ..base
+            },
+            Self::Decline(it) => Lifecycle { status: Some(DeclineStatus::of(it).to_string()), ..base },
             Self::Dispute(it) => Lifecycle {
                 status: Some(it.status.to_string()),
                 tag: Some(it.asked.entry_token.to_string()),
@@ -234,12 +263,12 @@ impl Body {
             Self::Refund(it) => Lifecycle { status: Some(it.status.to_string()), ..base },
             Self::RefundTransition(it) => Lifecycle { tag: Some(it.refund_token.to_string()), ..base },
             Self::ScheduleTransition(it) => Lifecycle { tag: Some(it.schedule_token.to_string()), ..base },
-            Self::AccountTransition(_)
+            Self::AccountChange(_)
+            | Self::AccountTransition(_)
             | Self::Adjustment(_)
             | Self::Amendments(_)
             | Self::BalanceTransfer(_)
             | Self::CardTransition(_)
-            | Self::Decline(_)
             | Self::DelinquencyTransition(_)
             | Self::DisputeTransition(_)
             | Self::Fee(_)

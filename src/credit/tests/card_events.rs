@@ -140,20 +140,20 @@ fn an_event_cannot_follow_one_of_another_kind() {
 #[test]
 fn requests_to_spend_are_declined_and_reports_of_spending_never_are() {
     type Obstacle = fn(&mut Rig);
-    let obstacles: [(Obstacle, _); 3] =
-        [
-            (|rig| drop(rig.buy("9990")), DeclineReason::InsufficientCredit),
-            (|rig| rig.become_(AccountStatus::Suspended), DeclineReason::AccountNotActive),
-            (
-                |rig| {
-                    drop(rig.run(Action::TransitionCard {
-                        card_token: rig.card.clone(),
-                        to: CardStatus::Suspended,
-                    }))
-                },
-                DeclineReason::CardNotActive,
-            ),
-        ];
+    let obstacles: [(Obstacle, _); 3] = [
+        (|rig| drop(rig.buy("9990")), DeclineReason::InsufficientCredit),
+        (|rig| rig.become_(AccountStatus::Suspended), DeclineReason::AccountNotActive),
+        (
+            |rig| {
+                drop(rig.run(Action::TransitionCard {
+                    card_token: rig.card.clone(),
+                    to: CardStatus::Suspended,
+                    grounds: Default::default(),
+                }))
+            },
+            DeclineReason::CardNotActive,
+        ),
+    ];
     for (obstacle, reason) in obstacles {
         let mut rig = rig();
         let open = rig.start("authorization", "5");

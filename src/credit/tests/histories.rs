@@ -313,6 +313,7 @@ fn servicing(rng: &mut Rng, rig: &Rig) -> Option<Action> {
         12 => Action::TransitionCard {
             card_token: recent_record::<Card>(rng, rig)?.token,
             to: one_of(rng, &[CardStatus::Active, CardStatus::Suspended]),
+            grounds: Default::default(),
         },
         _ => Action::Recompute,
     })

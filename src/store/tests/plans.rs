@@ -1,9 +1,11 @@
-//! Tests the query plan of every filter and sort of the journal.
+//! Tests the query plan of every filter and sort of the journal, and of the lists of transactions.
 
+use sea_orm::sea_query::SelectStatement;
 use sea_orm::{DbBackend, QueryTrait, Statement};
 
 use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::store::driver::{Parameters, Row};
+use crate::store::transactions::{StateFilter, TransactionFilter, TransactionOrder, queries};
 use crate::store::{EntryFilter, EntryOrder, Paging, Position, Span, Store, entries, page};
 use crate::values::ledger::AccountId;
 use crate::values::money::Money;
@@ -20,6 +22,14 @@ const FILL: &str = "
         NULL, NULL, NULL, NULL, NULL, 0, BYTES
     FROM numbers";
 
+/// The same accounts with 2,000 records each. One in a hundred is a card, and nine are declines.
+const FILL_RECORDS: &str = "
+    WITH RECURSIVE numbers (n) AS (SELECT CAST(0 AS BIGINT) UNION ALL SELECT n + 1 FROM numbers WHERE n < 19999)
+    INSERT INTO records SELECT n % 10,
+        CASE WHEN n % 1000 < 10 THEN 'card' WHEN n % 1000 < 100 THEN 'decline' ELSE 'authorization' END,
+        'r' || n, n, NULL, 'u' || n, NULL, n * 250000, n * 250000, '{}'
+    FROM numbers";
+
 async fn filled(folder: &tempfile::TempDir) -> Store {
     let store = super::new_store(folder).await;
     let fill = match store.writer.backend() {
@@ -32,11 +42,15 @@ async fn filled(folder: &tempfile::TempDir) -> Store {
     store
 }
 
-async fn plan(store: &Store, query: impl QueryTrait) -> String {
+async fn plan(store: &Store, query: impl QueryTrait<QueryStatement = SelectStatement>) -> String {
+    plan_of(store, query.as_query()).await
+}
+
+async fn plan_of(store: &Store, query: &SelectStatement) -> String {
     let backend = store.reader.backend();
     let (explain, column) =
         if backend == DbBackend::Sqlite { ("EXPLAIN QUERY PLAN", 3) } else { ("EXPLAIN", 0) };
-    let Statement { sql, values, .. } = query.build(backend);
+    let Statement { sql, values, .. } = backend.build(query);
     let mut steps =
         store.reader.run(format!("{explain} {sql}"), Parameters::of_built(values).unwrap()).await.unwrap();
     let text = |step: &mut Row| {
@@ -97,4 +111,42 @@ async fn every_filter_and_sort_searches_an_index() {
         assert!(plan.contains(KEY) && !plan.contains("Sort") && !plan.contains("TEMP B-TREE"), "{plan}");
     }
     assert!(plan(&store, entries::about(AccountId(1), &token("f1001"))).await.contains("entries_by_detail"));
+}
+
+#[tokio::test]
+async fn no_list_of_transactions_reads_a_whole_table_of_entries_or_records() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = filled(&folder).await;
+    store.writer.execute(FILL_RECORDS).await.unwrap();
+    let backend = store.reader.backend();
+    if backend == DbBackend::Postgres {
+        store.writer.execute("ANALYZE").await.unwrap();
+    }
+    let assert_searches = |plan: &str| {
+        let scans = ["SCAN entries", "SCAN records", "Seq Scan on entries", "Seq Scan on records"];
+        assert!(!scans.iter().any(|scan| plan.contains(scan)), "{plan}");
+    };
+    let recent = || TransactionFilter {
+        impact: Span { from: "1970-01-01T01:20:00Z".parse().ok(), through: None },
+        ..TransactionFilter::default()
+    };
+    let account = Some(AccountId(1));
+    let usual_states = vec![StateFilter::Pending, StateFilter::Completion];
+    let cases = [
+        (recent(), "records_by_update"),
+        (TransactionFilter { states: usual_states, ..recent() }, "records"),
+        (TransactionFilter { account, ..recent() }, "records_by_update"),
+        (TransactionFilter { account, card_token: "card".parse().ok(), ..recent() }, "records_by_update"),
+        (TransactionFilter { user_token: "u1".parse().ok(), ..recent() }, "cards_by_user"),
+    ];
+    for (filter, index) in cases {
+        for order in [TransactionOrder::Requested, TransactionOrder::Impact, TransactionOrder::Created] {
+            let plan =
+                plan_of(&store, &queries::page_of_keys(backend, &filter, order, Paging::first(10))).await;
+            assert_searches(&plan);
+            assert!(plan.contains("entries_by_impact") && plan.contains(index), "{filter:?}: {plan}");
+        }
+    }
+    let links = queries::links(backend, AccountId(1), &["e1".to_owned()].into());
+    assert_searches(&plan_of(&store, &links).await);
 }

@@ -56,7 +56,7 @@ fn every_route_refuses_no_key_a_wrong_key_and_too_low_a_role() {
         walked += 1;
     }
     assert!(walked > 100, "only {walked} routes were walked");
-    assert_eq!(open, ["/v3/statementfiles/{token}", "/v3/health", "/v3/ready"]);
+    assert_eq!(open, ["/v3/statementfiles/{token}", "/v3/health", "/v3/ready", "/v3/ping"]);
 }
 
 #[test]

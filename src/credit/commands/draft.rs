@@ -166,6 +166,11 @@ impl<'a> Draft<'a> {
         self.context.index_rates
     }
 
+    /// The id of the API key that is asking.
+    pub fn author(&self) -> Option<&'a Token> {
+        self.context.author
+    }
+
     pub fn new_token(&self) -> Token {
         (self.context.new_token)()
     }

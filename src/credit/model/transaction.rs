@@ -29,6 +29,9 @@ pub struct Transaction {
     pub requested_at: Timestamp,
     pub impact_at: Timestamp,
     pub created_at: Timestamp,
+    /// For a decline, the sequence number of the entry that was recorded before it. Lists merge the two by it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub after_sequence: Option<i64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -259,6 +262,7 @@ impl Transaction {
             requested_at: entry.requested_at,
             impact_at: entry.impact_at,
             created_at: entry.created_at,
+            after_sequence: None,
         })
     }
 }

@@ -170,6 +170,7 @@ impl<'a> CheckedEvent<'a> {
             requested_at: self.impact_at,
             impact_at: self.impact_at,
             created_at: now,
+            after_sequence: None,
         }
     }
 }
@@ -177,7 +178,8 @@ impl<'a> CheckedEvent<'a> {
 fn decline(draft: &mut Draft, checked: &CheckedEvent, origin: Origin, reason: DeclineReason) -> Transaction {
     let declined = checked.unposted(origin, TransactionState::Declined(reason), draft.now);
     draft.announce(EventKind::Declined, &checked.token);
-    draft.create(Some(checked.token.clone()), declined).body
+    let after_sequence = Some(draft.account.last_sequence);
+    draft.create(Some(checked.token.clone()), Transaction { after_sequence, ..declined }).body
 }
 
 /// The decline stays, since its event names it, but it no longer is one. The entry takes its token.

@@ -15,6 +15,7 @@ use std::sync::{Arc, LazyLock};
 
 use axum::Router;
 use axum::body::{Body, Bytes};
+use axum::handler::Handler;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::from_fn_with_state;
 use axum::response::{Html, IntoResponse, Response};
@@ -26,7 +27,7 @@ pub use self::http::auth::Authenticator;
 use self::http::bodies::BodyLimits;
 pub use self::http::error::ApiError;
 pub use self::http::extract::{Owner, Path};
-use self::http::guard::{RouteGuard, enter};
+use self::http::guard::{Inputs, RouteGuard, enter};
 pub use self::http::listener::Listener;
 pub use self::http::paging::Listing;
 pub use self::http::query::Query;
@@ -75,6 +76,8 @@ pub fn service(
         body: Some(BodyLimits::of_forms(settings.http.client_timeout())),
         ..RouteGuard::default()
     };
+    let open_guard = from_fn_with_state(Arc::new(RouteGuard::default()), enter);
+    let wrong_method = async || ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "the route lacks this method");
     let state = AppState {
         engine,
         authenticator,
@@ -86,13 +89,12 @@ pub fn service(
         .merge(pages(&state).route_layer(from_fn_with_state(Arc::new(pages_guard), enter)))
         .route(
             "/openapi.json",
-            get(async move || ([(header::CONTENT_TYPE, route::JSON)], documents.0.clone())),
+            get(async move || ([(header::CONTENT_TYPE, route::JSON)], documents.0.clone()))
+                .route_layer(open_guard.clone()),
         )
-        .route("/docs", get(async move || Html(for_page.1.clone())))
+        .route("/docs", get(async move || Html(for_page.1.clone())).route_layer(open_guard.clone()))
         .fallback(unknown.layer(from_fn_with_state(Arc::new(unknown_guard), enter)))
-        .method_not_allowed_fallback(async || {
-            ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "the route lacks this method")
-        })
+        .method_not_allowed_fallback(wrong_method.layer(open_guard))
         .with_state(state);
     Service::new(router)
 }
@@ -119,12 +121,12 @@ fn mounted(routes: Vec<Route>, authenticator: &Arc<Authenticator>, settings: &Se
     let batches = BodyLimits::of_batches(timeout);
     let mut router = Router::new();
     for route in routes {
-        let picks_fields = route.picks_fields();
+        let inputs = Some(Inputs::of(&route));
         let Route { path, method, role, is_batch, handler, .. } = route;
         let guard = RouteGuard {
             access: role.map(|role| (Arc::clone(authenticator), role)),
             body: (method != Method::GET).then(|| if is_batch { &batches } else { &usual }.clone()),
-            picks_fields,
+            inputs,
         };
         let handler = handler.route_layer(from_fn_with_state(Arc::new(guard), enter));
         router =

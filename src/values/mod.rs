@@ -1,6 +1,7 @@
-//! The values that every layer shares: money, decimals, time, tokens and text, ledger accounts, and refusals.
+//! The values that every layer shares: money, currencies, decimals, time, text, ledger accounts and refusals.
 
 pub mod clock;
+pub mod currency;
 pub mod decimal;
 pub mod ledger;
 pub mod money;

@@ -3,19 +3,31 @@
 use super::endpoint::{Algorithm, Secret};
 use crate::values::clock::Timestamp;
 use base64::Engine as _;
-use base64::engine::general_purpose::STANDARD;
+use base64::engine::GeneralPurpose;
+use base64::engine::general_purpose::{PAD_INDIFFERENT, STANDARD};
 use hmac::{Hmac, KeyInit, Mac};
 use sha1::Sha1;
 use sha2::Sha256;
 
-fn mac<M: Mac + KeyInit>(secret: &str, parts: &[&str]) -> Vec<u8> {
-    let mac = M::new_from_slice(secret.as_bytes()).expect("HMAC takes a key of any length");
+/// Decodes as leniently as the libraries that verify a signature do.
+const KEY_ENCODING: GeneralPurpose =
+    GeneralPurpose::new(&base64::alphabet::STANDARD, PAD_INDIFFERENT.with_decode_allow_trailing_bits(true));
+
+fn mac<M: Mac + KeyInit>(key: impl AsRef<[u8]>, parts: &[&str]) -> Vec<u8> {
+    let mac = M::new_from_slice(key.as_ref()).expect("HMAC takes a key of any length");
     parts.iter().fold(mac, M::chain_update).finalize().into_bytes().to_vec()
 }
 
 /// The HMAC-SHA-256 of `parts`, taken one after another with nothing between them.
 pub fn hmac_sha256(secret: &str, parts: &[&str]) -> Vec<u8> {
     mac::<Hmac<Sha256>>(secret, parts)
+}
+
+/// The keys of a secret: its own bytes, and if it has the standard form `whsec_…`, those that it encodes.
+fn standard_keys(Secret(secret): &Secret) -> impl Iterator<Item = Vec<u8>> {
+    let encoded = secret.as_str().strip_prefix("whsec_");
+    let decoded = encoded.and_then(|encoded| KEY_ENCODING.decode(encoded).ok());
+    [secret.as_str().into()].into_iter().chain(decoded)
 }
 
 /// The headers that sign a request. Each secret signs it, so that during a rotation a receiver may know
@@ -28,8 +40,8 @@ pub fn headers(
     body: &str,
 ) -> Vec<(&'static str, String)> {
     let seconds = (now.micros() / 1_000_000).to_string();
-    let standard = secrets.iter().map(|Secret(secret)| {
-        format!("v1,{}", STANDARD.encode(hmac_sha256(secret.as_str(), &[id, ".", &seconds, ".", body])))
+    let standard = secrets.iter().copied().flat_map(standard_keys).map(|key| {
+        format!("v1,{}", STANDARD.encode(mac::<Hmac<Sha256>>(key, &[id, ".", &seconds, ".", body])))
     });
     let marqeta = secrets.iter().map(|Secret(secret)| match algorithm {
         Algorithm::Sha1 => hex::encode(mac::<Hmac<Sha1>>(secret.as_str(), &[body])),

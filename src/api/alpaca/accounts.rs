@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::{asset, plain};
+use super::{asset, plain, stored_id};
 use crate::api::http::extract::{Json, Path, Submitter};
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, ok};
@@ -150,6 +150,7 @@ async fn change(engine: &Engine, submitter: Submitter, command: BrokerageCommand
 }
 
 async fn find(engine: &Engine, token: Token) -> Result<CashAccount, ApiError> {
+    let token = stored_id(token);
     Ok(engine.store().cash_account(&token).await?.ok_or(Refusal::unknown_id("account_id", token))?)
 }
 
@@ -193,7 +194,7 @@ async fn open_firm(State(engine): State<Engine>, submitter: Submitter, Json(body
 }
 
 async fn close(State(engine): State<Engine>, submitter: Submitter, Path([account]): Path<1>) -> Reply {
-    change(&engine, submitter, BrokerageCommand::CloseAccount(account)).await
+    change(&engine, submitter, BrokerageCommand::CloseAccount(stored_id(account))).await
 }
 
 async fn deposit(
@@ -202,6 +203,7 @@ async fn deposit(
     Path([account]): Path<1>,
     Json(body): Json<DepositIn>,
 ) -> Reply {
+    let account = stored_id(account);
     let asset = asset(body.amount, body.symbol, body.qty)?;
     if asset.symbol().is_some() != body.price.is_some() {
         return Err(ApiError::invalid("price", "is required for securities, and only for them"));

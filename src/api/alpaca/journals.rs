@@ -6,15 +6,17 @@ use axum::extract::State;
 use axum::http::{Method, StatusCode};
 use axum::response::IntoResponse;
 use chrono::NaiveDate;
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::{asset, plain};
+use super::{asset, plain, stored_id};
 use crate::api::http::extract::{Json, Path, Submitter};
+use crate::api::http::ignored;
 use crate::api::http::query::Params;
 use crate::api::http::query_values::{DateOrTime, Number, Optional, span};
 use crate::api::http::route::Route;
+use crate::api::http::schemas::one_of;
 use crate::api::{ApiError, Reply, ok};
 use crate::brokerage::account::Asset;
 use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome, Decision};
@@ -34,6 +36,19 @@ use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 
 const KEY_CHARS_MAX: usize = 128;
+/// Alpaca gives this status to a journal that its staff amended by hand, which no journal here can be.
+const CORRECTED: &str = "correct";
+const STATUSES: [&str; 9] = [
+    "queued",
+    "sent_to_clearing",
+    "pending",
+    "executed",
+    "rejected",
+    "canceled",
+    "refused",
+    "deleted",
+    CORRECTED,
+];
 
 #[derive(Deserialize, JsonSchema)]
 enum Dollars {
@@ -94,6 +109,22 @@ struct BrokerageJournalOut<'a> {
 }
 
 impl BrokerageJournalIn {
+    /// Names the fields of a batch's entry that the batch overrides or has no use for.
+    fn note_unused(&self, index: usize, batch: &BatchIn) {
+        let differs =
+            |own: &Option<Token>, shared: &Option<Token>| own.is_some() && shared.is_some() && own != shared;
+        for (name, is_unused) in [
+            ("entry_type", self.entry_type.is_some_and(|own| own != batch.entry_type)),
+            ("from_account", differs(&self.from_account, &batch.from_account)),
+            ("to_account", differs(&self.to_account, &batch.to_account)),
+            ("price", self.price.is_some()),
+        ] {
+            if is_unused {
+                ignored::note(&format!("entries[{index}].{name}"));
+            }
+        }
+    }
+
     fn journal(self, entry_type: Option<JournalType>) -> Result<NewJournal, ApiError> {
         let asset = asset(self.amount, self.symbol, self.qty)?;
         let required = |field| move || ApiError::invalid(field, "is required");
@@ -104,7 +135,7 @@ impl BrokerageJournalIn {
             ));
         }
         Ok(NewJournal {
-            from: self.from_account.ok_or_else(required("from_account"))?,
+            from: stored_id(self.from_account.ok_or_else(required("from_account"))?),
             to: self.to_account.ok_or_else(required("to_account"))?,
             price: asset.symbol().and(self.price),
             asset,
@@ -156,12 +187,16 @@ struct BrokerageJournalsQuery {
     from_account: Optional<Token>,
     to_account: Optional<Token>,
     /// Any letter case is accepted.
-    #[schemars(with = "JournalStatus")]
+    #[schemars(schema_with = "statuses")]
     status: Optional<String>,
     /// Any letter case is accepted.
     #[schemars(with = "JournalType")]
     entry_type: Optional<String>,
     limit: Optional<Number<1, JOURNAL_PAGE_ITEMS_MAX>>,
+}
+
+fn statuses(_: &mut SchemaGenerator) -> Schema {
+    one_of(STATUSES)
 }
 
 pub fn routes() -> Vec<Route> {
@@ -195,12 +230,14 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-/// Turns a credit account's `ledger_account_id` into its token. Any other name is returned unchanged.
+/// Gives the token of the account that `name` stands for, which may be a UUID in capitals or a credit account's
+/// `ledger_account_id`. A credit account's token is its owner's choice, so an exact match comes first.
 pub async fn recipient(engine: &Engine, name: Token) -> Result<Token, ApiError> {
-    if LedgerId::parse(&name).is_none() {
+    let id = stored_id(name.clone());
+    if id == name && LedgerId::parse(&name).is_none() {
         return Ok(name);
     }
-    Ok(engine.store().account_by_any_name(&name).await?.map_or(name, |account| account.token))
+    Ok(engine.store().account_by_any_name(&name).await?.map_or(id, |account| account.token))
 }
 
 pub async fn execute_for_journals(
@@ -231,6 +268,9 @@ async fn create(
     submitter: Submitter,
     Json(body): Json<BrokerageJournalIn>,
 ) -> Reply {
+    if body.price.is_some() && body.symbol.is_none() {
+        ignored::note("price");
+    }
     let entry_type = body.entry_type;
     let new = body.journal(entry_type)?;
     let to = recipient(&engine, new.to.clone()).await?;
@@ -254,6 +294,7 @@ async fn create_batch(
             "is required in a batch, and to_account in a reverse batch, but not both",
         ));
     }
+    batch.entries.iter().enumerate().for_each(|(index, entry)| entry.note_unused(index, &batch));
     let mut journals = Vec::new();
     for (index, entry) in batch.entries.into_iter().enumerate() {
         let from_account = batch.from_account.clone().or(entry.from_account);
@@ -276,7 +317,7 @@ async fn create_batch(
 }
 
 async fn decide(submitter: Submitter, Path([journal]): Path<1>, decision: Decision) -> Reply {
-    only(&execute_for_journals(submitter, BrokerageCommand::Decide(journal, decision)).await?)
+    only(&execute_for_journals(submitter, BrokerageCommand::Decide(stored_id(journal), decision)).await?)
 }
 
 async fn cancel(submitter: Submitter, path: Path<1>) -> Reply {
@@ -284,37 +325,47 @@ async fn cancel(submitter: Submitter, path: Path<1>) -> Reply {
 }
 
 async fn get(State(engine): State<Engine>, Path([token]): Path<1>) -> Reply {
+    let token = stored_id(token);
     only(&[engine.store().journal(&token).await?.ok_or(Refusal::unknown_id("journal_id", token))?])
 }
 
 async fn list(State(engine): State<Engine>, Params(query): Params<BrokerageJournalsQuery>) -> Reply {
+    let is_corrected =
+        query.status.0.as_deref().is_some_and(|text| bare(text).eq_ignore_ascii_case(CORRECTED));
     let filter = JournalFilter {
         created: span!(query, after, before, MARKET_ZONE)?,
         status: any_case(
-            query.status.0,
+            query.status.0.filter(|_| !is_corrected),
             "status",
-            "queued, sent_to_clearing, pending, executed, rejected, canceled, refused or deleted",
+            &format!("one of {}", STATUSES.join(", ")),
         )?,
         journal_type: any_case(query.entry_type.0, "entry_type", "JNLC or JNLS")?,
         from: party(&engine, query.from_account.0).await?,
         to: party(&engine, query.to_account.0).await?,
     };
+    if is_corrected {
+        return Ok(ok(&Vec::<BrokerageJournalOut>::new()));
+    }
     let count = query.limit.or(JOURNAL_PAGE_ITEMS_MAX);
     let page = engine.store().journals(&filter, Paging { descending: true, ..Paging::first(count) }).await?;
     Ok(ok(&page.items.iter().map(BrokerageJournalOut::from).collect::<Vec<_>>()))
 }
 
+/// alpaca-py can send an enum as `JournalStatus.EXECUTED`.
+fn bare(text: &str) -> &str {
+    text.rsplit_once('.').map_or(text, |(_, value)| value)
+}
+
 fn any_case<T: FromStr>(given: Option<String>, name: &str, allowed: &str) -> Result<Option<T>, ApiError> {
-    // alpaca-py can send an enum as `JournalStatus.EXECUTED`.
-    let value = given.as_deref().and_then(|text| text.rsplit('.').next());
-    value
-        .map(|text| text.parse().map_err(|_| ApiError::invalid(name, format!("must be {allowed}"))))
+    given
+        .map(|text| bare(&text).parse().map_err(|_| ApiError::invalid(name, format!("must be {allowed}"))))
         .transpose()
 }
 
 /// Finds the account that a filter names. An unknown one gets an unused id, so that nothing matches.
 async fn party(engine: &Engine, token: Option<Token>) -> Result<Option<AccountId>, ApiError> {
     let Some(token) = token else { return Ok(None) };
+    let token = recipient(engine, token).await?;
     Ok(Some(match engine.store().owner(Kind::CashAccount, &token).await? {
         Some(located) => located.account,
         None => engine.store().account_by_any_name(&token).await?.map_or(AccountId(0), |account| account.id),

@@ -3,14 +3,18 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::{Body, Bytes};
+use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{DefaultBodyLimit, Request};
-use axum::http::StatusCode;
+use axum::http::{StatusCode, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::api::ApiError;
 use crate::limits::{BATCH_BYTES_MAX, BATCHES_AT_ONCE_MAX, BODY_BYTES_MAX, FORM_BYTES_MAX};
+
+// LIMIT
+/// How long a refusal waits for the body that it has no use for, in order to keep the connection.
+const DISCARD_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
 pub struct BodyLimits {
@@ -51,7 +55,10 @@ impl BodyLimits {
 
     /// Reads the body into memory, so that a handler gets all of it or is not called. The caller keeps the
     /// permit until it has replied.
-    pub async fn read_whole(&self, request: &mut Request) -> Result<Option<SemaphorePermit<'_>>, ApiError> {
+    pub async fn read_whole(
+        &self,
+        request: &mut Request,
+    ) -> Result<(Bytes, Option<SemaphorePermit<'_>>), ApiError> {
         let permit = match &self.permits {
             Some(permits) => permits.acquire().await.ok(),
             None => None,
@@ -61,9 +68,29 @@ impl BodyLimits {
                 .at("body")
         };
         let reading = self.read(std::mem::take(request.body_mut()));
-        *request.body_mut() = tokio::time::timeout(self.timeout, reading).await.map_err(late)??.into();
+        let body = tokio::time::timeout(self.timeout, reading).await.map_err(late)??;
+        *request.body_mut() = body.clone().into();
         // The body is within this route's limit, which may be higher than the one in axum's extractors.
         DefaultBodyLimit::disable().apply(request);
-        Ok(permit)
+        Ok((body, permit))
     }
+}
+
+/// Reads past a body that no handler will get, keeping none of it, and tells whether its end was reached. It
+/// gives up on one that is large or slow, and does not ask for one that the client is holding back.
+pub async fn discard(request: &mut Request) -> bool {
+    let body = std::mem::take(request.body_mut());
+    if request.headers().contains_key(header::EXPECT) || body.size_hint().lower() > BODY_BYTES_MAX as u64 {
+        return false;
+    }
+    let mut body = Limited::new(body, BODY_BYTES_MAX);
+    let reading = async {
+        while let Some(frame) = body.frame().await {
+            if frame.is_err() {
+                return false;
+            }
+        }
+        true
+    };
+    tokio::time::timeout(DISCARD_TIMEOUT, reading).await.unwrap_or(false)
 }

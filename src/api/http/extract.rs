@@ -7,6 +7,7 @@ use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 
+use super::ignored;
 use crate::api::{ApiError, AppState};
 use crate::brokerage::command::{BrokerageCommand, BrokerageOutcome};
 use crate::credit::commands::command::{Action, Command, Outcome};
@@ -18,6 +19,9 @@ use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token, TokenError};
 
 /// The body, read as a JSON object whatever its content type says.
+///
+/// Fields that `T` lacks are named as [`ignored`]. `T` must not use `#[serde(flatten)]` or an untagged enum,
+/// since serde drops their unknown fields without a word.
 pub struct Json<T>(pub T);
 
 impl<T: DeserializeOwned> FromRequest<AppState> for Json<T> {
@@ -53,7 +57,10 @@ pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ApiError> {
     } else if is_too_deep(bytes) {
         return Err(ApiError::invalid("body", format!("must be nested at most {NESTING_MAX} deep")));
     }
-    serde_json::from_slice(bytes).map_err(|error| invalid_json(path_to_error::<T>(bytes), &error))
+    let mut deserializer = serde_json::Deserializer::from_slice(bytes);
+    serde_ignored::deserialize(&mut deserializer, ignored::note_path)
+        .and_then(|value| deserializer.end().map(|()| value))
+        .map_err(|error| invalid_json(path_to_error::<T>(bytes), &error))
 }
 
 /// Parses a body again to find where it fails. Tracking the path costs time, so sound bodies go without.

@@ -3,10 +3,12 @@
 pub mod auth;
 pub mod bodies;
 pub mod error;
+mod events;
 pub mod extract;
 pub mod fields;
 mod form;
 pub mod guard;
+pub mod ignored;
 pub mod listener;
 pub mod openapi;
 pub mod paging;

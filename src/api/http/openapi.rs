@@ -7,15 +7,15 @@ use schemars::{Schema, SchemaGenerator};
 use serde_json::{Map, Value, json};
 
 use super::error::Dialect;
-use super::fields::FieldsQuery;
-use super::parameters::QueryParameters;
-use super::query::Params;
+use super::events::Events;
+use super::ignored;
 use super::route::{Content, Route, inlining};
 use crate::limits::TEXT_CHARS_MAX;
 use crate::values::text::Token;
 
 const INTRODUCTION: &str = "A credit-card account engine. The /v3 prefix is optional, and so is /credit after it. \
-    Amounts are exact decimals: do not read them as floats. On a GET under /v3, fields=a,b keeps only those fields.";
+    Amounts are exact decimals: do not read them as floats. On a GET under /v3, fields=a,b keeps only those fields. \
+    The schema of a stream is that of the data of each of its events.";
 
 pub fn document(routes: &[Route]) -> Value {
     let mut replies = SchemaSettings::draft2020_12()
@@ -27,19 +27,26 @@ pub fn document(routes: &[Route]) -> Value {
     for route in routes {
         paths[&route.path][route.method.as_str().to_ascii_lowercase()] = operation(route, &mut replies);
     }
-    json!({
+    let events = Events::of(routes, &mut replies);
+    let mut document = json!({
         "openapi": "3.1.0",
         "info": { "title": "Revolve", "version": env!("CARGO_PKG_VERSION"), "description": INTRODUCTION },
         "security": [{ "basic": [] }, { "bearer": [] }],
         "paths": paths,
+        "webhooks": events.webhooks(),
         "components": {
             "schemas": replies.take_definitions(true),
+            "headers": {
+                "Revolve-Ignored": { "description": ignored::DESCRIPTION, "schema": { "type": "string" } },
+            },
             "securitySchemes": {
                 "basic": { "type": "http", "scheme": "basic", "description": "The key's id and secret." },
                 "bearer": { "type": "http", "scheme": "bearer", "description": "The key, as id:secret." },
             },
         },
-    })
+    });
+    events.describe_feed(&mut document);
+    document
 }
 
 /// Removes `null` from a schema, because a reply leaves out a field that has no value.
@@ -61,14 +68,17 @@ fn content(contents: &[Content], generator: &mut SchemaGenerator) -> Map<String,
 fn operation(route: &Route, replies: &mut SchemaGenerator) -> Value {
     let words = route.summary.split(|it: char| !it.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     let refusal = content(&[Dialect::of(&route.path).content()], replies);
+    let done = content(&route.replies, replies);
+    let headers = json!({ "Revolve-Ignored": { "$ref": "#/components/headers/Revolve-Ignored" } });
     let mut operation = json!({
         "operationId": words.collect::<Vec<_>>().join("_").to_ascii_lowercase(),
         "summary": route.summary,
         "tags": [route.tag],
         "parameters": parameters(route),
         "responses": {
-            route.status.as_str(): { "description": "Done", "content": content(&route.replies, replies) },
-            "4XX": { "description": "Refused; nothing was changed", "content": refusal },
+            route.status.as_str(): { "description": "Done", "headers": headers, "content": done },
+            "4XX": { "description": "Refused; nothing was changed", "headers": headers, "content": refusal },
+            "500": { "description": "The server failed; its log has the cause", "content": refusal },
             "503": { "description": "The database failed; retry with the same token or key", "content": refusal },
         },
     });
@@ -89,11 +99,8 @@ fn parameters(route: &Route) -> Vec<Value> {
         let schema = given.map_or_else(|| inlining().subschema_for::<Token>(), |(_, schema)| schema.clone());
         json!({ "name": name, "in": "path", "required": true, "schema": schema })
     });
-    let mut query = (route.query)();
-    if route.picks_fields() {
-        query.extend(Params::<FieldsQuery>::parameters());
-    }
-    let of_query = query
+    let of_query = route
+        .parameters()
         .into_iter()
         .map(|it| json!({ "name": it.name, "in": "query", "required": it.is_required, "schema": it.schema }));
     let idempotency = (route.method == Method::POST && route.body.is_some()).then(|| {
@@ -107,7 +114,10 @@ fn parameters(route: &Route) -> Vec<Value> {
 mod tests {
     use std::{env, fs};
 
+    use strum::VariantArray;
+
     use super::*;
+    use crate::webhooks::outbox_event::Topic;
 
     /// Describes a sandbox, since that has every route.
     fn whole_document() -> Value {
@@ -127,6 +137,15 @@ mod tests {
             "openapi.json is missing or differs from the routes. \
              Rewrite it with `UPDATE_OPENAPI=1 cargo test --lib openapi`, and review the diff."
         );
+    }
+
+    #[test]
+    fn every_topic_is_described() {
+        let document = whole_document();
+        for topic in Topic::VARIANTS {
+            let is_described = document["webhooks"].get(topic.to_string()).is_some();
+            assert!(is_described, "no route says `.announced_as` for {topic}");
+        }
     }
 
     #[test]

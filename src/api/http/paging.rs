@@ -53,6 +53,8 @@ struct PageQuery {
 /// The page that a request asks for.
 pub struct Listing {
     pub paging: Paging,
+    /// Whether the request says which page it wants, instead of leaving that to the defaults.
+    pub names_page: bool,
     sort_by: String,
     start_index: u64,
 }
@@ -135,6 +137,7 @@ impl Listing {
         };
         Ok(Self {
             paging: Paging { count, start, descending: sort_by.starts_with('-') },
+            names_page: query.count.0.is_some() || query.start_index.0.is_some() || query.cursor.0.is_some(),
             sort_by,
             start_index,
         })

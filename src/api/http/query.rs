@@ -60,7 +60,8 @@ impl Query {
     /// Parses the parameters that `T` has fields for, and ignores the others.
     ///
     /// `T` must not use `#[serde(flatten)]`, which hides the name of the parameter at fault.
-    /// A handler takes one `Params` for each struct instead.
+    /// A handler takes one `Params` for each struct instead. Nor may it use an alias, which its schema lacks
+    /// and the guard would therefore name as ignored.
     pub fn read<T: DeserializeOwned>(&self) -> Result<T, ApiError> {
         let encoded = self.without(&[]);
         serde_path_to_error::deserialize(serde_html_form::Deserializer::from_bytes(encoded.as_bytes()))

@@ -7,7 +7,7 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use chrono::{DateTime, NaiveDate, Utc};
+use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use chrono_tz::Tz;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::value::{Error, StrDeserializer};
@@ -35,10 +35,13 @@ pub struct Flag(pub bool);
 #[derive(Clone, Copy, DeserializeFromStr)]
 pub struct Number<const MIN: u64, const MAX: u64>(pub u64);
 
-/// One end of a date filter: a whole local day, or an instant.
+/// One end of a date filter: a whole local day, a whole second, or an instant.
 #[derive(Clone, Copy, DeserializeFromStr)]
 pub enum DateOrTime {
     Day(NaiveDate),
+    /// A time that was written without a fraction. Interest is dated in the last millisecond of its cycle, so it
+    /// would fall between two windows that ended on the dot.
+    Second(DateTime<Utc>),
     Instant(DateTime<Utc>),
 }
 
@@ -55,7 +58,7 @@ macro_rules! span {
 }
 pub(crate) use span;
 
-/// Both ends are inclusive, and a bare date is that whole day in `zone`.
+/// Both ends are inclusive, and each covers all that it names: a bare date is that whole day in `zone`.
 pub fn span_between(
     (from_name, from): (&str, Option<DateOrTime>),
     (through_name, through): (&str, Option<DateOrTime>),
@@ -139,7 +142,8 @@ impl FromStr for DateOrTime {
         // An offset's `+` that was not escaped arrives as a space.
         let instant =
             || clock::parse_instant(text).or_else(|_| clock::parse_instant(&text.replace(' ', "+"))).ok();
-        day.or_else(|| instant().map(Self::Instant))
+        let time = if text.contains('.') { Self::Instant } else { Self::Second };
+        day.or_else(|| instant().map(time))
             .ok_or("must be a date such as 2026-03-01, or a time with an offset such as 2026-03-01T12:00:00Z")
     }
 }
@@ -161,13 +165,14 @@ impl DateOrTime {
     fn first_instant(self, zone: Tz) -> Timestamp {
         match self {
             Self::Day(day) => Timestamp::start_of(day, zone),
-            Self::Instant(instant) => Timestamp::at_or_after(instant),
+            Self::Second(instant) | Self::Instant(instant) => Timestamp::at_or_after(instant),
         }
     }
 
     pub fn last_instant(self, zone: Tz) -> Timestamp {
         match self {
             Self::Day(day) => Timestamp::end_of(day, zone),
+            Self::Second(second) => Timestamp::at_or_before(second + TimeDelta::milliseconds(999)),
             Self::Instant(instant) => Timestamp::at_or_before(instant),
         }
     }
@@ -175,7 +180,7 @@ impl DateOrTime {
     pub fn day_in(self, zone: Tz) -> NaiveDate {
         match self {
             Self::Day(day) => day,
-            Self::Instant(instant) => Timestamp::at_or_before(instant).day_in(zone),
+            Self::Second(instant) | Self::Instant(instant) => Timestamp::at_or_before(instant).day_in(zone),
         }
     }
 }

@@ -3,6 +3,8 @@
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use serde_json::Value;
 
+use super::route::JSON;
+
 const STYLE: &str = "
     :root { color-scheme: light dark; font: 15px/1.5 system-ui, sans-serif }
     body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
@@ -45,6 +47,13 @@ pub fn page(document: &Value) -> Markup {
             @for (at, section) in sections.iter().enumerate() {
                 h2 id={ "s" (at) } { (section[0].0) }
                 @for (_, method, path, it) in *section { (Reference(document).operation(method, path, it)) }
+            }
+            h2 { "What a webhook sends" }
+            @for (topic, it) in members(&document["webhooks"]) {
+                details {
+                    summary { code { (topic) } }
+                    (Reference(document).fields(&it["post"]["requestBody"]["content"][JSON]["schema"]))
+                }
             }
         }
     }

@@ -5,16 +5,22 @@ use axum::http::{Method, StatusCode};
 use axum::routing::{MethodFilter, MethodRouter, on};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
+use super::fields::FieldsQuery;
 use super::paging::PageOut;
 use super::parameters::{Parameter, QueryParameters};
+use super::query::Params;
 use crate::api::AppState;
 use crate::keys::Role;
+use crate::webhooks::outbox_event::Topic;
 
 pub const JSON: &str = "application/json";
 pub const EVENT_STREAM: &str = "text/event-stream";
 
+/// Makes a schema, adding whatever it refers to to the generator.
+pub type Describe = fn(&mut SchemaGenerator) -> Schema;
+
 /// A media type and its schema.
-pub type Content = (&'static str, fn(&mut SchemaGenerator) -> Schema);
+pub type Content = (&'static str, Describe);
 
 #[derive(Clone)]
 pub struct Route {
@@ -33,6 +39,8 @@ pub struct Route {
     pub is_batch: bool,
     pub status: StatusCode,
     pub replies: Vec<Content>,
+    /// The events that tell of this route's resource, each with the schema of its payload.
+    pub events: Vec<(Topic, Describe)>,
     pub handler: MethodRouter<AppState>,
 }
 
@@ -62,6 +70,7 @@ impl Route {
             is_batch: false,
             status: StatusCode::OK,
             replies: Vec::new(),
+            events: Vec::new(),
         }
     }
 
@@ -105,6 +114,15 @@ impl Route {
         self.method == Method::GET && self.path.starts_with("/v3") && gives_json
     }
 
+    /// Lists the query parameters that the handler or its guard reads.
+    pub fn parameters(&self) -> Vec<Parameter> {
+        let mut parameters = (self.query)();
+        if self.picks_fields() {
+            parameters.extend(Params::<FieldsQuery>::parameters());
+        }
+        parameters
+    }
+
     pub fn takes<T: JsonSchema>(self) -> Self {
         Self { body: Some((JSON, SchemaGenerator::subschema_for::<T>)), ..self }
     }
@@ -129,6 +147,12 @@ impl Route {
 
     pub fn lists<T: JsonSchema>(self) -> Self {
         self.gives::<PageOut<T>>()
+    }
+
+    /// Describes an event of `topic` as a `T`. A topic may have several shapes.
+    pub fn announced_as<T: JsonSchema>(mut self, topic: Topic) -> Self {
+        self.events.push((topic, SchemaGenerator::subschema_for::<T>));
+        self
     }
 
     pub fn under(self, prefix: &str) -> Self {

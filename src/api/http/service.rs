@@ -8,7 +8,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::body::{Body, HttpBody};
 use axum::extract::State;
-use axum::http::{HeaderName, HeaderValue, Request};
+use axum::http::{HeaderName, HeaderValue, Request, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, any};
 use futures_util::{StreamExt, stream};
@@ -22,6 +22,7 @@ use tower_http::request_id::{MakeRequestId, PropagateRequestId, RequestId, SetRe
 use tracing::{Instrument, Span};
 
 use super::error::Dialect;
+use super::ignored;
 use crate::api::ApiError;
 use crate::limits::REQUEST_ID_CHARS_MAX;
 use crate::metrics::METRICS;
@@ -82,7 +83,7 @@ async fn observe(State(routes): State<Routes>, request: Request<Body>) -> Respon
     let span = tracing::error_span!("request", request_id, %method, path);
 
     let Ok(response) = routes.call(request).instrument(span.clone()).await;
-    let response = Dialect::of(path).write_error(response.map(|body| in_span(Body::new(body), span)));
+    let response = with_error_written(path, response.map(|body| in_span(Body::new(body), span)));
 
     let status = response.status().as_u16();
     let elapsed = start.elapsed();
@@ -94,6 +95,18 @@ async fn observe(State(routes): State<Routes>, request: Request<Body>) -> Respon
     METRICS.requests.get_or_create(&[("status", status)]).inc();
     METRICS.request_seconds.observe(elapsed.as_secs_f64());
     response
+}
+
+/// An error's reply is made anew, so the headers that the guard set are carried over to it.
+fn with_error_written(path: &str, response: Response) -> Response {
+    if response.status().is_success() {
+        return response;
+    }
+    let of_guard = [header::CONNECTION, ignored::HEADER]
+        .map(|name| response.headers().get(&name).cloned().map(|value| (name, value)));
+    let mut written = Dialect::of(path).write_error(response);
+    written.headers_mut().extend(of_guard.into_iter().flatten());
+    written
 }
 
 /// A streamed body does its work after the handler has returned, so it has to enter the span again.

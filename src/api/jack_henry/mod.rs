@@ -8,7 +8,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde::{Deserializer, de};
 use serde_with::skip_serializing_none;
+use uuid::Uuid;
 
+use super::alpaca::stored_id;
 use super::http::extract::Json;
 use super::http::parameters::QueryParameters;
 use super::http::route::{Route, section};
@@ -30,8 +32,9 @@ use crate::values::money::Money;
 use crate::values::refusal::{Reason, Refusal};
 use crate::values::text::Token;
 
+/// Jack Henry allows no other field, and a misspelt filter would otherwise widen the search.
 #[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 struct SearchIn {
     account_id: Token,
     operational_period: Option<Day>,
@@ -58,9 +61,9 @@ struct Day(NaiveDate);
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum Side {
-    #[serde(alias = "Debit")]
+    #[serde(alias = "Debit", alias = "DEBIT")]
     Debit,
-    #[serde(alias = "Credit")]
+    #[serde(alias = "Credit", alias = "CREDIT")]
     Credit,
 }
 
@@ -155,6 +158,11 @@ fn not_found(field: &'static str) -> ApiError {
     Refusal::new(Reason::NotFound, field, "names nothing here").into()
 }
 
+/// A UUID is the same in either letter case, and any other id only as it is written.
+fn is_same_id(one: &str, other: &str) -> bool {
+    one == other || (one.eq_ignore_ascii_case(other) && Uuid::try_parse(one).is_ok())
+}
+
 impl<'de> Deserialize<'de> for Day {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
@@ -173,9 +181,8 @@ impl FromRequestParts<AppState> for Scope {
     async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
         let path = RawPathParams::from_request_parts(parts, state).await.map_err(|_| not_found("path"))?;
         let named = |wanted| path.iter().find(|(name, _)| *name == wanted).map(|(_, value)| value.to_owned());
-        if named("InstitutionUniversalId").as_deref()
-            != Some(state.engine.policies().journals.institution.as_str())
-        {
+        let institution = state.engine.policies().journals.institution.as_str();
+        if !named("InstitutionUniversalId").is_some_and(|id| is_same_id(&id, institution)) {
             return Err(not_found("InstitutionUniversalId"));
         }
         Ok(Self {
@@ -216,7 +223,16 @@ impl ShownAccount {
 }
 
 impl Scope {
+    /// A credit account's token is its owner's choice, so an exact match comes before one in lower case.
     async fn by_name(&self, name: &Token) -> Result<Option<ShownAccount>, StoreError> {
+        let id = stored_id(name.clone());
+        match self.by_exact_name(name).await? {
+            None if id != *name => self.by_exact_name(&id).await,
+            found => Ok(found),
+        }
+    }
+
+    async fn by_exact_name(&self, name: &Token) -> Result<Option<ShownAccount>, StoreError> {
         let store = self.engine.store();
         Ok(match (LedgerId::parse(name), store.cash_account(name).await?) {
             (Some(LedgerId::General(ledger)), _) => Some(ShownAccount::general(ledger)),
@@ -238,7 +254,9 @@ impl Scope {
     }
 
     fn allows(&self, account: &ShownAccount) -> bool {
-        self.user.is_none() || self.user.as_deref() == account.user.as_ref().map(Token::as_str)
+        let is_owner =
+            |user: &str| account.user.as_ref().is_some_and(|owner| is_same_id(owner.as_str(), user));
+        self.user.as_deref().is_none_or(is_owner)
     }
 
     fn zone(&self) -> Tz {

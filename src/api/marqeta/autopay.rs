@@ -10,6 +10,7 @@ use super::records;
 use super::records::{RecordQuery, Shown};
 use super::transitions::TransitionIn;
 use crate::api::http::extract::{Json, Path, Submitter};
+use crate::api::http::ignored;
 use crate::api::http::paging::{NewestModified, Sorts};
 use crate::api::http::query_values::List;
 use crate::api::http::route::Route;
@@ -39,8 +40,7 @@ pub struct ScheduleIn {
     next_payment_impact_date: Option<NaiveDate>,
     description: Option<Text>,
     payment_source_token: Option<Token>,
-    #[serde(rename = "payment_day")]
-    _payment_day: Option<PaymentDay>,
+    payment_day: Option<PaymentDay>,
     #[serde(rename = "currency_code")]
     _currency: Option<Currency>,
 }
@@ -130,11 +130,15 @@ pub fn routes() -> Vec<Route> {
 }
 
 async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<ScheduleIn>) -> Reply {
+    let is_once = body.frequency == Frequency::Once;
+    if is_once && body.payment_day.is_some() {
+        ignored::note("payment_day");
+    }
     let new = NewSchedule {
         frequency: body.frequency,
-        day: body.next_payment_impact_date.filter(|_| body.frequency == Frequency::Once),
+        day: ignored::unless(is_once, "next_payment_impact_date", body.next_payment_impact_date),
         category: body.amount_category,
-        amount: body.amount.filter(|_| body.amount_category == AmountCategory::Fixed),
+        amount: ignored::unless(body.amount_category == AmountCategory::Fixed, "amount", body.amount),
         description: body.description,
         source_token: body.payment_source_token,
     };

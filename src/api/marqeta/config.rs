@@ -61,8 +61,8 @@ struct FeeStepIn {
 
 #[derive(Clone, Deserialize, JsonSchema)]
 struct CashBackIn {
-    #[serde(rename = "type")]
-    _reward_type: RewardType,
+    /// Must be AUTO_CASH_BACK.
+    r#type: RewardType,
     method: RateMethod,
     value: Exact,
 }
@@ -130,6 +130,10 @@ fn set<T>(slot: &mut Option<T>, value: Option<T>) {
 }
 
 impl ConfigIn {
+    pub fn fee_types(&self) -> BTreeSet<FeeType> {
+        self.fees.iter().flatten().map(|fee| fee.r#type).collect()
+    }
+
     /// Writes each setting that was given into `change`, replacing any value already there.
     pub fn apply(self, change: &mut TermsChange) -> Result<(), ApiError> {
         if self.payment_due_interval.is_some_and(|interval| interval != DUE_INTERVAL) {
@@ -143,6 +147,7 @@ impl ConfigIn {
             if !seen.insert(fee.r#type) {
                 return Err(ApiError::invalid("config.fees", "may give each type only once"));
             }
+            change.usage_fees.remove(&fee.r#type);
             change
                 .fees
                 .insert(fee.r#type, fee.schedule.into_iter().map(FeeStepIn::step).collect::<Result<_, _>>()?);
@@ -157,6 +162,11 @@ impl ConfigIn {
         match self.rewards.as_deref() {
             None => {}
             Some([]) => change.cash_back = Some(None),
+            Some([CashBackIn { r#type: RewardType::CashBack, .. }]) => {
+                let rule =
+                    "must be AUTO_CASH_BACK; give a CASH_BACK reward through the account's rewards route";
+                return Err(ApiError::invalid("config.rewards.type", rule));
+            }
             Some([reward]) => {
                 change.cash_back = Some(Some(reward.method.rate(reward.value, "config.rewards.value")?))
             }
@@ -200,7 +210,9 @@ impl ConfigOut {
         let terms = &account.terms;
         // The minimum interest charge has a field of its own, which cannot show a change that is still to come.
         let is_listed = |(fee_type, schedule): &(&FeeType, &Schedule<FeeRate>)| {
-            **fee_type != FeeType::MinimumInterest || schedule.steps.iter().any(|step| step.from > now)
+            let has_own_field =
+                **fee_type == FeeType::MinimumInterest && schedule.steps.iter().all(|step| step.from <= now);
+            !has_own_field && !terms.usage_fees.contains(fee_type)
         };
         let fees = terms.fees.iter().filter(is_listed).map(|(fee_type, schedule)| {
             let shown = schedule

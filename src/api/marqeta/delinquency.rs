@@ -18,6 +18,7 @@ use crate::engine::Engine;
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::text::Token;
+use crate::webhooks::outbox_event::Topic;
 
 #[skip_serializing_none]
 #[derive(Serialize, JsonSchema)]
@@ -87,7 +88,8 @@ impl Shown for DelinquencyTransition {
 pub fn routes() -> Vec<Route> {
     vec![
         Route::get("/delinquencystate", state, "Get what is past due").gives::<StateOut>(),
-        records::listing::<DelinquencyTransition>("/delinquencystate/transitions"),
+        records::listing::<DelinquencyTransition>("/delinquencystate/transitions")
+            .announces::<DelinquencyTransition>(Topic::CreditDelinquencyTransitions),
         records::reading::<DelinquencyTransition>(
             "/delinquencystate/transitions/{delinquency_transition_token}",
         ),

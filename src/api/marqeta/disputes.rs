@@ -7,10 +7,11 @@ use serde_with::skip_serializing_none;
 use super::records;
 use super::records::{RecordQuery, Shown};
 use crate::api::http::extract::{Json, Path, Submitter};
+use crate::api::http::ignored;
 use crate::api::http::paging::{NewestModified, Sorts};
 use crate::api::http::query_values::List;
 use crate::api::http::route::Route;
-use crate::api::{ApiError, Reply};
+use crate::api::{ApiError, Reply, created};
 use crate::credit::commands::command::Action;
 use crate::credit::model::account::Account;
 use crate::credit::model::dispute::{Dispute, DisputeCategory, DisputeStatus, DisputeTransition, NewDispute};
@@ -128,11 +129,12 @@ async fn transition(
 ) -> Reply {
     let asked =
         DisputeTransition { dispute_token, status: body.status, amount: body.amount, notes: body.notes };
-    records::create::<DisputeTransition>(
-        submitter,
-        account,
-        body.token,
-        Action::ResolveDispute(Box::new(asked)),
-    )
-    .await
+    let action = Action::ResolveDispute(Box::new(asked));
+    let (account, transition) =
+        submitter.record::<DisputeTransition>(Some(account), body.token, action).await?;
+    // Only a win can be for a part. Any other outcome is for the whole amount, whatever was sent.
+    if body.amount.is_some() && body.amount != transition.amount {
+        ignored::note("amount");
+    }
+    Ok(created(&records::show(&account, &transition)))
 }

@@ -1,9 +1,11 @@
 //! Journal entries with their filters, and Marqeta's older view of them, ledger entries.
 
 use axum::extract::State;
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use serde_with::skip_serializing_none;
+use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
 use super::Currency;
@@ -14,6 +16,7 @@ use crate::api::http::paging::{Listing, Paged, Sorts};
 use crate::api::http::query::{Params, Query};
 use crate::api::http::query_values::{DateOrTime, List, Optional, span};
 use crate::api::http::route::Route;
+use crate::api::http::schemas::one_of;
 use crate::api::{ApiError, Reply, ok};
 use crate::credit::model::account::Account;
 use crate::credit::model::entry::Detail;
@@ -22,10 +25,15 @@ use crate::credit::model::record::Kind;
 use crate::engine::Engine;
 use crate::store::{DetailedEntry, EntryFilter, Page};
 use crate::values::clock::Timestamp;
+use crate::values::currency;
 use crate::values::decimal::Exact;
 use crate::values::money::Money;
 use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
+use crate::webhooks::outbox_event::Topic;
+
+/// Marqeta's schema requires a card on every ledger entry, so one that has none shows the nil UUID.
+const NO_CARD: &str = "00000000-0000-0000-0000-000000000000";
 
 struct EntrySorts;
 
@@ -51,7 +59,7 @@ pub struct EntriesQuery {
     detail_token: Optional<Token>,
     description: Optional<Text>,
     amount: Optional<Money>,
-    expand: List<Expansion>,
+    pub expand: List<Expansion>,
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
@@ -76,7 +84,9 @@ pub struct EntryOut<'a> {
     related_token: Option<&'a Token>,
     root_token: Option<&'a Token>,
     account_token: &'a Token,
-    card_token: Option<&'a Token>,
+    /// A ledger entry that has no card shows the nil UUID.
+    #[schemars(with = "Option<Token>")]
+    card_token: Option<&'a str>,
     user_token: &'a Token,
     status: Status,
     group: Group,
@@ -101,15 +111,39 @@ pub struct EntryOut<'a> {
 #[skip_serializing_none]
 #[derive(Serialize, JsonSchema)]
 struct OriginalCurrencyOut<'a> {
-    code: &'a Text,
+    /// The three letters of ISO 4217. A code which that list lacks is shown as it was sent.
+    code: &'a str,
     amount: Option<Exact>,
 }
 
+/// Describes the event about an outcome that makes no entry, such as a decline.
+struct Notice;
+
 /// The page of entries that a request asks for.
 pub struct EntryPage {
-    pub listing: Listing,
-    pub page: Page<DetailedEntry>,
-    pub expand: Vec<Expansion>,
+    listing: Listing,
+    page: Page<DetailedEntry>,
+    expand: Vec<Expansion>,
+}
+
+/// A notice has the shape of an entry, with a blank token, id and times, and without balances.
+impl JsonSchema for Notice {
+    fn schema_name() -> Cow<'static, str> {
+        "NoticeOut".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let mut schema = EntryOut::json_schema(generator).to_value();
+        for blank in ["token", "id", "request_time", "impact_time", "created_time"] {
+            schema["properties"][blank] = json!({ "type": "string", "const": "" });
+        }
+        schema["properties"]["status"] = one_of(["DECLINED", "CLEARED", "ERROR"]).into();
+        if let Some(required) = schema["required"].as_array_mut() {
+            required
+                .retain(|name| !["balance_impact", "running_balance", "memo"].iter().any(|it| name == it));
+        }
+        schema.try_into().expect("an object is a schema")
+    }
 }
 
 impl Expansion {
@@ -126,6 +160,10 @@ impl View {
             .iter()
             .find(|(lacking, _)| self == Self::Ledger && *lacking == group)
             .map_or(group, |(_, shown)| *shown)
+    }
+
+    pub fn card_token(self, card: Option<&Token>) -> Option<&str> {
+        card.map(Token::as_str).or((self == Self::Ledger).then_some(NO_CARD))
     }
 }
 
@@ -149,7 +187,7 @@ impl<'a> EntryOut<'a> {
             related_token: entry.link.as_ref().map(|link| &link.related),
             root_token: entry.link.as_ref().map(|link| &link.root),
             account_token,
-            card_token: entry.card_token.as_ref(),
+            card_token: view.card_token(entry.card_token.as_ref()),
             user_token: &entry.user_token,
             status: entry.entry_type.status(),
             group: view.group(entry.group),
@@ -158,8 +196,10 @@ impl<'a> EntryOut<'a> {
             balance_impact: entry.balance_impact,
             running_balance: entry.running_balance,
             currency_code: Currency::Usd,
-            original_currency: original_currency
-                .map(|it| OriginalCurrencyOut { code: &it.code, amount: it.amount }),
+            original_currency: original_currency.map(|it| OriginalCurrencyOut {
+                code: currency::letters(it.code.as_str()).unwrap_or(it.code.as_str()),
+                amount: it.amount,
+            }),
             memo: &entry.memo,
             request_time: entry.requested_at,
             impact_time: entry.impact_at,
@@ -181,7 +221,7 @@ pub fn journal_entry_filter(query: &Query, account: &Account) -> Result<EntryFil
     filter(View::Journal, Query::parse(query.without(&["expand"]).as_bytes()).read()?, account)
 }
 
-fn filter(view: View, query: EntriesQuery, account: &Account) -> Result<EntryFilter, ApiError> {
+pub fn filter(view: View, query: EntriesQuery, account: &Account) -> Result<EntryFilter, ApiError> {
     let zone = account.zone();
     let List(mut groups) = query.groups;
     let merged: Vec<_> = View::MERGED
@@ -231,10 +271,16 @@ impl EntryPage {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get("/journalentries", list_journal_entries, "List journal entries").lists::<EntryOut>(),
+        Route::get("/journalentries", list_journal_entries, "List journal entries")
+            .lists::<EntryOut>()
+            .announced_as::<EntryOut>(Topic::CreditJournalEntries)
+            .announced_as::<Notice>(Topic::CreditJournalEntries),
         Route::get("/journalentries/{journal_entry_token}", get_journal_entry, "Get a journal entry")
             .gives::<EntryOut>(),
-        Route::get("/ledgerentries", list_ledger_entries, "List ledger entries").lists::<EntryOut>(),
+        Route::get("/ledgerentries", list_ledger_entries, "List ledger entries")
+            .lists::<EntryOut>()
+            .announced_as::<EntryOut>(Topic::CreditLedgerEntries)
+            .announced_as::<Notice>(Topic::CreditLedgerEntries),
         Route::get("/ledgerentries/{ledger_entry_token}", get_ledger_entry, "Get a ledger entry")
             .gives::<EntryOut>(),
     ]

@@ -4,17 +4,27 @@ use axum::extract::State;
 use chrono::NaiveDate;
 use schemars::JsonSchema;
 use serde::Serialize;
+use serde_with::skip_serializing_none;
 
 use super::Currency;
 use super::statements::{Issued, STATEMENT};
 use super::usages::AprType;
 use crate::api::http::route::Route;
 use crate::api::{Reply, ok};
+use crate::credit::billing::computation;
+use crate::credit::billing::rates::Pricing;
+use crate::credit::model::account::Account;
+use crate::credit::model::adjustment::Adjustment;
 use crate::credit::model::balances::BalanceType;
+use crate::credit::model::charge::ChargeKind;
 use crate::credit::model::cycle::Cycle;
-use crate::credit::model::entry::Entry;
-use crate::credit::model::interest::{CycleType, DayLine, Grace, InterestDetail};
+use crate::credit::model::entry::{Detail, Entry};
+use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::interest::{CycleType, DAYS_PER_YEAR, DayLine, Grace, InterestDetail};
+use crate::credit::model::period::Period;
+use crate::credit::model::record::Record;
 use crate::engine::Engine;
+use crate::store::{Store, StoreError};
 use crate::values::clock::Timestamp;
 use crate::values::decimal::Exact;
 use crate::values::money::{Money, Percent};
@@ -86,6 +96,84 @@ pub struct InterestOut {
     currency_code: Currency,
     created_date: Timestamp,
     updated_date: Timestamp,
+}
+
+/// A cycle's interest on one balance as it is known now, under the names that an interest entry's detail has.
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+pub struct RecomputedOut {
+    /// The token of the interest charge that the cycle's close made, if it made one.
+    pub token: Option<Token>,
+    account_token: Token,
+    /// What the statement printed.
+    statement_balance: Option<Money>,
+    balance_type: BalanceType,
+    average_daily_balance: Money,
+    goto_apr: Option<Percent>,
+    daily_periodic_rate: Option<Exact>,
+    days_in_billing_cycle: u32,
+    interest_amount: Money,
+    currency_code: Currency,
+    created_date: Timestamp,
+    updated_date: Timestamp,
+}
+
+impl RecomputedOut {
+    /// Gives `None` unless a replay made the adjustment, and made it for the interest of a closed cycle.
+    pub async fn read(
+        store: &Store,
+        account: &Account,
+        adjustment: &Record<Adjustment>,
+    ) -> Result<Option<Self>, StoreError> {
+        let is_interest = adjustment.entry_type == EntryType::InterestAdjustment;
+        let Some(correction) = adjustment.correction.as_ref().filter(|_| is_interest) else {
+            return Ok(None);
+        };
+        let cycle = correction.cycle;
+        let Some(period) = store.record::<Period>(account.id, &Period::token(cycle.number)).await? else {
+            return Ok(None);
+        };
+        let original = match &adjustment.original_entry {
+            Some(token) => store.entry(account.id, token).await?,
+            None => None,
+        };
+        let statement = match &correction.statement_token {
+            Some(token) => store.statement(account.id, token).await?,
+            None => None,
+        };
+        let billed = original.as_ref().and_then(|entry| match &entry.detail {
+            Detail::Interest(detail) => Some((entry, detail.charge)),
+            _ => None,
+        });
+        // A correction that the first release made does not name its balance.
+        let balance_type = match correction.charge {
+            Some(ChargeKind::Interest(balance_type)) => balance_type,
+            _ => billed.map_or(BalanceType::Purchase, |(_, charge)| charge.slice.kind),
+        };
+
+        let index_rates = store.index_rates().await?;
+        let mut lines =
+            computation::days(&period, Pricing { terms: &account.terms, index_rates: &index_rates });
+        lines.retain(|line| line.balance_type == balance_type);
+        let balance_days: Money = lines.iter().map(|line| line.balance).sum();
+        // Of several rates, the one shown is the last that bore interest.
+        let rated = lines.iter().rfind(|line| line.balance.is_positive()).or(lines.last());
+        let apr = rated.map(|line| line.rate.apr).or(billed.map(|(_, charge)| charge.rate.apr));
+        Ok(Some(Self {
+            token: billed.map(|(entry, _)| entry.detail_token.clone()),
+            account_token: account.token.clone(),
+            statement_balance: statement.map(|statement| statement.closing_balance),
+            balance_type,
+            average_daily_balance: balance_days.fraction(1, cycle.day_count().into()),
+            goto_apr: apr,
+            daily_periodic_rate: apr.map(|apr| apr.share(DAYS_PER_YEAR)),
+            days_in_billing_cycle: cycle.day_count(),
+            interest_amount: lines.iter().map(|line| line.amount).sum(),
+            currency_code: Currency::Usd,
+            created_date: billed.map_or(adjustment.created_at, |(entry, _)| entry.created_at),
+            updated_date: period.updated_at,
+        }))
+    }
 }
 
 impl InterestOut {

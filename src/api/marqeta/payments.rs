@@ -11,6 +11,7 @@ use super::Currency;
 use super::records;
 use super::records::{RecordOut, RecordQuery, Shown};
 use crate::api::http::extract::{Json, Path, Submitter};
+use crate::api::http::ignored;
 use crate::api::http::paging::{NewestModified, Sorts};
 use crate::api::http::query_values::{DateOrTime, List, Optional, span};
 use crate::api::http::route::Route;
@@ -28,6 +29,7 @@ use crate::store::RecordFilter;
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::text::{Text, Token};
+use crate::webhooks::outbox_event::Topic;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct PaymentIn {
@@ -198,11 +200,16 @@ pub fn routes() -> Vec<Route> {
             .gives::<RecordOut<PaymentOut>>(),
         Route::post("/payments/{payment_token}/transitions", transition, "Change the status of a payment")
             .takes::<PaymentTransitionIn>()
-            .makes::<PaymentTransition>(),
+            .makes::<PaymentTransition>()
+            .announces::<PaymentTransition>(Topic::CreditPaymentTransitions),
     ]
 }
 
 async fn create(submitter: Submitter, Path([account]): Path<1>, Json(body): Json<PaymentIn>) -> Reply {
+    let can_be_held = matches!(body.method, PaymentMethod::Ach | PaymentMethod::Check);
+    if !can_be_held && body.hold_days.is_some_and(|days| days > 0) {
+        ignored::note("hold_days");
+    }
     let new = NewPayment {
         metadata: body.metadata,
         source_token: body.payment_source_token,
@@ -219,10 +226,18 @@ async fn transition(
     Path([account, payment]): Path<2>,
     Json(body): Json<PaymentTransitionIn>,
 ) -> Reply {
+    let is_returned = body.status == PaymentStatus::Returned;
+    if !is_returned && body.waive_returned_payment_fee == Some(true) {
+        ignored::note("waive_returned_payment_fee");
+    }
     let asked = PaymentTransition {
         waives_fee: body.waive_returned_payment_fee,
-        refund: body.refund_details.filter(|_| body.status == PaymentStatus::Refunded),
-        returned: body.returned_details.filter(|_| body.status == PaymentStatus::Returned),
+        refund: ignored::unless(
+            body.status == PaymentStatus::Refunded,
+            "refund_details",
+            body.refund_details,
+        ),
+        returned: ignored::unless(is_returned, "returned_details", body.returned_details),
         ..PaymentTransition::new(&payment, body.status)
     };
     records::create::<PaymentTransition>(

@@ -44,8 +44,9 @@ impl Offer {
         self.due_day = config.payment_due_day.or(self.due_day);
         self.card_level = config.card_level.or(self.card_level);
         self.terms.apr_cap = apr_cap.or(self.terms.apr_cap);
+        let fees_in_config = config.fee_types();
         config.apply(&mut self.terms)?;
-        usages::apply(usages.unwrap_or_default(), &mut self.terms)?;
+        usages::apply(usages.unwrap_or_default(), &fees_in_config, &mut self.terms)?;
         Ok(self)
     }
 }

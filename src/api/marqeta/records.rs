@@ -18,6 +18,7 @@ use crate::store::RecordFilter;
 use crate::values::clock::Timestamp;
 use crate::values::refusal::Refusal;
 use crate::values::text::Token;
+use crate::webhooks::outbox_event::Topic;
 
 /// A kind of record as the API shows it.
 pub trait Shown: Resource + Send + Sync + 'static {
@@ -63,6 +64,11 @@ impl Route {
     pub fn makes<T: Shown>(self) -> Self {
         self.creates::<RecordOut<T::Out>>()
     }
+
+    /// Describes an event of `topic` as a record of this kind.
+    pub fn announces<T: Shown>(self, topic: Topic) -> Self {
+        self.announced_as::<RecordOut<T::Out>>(topic)
+    }
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -71,7 +77,7 @@ pub struct RecordOut<T> {
     token: Token,
     account_token: Token,
     #[serde(flatten)]
-    own: T,
+    pub own: T,
     created_time: Timestamp,
     updated_time: Timestamp,
 }

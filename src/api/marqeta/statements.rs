@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::entries::{EntriesQuery, EntryOut, EntryPage, View};
+use super::entries::{self, EntriesQuery, EntryOut, EntryPage, Expansion, View};
 use crate::api::AppState;
 use crate::api::http::extract::{Owner, Path};
 use crate::api::http::paging::{NewestCreated, Paged, Sorts};
@@ -13,6 +13,7 @@ use crate::api::http::parameters::QueryParameters;
 use crate::api::http::query::Params;
 use crate::api::http::query_values::{DateOrTime, Optional, span};
 use crate::api::http::route::Route;
+use crate::api::payloads::raw;
 use crate::api::{ApiError, Reply, ok};
 use crate::credit::billing::repayment::{AtMinimum, Estimates, Plan};
 use crate::credit::model::account::Account;
@@ -20,13 +21,19 @@ use crate::credit::model::interest::CycleType;
 use crate::credit::model::record::Kind;
 use crate::credit::model::statement::Statement;
 use crate::engine::Engine;
-use crate::store::{Span, StatementFilter};
+use crate::limits::EXPORT_ROWS_PER_READ_MAX;
+use crate::store::{EntryFilter, Paging, Span, StatementFilter};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::refusal::Refusal;
 use crate::values::text::Token;
+use crate::webhooks::outbox_event::Topic;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
+
+// LIMIT
+/// The ledger entries of one statement in a single reply, which is built in memory.
+const WHOLE_STATEMENT_ENTRIES_MAX: usize = 50_000;
 
 pub const STATEMENT: &str = "/statements/{statement_summary_token}";
 
@@ -73,6 +80,8 @@ pub struct StatementOut<'a> {
 
 #[derive(Serialize, JsonSchema)]
 struct YearToDateOut<'a> {
+    /// The statement's token, since a statement has only one of these.
+    token: &'a Token,
     account_token: &'a Token,
     statement_token: &'a Token,
     total_fees: Money,
@@ -81,7 +90,9 @@ struct YearToDateOut<'a> {
 }
 
 #[derive(Serialize, JsonSchema)]
-struct RewardsOut {
+struct RewardsOut<'a> {
+    /// The statement's token, since a statement has only one of these.
+    token: &'a Token,
     current_billing_cycle_reward: Money,
     previous_billing_cycle_reward: Money,
     created_time: Timestamp,
@@ -90,6 +101,8 @@ struct RewardsOut {
 #[skip_serializing_none]
 #[derive(Serialize, JsonSchema)]
 struct PaymentInfoOut<'a> {
+    /// The statement's token, since a statement has only one of these.
+    token: &'a Token,
     statement_summary_token: &'a Token,
     new_statement_balance: Money,
     minimum_payment_due: Money,
@@ -213,7 +226,8 @@ pub fn routes() -> Vec<Route> {
         Route::get("/rewards", rewards, "Get the rewards of a statement").gives::<RewardsOut>(),
         Route::get("/yeartodate", year_to_date, "Get the totals of the year so far").gives::<YearToDateOut>(),
     ];
-    let all = Route::get("/statements", list, "List statements");
+    let all = Route::get("/statements", list, "List statements")
+        .announced_as::<StatementOut>(Topic::CreditAccountStatements);
     [all.lists::<StatementOut>()].into_iter().chain(of_one.map(|route| route.under(STATEMENT))).collect()
 }
 
@@ -242,25 +256,43 @@ async fn journal_entries(
         .reply(View::Journal, &account)
 }
 
-/// Marqeta answers this route with a bare array instead of a page.
+/// Marqeta answers this route with a bare array. That cannot say that there is more, so it holds every entry
+/// unless the request names a page.
 async fn ledger_entries(
     State(engine): State<Engine>,
     Issued(account, statement): Issued,
     Paged(listing, _): Paged<StatementEntrySorts>,
     Params(query): Params<EntriesQuery>,
 ) -> Reply {
-    let EntryPage { page, expand, .. } =
-        EntryPage::read(&engine, &account, listing, query, View::Ledger, Some(statement.sequences())).await?;
-    Ok(ok(&page
-        .items
-        .iter()
-        .map(|entry| EntryOut::new(View::Ledger, &account.token, entry, &expand))
-        .collect::<Vec<_>>()))
+    let store = engine.store();
+    let expand = query.expand.0.clone();
+    let sequences = Some(statement.sequences());
+    let filter = EntryFilter { sequences, ..entries::filter(View::Ledger, query, &account)? };
+    let count = if listing.names_page { listing.paging.count } else { EXPORT_ROWS_PER_READ_MAX };
+    let mut paging = Paging { count, ..listing.paging };
+    let mut shown = Vec::new();
+    loop {
+        let page = store.entries(account.id, &filter, listing.entry_order(), paging).await?;
+        let items =
+            store.with_details(&account, page.items, expand.contains(&Expansion::DetailObject)).await?;
+        shown.extend(
+            items.iter().map(|entry| raw(&EntryOut::new(View::Ledger, &account.token, entry, &expand))),
+        );
+        let Some(next) = page.next.filter(|_| !listing.names_page) else { return Ok(ok(&shown)) };
+        if shown.len() >= WHOLE_STATEMENT_ENTRIES_MAX {
+            let rule = format!(
+                "is required, with start_index, for a statement of over {WHOLE_STATEMENT_ENTRIES_MAX} entries"
+            );
+            return Err(Refusal::conflict("count", rule).into());
+        }
+        paging = paging.after(next);
+    }
 }
 
 async fn payment_info(Issued(_, statement): Issued) -> Reply {
     let estimates = Estimates::of(&statement);
     Ok(ok(&PaymentInfoOut {
+        token: &statement.token,
         statement_summary_token: &statement.token,
         new_statement_balance: statement.closing_balance,
         minimum_payment_due: statement.minimum_payment,
@@ -276,6 +308,7 @@ async fn payment_info(Issued(_, statement): Issued) -> Reply {
 
 async fn rewards(Issued(_, statement): Issued) -> Reply {
     Ok(ok(&RewardsOut {
+        token: &statement.token,
         current_billing_cycle_reward: statement.totals.rewards,
         previous_billing_cycle_reward: statement.previous_rewards,
         created_time: statement.created_at,
@@ -284,6 +317,7 @@ async fn rewards(Issued(_, statement): Issued) -> Reply {
 
 async fn year_to_date(Issued(account, statement): Issued) -> Reply {
     Ok(ok(&YearToDateOut {
+        token: &statement.token,
         account_token: &account.token,
         statement_token: &statement.token,
         total_fees: statement.year_to_date.fees,

@@ -12,6 +12,7 @@ use crate::credit::commands::command::Action;
 use crate::credit::model::account::{AccountStatus, AccountTransition};
 use crate::credit::model::record::Record;
 use crate::values::text::Token;
+use crate::webhooks::outbox_event::Topic;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct TransitionIn<T> {
@@ -37,7 +38,8 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::post("/accounttransitions", create, "Change the status of an account")
             .takes::<TransitionIn<AccountStatus>>()
-            .makes::<AccountTransition>(),
+            .makes::<AccountTransition>()
+            .announces::<AccountTransition>(Topic::CreditAccountTransitions),
         records::listing::<AccountTransition>("/accounttransitions"),
         records::reading::<AccountTransition>("/accounttransitions/{token}"),
     ]

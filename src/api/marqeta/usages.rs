@@ -1,12 +1,15 @@
 //! An account's `usages`: the APRs of each balance type, and the indexes that variable ones follow.
 
+use std::collections::BTreeSet;
+
 use axum::extract::State;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::fees::RateMethod;
+use super::fees::{RateMethod, RateOut};
 use crate::api::http::extract::Json;
+use crate::api::http::ignored;
 use crate::api::http::paging::{Paged, Sorts};
 use crate::api::http::query::Params;
 use crate::api::http::query_values::Optional;
@@ -27,6 +30,8 @@ use crate::values::money::Percent;
 use crate::values::text::Token;
 
 const DEFAULT_INDEX: &str = "PRIME";
+/// The fees that Marqeta allows under a usage but not in `config.fees`, where its clients could not read them.
+const USAGE_FEES: [FeeType; 3] = [FeeType::OverLimit, FeeType::CardReplacement, FeeType::Account];
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
@@ -77,11 +82,23 @@ struct UsageFeeIn {
 pub struct UsageOut {
     r#type: BalanceType,
     aprs: Vec<AprOut>,
+    /// The fees that were given here and that Marqeta's `config.fees` cannot hold. All others are shown there.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    fees: Vec<UsageFeeOut>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct UsageFeeOut {
+    r#type: FeeType,
+    #[serde(flatten)]
+    rate: RateOut,
 }
 
 #[derive(Serialize, JsonSchema)]
 struct AprOut {
     r#type: AprType,
+    /// Whether a step of the schedule is in force.
+    active: bool,
     schedule: Vec<AprStepOut>,
 }
 
@@ -122,8 +139,14 @@ impl From<Rate> for AprType {
 }
 
 /// Adds the usages to `change`, replacing any that it has for the same balance types.
-pub fn apply(usages: Vec<UsageIn>, change: &mut TermsChange) -> Result<(), ApiError> {
+/// An account has one fee of each type, so the last that a request gives is the one that counts.
+pub fn apply(
+    usages: Vec<UsageIn>,
+    fees_in_config: &BTreeSet<FeeType>,
+    change: &mut TermsChange,
+) -> Result<(), ApiError> {
     let mut seen = Vec::new();
+    let mut seen_fees = BTreeSet::new();
     for usage in usages {
         let aprs = usage.aprs.unwrap_or_default();
         let go_to_starts =
@@ -134,6 +157,7 @@ pub fn apply(usages: Vec<UsageIn>, change: &mut TermsChange) -> Result<(), ApiEr
                 return Err(ApiError::invalid("usages", "may give each type of APR only once for a balance"));
             }
             seen.push((usage.r#type, r#type));
+            schedule.iter().for_each(|step| step.note_unused(r#type));
             if r#type == AprType::GoTo {
                 change.aprs.insert(
                     usage.r#type,
@@ -156,6 +180,15 @@ pub fn apply(usages: Vec<UsageIn>, change: &mut TermsChange) -> Result<(), ApiEr
                 (BalanceType::BalanceTransfer, FeeType::Account) => FeeType::BalanceTransfer,
                 (_, fee_type) => fee_type,
             };
+            if !seen_fees.insert(fee_type) {
+                ignored::note("usages.fees");
+            }
+            if fees_in_config.contains(&fee_type) {
+                ignored::note("config.fees");
+            }
+            if usage.r#type == BalanceType::Purchase && USAGE_FEES.contains(&fee_type) {
+                change.usage_fees.insert(fee_type);
+            }
             change.fees.insert(fee_type, NewStep::from_now(fee.method.rate(fee.value, "usages.fees.value")?));
         }
     }
@@ -167,6 +200,21 @@ impl AprStepIn {
         match (self.effective_date, self.apply_next_cycle) {
             (_, Some(true)) => Start::NextCycle,
             (date, _) => date.map_or(Start::Now, Start::At),
+        }
+    }
+
+    /// Names the fields that a step of this type of APR has no use for.
+    fn note_unused(&self, apr_type: AprType) {
+        let is_fixed = self.r#type != Some(AprBasis::Variable);
+        for (name, is_unused) in [
+            ("margin", is_fixed && self.margin.is_some()),
+            ("index", is_fixed && self.index.is_some()),
+            ("effective_date", self.apply_next_cycle == Some(true) && self.effective_date.is_some()),
+            ("end_date", apr_type == AprType::GoTo && self.end_date.is_some()),
+        ] {
+            if is_unused {
+                ignored::note(&format!("usages.aprs.schedule.{name}"));
+            }
         }
     }
 
@@ -226,16 +274,29 @@ impl UsageOut {
             effective_date: step.from,
             end_date: Some(step.value.ends_at),
         };
+        let fee = |fee_type: &FeeType| {
+            let step = pricing.terms.fees.get(fee_type)?.steps.last()?;
+            Some(UsageFeeOut { r#type: *fee_type, rate: step.value.into() })
+        };
         let usage = |(kind, usage): (&BalanceType, &Usage)| {
             let mut aprs = vec![
-                AprOut { r#type: AprType::GoTo, schedule: usage.go_to.lasting_steps().map(go_to).collect() },
+                AprOut {
+                    r#type: AprType::GoTo,
+                    active: usage.go_to.at(now).is_some(),
+                    schedule: usage.go_to.lasting_steps().map(go_to).collect(),
+                },
                 AprOut {
                     r#type: AprType::Promotional,
+                    active: usage
+                        .promotions
+                        .lasting_steps()
+                        .any(|step| (step.from..step.value.ends_at).contains(&now)),
                     schedule: usage.promotions.lasting_steps().map(promotion).collect(),
                 },
             ];
             aprs.retain(|apr| !apr.schedule.is_empty());
-            Self { r#type: *kind, aprs }
+            let fees = pricing.terms.usage_fees.iter().filter(|_| *kind == BalanceType::Purchase);
+            Self { r#type: *kind, aprs, fees: fees.filter_map(fee).collect() }
         };
         pricing.terms.usages.iter().map(usage).collect()
     }

@@ -7,8 +7,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::alpaca::{execute_for_journals, plain, recipient};
+use super::alpaca::{execute_for_journals, plain, recipient, stored_id};
 use super::http::extract::{Json, Submitter};
+use super::http::ignored;
 use super::http::route::{Route, section};
 use super::{ApiError, Reply, ok};
 use crate::api::http::query::Params;
@@ -26,9 +27,12 @@ use crate::values::ledger::LedgerId;
 use crate::values::money::Money;
 use crate::values::refusal::Refusal;
 use crate::values::text::Token;
-use crate::webhooks::outbox_event::OutboxEvent;
+use crate::webhooks::outbox_event::{OutboxEvent, Topic};
 
 const REQUEST_ID_CHARS_MAX: usize = 32;
+/// A position is known by its symbol alone, so all are of one instrument type and one market.
+const INSTRUMENT_TYPE: &str = "EQUITY";
+const MARKET: &str = "US";
 
 #[derive(Deserialize, JsonSchema)]
 struct BrokerageJournalIn {
@@ -37,7 +41,9 @@ struct BrokerageJournalIn {
     client_request_id: Token,
     amount: Option<Money>,
     currency: Option<Token>,
+    /// Must be EQUITY.
     instrument_type: Option<Token>,
+    /// Must be US.
     market: Option<Token>,
     symbol: Option<Symbol>,
     quantity: Option<Quantity>,
@@ -63,7 +69,8 @@ struct BrokerageJournalOut<'a> {
     biz_type: &'static str,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "WebullEvent")]
 struct EventOut<'a> {
     id: String,
     event_type: &'static str,
@@ -95,7 +102,40 @@ pub fn routes() -> Vec<Route> {
             ],
         )
     };
-    [("cash", JournalType::Jnlc), ("position", JournalType::Jnls)].map(of_type).concat()
+    let mut routes = [("cash", JournalType::Jnlc), ("position", JournalType::Jnls)].map(of_type).concat();
+    // Both types of journal send the same event, so one route describes it.
+    routes[0] = routes[0].clone().announced_as::<EventOut>(Topic::Journals);
+    routes
+}
+
+impl BrokerageJournalIn {
+    /// Gives what is to be moved, and names the fields that belong to the other type of journal.
+    fn asset(&self, kind: JournalType) -> Result<Asset, ApiError> {
+        let required = |field| move || ApiError::invalid(field, "is required");
+        if kind == JournalType::Jnlc {
+            let of_shares = [
+                ("instrument_type", self.instrument_type.is_some()),
+                ("market", self.market.is_some()),
+                ("symbol", self.symbol.is_some()),
+                ("quantity", self.quantity.is_some()),
+            ];
+            of_shares.iter().filter(|(_, is_given)| *is_given).for_each(|(name, _)| ignored::note(name));
+            return Ok(Asset::Cash(self.amount.ok_or_else(required("amount"))?));
+        }
+        if self.amount.is_some() {
+            ignored::note("amount");
+        }
+        for (field, given, only) in
+            [("instrument_type", &self.instrument_type, INSTRUMENT_TYPE), ("market", &self.market, MARKET)]
+        {
+            if given.as_ref().is_some_and(|given| !given.as_str().eq_ignore_ascii_case(only)) {
+                return Err(ApiError::invalid(field, format!("must be {only}")));
+            }
+        }
+        let quantity = self.quantity.filter(|it| it.0 > 0);
+        let quantity = quantity.ok_or_else(|| ApiError::invalid("quantity", "must be more than zero"))?;
+        Ok(Asset::Shares(self.symbol.clone().ok_or_else(required("symbol"))?, quantity))
+    }
 }
 
 impl<'a> BrokerageJournalOut<'a> {
@@ -117,8 +157,8 @@ impl<'a> BrokerageJournalOut<'a> {
             journal_type,
             currency: amount.as_ref().map(|_| "USD"),
             amount,
-            instrument_type: of_shares(request.and_then(|it| it.instrument_type.as_ref()), "EQUITY"),
-            market: of_shares(request.and_then(|it| it.market.as_ref()), "US"),
+            instrument_type: of_shares(request.and_then(|it| it.instrument_type.as_ref()), INSTRUMENT_TYPE),
+            market: of_shares(request.and_then(|it| it.market.as_ref()), MARKET),
             symbol: asked.asset.symbol(),
             quantity,
             status: match status {
@@ -155,25 +195,15 @@ async fn create(
     Json(body): Json<BrokerageJournalIn>,
     kind: JournalType,
 ) -> Reply {
-    let required = |field| move || ApiError::invalid(field, "is required");
     if body.client_request_id.as_str().chars().count() > REQUEST_ID_CHARS_MAX {
         return Err(ApiError::invalid(
             "client_request_id",
             format!("must be at most {REQUEST_ID_CHARS_MAX} characters"),
         ));
-    } else if body.currency.is_some_and(|currency| currency.as_str() != "USD") {
+    } else if body.currency.as_ref().is_some_and(|currency| currency.as_str() != "USD") {
         return Err(ApiError::invalid("currency", "must be USD"));
     }
-    let asset = match kind {
-        JournalType::Jnlc => Asset::Cash(body.amount.ok_or_else(required("amount"))?),
-        JournalType::Jnls => {
-            let quantity = body
-                .quantity
-                .filter(|it| it.0 > 0)
-                .ok_or_else(|| ApiError::invalid("quantity", "must be more than zero"))?;
-            Asset::Shares(body.symbol.ok_or_else(required("symbol"))?, quantity)
-        }
-    };
+    let asset = body.asset(kind)?;
     let client_request = Some(ClientRequest {
         id: body.client_request_id,
         instrument_type: body.instrument_type,
@@ -181,7 +211,7 @@ async fn create(
     });
     let to = recipient(&engine, body.to_account).await?;
     let new = NewJournal {
-        from: body.from_account,
+        from: stored_id(body.from_account),
         to,
         asset,
         price: None,
@@ -201,7 +231,8 @@ async fn detail(
     Params(query): Params<DetailQuery>,
     kind: JournalType,
 ) -> Reply {
-    let sender = query.account_id.0.ok_or_else(|| ApiError::invalid("account_id", "is required"))?;
+    let sender =
+        query.account_id.0.map(stored_id).ok_or_else(|| ApiError::invalid("account_id", "is required"))?;
     let id =
         query.client_request_id.0.ok_or_else(|| ApiError::invalid("client_request_id", "is required"))?;
     let first = match engine.store().first_answer(ClaimKey::ClientRequest(sender, id.clone())).await? {

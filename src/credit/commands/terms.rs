@@ -27,6 +27,10 @@ pub struct TermsChange {
     pub aprs: BTreeMap<BalanceType, Vec<NewStep<Apr>>>,
     pub promotions: BTreeMap<BalanceType, Vec<NewStep<Promotion>>>,
     pub fees: BTreeMap<FeeType, Vec<NewStep<FeeRate>>>,
+    /// Those of `fees` that are shown under the purchase usage. It changes no charge, so it has no part in
+    /// recognizing a retry.
+    #[serde(skip)]
+    pub usage_fees: BTreeSet<FeeType>,
     pub apr_cap: Option<Percent>,
     /// Only on an open account, which then recomputes the cycles since.
     pub apr_cap_from: Option<Timestamp>,
@@ -69,7 +73,9 @@ pub fn change(
             moment,
             FeeRate::eq,
         )?;
+        terms.usage_fees.remove(fee_type);
     }
+    terms.usage_fees.extend(&change.usage_fees);
     if let Some(cash_back) = change.cash_back.filter(|rate| *rate != terms.cash_back) {
         cash_back.iter().try_for_each(|rate| check_rate(*rate, "config.rewards.value"))?;
         // A rate is remembered for as long as an entry can be backdated to its time.

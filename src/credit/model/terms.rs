@@ -21,6 +21,9 @@ pub struct Terms {
     pub usages: BTreeMap<BalanceType, Usage>,
     pub apr_cap: Schedule<Percent>,
     pub fees: BTreeMap<FeeType, Schedule<FeeRate>>,
+    /// The fees that were given under the purchase usage and are shown there. No rule depends on it.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub usage_fees: BTreeSet<FeeType>,
     /// The options that were last asked for. Each period has those that were in force on its days.
     pub interest: InterestOptions,
     pub cash_back: Option<FeeRate>,
@@ -76,6 +79,7 @@ impl Terms {
             usages: BTreeMap::new(),
             apr_cap: Schedule::default(),
             fees: BTreeMap::new(),
+            usage_fees: BTreeSet::new(),
             interest: InterestOptions::default(),
             cash_back: None,
             former_cash_back: Vec::new(),

@@ -13,6 +13,7 @@ mod histories;
 mod interest;
 mod late_fees;
 mod linked_refunds;
+mod lowered_disputes;
 mod model;
 mod properties;
 mod repayment;

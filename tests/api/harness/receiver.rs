@@ -3,7 +3,7 @@ use std::sync::{Arc, Mutex};
 use axum::http::{HeaderMap, StatusCode};
 use serde_json::{Value, json};
 
-use super::{Server, eventually, text};
+use super::{CONTRACT, Server, eventually, text};
 
 pub const SECRET: &str = "a-signing-secret-for-tests";
 
@@ -77,6 +77,15 @@ impl Receiver {
     pub fn wait_for(&self, count: usize) -> Vec<Value> {
         eventually("events", || self.events().len() >= count);
         self.events().into_iter().map(|(_, event)| event).collect()
+    }
+}
+
+/// A panic in the endpoint's own task would fail no test, so its requests are checked when the test is done.
+impl Drop for Receiver {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            self.requests().iter().for_each(|request| CONTRACT.assert_delivery(&request.body));
+        }
     }
 }
 

@@ -1,14 +1,17 @@
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Lines};
 use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
+use std::sync::LazyLock;
 
 use reqwest::Method;
 use reqwest::blocking::{Client, RequestBuilder};
+use reqwest::header::{CONTENT_TYPE, HeaderMap};
 use serde_json::{Value, json};
 
-use super::Database;
+use super::{CONTRACT, Database, Head};
 
 const LOG: &str = "server.log";
+const CLOCK: &str = "2026-03-01T00:00:00-05:00";
 pub const KEY: &str = "tests:a-secret-for-tests";
 
 /// A running `revolve`, which is killed when this is dropped.
@@ -37,10 +40,7 @@ impl Server {
     pub fn with_settings(variables: &[(&str, &str)]) -> Self {
         let database = Database::new();
         let mut command = database.command("serve");
-        command
-            .args(["--clock", "2026-03-01T00:00:00-05:00"])
-            .env("REVOLVE_API_KEY", KEY)
-            .envs(variables.iter().copied());
+        command.args(["--clock", CLOCK]).env("REVOLVE_API_KEY", KEY).envs(variables.iter().copied());
         Self::spawn(&database, &mut command)
     }
 
@@ -56,7 +56,20 @@ impl Server {
         )
     }
 
+    /// Reads the document from a sandbox, which has every route. The server is one of its own, so that no test
+    /// finds this request in its log or its metrics.
+    pub(super) fn sandbox_document() -> Value {
+        let database = Database::new();
+        Self::start(&database, database.command("serve").args(["--clock", CLOCK])).document()
+    }
+
     pub fn spawn(database: &Database, command: &mut Command) -> Self {
+        // The schemas are compiled first, so that no test waits for that while a timeout is running.
+        LazyLock::force(&CONTRACT);
+        Self::start(database, command)
+    }
+
+    fn start(database: &Database, command: &mut Command) -> Self {
         let log = File::options().create(true).append(true).open(database.folder.path().join(LOG)).unwrap();
         command.args(["--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).stderr(log);
         let mut process = command.spawn().unwrap();
@@ -151,9 +164,18 @@ impl Server {
             .request(Method::GET, path)
             .header("Accept", "text/event-stream")
             .header("Last-Event-ID", last_event_id);
-        let lines =
-            BufReader::new(request.send().unwrap().error_for_status().unwrap()).lines().map(Result::unwrap);
-        lines.filter_map(|line| Some(serde_json::from_str(line.strip_prefix("data: ")?).unwrap()))
+        let response = request.send().unwrap().error_for_status().unwrap();
+        let url = response.url().clone();
+        let media_type = response.headers()[CONTENT_TYPE].to_str().unwrap().to_owned();
+        let lines = BufReader::new(response).lines().map(Result::unwrap);
+        let events =
+            lines.filter_map(|line| Some(serde_json::from_str(line.strip_prefix("data: ")?).unwrap()));
+        events.inspect(move |event| {
+            CONTRACT.assert_reply(
+                &Head { method: &Method::GET, url: &url, status: 200, media_type: &media_type },
+                event,
+            );
+        })
     }
 
     /// Moves the sandbox's clock. A bare date means 17:00 UTC, around noon in New York.
@@ -180,11 +202,23 @@ impl Reply {
 
     /// Sends the request, and gives `None` if the connection failed.
     pub fn try_of(request: RequestBuilder) -> Option<Self> {
-        let response = request.send().ok()?;
+        Self::with_headers(request).map(|(reply, _)| reply)
+    }
+
+    /// Like [`Self::try_of`], with the reply's headers. Each reply is checked against the OpenAPI document.
+    pub fn with_headers(request: RequestBuilder) -> Option<(Self, HeaderMap)> {
+        let (client, request) = request.build_split();
+        let request = request.unwrap();
+        let method = request.method().clone();
+        let response = client.execute(request).ok()?;
+        let url = response.url().clone();
         let status = response.status().as_u16();
+        let headers = response.headers().clone();
         let body = serde_json::from_slice(&response.bytes().ok()?).expect("every reply is JSON");
         assert!(!has_null(&body), "absent fields are left out, never null: {body}");
-        Some(Self { status, body })
+        let media_type = headers[CONTENT_TYPE].to_str().unwrap();
+        CONTRACT.assert_reply(&Head { method: &method, url: &url, status, media_type }, &body);
+        Some((Self { status, body }, headers))
     }
 
     #[track_caller]

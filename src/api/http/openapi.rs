@@ -82,6 +82,10 @@ fn operation(route: &Route, replies: &mut SchemaGenerator) -> Value {
             "503": { "description": "The database failed; retry with the same token or key", "content": refusal },
         },
     });
+    if let Some((status, meaning)) = route.other_status {
+        operation["responses"][status.as_str()] =
+            json!({ "description": meaning, "headers": headers, "content": done });
+    }
     match route.role {
         Some(role) => operation["x-role"] = role.to_string().into(),
         None => operation["security"] = json!([]),

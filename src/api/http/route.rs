@@ -39,6 +39,8 @@ pub struct Route {
     pub is_batch: bool,
     pub status: StatusCode,
     pub replies: Vec<Content>,
+    /// Another status that has the same body as `status`, and what it means.
+    pub other_status: Option<(StatusCode, &'static str)>,
     /// The events that tell of this route's resource, each with the schema of its payload.
     pub events: Vec<(Topic, Describe)>,
     pub handler: MethodRouter<AppState>,
@@ -70,6 +72,7 @@ impl Route {
             is_batch: false,
             status: StatusCode::OK,
             replies: Vec::new(),
+            other_status: None,
             events: Vec::new(),
         }
     }

@@ -112,7 +112,7 @@ pub fn routes() -> Vec<Route> {
         records::reading::<Refund>("/refunds/{refund_token}"),
         Route::post(transitions, transition, "Change the status of a refund")
             .takes::<TransitionIn<RefundStatus>>()
-            .makes::<RefundTransition>(),
+            .makes::<Refund>(),
         records::listing_children::<Refund, RefundTransition>(transitions),
     ]
 }
@@ -146,6 +146,7 @@ async fn refund(submitter: Submitter, account: Token, body: RefundIn, is_sent: b
     records::create::<Refund>(submitter, account, body.token, Action::Refund(Box::new(new))).await
 }
 
+/// Marqeta answers with the refund, and not with the transition.
 async fn transition(
     submitter: Submitter,
     Path([account, refund_token]): Path<2>,

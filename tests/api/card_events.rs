@@ -240,6 +240,15 @@ fn a_processors_time_is_brought_within_those_that_the_account_allows() {
 }
 
 #[test]
+fn the_fields_that_are_not_read_are_named() {
+    let server = Server::new();
+    let body = json!({ "card_token": Account::open(&server).card, "amount": 1, "tip": 2, "card_acceptor": { "poi": {} } });
+    let request =
+        server.request(reqwest::Method::POST, "/v3/cardtransactions/pindebit").body(body.to_string());
+    assert_eq!(request.send().unwrap().headers()["revolve-ignored"], "tip, card_acceptor.poi");
+}
+
+#[test]
 fn a_forced_clearing_takes_only_the_card_of_its_original_transaction() {
     let server = Server::new();
     let account = Account::open(&server);

@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::harness::{Server, text};
+use crate::harness::{Reply, Server, text};
 use crate::stored::{requests, restored};
 
 const EXTREMES: &str = r#"[
@@ -41,8 +41,8 @@ fn no_value_causes_a_server_error() {
     let operations = server.operations();
     let mut sent = 0;
     let mut send = |method, path: &str, body: String| {
-        let status = server.request(method, path).body(body.clone()).send().unwrap().status();
-        assert!(!status.is_server_error(), "{path} {body}: {status}");
+        let status = Reply::of(server.request(method, path).body(body.clone())).status;
+        assert!(status < 500, "{path} {body}: {status}");
         sent += 1;
     };
     for line in requests().filter(|line| line.get("body").is_some() && line["path"] != "/webhooks") {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use serde_with::skip_serializing_none;
 
-use crate::api::http::extract::{Json, parse};
+use crate::api::http::extract::Json;
 use crate::api::http::route::Route;
 use crate::api::marqeta::CardEventIn;
 use crate::api::{ApiError, Reply, json};
@@ -96,7 +96,10 @@ pub struct BalanceOut {
 }
 
 pub fn route() -> Route {
-    Route::post("/marqeta/jit", answer, "Decide a JIT Funding request").takes::<JitIn>().gives::<JitOut>()
+    let route = Route::post("/marqeta/jit", answer, "Decide a JIT Funding request")
+        .takes::<JitIn>()
+        .gives::<JitOut>();
+    Route { other_status: Some((StatusCode::PAYMENT_REQUIRED, "Declined")), ..route }
 }
 
 pub async fn balance(engine: &Engine, account: &Token) -> Result<BalanceOut, ApiError> {
@@ -119,8 +122,10 @@ async fn answer(State(engine): State<Engine>, Json(message): Json<Message>) -> R
     let transaction = message.only_event()?;
     let order = transaction.get("gpa_order").filter(|order| order.is_object());
     let order = order.ok_or_else(|| ApiError::invalid("gpa_order", "is required, with its jit_funding"))?;
-    let OrderIn { jit_funding: asked } =
-        parse(order.to_string().as_bytes()).map_err(|it| it.at("gpa_order"))?;
+    // Read from its text, an amount stays exact. Read from the value, it could pass through a float.
+    let order =
+        serde_json::from_str(&order.to_string()).map_err(|error| ApiError::invalid("gpa_order", error))?;
+    let OrderIn { jit_funding: asked } = order;
     let decided = tokio::time::timeout(JIT_ANSWER_WAIT_MAX, decide(&engine, transaction, &asked)).await;
     let (decline_reason, balance) = match decided.unwrap_or_else(|_| Err(Failure::Unconfirmed.into()))? {
         Ok(balance) => (None, balance),

@@ -14,6 +14,7 @@ use super::transactions::TransactionOut;
 use crate::api::AppState;
 use crate::api::gateway::{BalanceOut, balance};
 use crate::api::http::extract::{Json, Submitter};
+use crate::api::http::ignored;
 use crate::api::http::parameters::QueryParameters;
 use crate::api::http::route::Route;
 use crate::api::{ApiError, Reply, created};
@@ -115,6 +116,7 @@ async fn create(
 ) -> Reply {
     let is_inquiry = named.is_inquiry;
     let body = message.only_event()?;
+    processor::unread(body).iter().for_each(|name| ignored::note(name));
     let Command { account, token, action } = processor::read_as(body, named, Channel::Direct)?.into();
     let (account, outcome) = submitter.execute(account, token, action).await?;
     let Outcome::Transaction(transaction) = outcome else {

@@ -22,6 +22,7 @@ use crate::store::RecordFilter;
 use crate::values::clock::Timestamp;
 use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
+use crate::webhooks::outbox_event::Topic;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct CardIn {
@@ -158,7 +159,8 @@ pub fn routes() -> Vec<Route> {
         Route::get("/v3/cards/{token}", get, "Get a card by its token alone").gives::<CoreCardOut>(),
         Route::post("/v3/cardtransitions", transition, "Change the status of a card")
             .takes::<CardTransitionIn>()
-            .makes::<CardTransition>(),
+            .makes::<CardTransition>()
+            .announces::<CardTransition>(Topic::CardTransitions),
     ]
 }
 

@@ -26,6 +26,7 @@ use crate::store::RecordFilter;
 use crate::values::clock::Timestamp;
 use crate::values::money::{Money, Percent};
 use crate::values::text::{Text, Token};
+use crate::webhooks::outbox_event::Topic;
 
 #[skip_serializing_none]
 #[derive(Serialize, JsonSchema)]
@@ -112,7 +113,9 @@ fn differing_fields(before: &Value, after: &Value) -> BTreeSet<String> {
 pub fn routes() -> Vec<Route> {
     vec![
         Route::get("/changes", list, "List account changes").lists::<AccountChangeOut>(),
-        Route::get("/changes/{token}", get, "Get one account change").gives::<AccountChangeOut>(),
+        Route::get("/changes/{token}", get, "Get one account change")
+            .gives::<AccountChangeOut>()
+            .announced_as::<AccountChangeOut>(Topic::CreditAccountChanges),
     ]
 }
 

@@ -122,6 +122,7 @@ pub fn terms_change(rng: &mut Rng, now: Timestamp, times: u32) -> TermsChange {
     let cash_back =
         [None, Some(FeeRate::Percentage(number("1.5"))), Some(FeeRate::Flat(Money::from_dollars(1)))];
     TermsChange {
+        usage_fees: Default::default(),
         aprs,
         promotions,
         fees,

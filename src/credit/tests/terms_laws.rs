@@ -36,6 +36,7 @@ fn read(rig: &Rig) -> TermsChange {
         .for_each(|step| step.value.value = pricing.value(&step.value, rig.now, rig.now));
     let promotions = terms.usages.iter().map(|(kind, usage)| (*kind, dated(&usage.promotions)));
     TermsChange {
+        usage_fees: Default::default(),
         aprs,
         promotions: promotions.filter(|(_, steps)| !steps.is_empty()).collect(),
         fees: terms.fees.iter().map(|(fee_type, schedule)| (*fee_type, dated(schedule))).collect(),

@@ -23,9 +23,10 @@ use url::{Host, Url};
 use crate::api::{self, Listing, Query};
 use crate::brokerage::journal::{JournalStatus, fixture};
 use crate::brokerage::quantity::{Quantity, Symbol};
-use crate::files::import::rows::Rows;
+use crate::files::import::columns::Subject;
+use crate::files::import::names::Names;
+use crate::files::import::source::Source;
 use crate::files::import::spelling::{self, DateOrder, DecimalMark};
-use crate::files::import::{EVENT_COLUMNS, decode};
 use crate::limits::{TEXT_CHARS_MAX, TOKEN_CHARS_MAX};
 use crate::settings::Settings;
 use crate::values::clock::Timestamp;
@@ -192,21 +193,23 @@ fn imported_times() {
     });
 }
 
-/// A file is refused, or gives rows in the order of its lines.
+/// A file is refused, or gives rows in the order of its lines. No two have the same place, and so the same token.
 #[test]
 fn imported_files() {
     let samples = [
         include_str!("../samples/events.csv"),
         include_str!("../samples/events.jsonl"),
         "Export\r\n\r\nType;Amount;Memo\r\nrefund;\"1.234,50\";\"a\r\nb\"\r\n",
+        "{\"transactions\": [\n {\"type\": \"refund\"}, {\"amount\": 1},\n {\"memo\": \"é\"}\n]}",
+        "type,amount,memo,date\nrefund,1,250,3/14/26 5:00 PM",
     ];
     fuzz_bytes!(samples, |bytes: &[u8]| {
-        let Ok(survey) = decode::survey(&mut Cursor::new(bytes), None) else { return };
-        assert_eq!(survey.bytes, bytes.len() as u64);
-        let Ok(rows) = Rows::new(decode::decoded(bytes, survey.encoding), EVENT_COLUMNS) else { return };
-        let lines: Vec<_> = rows.map_while(Result::ok).map(|row| row.line).collect();
-        assert!(lines.is_sorted_by(|one, next| one < next), "{lines:?}");
-        assert!(lines.last() <= Some(&survey.bytes), "{lines:?}");
+        let names = Names::new(Subject::Events, &[]);
+        let Ok(mut source) = Source::open(Cursor::new(bytes), &names, None, None) else { return };
+        let Ok(rows) = source.rows(names) else { return };
+        let places: Vec<_> = rows.map_while(Result::ok).map(|row| (row.line, row.place)).collect();
+        assert!(places.is_sorted_by(|one, next| one < next), "{places:?}");
+        assert!(places.iter().all(|(line, _)| *line <= bytes.len() as u64), "{places:?}");
     });
 }
 

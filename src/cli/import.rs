@@ -12,19 +12,19 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::api;
 use crate::engine::{Engine, Workload};
+use crate::files::import::columns::Subject;
+use crate::files::import::names::{Names, simplified};
 use crate::files::import::rejects::Rejects;
-use crate::files::import::rows::Rows;
+use crate::files::import::source::Source;
 use crate::files::import::spelling::{DateOrder, DecimalMark};
-use crate::files::import::{
-    ACCOUNT_COLUMNS, EVENT_COLUMNS, Importer, OpenAccount, Report, Spelling, Summary, Verdict, decode,
-};
+use crate::files::import::{EMPTY, Importer, OpenAccount, Report, Spelling, Summary, Verdict};
 use crate::settings::Settings;
 use crate::store::{Location, Opening, Store};
 
 #[derive(Args)]
 #[group(skip)]
 pub struct Import {
-    /// CSV with a header, or JSON Lines. Standard input if left out or `-`
+    /// CSV with a header, JSON Lines, JSON or an .xlsx workbook. Standard input if left out or `-`
     file: Option<PathBuf>,
     /// The rows are accounts to open or take over
     #[arg(long)]
@@ -44,9 +44,23 @@ pub struct Import {
     /// For a file that is neither Unicode nor Windows-1252, such as windows-1250 or shift_jis
     #[arg(long, value_name = "NAME", value_parser = |name: &str| Encoding::for_label_no_replacement(name.as_bytes()).ok_or("is not a known encoding"))]
     encoding: Option<&'static Encoding>,
+    /// The sheet to read, where several in a workbook have a header
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// A column or key to leave unread, even if it looks like an amount, date, currency or state. May be repeated
+    #[arg(long, value_name = "NAME", value_parser = ignorable)]
+    ignore: Vec<String>,
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
+}
+
+fn ignorable(name: &str) -> Result<String, &'static str> {
+    if simplified(name) == "token" {
+        Err("is what keeps a row from posting twice")
+    } else {
+        Ok(name.to_owned())
+    }
 }
 
 pub async fn run(settings: Settings, import: Import) -> Result<ExitCode> {
@@ -96,30 +110,29 @@ impl Import {
 
     async fn read(
         &self,
-        mut file: File,
+        file: File,
         settings: &Settings,
         engine: &Engine,
         real: Option<&Store>,
     ) -> Result<ExitCode> {
-        let survey = decode::survey(&mut file, self.encoding)?;
-        let bar = ProgressBar::new(survey.bytes)
+        let names = Names::new(if self.accounts { Subject::Accounts } else { Subject::Events }, &self.ignore);
+        let bar = ProgressBar::new(file.metadata()?.len())
             .with_style(ProgressStyle::with_template("{wide_bar} {percent}% ({eta} left)")?);
-        let rows = Rows::new(
-            decode::decoded(bar.wrap_read(file), survey.encoding),
-            if self.accounts { ACCOUNT_COLUMNS } else { EVENT_COLUMNS },
-        )?;
         let warn = |message: String| bar.suspend(|| eprintln!("{message}"));
-        if survey.encoding == WINDOWS_1252 && self.encoding.is_none() {
+        let mut source = Source::open(bar.wrap_read(file), &names, self.encoding, self.sheet.as_deref())?;
+        bar.reset();
+        if matches!(&source, Source::Text(_, survey) if survey.encoding == WINDOWS_1252)
+            && self.encoding.is_none()
+        {
             warn(
                 "The file is not Unicode, so it is read as Windows-1252. --encoding names another."
                     .to_owned(),
             );
         }
-        rows.header
-            .iter()
-            .flat_map(|header| header.ignored())
-            .for_each(|name| warn(format!("The column {name:?} is not known, and is ignored.")));
+        let digest = source.digest();
+        let rows = source.rows(names)?;
 
+        let noun = if rows.header.is_some() { "column" } else { "key" };
         let extension = if rows.header.is_some() { "rejects.csv" } else { "rejects.jsonl" };
         let beside =
             (!self.dry_run).then(|| self.path().unwrap_or(Path::new("stdin")).with_extension(extension));
@@ -128,13 +141,19 @@ impl Import {
             rejects.as_ref().is_none_or(|it| Some(&*it.path) != self.path()),
             "--rejects must not name the file that is being read"
         );
-        let on_report = |Report { line, raw, token, verdict, row_fault }| {
+        let on_report = |Report { line, raw, token, verdict, row_fault, is_cut_short, ignored, .. }| {
+            for name in ignored {
+                warn(format!("The {noun} {name:?} is not read, and is ignored."));
+            }
             match verdict {
                 Verdict::Rejected(failure) => {
                     let reason = failure.to_string();
                     let fault = row_fault.unwrap_or_else(|| format!("column {reason}"));
                     warn(format!("line {line}, {fault}"));
-                    rejects.iter_mut().try_for_each(|rejects| rejects.add(&raw, token.as_ref(), &reason))?;
+                    // In the rejects file, a part of a row would pass for a whole one.
+                    if let Some(rejects) = rejects.as_mut().filter(|_| !is_cut_short) {
+                        rejects.add(&raw, token.as_ref(), &reason)?;
+                    }
                 }
                 Verdict::Declined => warn(format!("line {line}: declined")),
                 Verdict::Posted | Verdict::Repeated => {}
@@ -143,23 +162,28 @@ impl Import {
         };
 
         // Where commas separate cells or JSON's rules hold, the comma in 1,234 marks thousands.
-        let usual_decimal =
-            rows.header.as_ref().is_none_or(|header| header.delimiter == b',').then_some(DecimalMark::Point);
+        let usual_decimal = rows
+            .header
+            .as_ref()
+            .is_none_or(|header| header.delimiter == Some(b','))
+            .then_some(DecimalMark::Point);
         let spelling = Spelling { decimal: self.decimal, usual_decimal, date_order: self.date_order };
         let open: OpenAccount = &|body| api::opening(body, &settings.products);
-        let importer = Importer::new(engine, real, self.accounts.then_some(open), spelling, survey.digest);
+        let importer = Importer::new(engine, real, self.accounts.then_some(open), spelling, digest);
         let mut unreadable = Ok(());
         // The rows before one that cannot be read are still imported and reported.
         let readable = rows.map_while(|row| row.map_err(|error| unreadable = Err(error)).ok());
         let summary = importer.run(readable, on_report).await?;
         bar.finish_and_clear();
-        self.print(&summary, rejects.as_ref().map(|rejects| &*rejects.path))?;
+        self.print(&summary, rejects.as_ref().filter(|it| it.has_rows()).map(|it| &*it.path))?;
         rejects.map(Rejects::finish).transpose()?;
-        unreadable.map(|()| super::exit_code(summary.rejected == 0))
+        unreadable?;
+        anyhow::ensure!(summary.rows() > 0, EMPTY);
+        Ok(super::exit_code(summary.rejected == 0))
     }
 
     fn print(&self, summary: &Summary, rejects: Option<&Path>) -> Result<()> {
-        let Summary { posted, already_imported, declined, rejected } = summary;
+        let Summary { posted, already_imported, declined, rejected, .. } = summary;
         if self.json {
             say!("{}", serde_json::to_string(summary)?);
             return Ok(());
@@ -168,7 +192,7 @@ impl Import {
         say!(
             "{verb}: {posted}. Already imported: {already_imported}. Declined: {declined}. Rejected: {rejected}."
         );
-        if let Some(path) = rejects.filter(|_| *rejected > 0) {
+        if let Some(path) = rejects {
             say!("The rejected rows are in {}, which can be mended and imported.", path.display());
         }
         Ok(())

@@ -27,9 +27,11 @@ use crate::credit::model::account::Account;
 use crate::credit::model::record::Kind;
 use crate::credit::model::statement::Statement;
 use crate::engine::Engine;
-use crate::files::import::rows::json_lines;
+use crate::files::import::columns::Subject;
+use crate::files::import::names::Names;
+use crate::files::import::rows::{Row, Rows};
 use crate::files::import::spelling::DecimalMark;
-use crate::files::import::{EVENT_COLUMNS, Importer, Report, Spelling, Summary, Verdict};
+use crate::files::import::{Importer, Report, Spelling, Summary, Verdict};
 use crate::files::pdf;
 use crate::limits::{BATCH_ENTRIES_MAX, SIGNED_URL_LIFETIME};
 use crate::settings::Settings;
@@ -222,22 +224,29 @@ pub async fn statement_pdf(
         .into_response())
 }
 
-/// A row without a token derives one from the `Idempotency-Key`. Without that key, a retry posts it again.
-async fn import(State(engine): State<Engine>, submitter: Submitter, body: Bytes) -> Reply {
-    let text = str::from_utf8(&body)
+/// Reads the whole batch first, so that one that is too long posts nothing.
+fn batch_rows(body: &[u8]) -> Result<Vec<Row>, ApiError> {
+    let text = str::from_utf8(body)
         .map_err(|_| ApiError::invalid("body", "must be JSON Lines in UTF-8"))?
         .trim_start_matches('\u{feff}');
-    if !(1..=BATCH_ENTRIES_MAX).contains(&text.lines().filter(|line| !line.trim().is_empty()).count()) {
-        return Err(ApiError::invalid("body", format!("must have 1 to {BATCH_ENTRIES_MAX} lines")));
+    let rows: Vec<Row> = Rows::of_json(text.as_bytes(), Names::new(Subject::Events, &[]))
+        .and_then(|rows| rows.take(BATCH_ENTRIES_MAX + 1).collect())
+        .map_err(|error| ApiError::invalid("body", format!("{error:#}")))?;
+    if !(1..=BATCH_ENTRIES_MAX).contains(&rows.len()) {
+        return Err(ApiError::invalid("body", format!("must have 1 to {BATCH_ENTRIES_MAX} rows")));
     }
+    Ok(rows)
+}
+
+/// A row without a token derives one from the `Idempotency-Key`. Without that key, a retry posts it again.
+async fn import(State(engine): State<Engine>, submitter: Submitter, body: Bytes) -> Reply {
+    let rows = batch_rows(&body)?.into_iter();
     let digest = Sha256::digest(
         submitter
             .idempotency_key
             .map_or_else(|| Token::generate().to_string(), |key| key.as_str().to_owned()),
     );
     let spelling = Spelling { usual_decimal: Some(DecimalMark::Point), ..Spelling::default() };
-    // Reading text that is already in memory cannot fail.
-    let rows = json_lines(text.as_bytes(), EVENT_COLUMNS).map_while(Result::ok).flatten();
     let mut data = Vec::new();
     let note = |Report { line, token, verdict, .. }| {
         let row = |status| RowOut { line, token, status, error_message: None, reason: None, field: None };

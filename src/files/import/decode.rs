@@ -15,13 +15,15 @@ pub struct Survey {
     /// A hash of the file, from which a row without a token gets one that is the same on every run.
     pub digest: [u8; 32],
     pub bytes: u64,
+    /// Whether the file is seen to end with a line break, and with its quotes in pairs.
+    pub ends_cleanly: bool,
 }
 
 pub fn survey(file: &mut (impl Read + Seek), from_flag: Option<&'static Encoding>) -> Result<Survey> {
     let mut reader = BufReader::new(&mut *file);
     let marked = match reader.fill_buf()? {
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            bail!("this is a workbook or an archive; save the sheet as CSV")
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            bail!("this is an .xls workbook, or one with a password; save it as .xlsx without one, or as CSV")
         }
         [0x1f, 0x8b, ..] => bail!("this is compressed; unpack it first"),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => bail!("this is UTF-32; save it as UTF-8"),
@@ -29,11 +31,16 @@ pub fn survey(file: &mut (impl Read + Seek), from_flag: Option<&'static Encoding
         [0, _, 0, _, ..] => Some(UTF_16BE),
         start => Encoding::for_bom(start).map(|(encoding, _)| encoding),
     };
-    // These are the first line that is UTF-8 beyond ASCII, and the first that is not UTF-8.
+    let named = marked.or(from_flag);
+    // These are the first line that is UTF-8 beyond ASCII, the first that is not UTF-8, and the first that is
+    // not Windows-1252 either.
     let mut unicode = None;
     let mut legacy = None;
+    let mut foreign = None;
     let mut hash = Sha256::new();
     let mut bytes = 0;
+    let mut quotes = 0;
+    let mut ends_with_line_break = false;
     let mut line = Vec::new();
     for number in 1_u64.. {
         line.clear();
@@ -42,25 +49,133 @@ pub fn survey(file: &mut (impl Read + Seek), from_flag: Option<&'static Encoding
         }
         hash.update(&line);
         bytes += line.len() as u64;
+        quotes += line.iter().filter(|byte| **byte == b'"').count();
+        ends_with_line_break = line.ends_with(b"\n");
         // A line that was cut at the bound may be cut inside a character.
-        if !line.is_ascii() && line.len() < ROW_BYTES_MAX {
-            if str::from_utf8(&line).is_ok() { &mut unicode } else { &mut legacy }.get_or_insert(number);
+        if named.is_some() || line.is_ascii() || line.len() >= ROW_BYTES_MAX {
+            continue;
+        }
+        if is_utf8(&line, unicode.is_some()) {
+            unicode.get_or_insert(number);
+        } else {
+            legacy.get_or_insert(number);
+            if foreign.is_none() && !is_western(&WINDOWS_1252.decode_without_bom_handling(&line).0) {
+                foreign = Some(number);
+            }
         }
     }
     file.rewind()?;
-    let encoding = match (marked.or(from_flag), unicode, legacy) {
+    let encoding = match (named, unicode, legacy, foreign) {
         (Some(encoding), ..) => encoding,
-        (None, Some(unicode), Some(legacy)) => {
+        (None, Some(unicode), Some(legacy), _) => {
             bail!("line {unicode} is UTF-8 but line {legacy} is not; save the file again, or pass --encoding")
         }
-        (None, _, Some(_)) => WINDOWS_1252,
-        (None, _, None) => UTF_8,
+        (None, .., Some(foreign)) => bail!(
+            "line {foreign} cannot be decoded, since it is not Unicode and does not read as Windows-1252; \
+             save the file as UTF-8, or pass --encoding"
+        ),
+        (None, _, Some(_), None) => WINDOWS_1252,
+        (None, _, None, None) => UTF_8,
     };
-    Ok(Survey { encoding, digest: hash.finalize().into(), bytes })
+    let ends_cleanly = ends_with_line_break && quotes % 2 == 0 && encoding.is_ascii_compatible();
+    Ok(Survey { encoding, digest: hash.finalize().into(), bytes, ends_cleanly })
+}
+
+/// A file that was cut inside a character is still UTF-8. One last byte alone may instead be a letter of
+/// Windows-1252, as in "Café", unless it is one of the two with which UTF-8 begins those letters.
+fn is_utf8(line: &[u8], follows_utf8: bool) -> bool {
+    let Err(error) = str::from_utf8(line) else { return true };
+    let (whole, rest) = line.split_at(error.valid_up_to());
+    error.error_len().is_none() && (follows_utf8 || !whole.is_ascii() || !matches!(rest, [0xc4..]))
+}
+
+/// Whether text that was read as Windows-1252 looks like a language that is written in it. Any bytes can be
+/// read so, but other code pages then give long runs of accented letters, and symbols inside words.
+fn is_western(text: &str) -> bool {
+    const UNUSED: &str = "ƒ†‡ˆ‰‚˜¤¦¨¬¯¸";
+    const BESIDE_LETTERS: &str = "\u{a0}\u{ad}’‘´–—·•…®™©°×€";
+    const BEFORE_WORDS: &str = "“„«‹¿¡";
+    let is_accented = |it: char| !it.is_ascii() && it.is_alphabetic();
+    let is_symbol = |it: char| !it.is_ascii() && !it.is_alphabetic() && !BESIDE_LETTERS.contains(it);
+    let characters = Vec::from_iter(" ".chars().chain(text.chars()).chain(" ".chars()));
+    !characters.windows(3).any(|window| {
+        let &[before, it, after] = window else { return false };
+        let opens_a_word = BEFORE_WORDS.contains(it) && !before.is_alphabetic();
+        is_garbled(it)
+            || UNUSED.contains(it)
+            || window.iter().all(|it| is_accented(*it))
+            || window.iter().all(|it| is_symbol(*it))
+            || (before.is_lowercase() && is_accented(it) && it.is_uppercase())
+            || (is_symbol(it) && after.is_alphabetic() && !opens_a_word)
+    })
+}
+
+/// Whether the character is what a failed decoding leaves behind, here or in a program that had the text
+/// earlier: a replacement mark, an escape, or a control code in the place of a letter.
+pub fn is_garbled(character: char) -> bool {
+    matches!(character, char::REPLACEMENT_CHARACTER | '\u{1a}' | '\u{1b}' | '\u{80}'..='\u{9f}')
 }
 
 /// Reads the bytes as UTF-8 without a byte-order mark. What cannot be decoded becomes U+FFFD, for which its
 /// row is rejected.
 pub fn decoded(bytes: impl Read, encoding: &'static Encoding) -> impl Read {
     DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Cursor;
+
+    use encoding_rs::{
+        BIG5, EUC_KR, GBK, KOI8_R, MACINTOSH, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1253,
+    };
+
+    use super::*;
+
+    fn encoding_of(bytes: &[u8]) -> Option<&'static Encoding> {
+        survey(&mut Cursor::new(bytes), None).ok().map(|it| it.encoding)
+    }
+
+    #[test]
+    fn western_text_is_read_as_windows_1252() {
+        for text in [
+            "Café",
+            "Hôtel du Lac – Zoë’s",
+            "Pão de Açúcar, CONCEIÇÃO",
+            "Größe, Hyvää päivää",
+            "¡Olé! ¿Qué?",
+            "«\u{a0}Crème brûlée\u{a0}» “Été”",
+            "£5, 12 €, 20°C, 5 m², Nº 1, ½ off, Acme™",
+            "L'Œuf •••• 1234",
+        ] {
+            assert_eq!(encoding_of(&WINDOWS_1252.encode(text).0), Some(WINDOWS_1252), "{text}");
+        }
+    }
+
+    #[test]
+    fn other_code_pages_are_not_taken_for_it() {
+        for (encoding, text) in [
+            (SHIFT_JIS, "カフェ"),
+            (SHIFT_JIS, "東京"),
+            (SHIFT_JIS, "寿司"),
+            (WINDOWS_1251, "Кафе"),
+            (KOI8_R, "Москва"),
+            (WINDOWS_1253, "Αθήνα"),
+            (WINDOWS_1250, "Łódź"),
+            (WINDOWS_1250, "Żabka"),
+            (GBK, "北京饭店"),
+            (BIG5, "台北咖啡"),
+            (EUC_KR, "서울식당"),
+            (MACINTOSH, "Café"),
+        ] {
+            assert_eq!(encoding_of(&encoding.encode(&format!("5,{text}\n")).0), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_file_that_is_cut_inside_a_character_is_still_utf8() {
+        for text in ["Café", "Zoë\n東", "5 €"] {
+            assert_eq!(encoding_of(&text.as_bytes()[..text.len() - 1]), Some(UTF_8), "{text}");
+        }
+    }
 }

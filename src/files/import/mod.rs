@@ -3,20 +3,38 @@
 //! Every row has a token, its own or one made from the file's contents and its line, so a second run after a
 //! crash posts only what the first did not.
 
-mod commands;
+mod accounts;
+mod card_events;
+mod cells;
+pub mod columns;
+
 pub mod decode;
+mod doubts;
+mod fields;
+mod header;
+mod json;
+pub mod names;
+mod payments;
+mod recorded;
 pub mod rejects;
 pub mod rows;
+pub mod source;
 pub mod spelling;
+mod table;
+mod workbook;
 
 use std::collections::{HashMap, VecDeque};
 
 use schemars::JsonSchema;
 use serde::Serialize;
+use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
-pub use self::commands::{ACCOUNT_COLUMNS, EVENT_COLUMNS, OpenAccount, Spelling};
-use self::commands::{Fields, RowAccount};
+pub use self::accounts::OpenAccount;
+use self::card_events::RowAccount;
+pub use self::fields::Spelling;
+use self::fields::{Fields, check_decoded};
+use self::payments::StatedPayment;
 use self::rows::{Malformed, Raw, Row};
 use crate::credit::commands::command::{Command, Outcome};
 use crate::credit::model::record::Kind;
@@ -28,8 +46,10 @@ use crate::limits::{
     IMPORT_ROWS_PER_STEP_MAX,
 };
 use crate::store::{Answer, Store};
-use crate::values::refusal::Refusal;
+use crate::values::refusal::{Reason, Refusal};
 use crate::values::text::Token;
+
+pub const EMPTY: &str = "the file is empty: it has no rows";
 
 pub struct Importer<'a> {
     /// The commands run here. In a dry run this engine has a scratch database.
@@ -58,6 +78,11 @@ pub struct Report {
     pub verdict: Verdict,
     /// What is wrong with the row as a whole, if it was rejected for the fault of no one column.
     pub row_fault: Option<String>,
+    /// Whether the file ends inside the row. What is missing must then come from the whole file.
+    pub is_cut_short: bool,
+    /// The names that are ignored, and that no earlier row had.
+    pub ignored: Vec<String>,
+    payment: Option<Box<StatedPayment>>,
 }
 
 pub enum Verdict {
@@ -75,11 +100,18 @@ pub struct Summary {
     pub already_imported: u64,
     pub declined: u64,
     pub rejected: u64,
+    /// The columns or keys that were not read.
+    pub ignored: Vec<String>,
 }
 
 impl Summary {
-    fn count(&mut self, verdict: &Verdict) {
-        *match verdict {
+    pub fn rows(&self) -> u64 {
+        self.posted + self.already_imported + self.declined + self.rejected
+    }
+
+    fn count(&mut self, report: &Report) {
+        self.ignored.extend_from_slice(&report.ignored);
+        *match report.verdict {
             Verdict::Posted => &mut self.posted,
             Verdict::Repeated => &mut self.already_imported,
             Verdict::Declined => &mut self.declined,
@@ -119,7 +151,7 @@ impl<'a> Importer<'a> {
     ) -> Result<Summary, E> {
         let mut summary = Summary::default();
         let mut hand_over = |report: Report| {
-            summary.count(&report.verdict);
+            summary.count(&report);
             on_report(report)
         };
         for row in rows {
@@ -131,24 +163,35 @@ impl<'a> Importer<'a> {
         Ok(summary)
     }
 
-    async fn add(&mut self, Row { line, raw, fields }: Row) -> Result<(), Failure> {
+    async fn add(&mut self, Row { line, place, raw, fields, ignored }: Row) -> Result<(), Failure> {
         self.bytes += raw.bytes();
-        let mut report = Report { line, raw, token: None, verdict: Verdict::Repeated, row_fault: None };
+        let mut report = Report {
+            line,
+            raw,
+            token: None,
+            verdict: Verdict::Repeated,
+            row_fault: None,
+            is_cut_short: matches!(fields, Err(Malformed::CutShort(_))),
+            ignored,
+            payment: None,
+        };
         let commands = match fields {
-            Ok(fields) => {
-                self.commands(&mut report, Fields { values: &fields, spelling: self.spelling }).await?
+            Ok(values) => {
+                self.commands(&mut report, place, Fields { values: &values, spelling: self.spelling }).await
             }
-            Err(malformed) => {
-                if let Malformed::Row(fault) = &malformed {
-                    report.row_fault = Some(fault.clone());
-                }
-                Err(malformed.into())
+            Err(Malformed::Column(refusal)) => Err(refusal.into()),
+            Err(Malformed::Row(fault) | Malformed::CutShort(fault)) => {
+                report.row_fault = Some(fault.clone());
+                Err(Refusal::invalid("row", fault).into())
             }
         };
-        let commands = commands.unwrap_or_else(|refusal| {
-            report.verdict = Verdict::Rejected(Failure::Refused(refusal));
-            Vec::new()
-        });
+        let commands = match commands {
+            Err(refused @ Failure::Refused(_)) => {
+                report.verdict = Verdict::Rejected(refused);
+                Vec::new()
+            }
+            other => other?,
+        };
         self.prepared.push((report, commands));
         if self.prepared.len() >= IMPORT_ROWS_PER_STEP_MAX || self.bytes > IMPORT_BYTES_IN_FLIGHT_MAX {
             self.settle(self.rows_in_flight_max()).await?;
@@ -164,35 +207,67 @@ impl<'a> Importer<'a> {
         by_kind.min(by_size).min(2 * self.engine.commit_size())
     }
 
+    /// A row that needs no command has its verdict already.
     async fn commands(
         &mut self,
         report: &mut Report,
+        place: u64,
         fields: Fields<'_>,
-    ) -> Result<Result<Vec<Command>, Refusal>, Failure> {
-        let token = match fields.token("token") {
-            Ok(own) => report.token.insert(own.unwrap_or_else(|| self.token_of_line(report.line))).clone(),
-            Err(refusal) => return Ok(Err(refusal)),
-        };
-        if let Some(open) = self.open_account {
-            return Ok(fields.account(token, open));
+    ) -> Result<Vec<Command>, Failure> {
+        let token = fields.token("token")?.unwrap_or_else(|| self.token_of_line(report.line, place));
+        report.token = Some(token.clone());
+        if self.open_account.is_none() && recorded::is_entry(self.ledger(), &token, &fields).await? {
+            return Ok(Vec::new());
         }
-        let account = match fields.account_key() {
-            Ok(Some((column, key))) => self
-                .account_of(&key)
-                .await?
-                .ok_or_else(|| Refusal::not_found(column, key.0, &key.1))
-                .map(Some),
-            other => other.map(|_| None),
-        };
-        Ok(account.and_then(|account| fields.event(token, account)).map(|command| vec![command]))
+        check_decoded(fields.values)?;
+        if let Some(open) = self.open_account {
+            return Ok(fields.account(token, open)?);
+        }
+        let account = self.row_account(&fields).await?;
+        if !fields.is_payment() {
+            return Ok(vec![fields.card_event(token, account.as_ref())?]);
+        }
+        let payment = fields.payment(token, account.as_ref())?;
+        if payment.has_failed {
+            recorded::check_not_paid(self.ledger(), &payment).await?;
+            report.verdict = Verdict::Declined;
+            return Ok(Vec::new());
+        }
+        let command = payment.command();
+        report.payment = Some(Box::new(payment));
+        Ok(vec![command])
+    }
+
+    /// The database that has what was recorded before this import.
+    fn ledger(&self) -> &'a Store {
+        self.real.unwrap_or(self.engine.store())
     }
 
     /// Makes a token for a row that has none. These sort by line, so that they land together in the index.
-    fn token_of_line(&self, line: u64) -> Token {
+    fn token_of_line(&self, line: u64, place: u64) -> Token {
+        let digest = match place {
+            0 => self.digest,
+            _ => Sha256::new().chain_update(self.digest).chain_update(place.to_be_bytes()).finalize().into(),
+        };
         let mut bytes = [0; 16];
-        bytes[..11].copy_from_slice(&self.digest[..11]);
+        bytes[..11].copy_from_slice(&digest[..11]);
         bytes[11..].copy_from_slice(&line.to_be_bytes()[3..]);
         Uuid::new_v8(bytes).into()
+    }
+
+    /// Looks up the account that the row names, if the row needs it. All its names must lead to the same one.
+    async fn row_account(&mut self, fields: &Fields<'_>) -> Result<Option<RowAccount>, Failure> {
+        let mut found: Option<RowAccount> = None;
+        for (column, key) in fields.account_keys()? {
+            let account =
+                self.account_of(&key).await?.ok_or_else(|| Refusal::not_found(column, key.0, &key.1))?;
+            if let Some(first) = found.filter(|first| first.account != account.account) {
+                let fault = format!("belongs to another account than {}", first.account);
+                return Err(Refusal::invalid(column, fault).into());
+            }
+            found = Some(account.clone());
+        }
+        Ok(found)
     }
 
     async fn account_of(&mut self, key: &RecordKey) -> Result<Option<&RowAccount>, Failure> {
@@ -237,11 +312,13 @@ impl<'a> Importer<'a> {
         // A card is issued only once its account has opened, or it could go to another that has the same
         // token.
         let mut settled = Vec::new();
+        let ledger = self.ledger();
         for (mut report, first, card) in
             self.in_flight.drain(..self.in_flight.len().saturating_sub(in_flight))
         {
             self.bytes -= report.raw.bytes();
             report.await_verdict(first).await?;
+            report.recognize_payment(ledger).await?;
             let card = match card.filter(|_| !matches!(report.verdict, Verdict::Rejected(_))) {
                 Some(command) => Some(self.engine.enqueue((*command).into()).await?),
                 None => None,
@@ -271,6 +348,18 @@ impl Report {
             Err(refused @ (Failure::Refused(_) | Failure::Internal(_))) => Verdict::Rejected(refused),
             Err(outage) => return Err(outage),
         };
+        Ok(())
+    }
+
+    /// The engine knows a repeat by its wording, but one payment may be stated in several.
+    async fn recognize_payment(&mut self, ledger: &Store) -> Result<(), Failure> {
+        let Verdict::Rejected(Failure::Refused(refusal)) = &self.verdict else { return Ok(()) };
+        let Some(payment) = self.payment.as_ref().filter(|_| refusal.reason == Reason::KeyReused) else {
+            return Ok(());
+        };
+        if recorded::is_paid(ledger, payment).await? {
+            self.verdict = Verdict::Repeated;
+        }
         Ok(())
     }
 }

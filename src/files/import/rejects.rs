@@ -5,10 +5,14 @@ use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use csv::StringRecord;
 use serde_json::{Map, Value};
 
-use super::rows::{Header, Raw};
+use super::header::Header;
+use super::names::simplified;
+use super::rows::Raw;
 use crate::files::{guarded, unguarded};
+use crate::values::decimal;
 use crate::values::text::Token;
 
 pub struct Rejects {
@@ -35,55 +39,60 @@ impl Rejects {
         let (cells, header) = match (raw, &self.header) {
             (Raw::Cells(cells), Some(header)) => (cells, header),
             (Raw::Cells(_), None) => unreachable!("a table has a header"),
-            (Raw::Json(text), _) => {
-                let Ok(mut object) = serde_json::from_str::<Map<String, Value>>(text) else {
-                    return Ok(writeln!(file, "{text}")?);
-                };
-                object.extend(
-                    token
-                        .map(|token| ("token".to_owned(), token.as_str().into()))
-                        .into_iter()
-                        .chain([("error".to_owned(), reason.into())]),
-                );
-                return Ok(writeln!(file, "{}", Value::Object(object))?);
-            }
-        };
-        // The error and the token come first, since a rejected row may have any number of cells.
-        let is_replaced = |index: usize| {
-            header.columns.get(index) == Some(&Some("token")) || header.names.get(index) == Some("error")
-        };
-        let own_token =
-            header.columns.iter().position(|column| *column == Some("token")).and_then(|at| cells.get(at));
-        let token = token.map(Token::as_str).or(own_token);
-        let rest = |cells: &'_ csv::StringRecord| {
-            cells
-                .iter()
-                .enumerate()
-                .filter(|(index, _)| !is_replaced(*index))
-                .map(|(_, cell)| cell.to_owned())
-                .collect::<Vec<_>>()
+            (Raw::Json(text), _) => return Ok(writeln!(file, "{}", json_line(text, token, reason))?),
         };
         if is_new {
             // The byte-order mark makes a spreadsheet open the file as UTF-8.
             file.write_all("\u{feff}".as_bytes())?;
         }
-        let mut table =
-            csv::WriterBuilder::new().delimiter(header.delimiter).flexible(true).from_writer(file);
-        let rows = [("error", "token", &header.names), (reason, token.unwrap_or_default(), cells)];
-        for (first, second, cells) in &rows[usize::from(!is_new)..] {
-            let row = [first.to_string(), second.to_string()].into_iter().chain(rest(cells));
-            table.write_record(row.map(|cell| {
-                if crate::values::decimal::parse(&cell).is_some() {
-                    cell
-                } else {
-                    guarded(unguarded(&cell)).into_owned()
-                }
-            }))?;
+        let delimiter = header.delimiter.unwrap_or(b',');
+        let mut table = csv::WriterBuilder::new().delimiter(delimiter).flexible(true).from_writer(file);
+        if is_new {
+            table.write_record(table_row(header, &header.names, Some("token"), "error"))?;
         }
+        table.write_record(table_row(header, cells, token.map(Token::as_str), reason))?;
         Ok(table.flush()?)
+    }
+
+    pub fn has_rows(&self) -> bool {
+        self.file.is_some()
     }
 
     pub fn finish(self) -> Result<()> {
         Ok(self.file.map(|mut file| file.flush()).transpose().map(drop)?)
     }
+}
+
+fn json_line(text: &str, token: Option<&Token>, reason: &str) -> String {
+    let Ok(mut object) = serde_json::from_str::<Map<String, Value>>(text) else {
+        return text.replace('\n', " ");
+    };
+    if let Some(token) = token {
+        object.retain(|name, _| name == "token" || simplified(name) != "token");
+        object.insert("token".to_owned(), token.as_str().into());
+    }
+    object.insert("error".to_owned(), reason.into());
+    Value::Object(object).to_string()
+}
+
+/// The reason comes first, since a rejected row may have any number of cells. The other cells keep their
+/// order, since those of a row that a comma has split are not under their own columns.
+fn table_row(header: &Header, cells: &StringRecord, token: Option<&str>, reason: &str) -> Vec<String> {
+    let mut cells = Vec::from_iter(cells);
+    let mut row = vec![reason];
+    match (header.position("token"), token) {
+        (Some(at), Some(token)) => {
+            cells.resize(cells.len().max(at + 1), "");
+            cells[at] = token;
+        }
+        (Some(_), None) => {}
+        (None, token) => row.push(token.unwrap_or_default()),
+    }
+    let kept = cells.into_iter().enumerate().filter(|(at, _)| header.names.get(*at) != Some("error"));
+    row.extend(kept.map(|(_, cell)| cell));
+    let safe = |cell: &str| match decimal::parse(cell) {
+        Some(_) => cell.to_owned(),
+        None => guarded(unguarded(cell)).into_owned(),
+    };
+    row.into_iter().map(safe).collect()
 }

@@ -30,6 +30,29 @@ pub enum Written {
 
 const SPACES: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '\u{2019}'];
 
+/// Whether the character is the sign of a currency other than the dollar.
+pub fn is_foreign_sign(character: char) -> bool {
+    matches!(character, '¢'..='¥' | '\u{20a0}'..='\u{20cf}' | '\u{ffe0}'..='\u{ffe6}' | '฿' | '円' | '元')
+}
+
+pub fn is_dollar(currency: &str) -> bool {
+    ["USD", "840", "US$", "US DOLLAR", "US DOLLARS"].iter().any(|it| it.eq_ignore_ascii_case(currency))
+}
+
+pub fn is_currency_code(word: &str) -> bool {
+    word.len() == 3 && word.bytes().all(|byte| byte.is_ascii_uppercase())
+}
+
+/// Takes the dollar's sign or code off either end of a number. Between digits it stays, and spoils the number.
+pub fn without_dollar_signs(text: &str) -> String {
+    let is_digit = |it: char| it.is_ascii_digit();
+    let (Some(first), Some(last)) = (text.find(is_digit), text.rfind(is_digit)) else {
+        return text.to_owned();
+    };
+    let bare = |end: &str| end.to_ascii_uppercase().replace("US$", "").replace("USD", "").replace('$', "");
+    [&bare(&text[..first]), &text[first..=last], &bare(&text[last + 1..])].concat()
+}
+
 /// Reads a number. The mark `from_flag` always holds, whereas `usual` settles only `1,234` and `1.234`, which
 /// have two readings.
 pub fn number(
@@ -53,8 +76,11 @@ pub fn number(
             "{text:?} is not a number in full, since an exponent may hide digits; reformat the column"
         ));
     }
-    let bare = text.replace("US$", "").replace("USD", "").replace('$', "").replace('\u{2212}', "-");
+    let bare = without_dollar_signs(text).replace('\u{2212}', "-");
     let bare = bare.trim();
+    if bare.contains(is_foreign_sign) || bare.split(|it: char| !it.is_alphabetic()).any(is_currency_code) {
+        return Err(format!("{text:?} is not a number of US dollars, and no other currency is taken"));
+    }
     let negated = bare
         .strip_prefix('(')
         .and_then(|it| it.strip_suffix(')'))
@@ -101,19 +127,41 @@ pub fn boolean(text: &str) -> Result<bool, String> {
     }
 }
 
-pub fn time(text: &str, order: Option<DateOrder>) -> Result<Written, String> {
-    if let Ok(instant) = text.parse() {
-        return Ok(Written::Instant(instant));
+/// Gives the processor's word for a state that a person or another program has named.
+pub fn state(text: &str) -> String {
+    let word = text.to_ascii_uppercase();
+    match word.as_str() {
+        "DECLINE" | "DENIED" | "REJECTED" | "REFUSED" => "DECLINED",
+        "FAILED" | "FAILURE" | "FAIL" | "SYS_ERROR" | "ACH_ERROR" => "ERROR",
+        "POSTED" | "SETTLED" | "COMPLETE" | "COMPLETED" | "APPROVED" | "SUCCESS" | "SUCCESSFUL"
+        | "SUCCEEDED" | "PAID" | "OK" => "COMPLETION",
+        _ => return word,
     }
-    let wrong = || format!("{text:?} is not a date such as 2026-03-01 or 2026-03-01T12:00:00Z");
+    .to_owned()
+}
+
+fn not_a_date(text: &str) -> String {
+    format!("{text:?} is not a date such as 2026-03-01 or 2026-03-01T12:00:00Z")
+}
+
+/// Reads the date, and gives with it the text of any time of day that follows.
+pub fn day_and_clock(text: &str, order: Option<DateOrder>) -> Result<(NaiveDate, &str), String> {
     // A time of day begins with the digits before the first colon.
     let start = text
         .find(':')
         .map_or(text.len(), |colon| text[..colon].trim_end_matches(|it: char| it.is_ascii_digit()).len());
     let (date, clock) = text.split_at(start);
     let date = day(date.trim_end_matches(['T', ' ', ',']), order)
-        .ok_or_else(wrong)?
+        .ok_or_else(|| not_a_date(text))?
         .map_err(|cause| format!("{text:?} {cause}"))?;
+    Ok((date, clock))
+}
+
+pub fn time(text: &str, order: Option<DateOrder>) -> Result<Written, String> {
+    if let Ok(instant) = text.parse() {
+        return Ok(Written::Instant(instant));
+    }
+    let (date, clock) = day_and_clock(text, order)?;
     if clock.is_empty() {
         return Ok(Written::Day(date));
     }
@@ -127,7 +175,7 @@ pub fn time(text: &str, order: Option<DateOrder>) -> Result<Written, String> {
             return Ok(Written::Instant(Timestamp::at_or_before(instant.to_utc())));
         }
     }
-    Err(wrong())
+    Err(not_a_date(text))
 }
 
 /// Returns `None` if the text is not a date, and an error if it could be either of two.
@@ -226,9 +274,15 @@ mod tests {
             [read("1,234", Some(DecimalMark::Comma), None), read("1,234", None, Some(DecimalMark::Point))],
             ["1.234", "1234"]
         );
-        for text in ["", "$", ".", "€5", "12,34,5", "1.2.3", "1,23.45", "1e3", "--5", "5 5", "1.23E+11"] {
+        for text in
+            ["", "$", ".", "€5", "12,34,5", "1.2.3", "1,23.45", "1e3", "--5", "5 5", "1.23E+11", "1$2"]
+        {
             assert!(read(text, None, None).contains("not a number"), "{text}");
         }
+        for text in ["¥5000", "5000 JPY", "eur 5", "5,00 €", "£5", "₹5"] {
+            assert!(read(text, None, None).contains("US dollars"), "{text}");
+        }
+        assert!(["C$5", "R$ 5", "5 kr"].iter().all(|text| number(text, None, None).is_err()));
         assert!(read("4,25", Some(DecimalMark::Point), None).contains("not a number"));
     }
 

@@ -44,8 +44,13 @@ fn entries_are_exported_by_account_statement_or_range() {
     assert!(sheet.contains(",100.50,'=Zoë & <Co>,") && sheet.contains(",4.25,-4.25,96.25,"), "{sheet}");
     let ofx = export(&server, "--account ../shopper --format ofx");
     assert_eq!(ofx.matches("<STMTTRN>").count(), 2);
-    for expected in ["<TRNAMT>-100.50<", "<TRNAMT>4.25<", "<NAME>=Zoë &amp; &lt;Co&gt;<", "<BALAMT>-96.25<"]
-    {
+    for expected in [
+        "<DTPOSTED>20260402230000.000[-4:EDT]<",
+        "<TRNAMT>-100.50<",
+        "<TRNAMT>4.25<",
+        "<NAME>=Zoë &amp; &lt;Co&gt;<",
+        "<BALAMT>-96.25<",
+    ] {
         assert!(ofx.contains(expected), "{expected}\n{ofx}");
     }
     assert_eq!(server.database.run("export", &["--account", "nobody"]).0, 2);

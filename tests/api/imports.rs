@@ -144,7 +144,7 @@ fn a_file_that_cannot_be_read_safely_is_refused_whole_or_by_the_row() {
     for (bytes, code, message) in [
         (b"PK\x03\x04rest".to_vec(), 2, "workbook"),
         (b"just some words".to_vec(), 2, "no header"),
-        (b"[{}]".to_vec(), 2, "JSON array"),
+        (b"[\n{},".to_vec(), 2, "cut short"),
         (b"type,amount,impact_tme\n".to_vec(), 2, "meant to be impact_time"),
         (b"type,amount,Amount\n".to_vec(), 2, "twice"),
         ([header.as_bytes(), "é\n".as_bytes(), b"\xe9\n"].concat(), 2, "--encoding"),

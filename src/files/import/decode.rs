@@ -14,7 +14,6 @@ pub struct Survey {
     pub encoding: &'static Encoding,
     /// A hash of the file, from which a row without a token gets one that is the same on every run.
     pub digest: [u8; 32],
-    pub bytes: u64,
     /// Whether the file is seen to end with a line break, and with its quotes in pairs.
     pub ends_cleanly: bool,
 }
@@ -38,7 +37,6 @@ pub fn survey(file: &mut (impl Read + Seek), from_flag: Option<&'static Encoding
     let mut legacy = None;
     let mut foreign = None;
     let mut hash = Sha256::new();
-    let mut bytes = 0;
     let mut quotes = 0;
     let mut ends_with_line_break = false;
     let mut line = Vec::new();
@@ -48,7 +46,6 @@ pub fn survey(file: &mut (impl Read + Seek), from_flag: Option<&'static Encoding
             break;
         }
         hash.update(&line);
-        bytes += line.len() as u64;
         quotes += line.iter().filter(|byte| **byte == b'"').count();
         ends_with_line_break = line.ends_with(b"\n");
         // A line that was cut at the bound may be cut inside a character.
@@ -78,7 +75,7 @@ pub fn survey(file: &mut (impl Read + Seek), from_flag: Option<&'static Encoding
         (None, _, None, None) => UTF_8,
     };
     let ends_cleanly = ends_with_line_break && quotes % 2 == 0 && encoding.is_ascii_compatible();
-    Ok(Survey { encoding, digest: hash.finalize().into(), bytes, ends_cleanly })
+    Ok(Survey { encoding, digest: hash.finalize().into(), ends_cleanly })
 }
 
 /// A file that was cut inside a character is still UTF-8. One last byte alone may instead be a letter of
@@ -86,7 +83,7 @@ pub fn survey(file: &mut (impl Read + Seek), from_flag: Option<&'static Encoding
 fn is_utf8(line: &[u8], follows_utf8: bool) -> bool {
     let Err(error) = str::from_utf8(line) else { return true };
     let (whole, rest) = line.split_at(error.valid_up_to());
-    error.error_len().is_none() && (follows_utf8 || !whole.is_ascii() || !matches!(rest, [0xc4..]))
+    error.error_len().is_none() && (follows_utf8 || !whole.is_ascii() || !matches!(rest, [0xc4..=0xff]))
 }
 
 /// Whether text that was read as Windows-1252 looks like a language that is written in it. Any bytes can be

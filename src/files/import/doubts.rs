@@ -148,7 +148,7 @@ fn split_number(header: &Header, row: &Written, at: usize) -> Option<Column> {
     let is_cents = digits <= 2 && spelling::number(&joined, Some(spelling::DecimalMark::Comma), None).is_ok();
     let unit = next.trim_start_matches(|it: char| it.is_ascii_digit() || it == '.').trim();
     let is_foreign = digits <= 3
-        && is_digits(row.cell(at))
+        && is_digits(&spelling::without_dollar_signs(row.cell(at)))
         && (unit.starts_with(spelling::is_foreign_sign) || spelling::is_currency_code(unit));
     if row.cell(at).is_empty()
         || !(is_thousands || is_cents || is_foreign)

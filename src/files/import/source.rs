@@ -58,7 +58,12 @@ impl<F: Read + Seek> Source<F> {
 /// The whole of a file has another digest than a part of it, so rows without tokens would post once from each.
 fn check_end(rows: Rows) -> Result<()> {
     let mut lacks_tokens = false;
-    for row in rows.map_while(Result::ok) {
+    for row in rows {
+        let row = match row {
+            Ok(row) => row,
+            Err(error) if lacks_tokens => return Err(error),
+            Err(_) => break,
+        };
         match row.fields {
             Ok(fields) => lacks_tokens |= !fields.contains_key("token"),
             Err(Malformed::CutShort(fault)) if lacks_tokens => bail!(

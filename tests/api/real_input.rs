@@ -57,7 +57,7 @@ fn peoples_names_are_read_in_tables_and_in_json() {
     let table = "Transaction Type,Card Token,Amount (USD),Transaction Date,Currency,Status,Description\n\
         BUY,CARD,10.00,3/14/2026,usd,Posted,Inn\nBUY,CARD,20.00,3/15/2026,USD,Declined,Inn\n";
     assert_says(import(&account, table), 0, "Posted: 1. Already imported: 0. Declined: 1.");
-    let line = r#"{"Type": "account.payment", "cardToken": "CARD", "amount": "$4", "date": "Mar 16, 2026"}"#;
+    let line = r#"{"Type": " account.payment", "cardToken": "CARD", "amount": "$4", "date": "Mar 16, 2026"}"#;
     assert_says(import(&account, line), 0, "Posted: 1.");
     assert_eq!(posted(&account), ["10.00 2026-03-14", "4.00 2026-03-16"]);
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-use super::columns::{Subject, is_marqetas_only_as_object};
+use super::columns::{Shape, Subject, is_marqetas_only_as_object};
 use super::names::{Format, Names, Reading};
 use super::rows::{Malformed, Raw, Row};
 use crate::limits::ROW_BYTES_MAX;
@@ -127,7 +127,9 @@ impl Splitter {
 
     fn fields(&mut self, text: &str) -> Result<Map<String, Value>, Malformed> {
         let not_json = |error: serde_json::Error| {
-            if error.is_eof() && self.may_be_cut {
+            // A number that ends at its point or sign counts as bad syntax, and not as an early end.
+            let ends_early = error.is_eof() || (error.is_syntax() && error.column() >= text.len());
+            if ends_early && self.may_be_cut {
                 Malformed::CutShort(
                     "is cut short, and is not a JSON object; import the whole file".to_owned(),
                 )
@@ -153,6 +155,10 @@ impl Splitter {
             columns.into_iter().zip(&members).filter_map(|(column, (_, value))| Some((column?, value)));
         let fields = read
             .map(|(column, value)| match serde_json::from_str(value.get()) {
+                // Spaces mean nothing around a word, a number or a date.
+                Ok(Value::String(text)) if !matches!(column.shape, Shape::Text | Shape::Token) => {
+                    Ok((column.name.to_owned(), text.trim().into()))
+                }
                 Ok(value) => Ok((column.name.to_owned(), value)),
                 Err(error) => {
                     Err(Malformed::Row(format!("has a {} that cannot be decoded: {error}", column.name)))

@@ -115,7 +115,9 @@ fn send(server: &Server, way: Way, event: &Value) -> Option<bool> {
 /// The account's entries and balances, without the tokens that tell it from its twins.
 fn journal(account: &Account) -> Vec<String> {
     let entries = account.entries("expand=detailObject");
-    let described = entries.iter().map(|entry| {
+    let described = entries.into_iter().map(|mut entry| {
+        // An import from the command line has no API key.
+        entry.as_object_mut().unwrap().shift_remove("created_by");
         let is_sent = text(&entry["token"]).starts_with(&account.token);
         let facts = ["type", "amount", "memo", "impact_time", "related_token"].map(|name| &entry[name]);
         let described = if is_sent { entry.to_string() } else { json!(facts).to_string() };

@@ -72,8 +72,10 @@ fn lines<'a, F: Read + Seek>(
     let mut bytes = 0;
     let mut is_done = false;
     let mut next = move || {
-        while !is_done {
-            let Some((found, style)) = reader.next_cell_with_style_id()? else { break };
+        if is_done {
+            return Ok(None);
+        }
+        while let Some((found, style)) = reader.next_cell_with_style_id()? {
             let (row, column) = found.get_position();
             let cell = match found.get_value() {
                 DataRef::Empty if uncalculated.contains(&(row, column)) => Cell::uncalculated(),

@@ -285,7 +285,9 @@ fn is_private(address: IpAddr) -> bool {
 fn webhook_topics() {
     fuzz_text!(["*", "journals", "creditjournalentries.*"], |pattern: &str| {
         for topic in Topic::matching(pattern).into_iter().flatten() {
-            assert!(["*".to_owned(), topic.to_string(), format!("{topic}.*")].iter().any(|it| it == pattern));
+            let name = pattern.strip_suffix(".*").unwrap_or(pattern);
+            let is_marqetas_singular = topic == Topic::CardTransitions && name == "cardtransition";
+            assert!(pattern == "*" || name == topic.to_string() || is_marqetas_singular);
         }
     });
 }

@@ -54,6 +54,20 @@ pub const FILTER_VALUES_MAX: usize = 100;
 pub const PAGE_ITEMS_DEFAULT: u64 = 5;
 pub const PAGE_ITEMS_MAX: u64 = 100;
 pub const PAGE_OFFSET_MAX: u64 = 1_000_000_000;
+/// The names in a `Revolve-Ignored` header. Common proxies refuse a reply whose headers pass 4 KiB.
+pub const IGNORED_BYTES_MAX: usize = 2048;
+/// One name in that header, before it is escaped.
+pub const IGNORED_NAME_BYTES_MAX: usize = 128;
+/// How long a refusal waits for the body that it has no use for, in order to keep the connection.
+pub const DISCARD_TIMEOUT: Duration = Duration::from_secs(1);
+/// How many days a list of transactions reaches back when it is given no start.
+pub const TRANSACTION_DAYS_DEFAULT: u64 = 30;
+/// How many items a page of `/transactions` has when it is given no count.
+pub const TRANSACTION_PAGE_ITEMS_DEFAULT: u64 = 10;
+/// How many items a page of an account's transactions has when it is given no count.
+pub const ACCOUNT_TRANSACTION_PAGE_ITEMS_DEFAULT: u64 = 20;
+/// The ledger entries of one statement in a single reply, which is built in memory.
+pub const WHOLE_STATEMENT_ENTRIES_MAX: usize = 50_000;
 
 // Time
 
@@ -126,6 +140,16 @@ pub const EXPORT_ROWS_PER_READ_MAX: u64 = 1000;
 /// A PDF is built in memory, so it is held to about a thousand pages.
 pub const PDF_ENTRIES_MAX: usize = 50_000;
 pub const SIGNED_URL_LIFETIME: Duration = Duration::from_secs(3600);
+/// How large a workbook may be once it is unpacked. Its sheets are streamed, but its texts are held in memory.
+pub const WORKBOOK_BYTES_MAX: u64 = 512 * 1024 * 1024;
+/// How many formulas without a result are rejected row by row. A workbook with more is refused whole.
+pub const UNCALCULATED_CELLS_MAX: usize = 100_000;
+/// How long one line of JSON may be, or a file of JSON that is not in lines. Either is held in memory whole.
+pub const JSON_DOCUMENT_BYTES_MAX: usize = 32 * 1024 * 1024;
+/// How many ignored names get a notice.
+pub const IGNORED_NAMES_MAX: usize = 200;
+/// How many names an import remembers the meaning of.
+pub const NAMES_CACHED_MAX: usize = 1000;
 
 // Events. All of these times are real, even in a sandbox.
 

@@ -100,7 +100,9 @@ impl Timestamp {
     }
 
     pub fn end_of(day: NaiveDate, zone: Tz) -> Self {
-        Self::start_of(day + TimeDelta::days(1), zone).previous()
+        // RFC 3339 cannot write the year 10000, in which the last day of 9999 ends west of Greenwich.
+        let limit = NaiveDate::from_yo_opt(10_000, 1).expect("a day").and_time(NaiveTime::MIN).and_utc();
+        Self::start_of(day + TimeDelta::days(1), zone).min(Self(limit)).previous()
     }
 }
 

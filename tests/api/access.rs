@@ -11,10 +11,15 @@ const ROLES: [&str; 3] = ["read", "write", "admin"];
 fn every_route_refuses_no_key_a_wrong_key_and_too_low_a_role() {
     let server = Server::new();
     let keys = ROLES.map(|role| server.database.create_key(role));
+    let gateway = server.database.create_key("gateway");
     let mut open = Vec::new();
     let mut walked = 0;
     for (method, path, operation) in server.operations() {
-        let role = ROLES.iter().position(|role| operation["x-role"] == *role);
+        // Of these three keys, the processor's routes take those that can write.
+        let is_processors = operation["x-role"] == "gateway";
+        assert_eq!(is_processors, path.starts_with("/v3/gateway/marqeta/"), "{path}");
+        let role =
+            ROLES.iter().position(|role| operation["x-role"] == *role || (is_processors && *role == "write"));
         let Some(role) = role else {
             open.push(path);
             continue;
@@ -45,6 +50,7 @@ fn every_route_refuses_no_key_a_wrong_key_and_too_low_a_role() {
                 [401, 401],
                 "{method} {path}"
             );
+            assert_eq!(status(request().bearer_auth(&gateway)) == 403, !is_processors, "{method} {path}");
             for (at, key) in keys.iter().enumerate() {
                 let status = status(request().bearer_auth(key));
                 assert!(

@@ -257,6 +257,8 @@ fn the_batch_route_answers_for_each_row() {
     let again = send().ok();
     assert_eq!(fields(&again, "already_imported rejected data/4/line"), "5 1 6");
     assert_eq!(fields(&again, "data/4/reason data/4/field"), "INVALID row");
+    let keyed = server.request(Method::POST, "/v3/cardtransactions/batch").header("Idempotency-Key", "march");
+    Reply::of(keyed.body(format!("\n{body}"))).refused(409, "Idempotency-Key");
     Reply::of(server.request(Method::POST, "/v3/cardtransactions/batch").body("{}\n".repeat(10_001)))
         .refused(400, "body 10000");
 }

@@ -10,11 +10,7 @@ use http_body_util::{BodyExt, LengthLimitError, Limited};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::api::ApiError;
-use crate::limits::{BATCH_BYTES_MAX, BATCHES_AT_ONCE_MAX, BODY_BYTES_MAX, FORM_BYTES_MAX};
-
-// LIMIT
-/// How long a refusal waits for the body that it has no use for, in order to keep the connection.
-const DISCARD_TIMEOUT: Duration = Duration::from_secs(1);
+use crate::limits::{BATCH_BYTES_MAX, BATCHES_AT_ONCE_MAX, BODY_BYTES_MAX, DISCARD_TIMEOUT, FORM_BYTES_MAX};
 
 #[derive(Clone)]
 pub struct BodyLimits {

@@ -3,6 +3,7 @@
 //! The guard collects the names while a handler runs. It notes the query's, [`super::extract::parse`] notes the
 //! body's, and a handler calls [`note`] for a field that it has read but has no use for.
 
+use crate::limits::{IGNORED_BYTES_MAX, IGNORED_NAME_BYTES_MAX};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -10,13 +11,6 @@ use std::fmt::Write;
 use axum::http::{HeaderName, HeaderValue};
 use serde::de::IgnoredAny;
 use serde_ignored::Path;
-
-// LIMIT
-/// The names in a `Revolve-Ignored` header. Common proxies refuse a reply whose headers pass 4 KiB.
-const IGNORED_BYTES_MAX: usize = 2048;
-// LIMIT
-/// One name in that header, before it is escaped.
-const IGNORED_NAME_BYTES_MAX: usize = 128;
 
 pub const HEADER: HeaderName = HeaderName::from_static("revolve-ignored");
 pub const DESCRIPTION: &str = "The request's fields and query parameters that had no effect, separated by \

@@ -18,6 +18,7 @@ use super::ACCOUNT;
 use super::statements::{Issued, STATEMENT};
 use crate::api::http::error::ErrorReason;
 use crate::api::http::extract::{Owner, Path, Submitter};
+use crate::api::http::ignored;
 use crate::api::http::paging::{Listing, NewestCreated, Paged};
 use crate::api::http::query::Params;
 use crate::api::http::query_values::{DateOrTime, Number, Optional, span};
@@ -241,6 +242,9 @@ fn batch_rows(body: &[u8]) -> Result<Vec<Row>, ApiError> {
 /// A row without a token derives one from the `Idempotency-Key`. Without that key, a retry posts it again.
 async fn import(State(engine): State<Engine>, submitter: Submitter, body: Bytes) -> Reply {
     let rows = batch_rows(&body)?.into_iter();
+    if let Some(key) = &submitter.idempotency_key {
+        engine.claim_batch_key(key, &body).await?;
+    }
     let digest = Sha256::digest(
         submitter
             .idempotency_key
@@ -263,5 +267,6 @@ async fn import(State(engine): State<Engine>, submitter: Submitter, body: Bytes)
         Ok::<_, ApiError>(())
     };
     let summary = Importer::new(&engine, None, None, spelling, digest.into()).run(rows, note).await?;
+    summary.ignored.iter().for_each(|name| ignored::note(name));
     Ok(ok(&BatchOut { summary, data }))
 }

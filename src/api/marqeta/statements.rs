@@ -21,7 +21,7 @@ use crate::credit::model::interest::CycleType;
 use crate::credit::model::record::Kind;
 use crate::credit::model::statement::Statement;
 use crate::engine::Engine;
-use crate::limits::EXPORT_ROWS_PER_READ_MAX;
+use crate::limits::{EXPORT_ROWS_PER_READ_MAX, WHOLE_STATEMENT_ENTRIES_MAX};
 use crate::store::{EntryFilter, Paging, Span, StatementFilter};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
@@ -30,10 +30,6 @@ use crate::values::text::Token;
 use crate::webhooks::outbox_event::Topic;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
-
-// LIMIT
-/// The ledger entries of one statement in a single reply, which is built in memory.
-const WHOLE_STATEMENT_ENTRIES_MAX: usize = 50_000;
 
 pub const STATEMENT: &str = "/statements/{statement_summary_token}";
 

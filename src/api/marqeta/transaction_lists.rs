@@ -24,22 +24,15 @@ use crate::credit::model::entry_type::Status;
 use crate::credit::model::record::Kind;
 use crate::credit::model::transaction::{Merchant, TransactionState};
 use crate::engine::Engine;
+use crate::limits::{
+    ACCOUNT_TRANSACTION_PAGE_ITEMS_DEFAULT, TRANSACTION_DAYS_DEFAULT, TRANSACTION_PAGE_ITEMS_DEFAULT,
+};
 use crate::store::transactions::{OwnedTransaction, StateFilter, TransactionFilter, TransactionOrder};
 use crate::store::{Page, Span, Store};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
-
-// LIMIT
-/// How many days a list of transactions reaches back when it is given no start.
-const TRANSACTION_DAYS_DEFAULT: u64 = 30;
-// LIMIT
-/// How many items a page of `/transactions` has when it is given no count.
-const TRANSACTION_PAGE_ITEMS_DEFAULT: u64 = 10;
-// LIMIT
-/// How many items a page of an account's transactions has when it is given no count.
-const ACCOUNT_TRANSACTION_PAGE_ITEMS_DEFAULT: u64 = 20;
 
 #[derive(Deserialize, JsonSchema)]
 struct DatesQuery {

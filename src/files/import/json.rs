@@ -13,12 +13,8 @@ use serde_json::{Map, Value};
 use super::columns::{Shape, Subject, is_marqetas_only_as_object};
 use super::names::{Format, Names, Reading};
 use super::rows::{Malformed, Raw, Row};
-use crate::limits::ROW_BYTES_MAX;
+use crate::limits::{JSON_DOCUMENT_BYTES_MAX, ROW_BYTES_MAX};
 use crate::processor;
-
-// LIMIT
-/// How long one line of JSON may be, or a file of JSON that is not in lines. Either is held in memory whole.
-const JSON_DOCUMENT_BYTES_MAX: usize = 32 * 1024 * 1024;
 
 /// The members of an object in their order, with any that is named twice.
 struct Members<'a>(Vec<(String, &'a RawValue)>);

@@ -6,15 +6,8 @@ use std::collections::{HashMap, HashSet};
 use super::columns::{Column, EXPORT_MARKS, Shape, Subject};
 use super::spelling::is_foreign_sign;
 use crate::files::export::ENTRY_COLUMNS;
-use crate::limits::TEXT_CHARS_MAX;
+use crate::limits::{IGNORED_NAMES_MAX, NAMES_CACHED_MAX, TEXT_CHARS_MAX};
 use crate::values::refusal::Refusal;
-
-// LIMIT
-/// How many ignored names get a notice.
-const IGNORED_NAMES_MAX: usize = 200;
-// LIMIT
-/// How many names an import remembers the meaning of.
-const NAMES_CACHED_MAX: usize = 1000;
 
 /// The words that make a name look like something on which a posting depends.
 const TELLING_WORDS: [(&str, &str); 4] = [

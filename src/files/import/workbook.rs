@@ -15,15 +15,9 @@ use super::cells::Cell;
 use super::header::{Header, Likeness};
 use super::names::Names;
 use super::rows::{Malformed, Raw, Row, Rows};
-use crate::limits::{PREAMBLE_ROWS_MAX, ROW_BYTES_MAX};
+use crate::limits::{PREAMBLE_ROWS_MAX, ROW_BYTES_MAX, UNCALCULATED_CELLS_MAX, WORKBOOK_BYTES_MAX};
 use crate::values::refusal::Refusal;
 
-// LIMIT
-/// How large a workbook may be once it is unpacked. Its sheets are streamed, but its texts are held in memory.
-const WORKBOOK_BYTES_MAX: u64 = 512 * 1024 * 1024;
-// LIMIT
-/// How many formulas without a result are rejected row by row. A workbook with more is refused whole.
-const UNCALCULATED_CELLS_MAX: usize = 100_000;
 /// The format has no more columns than this.
 const COLUMNS_MAX: u32 = 16_384;
 

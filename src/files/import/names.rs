@@ -91,6 +91,11 @@ pub fn simplified(name: &str) -> String {
     name.chars().filter(char::is_ascii_alphanumeric).map(|it| it.to_ascii_lowercase()).collect()
 }
 
+/// Whether `simple` is the simplified form of a column's own name.
+fn is_spelled(column: &str, simple: &str) -> bool {
+    column.bytes().filter(|byte| *byte != b'_').eq(simple.bytes())
+}
+
 /// Splits `postedDate`, `posted_date` or `Posted Date` into its words, in lower case.
 fn words(name: &str) -> Vec<String> {
     let mut spaced = String::new();
@@ -137,11 +142,11 @@ impl Names {
 
     pub fn is_main(&self, name: &str) -> bool {
         let name = simplified(name);
-        self.subject.main_columns().iter().any(|column| simplified(column) == name)
+        self.subject.main_columns().iter().any(|column| is_spelled(column, &name))
     }
 
     pub fn is_read(&self, name: &str) -> bool {
-        matches!(self.meaning(name), Meaning::Column(_) | Meaning::Alias(_))
+        matches!(self.known_meaning(name), Some(Meaning::Column(_) | Meaning::Alias(_)))
     }
 
     /// Gives the name back the first time that it is ignored.
@@ -153,26 +158,36 @@ impl Names {
         self.noticed.insert(shown.clone()).then_some(shown)
     }
 
-    fn meaning(&self, name: &str) -> Meaning {
+    /// Leaves out the search for near misses, which costs too much for every cell that might be a header's.
+    fn known_meaning(&self, name: &str) -> Option<Meaning> {
         let simple = simplified(name);
         let is_waived = |it: &String| it == name || (!simple.is_empty() && simplified(it) == simple);
         let mut aliases = self.subject.aliases().iter();
-        if ["", "error"].contains(&name.trim()) {
-            return Meaning::Nothing;
+        Some(if ["", "error"].contains(&name.trim()) {
+            Meaning::Nothing
         } else if self.waived.iter().any(is_waived) {
-            return Meaning::Waived;
+            Meaning::Waived
         } else if name.contains(is_foreign_sign) {
-            return Meaning::Unknown { near: None, looks_like: looks_like(name) };
-        } else if let Some(column) = self.subject.columns().iter().find(|it| simplified(it.name) == simple) {
-            return Meaning::Column(*column);
+            Meaning::Unknown { near: None, looks_like: looks_like(name) }
+        } else if let Some(column) = self.subject.columns().iter().find(|it| is_spelled(it.name, &simple)) {
+            Meaning::Column(*column)
         } else if let Some(column) = aliases
             .find(|(_, others)| others.split_whitespace().any(|it| it == simple))
             .and_then(|(name, _)| self.subject.column(name))
         {
-            return Meaning::Alias(column);
+            Meaning::Alias(column)
         } else if self.subject.passes_over(name) {
-            return Meaning::PassedOver;
+            Meaning::PassedOver
+        } else {
+            return None;
+        })
+    }
+
+    fn meaning(&self, name: &str) -> Meaning {
+        if let Some(known) = self.known_meaning(name) {
+            return known;
         }
+        let simple = simplified(name);
         let is_near = |known: &str| known.len() > 3 && strsim::damerau_levenshtein(known, &simple) <= 1;
         let by_alias = || {
             let mut aliases = self.subject.aliases().iter();

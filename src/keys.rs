@@ -1,5 +1,6 @@
 //! API keys and their roles. Only a hash of each secret is kept.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
 
@@ -13,6 +14,11 @@ use uuid::Uuid;
 
 use crate::values::clock::{self, Timestamp};
 use crate::values::text::Token;
+
+// LIMIT
+/// A secret with fewer characters, or fewer different ones, is taken to be guessable.
+pub const STRONG_SECRET_CHARS_MIN: usize = 16;
+pub const STRONG_SECRET_DISTINCT_CHARS_MIN: usize = 8;
 
 /// A key as a client sends it, with its secret. It has no `Debug`, so that it cannot reach a log by accident.
 #[derive(Clone, Deserialize)]
@@ -84,6 +90,12 @@ impl Caller {
 impl ApiKey {
     pub fn generate(id: Token) -> Self {
         Self { id, secret: Uuid::new_v4().simple().to_string() }
+    }
+
+    /// Whether the secret is plainly too short or too uniform. A generated one is never judged by this.
+    pub fn is_weak(&self) -> bool {
+        self.secret.chars().count() < STRONG_SECRET_CHARS_MIN
+            || BTreeSet::from_iter(self.secret.chars()).len() < STRONG_SECRET_DISTINCT_CHARS_MIN
     }
 
     pub fn stored(&self, role: Role) -> StoredKey {

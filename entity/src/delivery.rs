@@ -15,6 +15,8 @@ crate::table! {
         pub status: DeliveryStatus,
         pub updated_at: i64,
         pub body: String,
+        pub place: Option<i64>,
+        pub held_for: i64,
     }
 }
 

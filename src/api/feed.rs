@@ -16,10 +16,11 @@ use super::http::route::{EVENT_STREAM, Route, section};
 use super::http::stream::Streams;
 use super::http::stream::{self, Source};
 use super::payloads;
-use super::{ApiError, Reply, ok};
+use super::{ApiError, Authenticator, Reply, ok};
 use crate::api::http::query::Params;
 use crate::api::http::query_values::{List, Number, Optional};
 use crate::credit::model::record::Kind;
+use crate::delivery::isolate_damage;
 use crate::engine::Engine;
 use crate::limits::{EVENTS_PER_READ_MAX, PAGE_ITEMS_MAX};
 use crate::store::{EventFilter, Store, StoreError};
@@ -48,6 +49,18 @@ struct FeedOut {
     is_more: bool,
     next_cursor: String,
     data: Vec<EventOut>,
+    /// The events of this page that are not in `data`, because what they name cannot be read.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schemars(default)]
+    set_aside: Vec<SetAsideOut>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct SetAsideOut {
+    id: String,
+    r#type: Topic,
+    created_time: Timestamp,
+    resource_token: Token,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -75,6 +88,7 @@ pub fn routes() -> Vec<Route> {
 async fn read(
     State(engine): State<Engine>,
     State(streams): State<Arc<Streams>>,
+    State(authenticator): State<Arc<Authenticator>>,
     headers: HeaderMap,
     Params(query): Params<FeedQuery>,
     page_query: Result<Params<FeedPageQuery>, ApiError>,
@@ -85,11 +99,19 @@ async fn read(
         .and_then(|it| it.to_str().ok())
         .is_some_and(|accept| accept.contains("text/event-stream"))
     {
-        return streams.follow(feed);
+        return streams.follow(feed, authenticator, &headers);
     }
     let Params(FeedPageQuery { count }) = page_query?;
-    let (data, is_more) = feed.page(count.or(PAGE_ITEMS_MAX)).await?;
-    Ok(ok(&FeedOut { count: data.len(), is_more, next_cursor: feed.position.to_string(), data }))
+    let (events, is_more) = feed.page(count.or(PAGE_ITEMS_MAX)).await?;
+    let mut data = Vec::new();
+    let mut set_aside = Vec::new();
+    for event in events {
+        match event {
+            Ok(event) => data.push(event),
+            Err(damaged) => set_aside.push(damaged),
+        }
+    }
+    Ok(ok(&FeedOut { count: data.len(), is_more, next_cursor: feed.position.to_string(), data, set_aside }))
 }
 
 impl Feed {
@@ -141,41 +163,56 @@ impl Feed {
     }
 
     /// Looks at up to `count` events, and gives those of its topics.
-    async fn page(&mut self, count: u64) -> Result<(Vec<EventOut>, bool), ApiError> {
+    async fn page(&mut self, count: u64) -> Result<(Vec<Result<EventOut, SetAsideOut>>, bool), ApiError> {
         let head = self.store.head().await?;
         if head <= self.position {
             return Ok((Vec::new(), false));
         }
-        let (mut events, reached) = self.store.events((self.position, head), self.filter, count).await?;
+        let (events, reached) = self.store.events((self.position, head), self.filter, count).await?;
         self.check_nothing_was_pruned().await?;
         self.position = reached;
         self.has_begun = true;
         // An entry is sent once. It comes as a ledger entry only if journal entries were not asked for.
-        let topic = |event: &OutboxEvent| {
-            event.subject.topics().iter().copied().find(|topic| self.topics.contains(topic))
+        let with_topic = |event: OutboxEvent| {
+            let topic = event.subject.topics().iter().find(|topic| self.topics.contains(topic))?;
+            Some((event, *topic))
         };
-        events.retain(|event| topic(event).is_some());
-        let subjects = self.store.subjects(&events).await?;
-        let shown = events.iter().filter_map(|event| Some((event, topic(event)?))).map(|(event, r#type)| {
-            Ok(EventOut {
-                id: event.position.to_string(),
-                r#type,
-                created_time: event.created_at,
-                data: payloads::payload(&subjects, r#type, event)?,
-            })
-        });
-        Ok((shown.collect::<Result<_, StoreError>>()?, reached < head))
+        let (events, topics): (Vec<_>, Vec<_>) = events.into_iter().filter_map(with_topic).unzip();
+        let payloads =
+            isolate_damage(events.len(), |range| self.payloads(&events[range.clone()], &topics[range]))
+                .await?;
+        let mut shown = Vec::new();
+        for ((event, r#type), payload) in events.into_iter().zip(topics).zip(payloads) {
+            let id = event.position.to_string();
+            let created_time = event.created_at;
+            shown.push(match payload {
+                Ok(data) => Ok(EventOut { id, r#type, created_time, data }),
+                Err(cause) => {
+                    stream::log_set_aside(&event, &cause);
+                    Err(SetAsideOut { id, r#type, created_time, resource_token: event.token })
+                }
+            });
+        }
+        Ok((shown, reached < head))
+    }
+
+    async fn payloads(
+        &self,
+        events: &[OutboxEvent],
+        topics: &[Topic],
+    ) -> Result<Vec<Box<RawValue>>, StoreError> {
+        let subjects = self.store.subjects(events).await?;
+        events.iter().zip(topics).map(|(event, topic)| payloads::payload(&subjects, *topic, event)).collect()
     }
 }
 
 impl Source for Feed {
     async fn read(&mut self) -> Result<Option<Vec<sse::Event>>, ApiError> {
         let (events, _) = self.page(EVENTS_PER_READ_MAX).await?;
-        Ok(Some(
-            events
-                .iter()
-                .map(|event| sse::Event::default().id(&event.id).data(payloads::raw(event).get()))
-                .collect(),
-        ))
+        let streamed = |event: Result<EventOut, SetAsideOut>| match event {
+            Ok(event) => sse::Event::default().id(&event.id).data(payloads::raw(&event).get()),
+            Err(damaged) => stream::set_aside(&damaged.id),
+        };
+        Ok(Some(events.into_iter().map(streamed).collect()))
     }
 }

@@ -26,6 +26,9 @@ pub struct CashAccount {
     pub cash: Holding,
     /// Positions are counted in billionths of a share.
     pub positions: BTreeMap<Symbol, Holding>,
+    /// For each position, the highest price at which shares came into it. No journal values them lower.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub received_prices: BTreeMap<Symbol, Quantity>,
     /// The value that the account has sent instantly on one day, which counts against the daily limit.
     pub sent: Option<(NaiveDate, Money)>,
     pub last_sequence: i64,
@@ -123,6 +126,7 @@ impl CashAccount {
             is_closed: false,
             cash: Holding::default(),
             positions: BTreeMap::new(),
+            received_prices: BTreeMap::new(),
             sent: None,
             last_sequence: 0,
             created_at,
@@ -139,6 +143,16 @@ impl CashAccount {
         change(holding);
         if holding.total == 0 {
             self.positions.remove(symbol);
+        }
+    }
+
+    /// Notes the price of shares that came in, and forgets it once the position is empty.
+    pub fn note_received(&mut self, symbol: &Symbol, price: Option<Quantity>) {
+        if !self.positions.contains_key(symbol) {
+            self.received_prices.remove(symbol);
+        } else if let Some(price) = price {
+            let highest = self.received_prices.entry(symbol.clone()).or_default();
+            *highest = price.max(*highest);
         }
     }
 

@@ -31,9 +31,11 @@ impl Quantity {
         i128::from(self.0) * i128::from(price.0) > i128::from(limit.cents()) * i128::from(ONE * ONE / 100)
     }
 
-    /// The value of this many shares. Bound it first with [`Self::is_worth_more`], or it may overflow.
-    pub fn value(self, price: Self) -> Money {
-        Money::from_ratio(i128::from(self.0) * i128::from(price.0), (ONE * ONE / 100).into())
+    /// The value of this many shares, rounded up so that no sliver counts as nothing. Bound it first with
+    /// [`Self::is_worth_more`], or it may overflow.
+    pub fn value_rounded_up(self, price: Self) -> Money {
+        let cent = i128::from(ONE * ONE / 100);
+        Money::from_ratio((i128::from(self.0) * i128::from(price.0) + cent - 1) / cent, 1)
     }
 }
 

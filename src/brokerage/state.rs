@@ -65,6 +65,13 @@ pub(super) struct WorkingCopy<'a> {
     pub changes: BrokerageChanges,
 }
 
+pub(super) fn check_price(price: Option<Quantity>) -> Result<(), Refusal> {
+    if price == Some(Quantity(0)) {
+        return Err(Refusal::invalid("price", "must be more than zero".to_owned()));
+    }
+    Ok(())
+}
+
 impl Holdings {
     fn extend(&mut self, later: Self) {
         self.accounts.extend(later.accounts);
@@ -120,12 +127,8 @@ impl WorkingCopy<'_> {
         self.changes.changed.prices.get(symbol).or_else(|| self.brokerage.loaded.prices.get(symbol)).copied()
     }
 
-    pub fn note_price(&mut self, asset: &Asset, price: Option<Quantity>) -> Result<(), Refusal> {
-        if price == Some(Quantity(0)) {
-            return Err(Refusal::invalid("price", "must be more than zero".to_owned()));
-        }
-        self.changes.changed.prices.extend(asset.symbol().cloned().zip(price));
-        Ok(())
+    pub fn set_price(&mut self, symbol: &Symbol, price: Quantity) {
+        self.changes.changed.prices.insert(symbol.clone(), price);
     }
 
     /// Adds `sign` times the asset to an account.
@@ -133,13 +136,16 @@ impl WorkingCopy<'_> {
         &mut self,
         account: &Token,
         (source, token): (Source, &Token),
-        asset: &Asset,
+        (asset, price): (&Asset, Option<Quantity>),
         sign: i64,
         description: &str,
     ) -> Result<(), Refusal> {
         let account = self.account("account_id", account)?;
         let change = sign * asset.units();
         account.change(asset.symbol(), |holding| holding.total += change);
+        if let Some(symbol) = asset.symbol() {
+            account.note_received(symbol, price.filter(|_| sign > 0));
+        }
         account.last_sequence += 1;
         let symbol = asset.symbol().cloned();
         let description = description.to_owned();
@@ -189,9 +195,12 @@ impl WorkingCopy<'_> {
     ) -> Result<BrokerageOutcome, Refusal> {
         asset.check()?;
         self.account("account_id", account)?.check_can_receive("account_id", asset)?;
-        self.note_price(asset, price)?;
+        check_price(price)?;
+        if let Some((symbol, price)) = asset.symbol().zip(price) {
+            self.set_price(symbol, price);
+        }
         let id = (self.context.new_token)();
-        self.book(account, (Source::Deposit, &id), asset, 1, "Deposit")?;
+        self.book(account, (Source::Deposit, &id), (asset, price), 1, "Deposit")?;
         Ok(BrokerageOutcome::Deposit { id, account: Box::new(self.account("account_id", account)?.clone()) })
     }
 }

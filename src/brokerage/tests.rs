@@ -118,6 +118,15 @@ fn either_limit_makes_a_journal_wait_and_shares_count_at_their_value() {
 }
 
 #[test]
+fn slivers_of_shares_count_against_the_daily_limit() {
+    let mut rig = Rig::new();
+    rig.deposit(0, cash(100_000));
+    rig.deposit(0, shares("AAPL", 1_000_000_000));
+    let sent = [cash(5000), cash(5000), cash(1999), shares("AAPL", 1), shares("AAPL", 1)];
+    assert_eq!(sent.map(|asset| rig.send(asset))[3..], [JournalStatus::Executed, JournalStatus::Pending]);
+}
+
+#[test]
 fn the_market_day_ends_at_four_in_new_york_on_weekdays() {
     for (now, end) in [
         ("2026-03-06T15:59:59.999-05:00", "2026-03-06T21:00:00.000Z"),

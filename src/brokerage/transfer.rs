@@ -6,8 +6,8 @@ use super::journal;
 use super::journal::{
     BrokerageJournal, CardLeg, Description, JournalStatus, MARKET_ZONE, NewJournal, StatusChange,
 };
-use super::state::CardPayment;
-use super::state::WorkingCopy;
+use super::quantity::Quantity;
+use super::state::{CardPayment, WorkingCopy, check_price};
 use crate::values::money::Money;
 use crate::values::refusal::{Reason, Refusal};
 use crate::values::text::Token;
@@ -44,8 +44,7 @@ pub fn create(work: &mut WorkingCopy, new: &NewJournal) -> Result<BrokerageJourn
         }
     };
     work.account("from_account", &new.from)?.check_funds(asset)?;
-    work.note_price(asset, new.price)?;
-    let price = asset.symbol().and_then(|symbol| work.last_price(symbol));
+    let price = settle_price(work, new)?;
 
     let mut journal = BrokerageJournal {
         token: (context.new_token)(),
@@ -121,6 +120,19 @@ pub fn decide(
     Ok(journal)
 }
 
+/// The price at which shares count against the limits. A caller's price can raise it, and the symbol's known price
+/// with it, but lowers neither. A deposit does lower the known price, so the sender's own position sets a floor too.
+fn settle_price(work: &mut WorkingCopy, new: &NewJournal) -> Result<Option<Quantity>, Refusal> {
+    check_price(new.price)?;
+    let Some(symbol) = new.asset.symbol() else { return Ok(None) };
+    let known = work.last_price(symbol);
+    if let Some(higher) = new.price.filter(|asked| Some(*asked) > known) {
+        work.set_price(symbol, higher);
+    }
+    let received = work.account("from_account", &new.from)?.received_prices.get(symbol).copied();
+    Ok(new.price.max(known).max(received))
+}
+
 /// Whether the brokerage journal is within both limits, in which case it is counted against the daily one.
 fn use_instant_limits(work: &mut WorkingCopy, asked: &NewJournal) -> Result<bool, Refusal> {
     let policy = work.context.policy;
@@ -128,7 +140,7 @@ fn use_instant_limits(work: &mut WorkingCopy, asked: &NewJournal) -> Result<bool
     let value = match (&asked.asset, asked.price) {
         (Asset::Cash(amount), _) => *amount,
         (Asset::Shares(_, quantity), Some(price)) if !quantity.is_worth_more(price, policy.instant_limit) => {
-            quantity.value(price)
+            quantity.value_rounded_up(price)
         }
         (Asset::Shares(..), _) => return Ok(false),
     };
@@ -179,11 +191,11 @@ fn book_both_sides(
     sign: i64,
     description: &str,
 ) -> Result<(), Refusal> {
-    let NewJournal { from, to, asset, .. } = &journal.asked;
+    let NewJournal { from, to, asset, price, .. } = &journal.asked;
     let source = if journal.card.is_some() { Source::CardPayment } else { Source::Transfer };
-    work.book(from, (source, &journal.token), asset, -sign, description)?;
+    work.book(from, (source, &journal.token), (asset, *price), -sign, description)?;
     let Some(leg) = journal.card.clone() else {
-        return work.book(to, (source, &journal.token), asset, sign, description);
+        return work.book(to, (source, &journal.token), (asset, *price), sign, description);
     };
     let payment = CardPayment {
         journal: journal.token.clone(),

@@ -1,5 +1,7 @@
 //! An account's journal entries, with the API's filters, on a page or as CSV.
 
+use std::sync::Arc;
+
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
@@ -10,7 +12,7 @@ use strum::IntoEnumIterator;
 
 use super::page::{self, account_path, badge, day, encoded, wire_name, words};
 use super::session::Session;
-use crate::api::{self, ApiError, Listing, Owner, Query, Reply};
+use crate::api::{self, ApiError, Authenticator, Listing, Owner, Query, Reply};
 use crate::credit::model::account::Account;
 use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::{EntryType, Group, Status};
@@ -121,17 +123,29 @@ pub async fn show(
 }
 
 /// Sends every entry that matches as CSV. It is streamed a page at a time, so that it need not fit in memory.
-pub async fn download(State(engine): State<Engine>, Owner(account): Owner, query: Query) -> Reply {
+pub async fn download(
+    State(engine): State<Engine>,
+    State(authenticator): State<Arc<Authenticator>>,
+    session: Session,
+    Owner(account): Owner,
+    query: Query,
+) -> Reply {
     let (listing, filter) = asked(&query, &account)?;
     let order = listing.entry_order();
     let first = Paging { descending: listing.paging.descending, ..Paging::first(EXPORT_ROWS_PER_READ_MAX) };
     let chunks = stream::try_unfold(Some((first, true)), move |next| {
-        let store = engine.store().clone();
+        let engine = engine.clone();
+        let authenticator = Arc::clone(&authenticator);
+        let session = session.clone();
         let account = account.clone();
         let filter = filter.clone();
         async move {
             let Some((paging, is_first)) = next else { return anyhow::Ok(None) };
-            let found = store.entries(account.id, &filter, order, paging).await?;
+            let found = engine.store().entries(account.id, &filter, order, paging).await?;
+            anyhow::ensure!(
+                session.lasts(&engine, &authenticator).await?,
+                "the session ended during a download"
+            );
             let mut chunk = Vec::new();
             let mut sheet =
                 if is_first { Sheet::csv(&mut chunk, ENTRY_COLUMNS)? } else { Sheet::csv_rows(&mut chunk) };

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use axum::http::StatusCode;
+use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use chrono::NaiveDate;
 use chrono_tz::Tz;
@@ -77,6 +77,7 @@ pub fn with_error_shown(session: Option<&Session>, mut response: Response) -> Re
     let (title, advice) = match error.status {
         StatusCode::NOT_FOUND => ("Not found", "Check the address, or search for the token."),
         StatusCode::FORBIDDEN => ("Not allowed", "Nothing was changed."),
+        StatusCode::TOO_MANY_REQUESTS => ("Too many requests", "Try again in a moment."),
         status if status.is_server_error() => ("Something failed", "Try again in a moment."),
         _ => ("That did not work", "Nothing was changed. Go back, mend it and try again."),
     };
@@ -88,7 +89,9 @@ pub fn with_error_shown(session: Option<&Session>, mut response: Response) -> Re
             a.button href="/console" { "Find an account" }
         }
     };
-    (error.status, frame(session, title, content)).into_response()
+    let retry_after =
+        response.headers_mut().remove(header::RETRY_AFTER).map(|it| [(header::RETRY_AFTER, it)]);
+    (error.status, retry_after, frame(session, title, content)).into_response()
 }
 
 pub fn notice(query: &Query) -> Markup {

@@ -1,5 +1,5 @@
-//! Signing in. The cookie is an expiry time signed for one key, so it holds no secret, works on every server, and stops
-//! working when its key is revoked.
+//! Signing in and out. The cookie is a random id, of which the database keeps only a hash. So a session works on every
+//! server, cannot be made from a backup, and ends at sign-out or with its key.
 
 use std::sync::Arc;
 
@@ -14,7 +14,9 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use cookie::{Cookie, CookieBuilder, SameSite};
 use maud::{Markup, html};
 use serde::Deserialize;
+use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
+use uuid::Uuid;
 
 use super::page;
 use crate::api::{ApiError, Authenticator, Optional, Query, Reply};
@@ -22,6 +24,7 @@ use crate::engine::Engine;
 use crate::keys::{ApiKey, Caller, Role, StoredKey};
 use crate::limits::{FORM_BYTES_MAX, SESSION_LIFETIME};
 use crate::settings::Settings;
+use crate::store::sessions::StoredSession;
 use crate::values::clock::{self, Timestamp};
 use crate::values::text::Token;
 use crate::webhooks::signing::hmac_sha256;
@@ -35,8 +38,12 @@ pub struct Session {
     pub role: Role,
     pub now: Timestamp,
     pub is_sandbox: bool,
-    csrf_token: String,
+    id: SessionId,
 }
+
+/// The value of the cookie.
+#[derive(Clone)]
+struct SessionId(String);
 
 #[derive(Deserialize)]
 struct CsrfForm {
@@ -71,12 +78,17 @@ impl Session {
         if self.role >= needed { Ok(()) } else { Err(ApiError::forbidden(self.role, needed)) }
     }
 
+    /// Whether the session has not ended since the request began, for a reply that takes long.
+    pub async fn lasts(&self, engine: &Engine, authenticator: &Authenticator) -> Result<bool, ApiError> {
+        Ok(self.id.key(engine, authenticator).await?.is_some())
+    }
+
     /// A form with the session's CSRF token. Its field `once` is an idempotency key, so that a second click on
     /// its button repeats the first and does nothing more.
     pub fn form(&self, action: &str, fields: Markup) -> Markup {
         html! {
             form method="post" action=(action) {
-                input type="hidden" name="csrf_token" value=(self.csrf_token);
+                input type="hidden" name="csrf_token" value=(self.id.csrf_token());
                 input type="hidden" name="once" value=(Token::generate());
                 (fields)
             }
@@ -84,10 +96,46 @@ impl Session {
     }
 }
 
-/// Signs `text` for one key. Its secret's hash is signed too, so a new key with the same id does not match.
-fn signature(secret: &str, key: &StoredKey, text: &str) -> String {
-    let signed = format!("console\n{}\n{}\n{text}", key.id, key.secret_hash);
-    URL_SAFE_NO_PAD.encode(hmac_sha256(secret, &[&signed]))
+impl SessionId {
+    fn generate() -> Self {
+        Self(format!("{}{}", Uuid::new_v4().simple(), Uuid::new_v4().simple()))
+    }
+
+    fn of_request(headers: &HeaderMap) -> Option<Self> {
+        let lines = headers.get_all(header::COOKIE).iter().filter_map(|it| it.to_str().ok());
+        let cookie = lines.flat_map(Cookie::split_parse).flatten().find(|cookie| cookie.name() == COOKIE)?;
+        Some(Self(cookie.value().to_owned()))
+    }
+
+    fn hash(&self) -> String {
+        URL_SAFE_NO_PAD.encode(Sha256::digest(&self.0))
+    }
+
+    fn sign(&self, parts: &[&str]) -> String {
+        URL_SAFE_NO_PAD.encode(hmac_sha256(&self.0, parts))
+    }
+
+    fn csrf_token(&self) -> String {
+        self.sign(&["csrf"])
+    }
+
+    /// The hash of the key's secret is not stored itself, since a secret from the settings might be guessed from it.
+    fn key_proof(&self, key: &StoredKey) -> String {
+        self.sign(&["key ", &key.secret_hash])
+    }
+
+    /// The key that signed in, if the session has not ended and the key is in force.
+    async fn key(
+        &self,
+        engine: &Engine,
+        authenticator: &Authenticator,
+    ) -> Result<Option<StoredKey>, ApiError> {
+        let Some(stored) = engine.store().session(&self.hash()).await? else { return Ok(None) };
+        let keys = authenticator.keys.in_force().await?;
+        let is_its_key =
+            |key: &&StoredKey| key.id == stored.key_id && is_same(&self.key_proof(key), &stored.key_proof);
+        Ok(keys.iter().find(is_its_key).cloned())
+    }
 }
 
 fn is_same(one: &str, other: &str) -> bool {
@@ -119,29 +167,11 @@ async fn find(
     authenticator: &Authenticator,
     headers: &HeaderMap,
 ) -> Result<Option<Session>, ApiError> {
-    let cookies = headers
-        .get_all(header::COOKIE)
-        .iter()
-        .filter_map(|it| it.to_str().ok())
-        .flat_map(Cookie::split_parse);
-    let cookie = cookies.flatten().find(|cookie| cookie.name() == COOKIE);
-    let is_current =
-        |(until, _): &(&str, &str)| until.parse().is_ok_and(|it: i64| it > clock::system_now().micros());
-    let Some((until, offered)) = cookie.as_ref().and_then(|it| it.value().split_once('.')).filter(is_current)
-    else {
-        return Ok(None);
-    };
+    let Some(id) = SessionId::of_request(headers) else { return Ok(None) };
+    let Some(key) = id.key(engine, authenticator).await? else { return Ok(None) };
     let store = engine.store();
-    let keys = authenticator.keys.in_force().await?;
-    let secret = store.signing_secret().await?;
     let now = store.now().await?;
-    Ok(keys.iter().find(|key| is_same(&signature(&secret, key, until), offered)).map(|key| Session {
-        key_id: key.id.clone(),
-        role: key.role,
-        now,
-        is_sandbox: store.is_sandbox(),
-        csrf_token: signature(&secret, key, &format!("csrf {until}")),
-    }))
+    Ok(Some(Session { key_id: key.id, role: key.role, now, is_sandbox: store.is_sandbox(), id }))
 }
 
 /// Sends a stranger to the sign-in page. For a user, checks the rate and the form's CSRF token before the page runs.
@@ -168,7 +198,7 @@ pub async fn admit(
         if !parts.method.is_safe() {
             check_origin(&parts.headers)?;
             let CsrfForm { csrf_token: Optional(csrf_token) } = Query::parse(&body).read()?;
-            if !is_same(&csrf_token.unwrap_or_default(), &session.csrf_token) {
+            if !is_same(&csrf_token.unwrap_or_default(), &session.id.csrf_token()) {
                 return Err(ApiError::new(
                     StatusCode::FORBIDDEN,
                     "This form has expired. Open its page again.",
@@ -181,14 +211,14 @@ pub async fn admit(
     Ok(page::with_error_shown(Some(&session), Caller::during(Some(caller), served).await.into_response()))
 }
 
-fn sign_in_form(next: Option<&str>, is_refused: bool) -> Response {
+fn sign_in_form(next: Option<&str>, refusal: Option<&str>) -> Response {
     page::frame(
         None,
         "Sign in",
         html! {
             form.card.narrow method="post" action="/console/signin" {
                 h1 { "Sign in" }
-                @if is_refused { p.alert role="alert" { "That key is wrong, or has been revoked." } }
+                @if let Some(refusal) = refusal { p.alert role="alert" { (refusal) } }
                 label { "API key" input type="password" name="key" placeholder="id:secret" required autofocus autocomplete="current-password"; }
                 input type="hidden" name="next" value=[next];
                 button.primary { "Sign in" }
@@ -200,7 +230,7 @@ fn sign_in_form(next: Option<&str>, is_refused: bool) -> Response {
 
 pub async fn sign_in_page(query: Query) -> Reply {
     let SignInQuery { next: Optional(next) } = query.read()?;
-    Ok(sign_in_form(next.as_deref(), false))
+    Ok(sign_in_form(next.as_deref(), None))
 }
 
 pub async fn sign_in(
@@ -212,24 +242,41 @@ pub async fn sign_in(
 ) -> Reply {
     check_origin(&headers)?;
     let form: SignInForm = Query::parse(&body).read()?;
-    let keys = authenticator.keys.in_force().await?;
-    let offered = form.key.0.and_then(|key| ApiKey::try_from(key.trim().to_owned()).ok());
-    let Some(key) = offered.and_then(|key| key.among(&keys)) else {
-        return Ok((StatusCode::UNAUTHORIZED, sign_in_form(form.next.0.as_deref(), true)).into_response());
+    let refuse =
+        |status, reason| Ok((status, sign_in_form(form.next.0.as_deref(), Some(reason))).into_response());
+    let offered = form.key.0.as_deref().and_then(|key| ApiKey::try_from(key.trim().to_owned()).ok());
+    let key = match offered {
+        Some(offered) => authenticator.identify(&offered).await?,
+        None => None,
     };
-    let until = clock::system_now().plus(SESSION_LIFETIME).micros().to_string();
-    let signed = signature(&engine.store().signing_secret().await?, key, &until);
+    let Some(key) = key else {
+        return refuse(StatusCode::UNAUTHORIZED, "That key is wrong, or has been revoked.");
+    };
+    if !key.role.allows(Role::Read) {
+        return refuse(
+            StatusCode::FORBIDDEN,
+            "That key is for a card processor's gateway, and cannot sign in.",
+        );
+    }
+    // The browser is about to forget the session that it has, and could then never end it.
+    if let Some(replaced) = SessionId::of_request(&headers) {
+        engine.end_session(&replaced.hash()).await?;
+    }
+    let id = SessionId::generate();
+    let key_proof = id.key_proof(&key);
+    let expires_at = clock::system_now().plus(SESSION_LIFETIME);
+    engine.start_session(StoredSession { id_hash: id.hash(), key_id: key.id, key_proof, expires_at }).await?;
     let is_https = settings.http.scheme() == "https"
         || settings.public_url.as_ref().is_some_and(|url| url.scheme() == "https")
         || header_text(&headers, "x-forwarded-proto") == Some("https");
-    let cookie =
-        session_cookie(format!("{until}.{signed}")).http_only(true).same_site(SameSite::Lax).secure(is_https);
+    let cookie = session_cookie(id.0).http_only(true).same_site(SameSite::Lax).secure(is_https);
     Ok(([(header::SET_COOKIE, cookie.to_string())], page::back_to(form.next.0.as_deref())).into_response())
 }
 
-pub async fn sign_out() -> impl IntoResponse {
+pub async fn sign_out(State(engine): State<Engine>, session: Session) -> Reply {
+    engine.end_session(&session.id.hash()).await?;
     let cookie = session_cookie(String::new()).max_age(cookie::time::Duration::ZERO);
-    ([(header::SET_COOKIE, cookie.to_string())], Redirect::to("/console/signin"))
+    Ok(([(header::SET_COOKIE, cookie.to_string())], Redirect::to("/console/signin")).into_response())
 }
 
 fn session_cookie(value: String) -> CookieBuilder<'static> {

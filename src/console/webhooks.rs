@@ -14,10 +14,22 @@ use crate::delivery::{Dispatcher, Replaying};
 use crate::engine::Engine;
 use crate::keys::Role;
 use crate::store::{Paging, Position};
+use crate::webhooks::delivery::Delivery;
 use crate::webhooks::endpoint::Webhook;
 
 fn state(webhook: &Webhook) -> Markup {
     badge(&if webhook.endpoint.active { "ACTIVE" } else { "OFF" })
+}
+
+fn last_result(delivery: &Delivery) -> Markup {
+    html! {
+        @if let Some(reason) = &delivery.set_aside_reason {
+            "Set aside, because " (reason) ". It is about"
+            @for event in &delivery.events { " " code { (event.token) } }
+        } @else if let Some(last) = delivery.attempts.last() {
+            (last.error.as_deref().unwrap_or("Accepted"))
+        }
+    }
 }
 
 pub async fn list(State(engine): State<Engine>, session: Session) -> Reply {
@@ -63,7 +75,7 @@ pub async fn show(
                 td { (delivery.topic) " (" (delivery.events.len()) ")" }
                 td { (badge(&delivery.status)) }
                 td.number data-label="Attempts" { (delivery.attempts.len()) }
-                td.wrap { @if let Some(last) = delivery.attempts.last() { (last.error.as_deref().unwrap_or("Accepted")) } }
+                td.wrap { (last_result(delivery)) }
                 td { @if let Some(at) = delivery.next_try_at { (time(at, zone)) } }
                 td { (session.form(&path, html! { button name="number" value=(delivery.number) { "Resend" } })) }
             }

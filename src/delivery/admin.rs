@@ -1,4 +1,4 @@
-//! What the API can do to a webhook. Each change is one transaction, under the webhook's lock.
+//! What the API can do to a webhook. Each change is made under the webhook's lock.
 
 use super::Dispatcher;
 use crate::credit::model::record::Kind;
@@ -16,7 +16,7 @@ const PING: &str = r#"{"pings":[{"token":"marqeta","payload":"healthcheck"}]}"#;
 
 /// What a replay sends again.
 pub enum Replaying {
-    /// The deliveries that failed for good, and also those that are waiting for a retry.
+    /// The deliveries that failed for good or were set aside, and also those that are waiting for a retry.
     Failed,
     /// The events that were recorded within a span of time.
     Between(Span),
@@ -103,6 +103,22 @@ impl Dispatcher {
         save(transaction, webhook).await
     }
 
+    /// Removes a webhook with its deliveries, sent or not. A long log goes in several commits, so that postings are
+    /// not kept waiting. If those are interrupted, the webhook is left inactive.
+    pub async fn delete(&self, token: &Token) -> Result<(), Failure> {
+        loop {
+            let (transaction, mut webhook) = self.lock(token).await?;
+            if transaction.delete_webhook_in_part(&webhook).await? {
+                transaction.record_caller(Some(token)).await?;
+                return Ok(transaction.commit().await?);
+            }
+            webhook.endpoint.active = false;
+            webhook.progress.lease = None;
+            transaction.save_webhook(&webhook).await?;
+            transaction.commit().await?;
+        }
+    }
+
     pub async fn rotate_secret(
         &self,
         token: &Token,
@@ -156,6 +172,8 @@ impl Dispatcher {
         topic: Topic,
         event: OutboxEvent,
     ) -> Result<String, Failure> {
+        // An event that cannot be written is refused here, and not queued only to be set aside.
+        let body = self.render.bodies(&self.store, &[(topic, std::slice::from_ref(&event))]).await?.concat();
         let recipients = match only {
             Some(token) => vec![self.webhook(token).await?],
             None => self
@@ -174,7 +192,7 @@ impl Dispatcher {
             webhook.progress.wake_at = Some(now);
             save(transaction, webhook).await?;
         }
-        Ok(self.render.bodies(&self.store, &[(topic, &[event])]).await?.concat())
+        Ok(body)
     }
 
     /// Sends a test request at once, and returns its body.

@@ -1,35 +1,38 @@
 //! The loop that finds endpoints with work, and the worker that each of them gets.
 
+use std::collections::{BTreeSet, HashMap};
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use futures_util::FutureExt;
 use futures_util::future::join_all;
-use std::collections::HashMap;
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, sleep};
 
 use super::Dispatcher;
+use super::lane::{SlowRequests, Tried};
 use crate::limits::{
-    DELIVERIES_PER_ROUND_MAX, DELIVERY_BACKLOG_MAX, DELIVERY_ROUND, EVENT_POLL_INTERVAL, EVENTS_PER_READ_MAX,
-    LEASE, PRUNE_INTERVAL, SWEEP_INTERVAL,
+    DELIVERY_BACKLOG_MAX, DELIVERY_ROUND, EVENT_POLL_INTERVAL, EVENTS_PER_READ_MAX, LEASE, PRUNE_INTERVAL,
+    SWEEP_INTERVAL,
 };
-use crate::store::{Paging, StoreError};
+use crate::store::{StoreError, WriteTransaction};
 use crate::values::clock;
 use crate::values::clock::Timestamp;
 use crate::values::text::Token;
 use crate::webhooks::delivery;
 use crate::webhooks::delivery::{Delivery, DeliveryStatus};
 use crate::webhooks::endpoint::Webhook;
+use crate::webhooks::queue::Queue;
 
 /// What a worker is to send next.
 struct Round {
     webhook: Webhook,
     lanes: Vec<Vec<Delivery>>,
+    /// Whether there is nothing to do but wait for slow requests.
+    is_idle: bool,
 }
 
 impl Dispatcher {
-    /// Delivers and prunes until it is dropped, which also ends its workers.
-    pub async fn run(&self) {
-        tokio::join!(self.supervise(), self.prune_regularly());
-    }
-
     /// Lets other processes take over at once, instead of when the leases run out.
     pub async fn resign(&self) -> Result<(), StoreError> {
         for webhook in self.store.webhooks().await?.iter().filter(|webhook| self.holds(webhook)) {
@@ -38,7 +41,8 @@ impl Dispatcher {
         Ok(())
     }
 
-    async fn supervise(&self) {
+    /// Delivers until it is dropped, which also ends its workers.
+    pub async fn deliver(&self) {
         let mut workers = JoinSet::new();
         let mut running = HashMap::<Token, AbortHandle>::new();
         loop {
@@ -65,93 +69,136 @@ impl Dispatcher {
             .collect())
     }
 
+    /// However a worker ends, [`Self::deliver`] starts another while its webhook has work.
     async fn work(self, token: Token) {
-        if let Err(error) = self.send_all(&token).await {
-            back_off(&error).await;
+        match AssertUnwindSafe(self.send_all(&token)).catch_unwind().await {
+            Ok(Ok(())) => {}
+            Ok(Err(error)) => back_off(&error).await,
+            Err(_) => {
+                tracing::error!(webhook = %token, "a webhook's worker panicked, and starts again");
+                sleep(SWEEP_INTERVAL).await;
+            }
         }
     }
 
     async fn send_all(&self, token: &Token) -> Result<(), StoreError> {
         let mut tried = Vec::new();
-        while let Some(Round { webhook, lanes }) = self.next_round(token, &tried).await? {
-            let deadline = Instant::now() + DELIVERY_ROUND;
-            let sending = join_all(lanes.into_iter().map(|lane| self.send_lane(&webhook, lane, deadline)));
+        let mut slow = SlowRequests::default();
+        while let Some(round) = self.next_round(token, tried, &slow.numbers).await? {
+            if round.is_idle || slow.is_full() {
+                tried = slow.take_ended(true).await;
+                continue;
+            }
             tried = tokio::select! {
-                lanes = sending => lanes.into_iter().collect::<Result<Vec<_>, _>>()?.concat(),
+                tried = self.send_round(round, &mut slow) => tried,
                 lost = self.keep_lease(token) => return lost,
             };
         }
         Ok(())
     }
 
-    /// Stores the last round's attempts, packs more events if no delivery is ready, and takes or gives up the
-    /// lease.
-    async fn next_round(&self, token: &Token, tried: &[Delivery]) -> Result<Option<Round>, StoreError> {
+    /// What the other lanes sent is kept when one fails, so that it is not sent again.
+    async fn send_round(&self, round: Round, slow: &mut SlowRequests) -> Vec<Tried> {
+        let webhook = Arc::new(round.webhook);
+        let deadline = Instant::now() + DELIVERY_ROUND;
+        let mut tried = Vec::new();
+        let mut outage = None;
+        for lane in
+            join_all(round.lanes.into_iter().map(|lane| self.send_lane(&webhook, lane, deadline))).await
+        {
+            match lane {
+                Ok(sent) => {
+                    tried.extend(sent.tried);
+                    if let Some((delivery, request)) = sent.slow {
+                        slow.add(delivery, request);
+                    }
+                }
+                Err(error) => outage = Some(error),
+            }
+        }
+        if let Some(error) = outage {
+            back_off(&error).await;
+        }
+        tried.extend(slow.take_ended(false).await);
+        tried
+    }
+
+    /// Stores the last round's outcomes, packs more events if no delivery is ready, and takes or gives up the
+    /// lease. `under_way` has the numbers of the deliveries whose requests go on.
+    async fn next_round(
+        &self,
+        token: &Token,
+        tried: Vec<Tried>,
+        under_way: &BTreeSet<i64>,
+    ) -> Result<Option<Round>, StoreError> {
         let transaction = self.store.begin().await?;
         let now = clock::system_now();
         let Some(mut webhook) = transaction.lock_webhook(token).await? else { return Ok(None) };
-        if webhook.is_leased_to_another(&self.process, now) || !(tried.is_empty() || self.holds(&webhook)) {
+        let has_sent = !tried.is_empty();
+        let needs_lease = has_sent || !under_way.is_empty();
+        if webhook.is_leased_to_another(&self.process, now) || (needs_lease && !self.holds(&webhook)) {
             return Ok(None);
         }
-        transaction.save_deliveries(&webhook, tried, now).await?;
-        let mut pending = transaction
-            .deliveries(&webhook, DeliveryStatus::Pending, Paging::first(2 * DELIVERY_BACKLOG_MAX))
-            .await?
-            .items;
-        webhook.progress.is_backed_up = pending.len() as u64 >= DELIVERY_BACKLOG_MAX;
-        let is_ready = |lane: &Vec<Delivery>| lane[0].next_try_at <= Some(now);
+        self.save_outcomes(&transaction, &mut webhook, tried, now).await?;
+
+        let stored = transaction.queued_deliveries(&webhook, 2 * DELIVERY_BACKLOG_MAX).await?;
+        let has_unread = stored.next.is_some();
+        let mut queue = Queue::new(now);
+        queue.add_stored(stored.items, under_way, &mut webhook);
+        webhook.progress.is_backed_up = has_unread || queue.backlog() as u64 >= DELIVERY_BACKLOG_MAX;
         let head = transaction.head().await?;
-        let is_idle = webhook.endpoint.active && !delivery::lanes(pending.clone()).iter().any(is_ready);
+        let may_pack = webhook.endpoint.active && !queue.has_ready();
         // A round that has just sent leaves a few new events to gather, so that requests go out full.
         let range = webhook.unplanned(head).filter(|(after, last)| {
-            is_idle && (tried.is_empty() || (last - after).unsigned_abs() >= EVENTS_PER_READ_MAX)
+            may_pack && (!has_sent || (last - after).unsigned_abs() >= EVENTS_PER_READ_MAX)
         });
         if let Some(range) = range {
             let (events, reached) = transaction.events(range, EVENTS_PER_READ_MAX).await?;
-            let planned = delivery::pack(&mut webhook, &events, now);
+            let packed = delivery::pack(&mut webhook, &events, now);
             webhook.planned_through(reached);
-            transaction.save_deliveries(&webhook, &planned, now).await?;
-            pending.extend(planned);
+            queue.add_new(packed, &mut webhook);
         }
+        let unsaved: Vec<_> = queue.unsaved().cloned().collect();
+        let held: Vec<_> = queue.held().cloned().collect();
+        transaction.save_deliveries(&webhook, &unsaved, now).await?;
+        transaction.hold_deliveries(&webhook, &held, now).await?;
 
-        let mut lanes = delivery::lanes(pending);
-        webhook.progress.wake_at = lanes.iter().filter_map(|lane| lane[0].next_try_at).min();
-        lanes.retain(|lane| webhook.endpoint.active && is_ready(lane));
-        let has_more = !lanes.is_empty() || (range.is_some() && webhook.unplanned(head).is_some());
-        webhook.progress.lease = has_more.then(|| (self.process.clone(), now.plus(LEASE)));
+        // Holding has made room in the queue for those that were not read.
+        let can_read_on = has_unread && !held.is_empty();
+        webhook.progress.wake_at = if can_read_on { Some(now) } else { queue.wake_at() };
+        let lanes = if webhook.endpoint.active { queue.into_lanes() } else { Vec::new() };
+        let can_pack_on = range.is_some() && webhook.unplanned(head).is_some();
+        let is_idle = lanes.is_empty() && !can_read_on && !can_pack_on;
+        let goes_on = !is_idle || !under_way.is_empty();
+        webhook.progress.lease = goes_on.then(|| (self.process.clone(), now.plus(LEASE)));
         transaction.save_webhook(&webhook).await?;
         transaction.commit().await?;
-        Ok(has_more.then_some(Round { webhook, lanes }))
+        Ok(goes_on.then_some(Round { webhook, lanes, is_idle }))
     }
 
-    /// Sends a lane in order up to its first failure, which the rest must wait for. Returns the deliveries
-    /// tried.
-    async fn send_lane(
+    /// Saves what came of each delivery, and releases what the finished ones held.
+    async fn save_outcomes(
         &self,
-        webhook: &Webhook,
-        mut lane: Vec<Delivery>,
-        deadline: Instant,
-    ) -> Result<Vec<Delivery>, StoreError> {
-        // An endpoint that has been failing is probed with one delivery, so that the rest are not rendered
-        // for nothing.
-        lane.truncate(if lane[0].failures > 0 { 1 } else { DELIVERIES_PER_ROUND_MAX });
-        let groups: Vec<_> =
-            lane.iter().map(|delivery| (delivery.topic, delivery.events.as_slice())).collect();
-        let bodies = self.render.bodies(&self.store, &groups).await?;
-        let mut tried = Vec::new();
-        for (mut delivery, body) in lane.into_iter().zip(bodies) {
-            let attempt = self.sender.send(webhook, &delivery.token, body).await;
-            let failure = attempt.error.clone();
-            delivery.record(attempt, &self.policy);
-            tried.push(delivery);
-            if let Some(reason) = failure {
-                tracing::warn!(webhook = %webhook.token, "a delivery failed: {reason}");
-                break;
-            } else if Instant::now() > deadline {
-                break;
+        transaction: &WriteTransaction,
+        webhook: &mut Webhook,
+        tried: Vec<Tried>,
+        now: Timestamp,
+    ) -> Result<(), StoreError> {
+        let mut deliveries = Vec::new();
+        for (delivery, outcome) in tried {
+            deliveries.extend(delivery.after(outcome, webhook, &self.policy));
+        }
+        let mut released = BTreeSet::new();
+        for delivery in &mut deliveries {
+            if delivery.holds_others && delivery.status != DeliveryStatus::Pending {
+                delivery.holds_others = false;
+                released.extend(delivery.accounts());
             }
         }
-        Ok(tried)
+        for account in released {
+            transaction.release_deliveries(webhook, account).await?;
+        }
+        transaction.save_deliveries(webhook, &deliveries, now).await
     }
 
     /// Renews the lease at intervals, and returns only when it is lost.
@@ -180,7 +227,8 @@ impl Dispatcher {
         webhook.progress.lease.as_ref().is_some_and(|(holder, _)| *holder == self.process)
     }
 
-    async fn prune_regularly(&self) {
+    /// Prunes until it is dropped.
+    pub async fn prune_regularly(&self) {
         loop {
             match self.prune().await {
                 Ok(0) => sleep(PRUNE_INTERVAL).await,

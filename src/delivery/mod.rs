@@ -5,12 +5,13 @@
 //! that is in the database, so another process can carry on from any point.
 
 mod admin;
+mod damage;
 mod dispatch;
+mod lane;
 mod sender;
 
-use std::time::Duration;
-
 pub use self::admin::Replaying;
+pub use self::damage::isolate_damage;
 use self::sender::Sender;
 use crate::store::{Store, StoreError};
 use crate::values::text::Token;
@@ -47,7 +48,12 @@ impl Dispatcher {
             (false, true) => Reach::PublicOrLoopback,
             (false, false) => Reach::Public,
         };
-        let sender = Sender::new(reach, Duration::from_millis(policy.timeout_ms.get().into()))?;
+        let sender = Sender::new(reach, &policy)?;
         Ok(Self { store, policy, sender, render, process: Token::generate() })
+    }
+
+    /// Reads the file of trusted authorities again. If that fails, those trusted so far stay.
+    pub fn reload_certificates(&self) -> anyhow::Result<()> {
+        self.sender.reload(&self.policy)
     }
 }

@@ -1,15 +1,21 @@
 //! Sends one signed request to one endpoint.
 
 use std::error::Error;
+use std::path::Path;
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Duration;
 
+use anyhow::{Context, ensure};
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use reqwest::{Client, redirect};
-use std::sync::Arc;
-use std::time::Duration;
+use rustls::RootCertStore;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
 
 use crate::limits::REPLY_BYTES_MAX;
 use crate::values::clock;
 use crate::values::text::Token;
+use crate::webhooks::DeliveryPolicy;
 use crate::webhooks::delivery::Attempt;
 use crate::webhooks::endpoint::{Secret, Webhook};
 use crate::webhooks::guard::Reach;
@@ -18,8 +24,11 @@ use crate::webhooks::signing;
 #[derive(Clone)]
 pub struct Sender {
     pub reach: Reach,
-    /// Each scheme has a client, because the allowed addresses depend on it and a resolver is not told the
-    /// scheme.
+    clients: Arc<RwLock<Clients>>,
+}
+
+/// Each scheme has a client, because the allowed addresses depend on it and a resolver is not told the scheme.
+struct Clients {
     https: Client,
     http: Client,
 }
@@ -43,8 +52,25 @@ impl Resolve for GuardedResolver {
     }
 }
 
-impl Sender {
-    pub fn new(reach: Reach, timeout: Duration) -> anyhow::Result<Self> {
+/// Adds the authorities of a PEM file to `roots`.
+fn trust(roots: &mut RootCertStore, file: &Path) -> anyhow::Result<()> {
+    // The cause is left out, since it can quote the file.
+    let certificates: Vec<_> = CertificateDer::pem_file_iter(file)
+        .and_then(Iterator::collect)
+        .ok()
+        .context("it is missing or not PEM")?;
+    ensure!(!certificates.is_empty(), "it has no PEM certificate");
+    Ok(certificates.into_iter().try_for_each(|certificate| roots.add(certificate))?)
+}
+
+impl Clients {
+    fn new(reach: Reach, policy: &DeliveryPolicy) -> anyhow::Result<Self> {
+        let timeout = Duration::from_millis(policy.timeout_ms.get().into());
+        let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
+        if let Some(file) = &policy.ca_certificates {
+            trust(&mut roots, file)
+                .with_context(|| format!("cannot read webhooks.ca_certificates from {}", file.display()))?;
+        }
         #[allow(
             deprecated,
             reason = "sqlx links this provider already, and a second would lengthen every cold build"
@@ -52,9 +78,7 @@ impl Sender {
         let tls =
             rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
                 .with_safe_default_protocol_versions()?
-                .with_root_certificates(rustls::RootCertStore {
-                    roots: webpki_roots::TLS_SERVER_ROOTS.to_vec(),
-                })
+                .with_root_certificates(roots)
                 .with_no_client_auth();
         // A proxy or a redirect would take the request past the guard.
         let client = |is_https| {
@@ -68,7 +92,24 @@ impl Sender {
                 .user_agent(concat!("Revolve/", env!("CARGO_PKG_VERSION")))
                 .build()
         };
-        Ok(Self { reach, https: client(true)?, http: client(false)? })
+        Ok(Self { https: client(true)?, http: client(false)? })
+    }
+}
+
+impl Sender {
+    pub fn new(reach: Reach, policy: &DeliveryPolicy) -> anyhow::Result<Self> {
+        Ok(Self { reach, clients: Arc::new(Clients::new(reach, policy)?.into()) })
+    }
+
+    pub fn reload(&self, policy: &DeliveryPolicy) -> anyhow::Result<()> {
+        let clients = Clients::new(self.reach, policy)?;
+        *self.clients.write().unwrap_or_else(PoisonError::into_inner) = clients;
+        Ok(())
+    }
+
+    fn client(&self, scheme: &str) -> Client {
+        let clients = self.clients.read().unwrap_or_else(PoisonError::into_inner);
+        if scheme == "https" { clients.https.clone() } else { clients.http.clone() }
     }
 
     pub async fn send(&self, webhook: &Webhook, id: &Token, body: String) -> Attempt {
@@ -92,7 +133,7 @@ impl Sender {
         let now = clock::system_now();
         // The URL is checked again, because the setting may have changed since the endpoint was made.
         self.reach.check(&endpoint.url).map_err(|rule| format!("the URL {rule}"))?;
-        let client = if endpoint.url.scheme() == "https" { &self.https } else { &self.http };
+        let client = self.client(endpoint.url.scheme());
         let mut request = client.post(endpoint.url.clone()).header("content-type", "application/json");
         if let Some((Secret(username), Secret(password))) = &endpoint.credentials {
             request = request.basic_auth(username.as_str(), Some(password.as_str()));

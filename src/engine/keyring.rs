@@ -1,4 +1,4 @@
-//! The keys that a server accepts, and changes to those that are stored.
+//! The keys that a server accepts, and changes to the stored keys and to their sessions.
 
 use std::sync::Arc;
 
@@ -8,12 +8,15 @@ use tokio::time::Instant;
 use super::{Engine, Failure};
 use crate::keys::{ApiKey, Role, StoredKey};
 use crate::limits::KEYS_TRUSTED_FOR;
+use crate::store::sessions::StoredSession;
 use crate::store::{Store, StoreError};
 use crate::values::text::Token;
 
 pub struct Keyring {
     store: Store,
     configured: Option<StoredKey>,
+    /// Whether the key from the settings is weak and guards a live ledger.
+    is_guessable: bool,
     cached: Mutex<CachedKeys>,
 }
 
@@ -29,7 +32,8 @@ type InForce = Result<Arc<[StoredKey]>, Failure>;
 impl Keyring {
     pub fn new(store: Store, configured: Option<&ApiKey>) -> Self {
         let cached = Mutex::new(CachedKeys { expires_at: Instant::now(), keys: Err(Failure::Unavailable) });
-        Self { store, configured: configured.map(|key| key.stored(Role::Admin)), cached }
+        let is_guessable = !store.is_sandbox() && configured.is_some_and(ApiKey::is_weak);
+        Self { store, configured: configured.map(|key| key.stored(Role::Admin)), is_guessable, cached }
     }
 
     pub async fn in_force(&self) -> InForce {
@@ -52,11 +56,20 @@ impl Keyring {
     }
 
     /// Gives `None` if the key is not in force. The key from the settings is checked without the database.
-    pub async fn role_of(&self, key: &ApiKey) -> Result<Option<Role>, Failure> {
+    pub async fn find(&self, key: &ApiKey) -> Result<Option<StoredKey>, Failure> {
         Ok(match key.among(self.configured.as_slice()) {
-            Some(configured) => Some(configured.role),
-            None => key.among(&self.in_force().await?).map(|stored| stored.role),
+            Some(configured) => Some(configured.clone()),
+            None => key.among(&self.in_force().await?).cloned(),
         })
+    }
+
+    pub async fn is_in_force(&self, key: &ApiKey) -> Result<bool, Failure> {
+        Ok(self.find(key).await?.is_some())
+    }
+
+    /// The key that could be found by trying secrets, if there is one. Generated secrets cannot.
+    pub fn guessable(&self) -> Option<&StoredKey> {
+        self.configured.as_ref().filter(|_| self.is_guessable)
     }
 }
 
@@ -80,5 +93,17 @@ impl Engine {
         let transaction = self.0.store.begin().await?;
         let exists = transaction.revoke_api_key(id).await?;
         transaction.commit().await.map(|()| exists)
+    }
+
+    pub async fn start_session(&self, session: StoredSession) -> Result<(), StoreError> {
+        let transaction = self.0.store.begin().await?;
+        transaction.add_session(session).await?;
+        transaction.commit().await
+    }
+
+    pub async fn end_session(&self, id_hash: &str) -> Result<(), StoreError> {
+        let transaction = self.0.store.begin().await?;
+        transaction.remove_session(id_hash).await?;
+        transaction.commit().await
     }
 }

@@ -3,7 +3,9 @@
 use entity::enums::EventKind;
 use entity::log_head;
 use entity::outbox::{Column, Entity, Model};
-use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
+use sea_orm::{
+    ColumnTrait, Condition, EntityTrait, Iterable, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
+};
 use tracing::debug_span;
 
 use super::driver::Parameters;
@@ -40,28 +42,38 @@ async fn read(
         .add(filter.created.on(Column::CreatedAt))
         .add_option(filter.account.map(|account| Column::AccountId.eq(account.0)))
         .add_option(filter.only_journals.then(|| Column::StatusChange.is_not_null()));
-    let found =
-        connection.all(Entity::find().filter(condition).order_by_asc(Column::Position).limit(count)).await?;
+    let select = Entity::find().filter(condition).order_by_asc(Column::Position).limit(count);
+    let found = connection.query(select.as_query()).await?.read(|row| {
+        let position = row.take()?;
+        let rest = row.part_of_model(Column::iter().skip(1));
+        Ok((position, rest.and_then(|rest| event(Model { position, ..rest }))))
+    })?;
     let reached = found
         .last()
         .filter(|_| found.len() as u64 == count)
-        .map_or(Ord::max(through, after), |last| last.position);
-    let logged = |row: Model| {
-        let subject = match row.status_change {
+        .map_or(Ord::max(through, after), |(position, _)| *position);
+    // A row that does not say what it is about can be sent to nobody, and must not stop those after it.
+    let readable = |(position, event): (i64, Result<OutboxEvent>)| {
+        event.inspect_err(|error| tracing::error!(event = position, "an event is passed over: {error}")).ok()
+    };
+    Ok((found.into_iter().filter_map(readable).collect(), reached))
+}
+
+fn event(row: Model) -> Result<OutboxEvent> {
+    let subject =
+        match row.status_change {
             Some(change) => Subject::Journal(rows::from_json(&change)?),
             None => Subject::Card(credit_event_kind(row.kind).ok_or_else(|| {
                 StoreError::Corrupt(format!("event {} has no change of status", row.position))
             })?),
         };
-        Ok(OutboxEvent {
-            position: row.position,
-            account: AccountId(row.account_id),
-            subject,
-            token: rows::parse(&row.token)?,
-            created_at: rows::instant(row.created_at)?,
-        })
-    };
-    Ok((found.into_iter().map(logged).collect::<Result<_>>()?, reached))
+    Ok(OutboxEvent {
+        position: row.position,
+        account: AccountId(row.account_id),
+        subject,
+        token: rows::parse(&row.token)?,
+        created_at: rows::instant(row.created_at)?,
+    })
 }
 
 impl Store {

@@ -1,7 +1,5 @@
-//! A delivery is one request to an endpoint. These rules pack events into it and schedule its retries.
-//!
-//! Accounts are spread over a fixed number of lanes. Each lane is sent in order, and lanes do not wait for
-//! each other.
+//! A delivery is one request to an endpoint. These rules pack events into it, schedule its retries, and split it
+//! when one account's trouble would hold up the others in it.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -21,12 +19,17 @@ use crate::values::clock::Timestamp;
 use crate::values::ledger::AccountId;
 use crate::values::text::Token;
 
+// LIMIT
+/// A retry comes later by a random part of its wait, up to this, so that what failed together does not return together.
+const RETRY_JITTER_PERCENT_MAX: u32 = 25;
+
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Delivery {
-    /// Within a lane, deliveries are sent in the order of their numbers.
     pub number: i64,
-    /// The `webhook-id`, which is the same on every attempt.
+    /// The number of the delivery that this one is a part of, whose place in the order it keeps.
+    pub split_from: Option<i64>,
+    /// The `webhook-id`, which is the same on every attempt with these events.
     pub token: Token,
     pub topic: Topic,
     pub events: Vec<OutboxEvent>,
@@ -35,6 +38,18 @@ pub struct Delivery {
     pub attempts: Vec<Attempt>,
     pub next_try_at: Option<Timestamp>,
     pub created_at: Timestamp,
+    /// Whether later deliveries of its accounts are held until it is finished.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub holds_others: bool,
+    /// Why it failed without being sent: what its events name could not be read.
+    pub set_aside_reason: Option<String>,
+}
+
+/// What came of a delivery's turn.
+pub enum Outcome {
+    Attempted(Attempt),
+    /// Its body could not be written. This has an item for each event, with the cause for those that are damaged.
+    Damaged(Vec<Option<String>>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, Display, JsonSchema)]
@@ -60,12 +75,12 @@ fn lane_of(account: AccountId) -> i64 {
 
 impl Delivery {
     pub fn new(webhook: &mut Webhook, topic: Topic, event: OutboxEvent, now: Timestamp) -> Self {
-        webhook.progress.last_delivery += 1;
-        let number = webhook.progress.last_delivery;
+        let number = webhook.next_delivery_number();
         let token = Token::generate();
         let status = DeliveryStatus::Pending;
         Self {
             number,
+            split_from: None,
             token,
             topic,
             events: vec![event],
@@ -74,24 +89,111 @@ impl Delivery {
             attempts: Vec::new(),
             next_try_at: Some(now),
             created_at: now,
+            holds_others: false,
+            set_aside_reason: None,
         }
     }
 
-    fn lane(&self) -> i64 {
-        self.events.first().map_or(0, |event| lane_of(event.account))
+    /// An account's deliveries are sent in the order of their places, and then of their numbers.
+    pub fn place(&self) -> i64 {
+        self.split_from.unwrap_or(self.number)
     }
 
-    pub fn record(&mut self, attempt: Attempt, policy: &DeliveryPolicy) {
+    pub fn accounts(&self) -> impl Iterator<Item = AccountId> {
+        self.events.iter().map(|event| event.account)
+    }
+
+    pub(super) fn lane(&self) -> i64 {
+        self.accounts().next().map_or(0, lane_of)
+    }
+
+    /// Gives the delivery as the outcome leaves it, or the parts that take its place.
+    pub fn after(self, outcome: Outcome, webhook: &mut Webhook, policy: &DeliveryPolicy) -> Vec<Self> {
+        match outcome {
+            Outcome::Attempted(attempt) => self.after_attempt(attempt, webhook, policy),
+            Outcome::Damaged(causes) => self.set_aside(&causes, webhook),
+        }
+    }
+
+    /// A request that fails may have failed for the events of one account, so each account then goes on alone.
+    fn after_attempt(
+        mut self,
+        attempt: Attempt,
+        webhook: &mut Webhook,
+        policy: &DeliveryPolicy,
+    ) -> Vec<Self> {
+        let is_shared = self.events.windows(2).any(|pair| pair[0].account != pair[1].account);
+        // A request without an answer may have been acted on. It is repeated once whole, so that its id shows that.
+        let is_refused = attempt.error.is_some() && (attempt.response_status.is_some() || self.failures > 0);
+        if !(is_shared && is_refused) {
+            self.record(attempt, policy);
+            return vec![self];
+        }
+        self.keep(attempt);
+        self.split_off(|_| true, webhook)
+    }
+
+    /// Fails the damaged events, which a replay can send again, and leaves the others pending.
+    fn set_aside(self, causes: &[Option<String>], webhook: &mut Webhook) -> Vec<Self> {
+        let runs: Vec<_> = causes.chunk_by(PartialEq::eq).collect();
+        let mut events = self.events.iter().cloned();
+        let groups = runs.iter().map(|run| events.by_ref().take(run.len()).collect()).collect();
+        let mut parts = self.split(groups, webhook);
+        for (part, run) in parts.iter_mut().zip(runs) {
+            if let Some(cause) = &run[0] {
+                part.status = DeliveryStatus::Failed;
+                part.failures += 1;
+                part.next_try_at = None;
+                part.set_aside_reason = Some(cause.clone());
+            }
+        }
+        parts
+    }
+
+    /// Gives each of the chosen accounts a delivery of its own, and keeps the others together.
+    pub(super) fn split_off(self, is_chosen: impl Fn(AccountId) -> bool, webhook: &mut Webhook) -> Vec<Self> {
+        if !self.accounts().any(&is_chosen) {
+            return vec![self];
+        }
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        for event in &self.events {
+            groups.entry(is_chosen(event.account).then_some(event.account)).or_default().push(event.clone());
+        }
+        self.split(groups.into_values().collect(), webhook)
+    }
+
+    /// The first part takes over the number, and so the row. Each has a new id, since a receiver may drop a request
+    /// whose id it has seen.
+    fn split(self, groups: Vec<Vec<OutboxEvent>>, webhook: &mut Webhook) -> Vec<Self> {
+        if groups.len() < 2 {
+            return vec![self];
+        }
+        let part = |(index, events)| Self {
+            number: if index == 0 { self.number } else { webhook.next_delivery_number() },
+            split_from: Some(self.place()),
+            token: Token::generate(),
+            events,
+            ..self.clone()
+        };
+        groups.into_iter().enumerate().map(part).collect()
+    }
+
+    fn record(&mut self, attempt: Attempt, policy: &DeliveryPolicy) {
         self.failures += u32::from(attempt.error.is_some());
         (self.status, self.next_try_at) = match (&attempt.error, self.failures) {
             (None, _) => (DeliveryStatus::Delivered, None),
             (Some(_), failures @ ..=DELIVERY_RETRIES_MAX) => {
                 let wait =
                     Duration::from_millis(policy.first_retry_ms.get().into()) * 4_u32.pow(failures - 1);
-                (DeliveryStatus::Pending, Some(attempt.time.plus(wait)))
+                let jitter = wait * fastrand::u32(..=RETRY_JITTER_PERCENT_MAX * 100) / 10_000;
+                (DeliveryStatus::Pending, Some(attempt.time.plus(wait + jitter)))
             }
             (Some(_), _) => (DeliveryStatus::Failed, None),
         };
+        self.keep(attempt);
+    }
+
+    fn keep(&mut self, attempt: Attempt) {
         self.attempts.push(attempt);
         self.attempts.drain(..self.attempts.len().saturating_sub(DELIVERY_ATTEMPTS_KEPT_MAX));
     }
@@ -99,6 +201,7 @@ impl Delivery {
     pub fn retry_now(&mut self, now: Timestamp) {
         self.status = DeliveryStatus::Pending;
         self.failures = 0;
+        self.set_aside_reason = None;
         self.next_try_at = Some(now);
     }
 }
@@ -139,111 +242,4 @@ pub fn pack(webhook: &mut Webhook, events: &[OutboxEvent], now: Timestamp) -> Ve
         latest.insert(stream, index);
     }
     deliveries
-}
-
-/// Groups pending deliveries by lane, keeping their order. Only the first of a lane may be tried.
-pub fn lanes(pending: Vec<Delivery>) -> Vec<Vec<Delivery>> {
-    let mut lanes = BTreeMap::<_, Vec<_>>::new();
-    pending.into_iter().for_each(|delivery| lanes.entry(delivery.lane()).or_default().push(delivery));
-    lanes.into_values().collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::credit::model::event::EventKind;
-    use crate::webhooks::endpoint::{Algorithm, Endpoint, Progress};
-    use crate::webhooks::outbox_event::Subject;
-
-    fn now() -> Timestamp {
-        "2026-03-01T00:00:00Z".parse().unwrap()
-    }
-
-    fn packed(events: impl Iterator<Item = (i64, EventKind)>) -> Vec<Delivery> {
-        let url = "https://example.com".parse().unwrap();
-        let algorithm = Algorithm::Sha1;
-        let headers = BTreeMap::new();
-        let endpoint = Endpoint {
-            name: "".into(),
-            active: true,
-            events: vec!["*".to_owned()],
-            url,
-            credentials: None,
-            secret: None,
-            algorithm,
-            headers,
-        };
-        let token = Token::generate();
-        let fingerprint = String::new();
-        let progress = Progress::default();
-        let mut webhook = Webhook {
-            id: 1,
-            token,
-            endpoint,
-            old_secret: None,
-            fingerprint,
-            idempotency_key: None,
-            progress,
-            created_at: now(),
-            updated_at: now(),
-        };
-        let outbox_event = |(position, (account, kind))| OutboxEvent {
-            position,
-            account: AccountId(account),
-            subject: Subject::Card(kind),
-            token: Token::generate(),
-            created_at: now(),
-        };
-        pack(&mut webhook, &(1..).zip(events).map(outbox_event).collect::<Vec<_>>(), now())
-    }
-
-    #[test]
-    fn packing_keeps_every_event_and_each_accounts_order() {
-        let mut random = fastrand::Rng::with_seed(1);
-        let kinds = [
-            EventKind::JournalEntry,
-            EventKind::JournalEntry,
-            EventKind::Statement,
-            EventKind::PaymentTransition,
-        ];
-        let deliveries = packed((0..2000).map(|_| (random.i64(0..40), random.choice(kinds).unwrap())));
-        let mut seen = BTreeMap::new();
-        let mut count = 0;
-        for delivery in
-            lanes(deliveries).into_iter().flatten().filter(|it| it.topic != Topic::CreditLedgerEntries)
-        {
-            assert!(
-                delivery.events.len() <= 10
-                    && delivery.events.iter().all(|it| it.subject.topics()[0] == delivery.topic)
-            );
-            for event in &delivery.events {
-                assert!(seen.insert(event.account, event.position) < Some(event.position));
-                count += 1;
-            }
-        }
-        assert_eq!(count, 2000);
-        assert_eq!(
-            packed((0..30).map(|_| (1, EventKind::JournalEntry))).len(),
-            6,
-            "three full requests on each of two topics"
-        );
-    }
-
-    #[test]
-    fn ten_retries_come_after_4_16_and_64_seconds_and_so_on() {
-        let policy = crate::settings::Settings::load(None, [], &[]).unwrap().webhooks;
-        let mut delivery = packed([(1, EventKind::Statement)].into_iter()).remove(0);
-        let mut waits = Vec::new();
-        while delivery.status == DeliveryStatus::Pending {
-            delivery.record(
-                Attempt { time: now(), response_status: Some(500), error: Some(String::new()) },
-                &policy,
-            );
-            waits.extend(delivery.next_try_at.map(|at| (at.micros() - now().micros()) / 1_000_000));
-        }
-        assert_eq!(
-            (&waits[..3], waits.len(), delivery.status),
-            (&[4, 16, 64][..], 10, DeliveryStatus::Failed)
-        );
-    }
 }

@@ -98,6 +98,11 @@ impl Webhook {
         self.endpoint = endpoint;
     }
 
+    pub fn next_delivery_number(&mut self) -> i64 {
+        self.progress.last_delivery += 1;
+        self.progress.last_delivery
+    }
+
     /// The next range of the outbox to pack into deliveries.
     pub fn unplanned(&self, head: i64) -> Option<(i64, i64)> {
         let live = (self.progress.cursor < head).then_some((self.progress.cursor, head));

@@ -15,11 +15,12 @@ use crate::api::http::query_values::{DateOrTime, Optional, span};
 use crate::api::http::route::{EVENT_STREAM, Route};
 use crate::api::http::stream::Streams;
 use crate::api::http::stream::{self, Source};
-use crate::api::{ApiError, Reply};
-use crate::brokerage::journal::{MARKET_ZONE, StatusChange};
+use crate::api::{ApiError, Authenticator, Reply};
+use crate::brokerage::journal::{JournalType, MARKET_ZONE, StatusChange};
+use crate::delivery::isolate_damage;
 use crate::engine::Engine;
 use crate::limits::EVENTS_PER_READ_MAX;
-use crate::store::{EventFilter, Store};
+use crate::store::{EventFilter, Store, StoreError};
 use crate::webhooks::outbox_event::{OutboxEvent, Subject};
 
 #[derive(Deserialize, JsonSchema)]
@@ -61,6 +62,7 @@ pub fn routes() -> Vec<Route> {
 async fn follow<const VERSION: u8>(
     State(engine): State<Engine>,
     State(streams): State<Arc<Streams>>,
+    State(authenticator): State<Arc<Authenticator>>,
     headers: HeaderMap,
     Params(query): Params<StatusesQuery>,
 ) -> Reply {
@@ -72,12 +74,17 @@ async fn follow<const VERSION: u8>(
     let store = engine.store().clone();
     let is_live = since_id.or(until_id).is_none() && created.from.or(created.through).is_none();
     let position = if is_live { store.head().await? } else { since_id.unwrap_or(0) };
-    streams.follow(Statuses::<VERSION> {
-        store,
-        filter: EventFilter { only_journals: true, created, account: None },
-        position,
-        until_id,
-    })
+    let filter = EventFilter { only_journals: true, created, account: None };
+    streams.follow(Statuses::<VERSION> { store, filter, position, until_id }, authenticator, &headers)
+}
+
+async fn journal_types(store: &Store, events: &[OutboxEvent]) -> Result<Vec<JournalType>, StoreError> {
+    let journals = store.subjects(events).await?.journals;
+    let journal_type = |event: &OutboxEvent| match journals.get(&event.token) {
+        Some(journal) => Ok(journal.journal_type()),
+        None => Err(StoreError::Corrupt(format!("the journal {} is missing", event.token))),
+    };
+    events.iter().map(journal_type).collect()
 }
 
 impl<const VERSION: u8> Source for Statuses<VERSION> {
@@ -93,8 +100,8 @@ impl<const VERSION: u8> Source for Statuses<VERSION> {
         let (events, reached) =
             self.store.events((self.position, head), self.filter, EVENTS_PER_READ_MAX).await?;
         self.position = reached;
-        let journals = self.store.subjects(&events).await?.journals;
-        let show = |event: &OutboxEvent| {
+        let types = isolate_damage(events.len(), |range| journal_types(&self.store, &events[range])).await?;
+        let show = |(event, journal_type): (&OutboxEvent, Result<JournalType, String>)| {
             let Subject::Journal(StatusChange(from, to)) = event.subject else { return None };
             let ulid = Ulid::from_parts(
                 (event.created_at.micros() / 1000).unsigned_abs(),
@@ -106,8 +113,12 @@ impl<const VERSION: u8> Source for Statuses<VERSION> {
             } else {
                 (ulid.clone(), ulid.clone().into())
             };
+            let Ok(journal_type) = journal_type.inspect_err(|cause| stream::log_set_aside(event, cause))
+            else {
+                return Some(stream::set_aside(&id));
+            };
             let mut data = json!({
-                "at": event.created_at, "entry_type": journals.get(&event.token)?.journal_type(), "event_id": event_id, "journal_id": event.token,
+                "at": event.created_at, "entry_type": journal_type, "event_id": event_id, "journal_id": event.token,
                 "status_from": from.map(|from| from.to_string()).unwrap_or_default(), "status_to": to,
             });
             if VERSION == 1 {
@@ -115,6 +126,6 @@ impl<const VERSION: u8> Source for Statuses<VERSION> {
             }
             Some(sse::Event::default().data(data.to_string()).id(id))
         };
-        Ok(Some(events.iter().filter_map(show).collect()))
+        Ok(Some(events.iter().zip(types).filter_map(show).collect()))
     }
 }

@@ -1,6 +1,7 @@
 //! Connections: accepting them within bounds, with TLS if it is set up, and letting them end at a stop.
 
-use std::sync::Arc;
+use std::net::{IpAddr, Ipv4Addr};
+use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -18,15 +19,27 @@ use tokio_io_timeout::TimeoutStream;
 use tokio_rustls::TlsAcceptor;
 
 use crate::api::Service;
-use crate::limits::{ACCEPT_RETRY_WAIT, CONNECTIONS_MAX, HEADER_BYTES_MAX, SHUTDOWN_TIMEOUT};
+use crate::limits::{ACCEPT_RETRY_WAIT, HEADER_BYTES_MAX, SHUTDOWN_TIMEOUT};
 use crate::settings::HttpPolicy;
 
 pub struct Listener {
     pub url: String,
     socket: TcpListener,
-    tls: Option<TlsAcceptor>,
-    client_timeout: Duration,
+    policy: HttpPolicy,
+    tls: RwLock<Option<TlsAcceptor>>,
+    /// Each open connection holds one.
+    permits: Arc<Semaphore>,
     open: GracefulShutdown,
+}
+
+tokio::task_local! {
+    // A connection's task serves all of its requests, so the address can travel with the task.
+    static CLIENT_ADDRESS: IpAddr;
+}
+
+/// The address that the running request came from. Behind a proxy, it is the proxy's.
+pub(super) fn client_address() -> IpAddr {
+    CLIENT_ADDRESS.try_with(|address| *address).unwrap_or(Ipv4Addr::UNSPECIFIED.into())
 }
 
 impl HttpPolicy {
@@ -56,21 +69,27 @@ impl HttpPolicy {
 
 impl Listener {
     pub async fn bind(address: &str, policy: &HttpPolicy) -> Result<Self> {
-        let tls = policy.tls()?;
-        let client_timeout = policy.client_timeout();
+        let tls = RwLock::new(policy.tls()?);
+        let permits = Arc::new(Semaphore::new(policy.connections_max()));
         let socket = TcpListener::bind(address)
             .await
             .with_context(|| format!("cannot listen on {address}; --listen picks another address"))?;
         let url = format!("{}://{}", policy.scheme(), socket.local_addr()?);
-        Ok(Self { url, socket, tls, client_timeout, open: GracefulShutdown::new() })
+        Ok(Self { url, socket, policy: policy.clone(), tls, permits, open: GracefulShutdown::new() })
+    }
+
+    /// Reads the certificate and its key again, for the connections to come. If that fails, the old ones stay.
+    pub fn reload_certificate(&self) -> Result<()> {
+        let tls = self.policy.tls()?;
+        *self.tls.write().unwrap_or_else(PoisonError::into_inner) = tls;
+        Ok(())
     }
 
     /// Serves until it is dropped. At the bound on connections, further ones wait in the system's queue.
     pub async fn accept(&self, service: Arc<Service>) {
-        let permits = Arc::new(Semaphore::new(CONNECTIONS_MAX));
-        while let Ok(permit) = Arc::clone(&permits).acquire_owned().await {
-            let socket = match self.socket.accept().await {
-                Ok((socket, _)) => socket,
+        while let Ok(permit) = Arc::clone(&self.permits).acquire_owned().await {
+            let (socket, client) = match self.socket.accept().await {
+                Ok(accepted) => accepted,
                 Err(error) => {
                     tracing::warn!("cannot accept a connection: {error}");
                     sleep(ACCEPT_RETRY_WAIT).await;
@@ -78,14 +97,14 @@ impl Listener {
                 }
             };
             socket.set_nodelay(true).ok();
-            let client_timeout = self.client_timeout;
+            let client_timeout = self.policy.client_timeout();
             let mut socket = TimeoutStream::new(socket);
             socket.set_write_timeout(Some(client_timeout));
             let socket = Box::pin(socket);
-            let tls = self.tls.clone();
+            let tls = self.tls.read().unwrap_or_else(PoisonError::into_inner).clone();
             let service = service.clone();
             let watcher = self.open.watcher();
-            tokio::spawn(async move {
+            tokio::spawn(CLIENT_ADDRESS.scope(client.ip(), async move {
                 match tls {
                     None => serve_connection(socket, service, watcher, client_timeout).await,
                     Some(tls) => match timeout(client_timeout, tls.accept(socket)).await {
@@ -94,7 +113,7 @@ impl Listener {
                     },
                 }
                 drop(permit);
-            });
+            }));
         }
     }
 

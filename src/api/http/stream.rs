@@ -2,14 +2,17 @@
 
 use std::sync::Arc;
 
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use tokio::sync::{Semaphore, watch};
 
+use super::auth::{self, Authenticator};
 use crate::api::ApiError;
+use crate::keys::ApiKey;
 use crate::limits::{EVENT_POLL_INTERVAL, OPEN_STREAMS_MAX};
+use crate::webhooks::outbox_event::OutboxEvent;
 
 pub struct Streams {
     permits: Arc<Semaphore>,
@@ -23,12 +26,37 @@ pub trait Source: Send + 'static {
     fn read(&mut self) -> impl Future<Output = Result<Option<Vec<Event>>, ApiError>> + Send;
 }
 
+/// A source that ends when the key that opened it is no longer in force.
+struct Authorized<S> {
+    source: S,
+    authenticator: Arc<Authenticator>,
+    key: ApiKey,
+}
+
+impl<S: Source> Source for Authorized<S> {
+    async fn read(&mut self) -> Result<Option<Vec<Event>>, ApiError> {
+        let events = self.source.read().await?;
+        // The key is checked after the reading, so that no event from after its revocation can slip in between.
+        let is_in_force = self.authenticator.keys.is_in_force(&self.key).await?;
+        Ok(events.filter(|_| is_in_force))
+    }
+}
+
 impl Streams {
     pub fn new(running: watch::Receiver<()>) -> Self {
         Self { permits: Arc::new(Semaphore::new(OPEN_STREAMS_MAX)), running }
     }
 
-    pub fn follow(&self, source: impl Source) -> Result<Response, ApiError> {
+    /// Streams the source for as long as the key in the request's `headers` is in force.
+    pub fn follow(
+        &self,
+        source: impl Source,
+        authenticator: Arc<Authenticator>,
+        headers: &HeaderMap,
+    ) -> Result<Response, ApiError> {
+        let key = auth::offered_key(headers)
+            .ok_or_else(|| ApiError::internal("a stream's route asks for no key"))?;
+        let source = Authorized { source, authenticator, key };
         let full = |_| {
             ApiError::new(
                 StatusCode::TOO_MANY_REQUESTS,
@@ -58,6 +86,15 @@ impl Streams {
     }
 }
 
-pub fn last_event_id(headers: &axum::http::HeaderMap) -> Option<&str> {
+/// Stands in for an event that cannot be read. It is a comment, so that no client takes it for an event.
+pub fn set_aside(id: &str) -> Event {
+    Event::default().comment(format!("set aside {id}"))
+}
+
+pub fn log_set_aside(event: &OutboxEvent, cause: &str) {
+    tracing::error!(event = event.position, resource = %event.token, "an event is set aside: {cause}");
+}
+
+pub fn last_event_id(headers: &HeaderMap) -> Option<&str> {
     headers.get("last-event-id")?.to_str().ok().filter(|id| !id.is_empty())
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use axum::http::{HeaderName, HeaderValue};
+use axum::http::{HeaderName, HeaderValue, Method, StatusCode};
+use axum::response::IntoResponse;
 use schemars::JsonSchema;
 use serde_json::value::RawValue;
 use std::collections::BTreeMap;
@@ -122,6 +123,8 @@ struct DeliveryOut<'a> {
     event_type: Topic,
     resource_tokens: Vec<&'a Token>,
     attempts: &'a [Attempt],
+    /// Why a failed delivery was not sent: what its events name cannot be read. A replay tries it again.
+    set_aside_reason: Option<&'a str>,
     next_attempt_time: Option<Timestamp>,
     created_time: Timestamp,
 }
@@ -151,6 +154,10 @@ pub fn routes() -> Vec<Route> {
         Route::get("", list, "List webhooks").lists::<WebhookOut>(),
         Route::get("/{token}", read, "Get a webhook").gives::<WebhookOut>(),
         Route::put("/{token}", update, "Change a webhook").takes::<WebhookIn>().gives::<WebhookOut>(),
+        Route {
+            status: StatusCode::NO_CONTENT,
+            ..Route::new(Method::DELETE, "/{token}", delete, "Delete a webhook")
+        },
         Route::put("/customheaders/{token}", set_headers, "Set custom headers")
             .takes::<HeadersIn>()
             .gives::<WebhookOut>(),
@@ -333,6 +340,11 @@ async fn update(
     Ok(ok(&WebhookOut::from(dispatcher.update(&token, |old| body.endpoint(Some(old))).await?)))
 }
 
+async fn delete(State(dispatcher): State<Arc<Dispatcher>>, Path([token]): Path<1>) -> Reply {
+    dispatcher.delete(&token).await?;
+    Ok(StatusCode::NO_CONTENT.into_response())
+}
+
 async fn set_headers(
     State(dispatcher): State<Arc<Dispatcher>>,
     Path([token]): Path<1>,
@@ -388,6 +400,7 @@ async fn deliveries(
         event_type: delivery.topic,
         resource_tokens: delivery.events.iter().map(|event| &event.token).collect(),
         attempts: &delivery.attempts,
+        set_aside_reason: delivery.set_aside_reason.as_deref(),
         next_attempt_time: delivery.next_try_at,
         created_time: delivery.created_at,
     }))

@@ -7,8 +7,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use chrono::{Datelike, Months};
 
-use super::serve;
-use crate::api::Listener;
+use super::serve::{self, Server};
 use crate::engine::Workload;
 use crate::keys::Role;
 use crate::settings::Settings;
@@ -21,8 +20,8 @@ pub async fn run(mut settings: Settings, keep: bool) -> Result<ExitCode> {
     if !keep {
         settings.database = Location::Sqlite(folder.path().join("demo.db"));
     }
-    let listener = Listener::bind(&settings.listen, &settings.http).await?;
-    let url = listener.url.clone();
+    let server = Server::bind(&settings).await?;
+    let url = server.listener.url.clone();
     let now = clock::system_now();
     let zone = settings.credit.time_zone;
     let a_year_ago = now.day_in(zone) - Months::new(12);
@@ -39,7 +38,7 @@ pub async fn run(mut settings: Settings, keep: bool) -> Result<ExitCode> {
         })?;
         history::play(engine, start, now, zone).await?;
 
-        serve::serve(listener, engine, &settings, || {
+        serve::serve(server, engine, &settings, || {
             say!("\nA sandbox with a year of history. API key: {key}\n");
             say!("Sign in with it at {url}/console, or read the API at {url}/docs\n");
             for holder in &history::HOLDERS {

@@ -103,6 +103,11 @@ impl Delivery {
         self.events.iter().map(|event| event.account)
     }
 
+    /// Whether it has the events of more than one account.
+    pub(super) fn is_shared(&self) -> bool {
+        self.events.windows(2).any(|pair| pair[0].account != pair[1].account)
+    }
+
     pub(super) fn lane(&self) -> i64 {
         self.accounts().next().map_or(0, lane_of)
     }
@@ -122,10 +127,9 @@ impl Delivery {
         webhook: &mut Webhook,
         policy: &DeliveryPolicy,
     ) -> Vec<Self> {
-        let is_shared = self.events.windows(2).any(|pair| pair[0].account != pair[1].account);
         // A request without an answer may have been acted on. It is repeated once whole, so that its id shows that.
         let is_refused = attempt.error.is_some() && (attempt.response_status.is_some() || self.failures > 0);
-        if !(is_shared && is_refused) {
+        if !(self.is_shared() && is_refused) {
             self.record(attempt, policy);
             return vec![self];
         }

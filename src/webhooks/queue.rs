@@ -87,7 +87,10 @@ impl Queue {
 
     fn push(&mut self, item: Item) {
         let Item { delivery, turn, .. } = &item;
-        if *turn == Turn::Later || (*turn == Turn::UnderWay && delivery.failures > 0) {
+        // A shared request that is merely slow splits nothing, or a slow endpoint would get ever smaller requests.
+        if *turn == Turn::Later
+            || (*turn == Turn::UnderWay && (delivery.failures > 0 || !delivery.is_shared()))
+        {
             self.retrying.extend(delivery.accounts().map(|account| (account, self.items.len())));
         }
         // What a delivery holds is not in the queue, and nothing later may overtake that.

@@ -1,9 +1,13 @@
 //! Keys, roles, the record of writes, TLS, and what stays out of the log.
 
+use std::io::Read;
+
 use reqwest::Method;
 use serde_json::json;
 
-use crate::harness::{Account, Database, KEY, Receiver, Reply, SECRET, Server, column, eventually, fields};
+use crate::harness::{
+    Account, Books, Database, KEY, Receiver, Reply, SECRET, Server, column, eventually, fields,
+};
 
 const ROLES: [&str; 3] = ["read", "write", "admin"];
 
@@ -40,11 +44,9 @@ fn every_route_refuses_no_key_a_wrong_key_and_too_low_a_role() {
             let request = || server.without_key(method.clone(), &path);
             let status =
                 |request: reqwest::blocking::RequestBuilder| request.send().unwrap().status().as_u16();
-            assert_eq!(
-                [status(request()), status(request().bearer_auth("admin:wrong"))],
-                [401, 401],
-                "{method} {path}"
-            );
+            assert_eq!(status(request()), 401, "{method} {path}");
+            // So many wrong keys are throttled.
+            assert!([401, 429].contains(&status(request().bearer_auth("admin:wrong"))), "{method} {path}");
             for (at, key) in keys.iter().enumerate() {
                 let status = status(request().bearer_auth(key));
                 assert!(
@@ -81,6 +83,28 @@ fn a_key_works_once_it_is_created_and_stops_once_it_is_revoked() {
     {
         let (code, output) = server.database.run("keys", arguments);
         assert!(code == 2 && output.contains(words), "{output}");
+    }
+}
+
+#[test]
+fn a_revoked_key_loses_every_stream_before_any_later_event() {
+    let server = Server::new();
+    let books = Books::open(&server);
+    // The revoked key has the id of the one in the settings, which stays in force.
+    let key = server.database.run("keys", &["create", "tests", "--role", "read"]).1;
+    let paths = ["/v3/events?cursor=now", "/v1/events/journals/status", "/v2/events/journals/status"];
+    let revoked = paths.map(|path| {
+        let request = server.without_key(Method::GET, path).header("accept", "text/event-stream");
+        request.bearer_auth(key.trim()).send().unwrap().error_for_status().unwrap()
+    });
+    let kept = paths.map(|path| server.stream(path, ""));
+    assert_eq!(server.database.run("keys", &["revoke", "tests"]).0, 0);
+    books.send("1");
+    for (mut revoked, mut kept) in revoked.into_iter().zip(kept) {
+        assert!(kept.next().is_some());
+        let mut received = String::new();
+        revoked.read_to_string(&mut received).unwrap();
+        assert!(!received.contains("data:"), "{received}");
     }
 }
 
@@ -182,4 +206,33 @@ fn with_a_certificate_the_server_speaks_only_tls() {
         .output()
         .unwrap();
     assert!(String::from_utf8_lossy(&failed.stderr).contains("cannot read a PEM key from certificate.pem"));
+}
+
+#[test]
+fn sighup_reloads_the_certificate_and_a_bad_file_keeps_the_old_one() {
+    let database = Database::new();
+    let [old, new] = [(); 2].map(|()| rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap());
+    let write = |name: &str, pem: String| std::fs::write(database.folder.path().join(name), pem).unwrap();
+    write("certificate.pem", old.cert.pem());
+    write("key.pem", old.signing_key.serialize_pem());
+    let settings =
+        [("REVOLVE_HTTP__TLS_CERTIFICATE", "certificate.pem"), ("REVOLVE_HTTP__TLS_KEY", "key.pem")];
+    let server = Server::on_with(&database, &settings);
+    let presents = |certificate: &rcgen::Certificate| {
+        let trusted = [reqwest::Certificate::from_der(certificate.der()).unwrap()];
+        let client = reqwest::blocking::Client::builder().no_proxy().tls_certs_only(trusted).build().unwrap();
+        client.get(format!("{}/health", server.url)).send().is_ok()
+    };
+
+    // The new certificate does not match the old key.
+    for (count, bad) in (1..).zip([String::new(), new.cert.pem()[..100].to_owned(), new.cert.pem()]) {
+        write("certificate.pem", bad);
+        server.signal("HUP");
+        eventually("the complaint", || server.log().matches("keeping the old certificates").count() == count);
+        assert!(presents(&old.cert) && !presents(&new.cert));
+    }
+    write("key.pem", new.signing_key.serialize_pem());
+    server.signal("HUP");
+    eventually("the reload", || server.log().contains("reloaded the certificates"));
+    assert!(presents(&new.cert) && !presents(&old.cert));
 }

@@ -6,9 +6,9 @@ use serde_json::json;
 
 use crate::harness::{Account, Books, Database, KEY, Receiver, Server, eventually, text};
 
-struct Visitor<'a> {
-    server: &'a Server,
-    cookie: String,
+pub struct Visitor<'a> {
+    pub server: &'a Server,
+    pub cookie: String,
 }
 
 fn location(response: &Response) -> &str {
@@ -16,7 +16,7 @@ fn location(response: &Response) -> &str {
 }
 
 impl<'a> Visitor<'a> {
-    fn sign_in(server: &'a Server, key: &str) -> Self {
+    pub fn sign_in(server: &'a Server, key: &str) -> Self {
         let response =
             server.without_key(Method::POST, "/console/signin").body(format!("key={key}")).send().unwrap();
         let (cookie, attributes) =
@@ -31,12 +31,12 @@ impl<'a> Visitor<'a> {
         self.server.without_key(method, &format!("/console{path}")).header("cookie", &self.cookie)
     }
 
-    fn get(&self, path: &str) -> Response {
+    pub fn get(&self, path: &str) -> Response {
         self.request(Method::GET, path).send().unwrap()
     }
 
     #[track_caller]
-    fn page(&self, path: &str, status: u16) -> String {
+    pub fn page(&self, path: &str, status: u16) -> String {
         let response = self.get(path);
         assert_eq!(response.status(), status, "{path}");
         assert!(
@@ -58,7 +58,7 @@ impl<'a> Visitor<'a> {
         self.request(Method::POST, path).body(format!("csrf_token={token}&{fields}"))
     }
 
-    fn post(&self, path: &str, fields: &str) -> u16 {
+    pub fn post(&self, path: &str, fields: &str) -> u16 {
         self.form(path, fields).send().unwrap().status().as_u16()
     }
 }
@@ -81,8 +81,8 @@ fn pages_need_a_session_which_ends_with_its_key() {
     let visitor = Visitor::sign_in(&server, &server.database.create_key("read"));
     assert!(visitor.page("", 200).contains("There are no accounts yet"));
     assert!(visitor.page("/no/such/page", 404).contains("There is no such page"));
-    let extended = Visitor { server: &server, cookie: visitor.cookie.replace("session=1", "session=2") };
-    assert_eq!(extended.get("").status(), 303);
+    let altered = Visitor { server: &server, cookie: format!("{}0", visitor.cookie) };
+    assert_eq!(altered.get("").status(), 303);
     server.database.run("keys", &["revoke", "read"]);
     assert_eq!(location(&visitor.get("")), "/console/signin");
 }

@@ -129,6 +129,43 @@ fn shares_move_exactly_and_at_their_last_price() {
 }
 
 #[test]
+fn no_price_of_a_callers_slips_shares_past_review() {
+    let server = Server::new();
+    let books = Books::open(&server);
+    let back = Books { firm: books.customer.clone(), customer: books.firm.clone(), ..books.clone() };
+    let deposit = |account: &str, qty: &str, price: &str| {
+        let body = json!({ "symbol": "ACME", "qty": qty, "price": price });
+        server.post(&format!("/v1/accounts/{account}/deposits"), body).ok();
+    };
+    let send = |books: &Books, extra| {
+        books.journal(with(json!({ "entry_type": "JNLS", "symbol": "ACME", "qty": 1 }), extra)).ok()
+    };
+    let outcome = |books, extra| fields(&send(books, extra), "status price");
+    let equity = || text(&server.get(&format!("/v1/accounts/{}", books.firm)).ok()["last_equity"]);
+    deposit(&books.firm, "100", "200");
+    assert_eq!(outcome(&books, json!({ "price": "0.01" })), "pending 200");
+    assert_eq!((outcome(&books, json!({})), equity()), ("pending 200".to_owned(), "25000".to_owned()));
+    let entries = [json!({ "to_account": books.customer, "symbol": "ACME", "qty": 1, "price": "0.01" })];
+    let batch = json!({ "entry_type": "JNLS", "from_account": books.firm, "entries": entries });
+    assert_eq!(server.post("/v1/journals/batch", batch).ok()[0]["status"], "pending");
+
+    // A deposit sets the price of the symbol, but not that of the shares that came in at more.
+    deposit(&books.firm, "0.000000001", "0.01");
+    let approved = send(&books, json!({}));
+    assert_eq!((fields(&approved, "status price"), equity()), ("pending 200".to_owned(), "5001".to_owned()));
+    books.decide(&approved, "approve").ok();
+    let returned = send(&back, json!({}));
+    assert_eq!(fields(&returned, "status price"), "pending 200");
+    back.decide(&returned, "approve").ok();
+
+    // An emptied position starts afresh, and a higher price counts at once and from then on.
+    deposit(&books.customer, "10", "20");
+    let outcomes = [json!({}), json!({ "price": 60 }), json!({})].map(|extra| outcome(&back, extra));
+    assert_eq!(outcomes, ["executed 20", "pending 60", "pending 60"]);
+    server.database.assert_verifies();
+}
+
+#[test]
 fn the_list_has_every_filter_and_bad_requests_have_alpacas_errors() {
     let server = Server::new();
     let books = Books::open(&server);

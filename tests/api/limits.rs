@@ -142,3 +142,44 @@ fn a_client_that_stops_reading_is_cut_off() {
     eventually("the cut", || server.log().contains("a connection ended: error writing"));
     assert!(server.log().matches("/openapi.json").count() < 500);
 }
+
+const HEALTH: &str = "GET /health HTTP/1.1\r\nhost: test\r\n\r\n";
+
+#[test]
+fn a_connection_past_the_bound_waits_for_another_to_close() {
+    let server = Server::with_settings(&[
+        ("REVOLVE_HTTP__CONNECTIONS_MAX", "8"),
+        ("REVOLVE_HTTP__CLIENT_TIMEOUT_MS", "600000"),
+    ]);
+    let mut open = Vec::from_iter((0..8).map(|_| send_raw(&server, HEALTH)));
+    assert_eq!(Vec::from_iter(open.iter().map(status)), ["200"; 8]);
+    let ninth = send_raw(&server, HEALTH);
+    assert!(is_kept_waiting(&ninth));
+    open.pop();
+    assert_eq!(status(&ninth), "200");
+}
+
+#[test]
+fn a_client_that_stops_reading_gives_up_its_connection_to_the_next() {
+    let server = Server::with_settings(&[
+        ("REVOLVE_HTTP__CONNECTIONS_MAX", "1"),
+        ("REVOLVE_HTTP__CLIENT_TIMEOUT_MS", "800"),
+    ]);
+    let stalled = send_raw(&server, &"GET /openapi.json HTTP/1.1\r\nhost: test\r\n\r\n".repeat(500));
+    assert_eq!(status(&stalled), "200");
+    assert_eq!(status(&send_raw(&server, HEALTH)), "200");
+}
+
+#[test]
+fn the_batch_routes_of_all_apis_share_one_bound() {
+    let server = Server::new();
+    let start = |path| send_raw(&server, &head(path, 9).replace("host:", "expect: 100-continue\r\nhost:"));
+    let paths =
+        ["/cardtransactions/batch", "/v3/cardtransactions/batch", "/v1/journals/batch", "/v1/journals/batch"];
+    let reading = paths.map(start);
+    assert_eq!(reading.each_ref().map(status), ["100"; 4]);
+    let fifth = start("/v1/journals/reverse_batch");
+    assert!(is_kept_waiting(&fifth));
+    drop(reading);
+    assert_eq!(status(&fifth), "100");
+}

@@ -1,3 +1,6 @@
+mod endpoint;
+mod isolation;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, AtomicUsize, Ordering};
@@ -5,11 +8,13 @@ use std::sync::atomic::{AtomicU16, AtomicUsize, Ordering};
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
+use reqwest::Method;
 use serde_json::{Value, json};
 
+use self::endpoint::Endpoint;
 use crate::harness::{
-    Account, Database, RACERS, Received, Receiver, SECRET, Server, column, eventually, fields, race, text,
-    two_servers, with,
+    Account, Database, RACERS, Received, Receiver, Reply, SECRET, Server, column, eventually, fields, race,
+    text, two_servers, with,
 };
 
 const QUICK_RETRIES: [(&str, &str); 1] = [("REVOLVE_WEBHOOKS__FIRST_RETRY_MS", "5")];
@@ -331,4 +336,76 @@ fn old_events_and_deliveries_are_pruned_but_not_entries_or_what_is_still_owed() 
     let open_stream = server.stream("/events?cursor=now", "");
     server.signal("TERM");
     assert!(open_stream.count() == 0 && server.wait().success() && !server.log().contains("still open"));
+}
+
+#[test]
+fn a_deleted_webhook_takes_its_deliveries_with_it_and_its_token_can_start_afresh() {
+    let server = Server::new();
+    let (deleted, status) = switchable(503);
+    let kept = Receiver::healthy();
+    kept.subscribe(&server, ENTRIES);
+    let body =
+        json!({ "token": "hook", "name": "Test", "events": ENTRIES, "config": { "url": deleted.url } });
+    server.post("/webhooks", body.clone()).created();
+    let account = Account::open(&server);
+    account.buy("1");
+    eventually("an attempt", || {
+        server.get("/webhooks/hook/deliveries").items().iter().any(|it| it["attempts"].get(0).is_some())
+    });
+    // These are more than one commit removes.
+    server.database.execute(
+        "WITH RECURSIVE numbers (n) AS (SELECT 100 UNION ALL SELECT n + 1 FROM numbers WHERE n < 10200)
+        INSERT INTO deliveries (webhook_id, number, status, updated_at, body)
+        SELECT 2, n, 'DELIVERED', 9000000000000000, '' FROM numbers",
+    );
+
+    assert_eq!(server.request(Method::DELETE, "/v3/webhooks/hook").send().unwrap().status(), 204);
+    Reply::of(server.request(Method::DELETE, "/v3/webhooks/hook")).refused(404, "token");
+    assert_eq!(server.database.select("SELECT body FROM deliveries WHERE webhook_id = 2"), [""; 0]);
+    assert_eq!(server.get("/webhooks").items().len(), 1);
+    assert_eq!(fields(&server.get("/writes").items()[0], "request token"), "DELETE /v3/webhooks/hook hook");
+
+    status.store(200, Ordering::Relaxed);
+    account.buy("2");
+    server.post("/webhooks", body).created();
+    account.buy("3");
+    assert_eq!(column(&kept.wait_for(3), "amount"), ["1.00", "2.00", "3.00"]);
+    assert_eq!(column(&deleted.wait_for(1), "amount"), ["3.00"]);
+}
+
+fn authority(name: &str) -> rcgen::CertifiedIssuer<'static, rcgen::KeyPair> {
+    let mut parameters = rcgen::CertificateParams::default();
+    parameters.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+    parameters.distinguished_name.push(rcgen::DnType::CommonName, name);
+    rcgen::CertifiedIssuer::self_signed(parameters, rcgen::KeyPair::generate().unwrap()).unwrap()
+}
+
+#[test]
+fn an_endpoint_may_have_a_certificate_of_a_private_authority_that_the_settings_name() {
+    let [own, other] = ["Own", "Other"].map(authority);
+    let endpoint = Endpoint::certified_by(&own, "127.0.0.1");
+    let misnamed = Endpoint::certified_by(&own, "elsewhere.test");
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("authorities.pem");
+    std::fs::write(&file, other.pem()).unwrap();
+    let setting = [("REVOLVE_WEBHOOKS__CA_CERTIFICATES", file.to_str().unwrap())];
+    let server = Server::with_settings(&setting);
+    let path = endpoint.subscribe(&server);
+    let ping = |path: &str| server.post(&format!("{path}/ping"), json!({}));
+    ping(&path).refused(400, "UnknownIssuer");
+
+    std::fs::write(&file, other.pem() + &own.pem()).unwrap();
+    server.signal("HUP");
+    eventually("the reload", || server.log().contains("reloaded the certificates"));
+    let purchase = Account::open(&server).buy("1");
+    assert_eq!(endpoint.wait_for(1)[0]["token"], purchase["token"]);
+    ping(&misnamed.subscribe(&server)).refused(400, "certificate name");
+
+    std::fs::write(&file, "no certificate").unwrap();
+    server.signal("HUP");
+    eventually("the complaint", || server.log().contains("keeping the old certificates"));
+    ping(&path).ok();
+    let mut restart = server.database.command("serve");
+    let failed = restart.envs(setting).args(["--listen", "127.0.0.1:0"]).output().unwrap();
+    assert!(String::from_utf8_lossy(&failed.stderr).contains("cannot read webhooks.ca_certificates"));
 }

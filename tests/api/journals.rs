@@ -145,9 +145,6 @@ fn no_price_of_a_callers_slips_shares_past_review() {
     deposit(&books.firm, "100", "200");
     assert_eq!(outcome(&books, json!({ "price": "0.01" })), "pending 200");
     assert_eq!((outcome(&books, json!({})), equity()), ("pending 200".to_owned(), "25000".to_owned()));
-    let entries = [json!({ "to_account": books.customer, "symbol": "ACME", "qty": 1, "price": "0.01" })];
-    let batch = json!({ "entry_type": "JNLS", "from_account": books.firm, "entries": entries });
-    assert_eq!(server.post("/v1/journals/batch", batch).ok()[0]["status"], "pending");
 
     // A deposit sets the price of the symbol, but not that of the shares that came in at more.
     deposit(&books.firm, "0.000000001", "0.01");

@@ -12,13 +12,9 @@ use strum::{Display, EnumString};
 use subtle::ConstantTimeEq;
 use uuid::Uuid;
 
+use crate::limits::{STRONG_SECRET_CHARS_MIN, STRONG_SECRET_DISTINCT_CHARS_MIN};
 use crate::values::clock::{self, Timestamp};
 use crate::values::text::Token;
-
-// LIMIT
-/// A secret with fewer characters, or fewer different ones, is taken to be guessable.
-pub const STRONG_SECRET_CHARS_MIN: usize = 16;
-pub const STRONG_SECRET_DISTINCT_CHARS_MIN: usize = 8;
 
 /// A key as a client sends it, with its secret. It has no `Debug`, so that it cannot reach a log by accident.
 #[derive(Clone, Deserialize)]

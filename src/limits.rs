@@ -68,6 +68,13 @@ pub const TRANSACTION_PAGE_ITEMS_DEFAULT: u64 = 10;
 pub const ACCOUNT_TRANSACTION_PAGE_ITEMS_DEFAULT: u64 = 20;
 /// The ledger entries of one statement in a single reply, which is built in memory.
 pub const WHOLE_STATEMENT_ENTRIES_MAX: usize = 50_000;
+/// An address may send this many wrong keys at once, and then one in each interval.
+pub const FAILED_SIGN_INS_AT_ONCE_MAX: u64 = 10;
+pub const FAILED_SIGN_IN_INTERVAL_MS: u64 = 1000;
+/// Guesses that were checked side by side can overdraw the allowance. They are paid back for no longer than this.
+pub const FAILED_SIGN_IN_DEBT_MS_MAX: u64 = 60_000;
+/// Addresses share this many counters, by a hash that a stranger cannot predict.
+pub const THROTTLE_COUNTERS: u16 = 16_384;
 
 // Time
 
@@ -104,6 +111,11 @@ pub const SWEEP_ACCOUNTS_MAX: usize = 4096;
 pub const SWEEP_ACCOUNTS_CONTENDED_MAX: usize = 12;
 pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
+/// A task that dies this many times in a row takes the process down.
+pub const TASK_DEATHS_MAX: u32 = 3;
+/// A task that has run for this long starts its count of deaths afresh.
+pub const TASK_RECOVERED_AFTER: Duration = Duration::from_secs(60);
+pub const TASK_RESTART_WAIT: Duration = Duration::from_millis(500);
 
 // The gateway
 
@@ -178,6 +190,12 @@ pub const SECRET_OVERLAP_HOURS_MAX: u32 = 30 * 24;
 pub const PRUNE_INTERVAL: Duration = Duration::from_secs(600);
 pub const PRUNE_ROWS_MAX: u64 = 10_000;
 pub const OPEN_STREAMS_MAX: usize = 256;
+/// While this many slow requests to an endpoint are unanswered, it gets no further ones.
+pub const SLOW_REQUESTS_MAX: usize = 64;
+/// How often a worker that only waits for slow requests looks for new events.
+pub const SLOW_REQUESTS_POLL_INTERVAL: Duration = Duration::from_secs(1);
+/// A retry comes later by a random part of its wait, up to this, so that what failed together does not return together.
+pub const RETRY_JITTER_PERCENT_MAX: u32 = 25;
 
 // The database
 
@@ -213,12 +231,17 @@ pub const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 /// How many accounts of an earlier release are converted in one transaction.
 pub const UPGRADE_ACCOUNTS_MAX: u64 = 200;
 pub const VERIFY_ROWS_MAX: u64 = 2000;
+/// A further sign-in with a key ends its oldest session.
+pub const SESSIONS_PER_KEY_MAX: u64 = 1000;
 
 // Access
 
 /// How old a server's copy of the stored keys may be. `revolve keys` waits this long after a change.
 pub const KEYS_TRUSTED_FOR: Duration = Duration::from_millis(250);
 pub const SESSION_LIFETIME: Duration = Duration::from_secs(8 * 3600);
+/// A secret with fewer characters, or fewer different ones, is taken to be guessable.
+pub const STRONG_SECRET_CHARS_MIN: usize = 16;
+pub const STRONG_SECRET_DISTINCT_CHARS_MIN: usize = 8;
 
 // The console
 

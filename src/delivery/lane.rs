@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::panic::resume_unwind;
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
@@ -11,17 +10,12 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
 use super::{Dispatcher, isolate_damage};
-use crate::limits::{DELIVERIES_PER_ROUND_MAX, DELIVERY_ROUND};
+use crate::limits::{
+    DELIVERIES_PER_ROUND_MAX, DELIVERY_ROUND, SLOW_REQUESTS_MAX, SLOW_REQUESTS_POLL_INTERVAL,
+};
 use crate::store::StoreError;
 use crate::webhooks::delivery::{Attempt, Delivery, Outcome};
 use crate::webhooks::endpoint::Webhook;
-
-// LIMIT
-/// While this many slow requests to an endpoint are unanswered, it gets no further ones.
-const SLOW_REQUESTS_MAX: usize = 64;
-// LIMIT
-/// How often a worker that only waits for slow requests looks for new events.
-const SLOW_REQUESTS_POLL_INTERVAL: Duration = Duration::from_secs(1);
 
 pub type Tried = (Delivery, Outcome);
 

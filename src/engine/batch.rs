@@ -149,7 +149,9 @@ impl Batch {
             event.overrules = true;
             is_approval = event.declined_for().is_none();
         }
+        let last_sequence = self.state(&command)?.account().last_sequence;
         let answer = self.decide_card(&command, context)?;
+        let is_repeat = self.state(&command)?.account().last_sequence == last_sequence;
         if let Some((token, fingerprint)) = command.token.zip(job.fingerprint.clone()).filter(|_| is_approval)
         {
             let key = ClaimKey::Token(Kind::Entry, token);
@@ -157,7 +159,7 @@ impl Batch {
             self.claims.insert(key.clone(), Some(Arc::clone(&first)));
             self.new_claims.push((key, first));
         }
-        Ok(Decided { answer, is_repeat: false })
+        Ok(Decided { answer, is_repeat })
     }
 
     fn decide_card(&mut self, command: &Command, context: &Context) -> Result<Answer, Stop> {

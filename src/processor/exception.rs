@@ -43,11 +43,7 @@ pub enum ExceptionStatus {
 impl Exception {
     pub fn new(event: &Object, refusal: &Refusal, now: Timestamp) -> Self {
         let values = Values::of(event);
-        let mut kept = fields::only_read(event);
-        let funded = event.get("gpa_order").and_then(|order| order.pointer("/jit_funding/amount"));
-        if let Some(amount) = funded.filter(|it| it.is_number() || it.is_string()) {
-            kept.insert("gpa_order".to_owned(), serde_json::json!({ "jit_funding": { "amount": amount } }));
-        }
+        let kept = fields::only_read(event);
         let token = values.token("token").ok().flatten().unwrap_or_else(|| {
             let digest = Sha256::digest(Value::Object(kept.clone()).to_string());
             Uuid::new_v8(digest[..16].try_into().expect("a digest has 32 bytes")).into()

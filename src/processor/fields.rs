@@ -67,7 +67,7 @@ pub const FIELDS: &[Field] = fields! {
     "impact_time", Time, "When it counts. It must be a time that the account allows.";
     "user_transaction_time", Time, "When it counts if there is no `impact_time`, brought within the times that the account allows.";
     "created_time", Time, "When the processor recorded it. It counts from then if it has no other time.";
-    "settlement_date", Day, "The day on which the network settles it.";
+    "settlement_date", Day, "The day on which the network settles it. It counts from then if it has no time.";
     "final", Flag, "`false` on a clearing releases only its own amount of the hold.";
     "is_final_clearing", Flag, "Another name for `final`.";
     "multi_clearing_sequence_number", Text, "Which of several clearings this is. Only the last is final.";
@@ -77,6 +77,7 @@ pub const FIELDS: &[Field] = fields! {
     "memo", Text, "The merchant's name, where `card_acceptor` has none.";
     "network", Text, "The card network.";
     "standin_approved_by", Text, "Who approved it in the issuer's place.";
+    "gpa_order", Object(&["jit_funding", "amount"]), "Its `jit_funding.amount` takes the place of the amount of a request to spend.";
     "response", Object(&["code", "memo"]), "The processor's reason for a decline.";
 };
 
@@ -92,7 +93,7 @@ const PASSED_OVER: &str = "account_funding account_name_verification account_own
     digital_commerce_authentication_program digital_wallet_token \
     digital_wallet_token_transaction_service_provider_info direct_deposit dispute duration enhanced_data_token \
     estimated_authorization event_type fee fee_transfer fees fleet_data flex fraud from_account from_account_token \
-    gpa gpa_order gpa_order_unload identifier incremental_authorization_transaction_tokens installment_data \
+    gpa gpa_order_unload identifier incremental_authorization_transaction_tokens installment_data \
     interchange_rate_descriptor is_preauthorization isaIndicator issuer_interchange_amount issuer_payment_node \
     issuer_received_time local_transaction_date merchant merchant_initiated_original_trace_id \
     national_net_cpd_of_original network_metadata network_reference_id network_transaction_lifecycle_id \
@@ -120,6 +121,10 @@ pub fn unread(event: &Object) -> Vec<String> {
             (Some(Shape::Object(keys)), Value::Object(inner)) => {
                 let others = inner.keys().filter(|key| !keys.contains(&key.as_str()));
                 paths.extend(others.map(|key| format!("{name}.{key}")));
+                let nested =
+                    inner.get("network").and_then(Value::as_object).into_iter().flat_map(Object::keys);
+                let others = nested.filter(|key| !keys.contains(&key.as_str()));
+                paths.extend(others.map(|key| format!("{name}.network.{key}")));
             }
             _ => {}
         }

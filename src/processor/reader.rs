@@ -1,7 +1,7 @@
 //! Makes the command of a card event.
 
 use super::Object;
-use super::values::Values;
+use super::values::{Values, noon_of};
 use crate::credit::commands::card_event::{CardEvent, Channel, Decision, PRECEDING};
 use crate::credit::commands::command::{Action, Command};
 use crate::credit::model::entry_type::{ChainRole, EntryType};
@@ -66,13 +66,17 @@ pub fn read_as(object: &Object, named: CardEvent, channel: Channel) -> Result<Re
     let original = original.filter(|_| !is_unrelated || card_token.is_none());
 
     let amount = values.money("amount")?;
-    let funded = if channel.is_direct() { None } else { funded_amount(&values, &named)? };
+    let funded = funded_amount(&values, &named)?;
     let reported_at = values.processor_time("created_time")?;
+    let settlement_date = values.day("settlement_date")?;
     let event = CardEvent {
         card_token,
         amount: funded.or(amount),
         impact_at: values.time("impact_time")?,
-        occurred_at: values.processor_time("user_transaction_time")?.or(reported_at),
+        occurred_at: values
+            .processor_time("user_transaction_time")?
+            .or(reported_at)
+            .or(settlement_date.and_then(noon_of)),
         reported_at,
         partial: is_final(&values)? == Some(false),
         forced,
@@ -86,7 +90,7 @@ pub fn read_as(object: &Object, named: CardEvent, channel: Channel) -> Result<Re
             original_currency: original_currency(&values)?,
             cash_back_amount: cash_back_amount(&values, amount.filter(|_| !is_declined))?,
             request_amount: amount.filter(|amount| funded.is_some_and(|funded| funded != *amount)),
-            settlement_date: values.day("settlement_date")?,
+            settlement_date,
             standin_approved_by: values.text("standin_approved_by")?,
             response: if is_declined { response(&values)? } else { None },
             ..named.detail
@@ -105,11 +109,18 @@ pub fn declined_for(object: &Object) -> Result<Option<DeclineReason>, Refusal> {
     })
 }
 
-/// A pending event may still be asking for a decision, so its state says nothing.
+/// A pending event may still be asking for a decision, unless it has its response or a stand-in has approved it.
 fn decision(values: &Values) -> Result<Option<Decision>, Refusal> {
-    let Some(state) = values.word("state")? else { return Ok(None) };
+    let code = values.object("response")?.map(|response| response.word("code")).transpose()?.flatten();
+    let has_approving_code = code.map(|code| code.bytes().all(|digit| digit == b'0'));
+    let is_approved = has_approving_code == Some(true) || values.word("standin_approved_by")?.is_some();
+    let while_pending = is_approved.then_some(Decision::Approved);
+    let Some(state) = values.word("state")? else {
+        let unstated = || values.invalid("state", "is required where the response is not an approval");
+        return if has_approving_code == Some(false) { Err(unstated()) } else { Ok(while_pending) };
+    };
     Ok(match state.trim().to_ascii_uppercase().as_str() {
-        "PENDING" => None,
+        "PENDING" => while_pending,
         "CLEARED" | "COMPLETION" | "COMPLETED" | "POSTED" | "APPROVED" | "SETTLED" => {
             Some(Decision::Approved)
         }

@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
 use super::*;
-use crate::credit::commands::card_event::{CardEvent, Channel};
+use crate::credit::commands::card_event::{CardEvent, Channel, Decision};
 use crate::credit::commands::command::Command;
 use crate::values::clock;
 use crate::values::refusal::Refusal;
@@ -30,6 +30,7 @@ fn what_would_be_a_guess_is_refused_by_its_field() {
         (json!({ "currency_code": "JPY" }), "currency_code"),
         (json!({ "currency": 392 }), "currency"),
         (json!({ "state": "REVERSED" }), "state"),
+        (json!({ "response": { "code": "1016" } }), "state"),
         (json!({ "amount": 1.005 }), "amount"),
         (json!({ "cash_back_amount": 11 }), "cash_back_amount"),
         (json!({ "created_time": "yesterday" }), "created_time"),
@@ -61,6 +62,23 @@ fn marqetas_times_are_read_in_each_form_that_it_sends() {
         assert_eq!(event.occurred_at.unwrap().to_string(), "2026-03-05T15:00:00.000Z");
         assert_eq!(event.detail.settlement_date.unwrap().to_string(), "2026-03-05");
     }
+}
+
+#[test]
+fn what_a_processor_has_approved_is_not_decided_again() {
+    let pending = |extra| event(extra).unwrap().decision;
+    assert_eq!(pending(json!({ "state": "PENDING" })), None);
+    assert_eq!(
+        pending(json!({ "state": "PENDING", "response": { "code": "0000" } })),
+        Some(Decision::Approved)
+    );
+    assert_eq!(pending(json!({ "standin_approved_by": "NETWORK" })), Some(Decision::Approved));
+}
+
+#[test]
+fn an_event_with_only_a_settlement_date_counts_from_that_day() {
+    let event = event(json!({ "settlement_date": "2026-03-05T00:00:00Z" })).unwrap();
+    assert_eq!(event.occurred_at.unwrap().to_string(), "2026-03-05T12:00:00.000Z");
 }
 
 #[test]

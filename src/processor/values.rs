@@ -21,6 +21,11 @@ pub struct Values<'a> {
     path: String,
 }
 
+/// A bare day is taken as its noon in UTC, which is on that same day in every American time zone.
+pub fn noon_of(day: NaiveDate) -> Option<Timestamp> {
+    format!("{day}T12:00:00Z").parse().ok()
+}
+
 impl<'a> Values<'a> {
     pub fn of(object: &'a Object) -> Self {
         Self { object, path: String::new() }
@@ -107,27 +112,22 @@ impl<'a> Values<'a> {
     }
 
     /// Marqeta's times are in UTC, and some come without the colon in their offset or with no offset at all.
-    /// A bare day is taken as its noon in UTC, which is that same day in every zone of the United States mainland.
     pub fn processor_time(&self, name: &str) -> Read<Timestamp> {
         let time = |text: &str| {
             let text = text.replacen(' ', "T", 1);
             let with_offset =
                 || DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%z").ok().map(|it| it.to_utc());
             let in_utc = || text.parse::<NaiveDateTime>().ok().map(|it| it.and_utc());
-            let at_noon = || Some(text.parse::<NaiveDate>().ok()?.and_hms_opt(12, 0, 0)?.and_utc());
+            if let Some(noon) = text.parse().ok().and_then(noon_of) {
+                return Ok(noon);
+            }
             let since_1970 = || match (text.len(), text.parse().ok()?) {
                 (10, seconds) => DateTime::from_timestamp(seconds, 0),
                 (13, milliseconds) => DateTime::from_timestamp_millis(milliseconds),
                 _ => None,
             };
             let loosely = || {
-                with_offset()
-                    .or_else(in_utc)
-                    .or_else(at_noon)
-                    .or_else(since_1970)
-                    .ok_or(TimestampError)?
-                    .to_rfc3339()
-                    .parse()
+                with_offset().or_else(in_utc).or_else(since_1970).ok_or(TimestampError)?.to_rfc3339().parse()
             };
             text.parse().or_else(|_| loosely()).map_err(|rule| self.invalid(name, rule))
         };

@@ -5,12 +5,9 @@ use sea_orm::sea_query::Query;
 use sea_orm::{ColumnTrait, EntityTrait, Order, QueryFilter, QueryTrait};
 
 use super::{Result, Store, WriteTransaction, bulk, rows};
+use crate::limits::SESSIONS_PER_KEY_MAX;
 use crate::values::clock::{self, Timestamp};
 use crate::values::text::Token;
-
-// LIMIT
-/// A further sign-in with a key ends its oldest session.
-const SESSIONS_PER_KEY_MAX: u64 = 1000;
 
 pub struct StoredSession {
     pub id_hash: String,

@@ -58,6 +58,11 @@ impl Timestamp {
         Self(self.0 - TimeDelta::milliseconds(1))
     }
 
+    /// The end of a range that is given in whole seconds includes that whole second.
+    pub fn through_whole_second(self) -> Self {
+        if self.0.nanosecond() == 0 { Self(self.0 + TimeDelta::milliseconds(999)) } else { self }
+    }
+
     /// Adds days of 24 hours, whatever daylight saving does.
     pub fn plus_days(self, days: u32) -> Self {
         Self(self.0 + TimeDelta::days(days.into()))

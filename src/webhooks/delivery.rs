@@ -14,14 +14,11 @@ use super::endpoint::Webhook;
 use super::outbox_event::{OutboxEvent, Topic};
 use crate::limits::{
     DELIVERY_ATTEMPTS_KEPT_MAX, DELIVERY_LANES, DELIVERY_RETRIES_MAX, EVENTS_PER_DELIVERY_MAX,
+    RETRY_JITTER_PERCENT_MAX,
 };
 use crate::values::clock::Timestamp;
 use crate::values::ledger::AccountId;
 use crate::values::text::Token;
-
-// LIMIT
-/// A retry comes later by a random part of its wait, up to this, so that what failed together does not return together.
-const RETRY_JITTER_PERCENT_MAX: u32 = 25;
 
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -218,6 +218,28 @@ fn a_file_that_is_cut_anywhere_in_its_last_row_posts_the_rest_when_it_comes_whol
 }
 
 #[test]
+fn a_last_row_without_a_line_break_posts_if_it_is_like_the_one_above() {
+    let server = Server::new();
+    let account = opened(&server);
+    assert_says(import(&account, "type,card_token,amount\nBUY,CARD,10\nBUY,CARD,25"), 0, "Posted: 2.");
+    assert_says(
+        import(&account, "type,card_token,amount,token\nBUY,CARD,1.00,t1\nBUY,CARD,2.00,t2"),
+        0,
+        "Posted: 2.",
+    );
+}
+
+#[test]
+fn a_row_with_an_error_of_its_own_is_not_charged() {
+    let server = Server::new();
+    let account = opened(&server);
+    let rows = "type,card_token,amount,error\nBUY,CARD,1.00,Insufficient funds\nBUY,CARD,2.00,\nBUY,CARD,3.00,amount: is wrong\n";
+    assert_says(import(&account, rows), 1, "says that the row failed");
+    assert_says(server.database.run("import", &["rows.rejects.csv"]), 1, "says that the row failed");
+    assert_eq!(account.balances(), "5.00 995.00");
+}
+
+#[test]
 fn a_payment_row_is_held_to_its_state_currency_and_card() {
     let server = Server::new();
     let account = opened(&server);

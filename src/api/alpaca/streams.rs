@@ -91,6 +91,8 @@ impl<const VERSION: u8> Source for Statuses<VERSION> {
     async fn read(&mut self) -> Result<Option<Vec<sse::Event>>, ApiError> {
         // The time is read before the head, so that the head covers every event committed by that time.
         let now = self.store.now().await?;
+        // A sandbox's clock stands still, so its present second never ends by itself.
+        let now = if self.store.is_sandbox() { now.through_whole_second() } else { now };
         let head = self.store.head().await?.min(self.until_id.unwrap_or(i64::MAX));
         if head <= self.position {
             let is_over = self.until_id.is_some_and(|last| last <= self.position)

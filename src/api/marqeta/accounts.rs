@@ -12,6 +12,7 @@ use super::config::{ConfigIn, ConfigOut};
 use super::products::{Offer, Products};
 use super::usages::{UsageIn, UsageOut};
 use crate::api::http::extract::{self, Json, Owner, Path, Submitter};
+use crate::api::http::ignored;
 use crate::api::http::paging::{NewestModified, Paged};
 use crate::api::http::query::Params;
 use crate::api::http::query_values::{Flag, Optional};
@@ -176,6 +177,8 @@ impl AccountView {
 impl<'de> Deserialize<'de> for LimitIn {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let json = serde_json::Value::deserialize(deserializer)?;
+        let others = json.as_object().into_iter().flat_map(|it| it.keys()).filter(|key| *key != "value");
+        others.for_each(|key| ignored::note(&format!("credit_limit.{key}")));
         // The amount is read from text, since reading straight from a `Value` would offer a float.
         let amount = serde_json::from_str(&json.get("value").unwrap_or(&json).to_string());
         amount

@@ -32,9 +32,15 @@ pub struct EventName(CardEvent);
 /// Describes a body from the reader's own table of fields.
 pub struct CardEventIn;
 
-#[skip_serializing_none]
 #[derive(Serialize, JsonSchema)]
 struct CardEventOut {
+    transaction: AnsweredOut,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+struct AnsweredOut {
+    #[serde(flatten)]
     transaction: TransactionOut,
     /// The answer to a balance inquiry.
     gpa: Option<BalanceOut>,
@@ -60,8 +66,8 @@ impl JsonSchema for CardEventIn {
                 Shape::Object(keys) => {
                     let key = |key: &&str| {
                         let schema = match *key {
-                            "network" => json_schema!({ "type": "object" }),
-                            "original_amount" | "conversion_rate" => {
+                            "network" | "jit_funding" => json_schema!({ "type": "object" }),
+                            "amount" | "original_amount" | "conversion_rate" => {
                                 json_schema!({ "type": ["number", "string"] })
                             }
                             _ => Text::json_schema(generator),
@@ -124,5 +130,6 @@ async fn create(
     };
     let gpa =
         if is_inquiry && !transaction.is_declined() { Some(balance(&engine, &account).await?) } else { None };
-    Ok(created(&CardEventOut { transaction: TransactionOut::new(&account, *transaction), gpa }))
+    let transaction = AnsweredOut { transaction: TransactionOut::new(&account, *transaction), gpa };
+    Ok(created(&CardEventOut { transaction }))
 }

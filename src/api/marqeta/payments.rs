@@ -45,6 +45,9 @@ pub struct PaymentIn {
     retry_of_payment_token: Option<Token>,
     #[serde(rename = "currency_code")]
     _currency: Option<Currency>,
+    /// Another name for `currency_code`.
+    #[serde(rename = "currency")]
+    _other_currency: Option<Currency>,
 }
 
 #[derive(Deserialize, JsonSchema)]

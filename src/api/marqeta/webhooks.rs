@@ -36,7 +36,7 @@ use crate::webhooks::outbox_event::Topic;
 /// Marqeta's schema fixes the length of a masked value.
 const MASK: &str = "************";
 const NAME_CHARS: (usize, usize) = (1, 64);
-const SECRET_CHARS: (usize, usize) = (20, 50);
+const SECRET_CHARS: (usize, usize) = (20, 100);
 const OVERLAP_HOURS_DEFAULT: u32 = 24;
 const RESERVED_HEADERS: [&str; 9] = [
     "authorization",
@@ -380,7 +380,9 @@ async fn replay(
 ) -> Reply {
     let replaying = match (body.start_time, body.end_time) {
         (None, None) => Replaying::Failed,
-        (from, through) => Replaying::Between(Span { from, through }),
+        (from, through) => {
+            Replaying::Between(Span { from, through: through.map(Timestamp::through_whole_second) })
+        }
     };
     Ok(ok(&ReplayOut { count: dispatcher.replay(&token, replaying).await? }))
 }

@@ -1,20 +1,11 @@
 //! Keeps a server's tasks running, so that it never answers as if well while one of them is dead.
 
+use crate::limits::{TASK_DEATHS_MAX, TASK_RECOVERED_AFTER, TASK_RESTART_WAIT};
 use std::panic::AssertUnwindSafe;
-use std::time::Duration;
 
 use anyhow::anyhow;
 use futures_util::FutureExt;
 use tokio::time::{Instant, sleep};
-
-// LIMIT
-/// A task that dies this many times in a row takes the process down.
-const TASK_DEATHS_MAX: u32 = 3;
-// LIMIT
-/// A task that has run for this long starts its count of deaths afresh.
-const TASK_RECOVERED_AFTER: Duration = Duration::from_secs(60);
-// LIMIT
-const TASK_RESTART_WAIT: Duration = Duration::from_millis(500);
 
 /// Runs a task that should never end, and starts it again if it returns or panics. Returns only to give up.
 pub async fn keep_running<Task: Future<Output = ()>>(name: &str, start: impl Fn() -> Task) -> anyhow::Error {

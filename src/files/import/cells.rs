@@ -3,7 +3,7 @@
 use calamine::{DataRef, ExcelDateTime};
 use rust_decimal::Decimal;
 
-use super::spelling::{is_currency_code, is_foreign_sign};
+use super::spelling::is_foreign_sign;
 use crate::values::decimal;
 
 /// A spreadsheet shows and keeps this many digits of a number.
@@ -74,14 +74,24 @@ impl Cell {
     }
 }
 
-/// The currency that a number format shows, unless it is the dollar. A format names one as `[$€-407]`, in
-/// quotes, or by its bare sign.
+/// The currency that a number format shows, unless it is the US dollar. A format names one as `[$€-407]`, in
+/// quotes, with backslashes, or by its bare sign. Any word there is taken for one, since `kr` and `R` are.
 fn foreign_currency(format: &str) -> Option<String> {
-    let tagged = format.split("[$").skip(1).filter_map(|rest| rest.split(['-', ']']).next());
-    let is_currency = |text: &&str| is_currency_code(text) || text.contains('$');
-    let quoted = format.split('"').skip(1).step_by(2).map(str::trim).filter(is_currency);
-    let named = tagged.chain(quoted).find(|name| !["", "$", "US$", "USD"].contains(&name.trim()));
-    named.map(str::to_owned).or_else(|| format.chars().find(|it| is_foreign_sign(*it)).map(String::from))
+    let tagged = format.split("[$").skip(1).filter_map(|rest| {
+        let tag = rest.split(']').next()?;
+        let (sign, locale) = tag.split_once('-').unwrap_or((tag, ""));
+        let is_others_dollar = sign == "$" && !["", "409", "en-US"].contains(&locale.trim_start_matches('0'));
+        Some(if is_others_dollar { format!("[${tag}]") } else { sign.to_owned() })
+    });
+    let quoted = format.split('"').skip(1).step_by(2).map(str::to_owned);
+    let escaped =
+        format.split(';').map(|part| part.split('\\').skip(1).filter_map(|it| it.chars().next()).collect());
+    let is_currency = |name: &String| name.contains(|it: char| it.is_alphabetic() || it == '$');
+    let is_dollar = |name: &String| ["$", "US$", "USD"].contains(&name.as_str());
+    let names =
+        tagged.chain(quoted).chain(escaped).map(|name| name.trim_matches([' ', '(', ')', '-']).to_owned());
+    let named = names.filter(is_currency).find(|name| !is_dollar(name));
+    named.or_else(|| format.chars().find(|it| is_foreign_sign(*it)).map(String::from))
 }
 
 fn written_time(time: &ExcelDateTime) -> String {
@@ -113,6 +123,11 @@ mod tests {
             (5.0, "#,##0.00\\ [$€-407]", "5 €"),
             (5.0, "\"¥\"#,##0", "5 ¥"),
             (5.0, "0.00 \"CHF\"", "5 CHF"),
+            (5.0, "#,##0.00\\ \"kr\"", "5 kr"),
+            (5.0, "\\C\\H\\F\\ 0.00", "5 CHF"),
+            (5.0, "[$$-80A]#,##0.00", "5 [$$-80A]"),
+            (5.0, "_(\"$\"* #,##0.00_);_(\"$\"* \\(#,##0.00\\);_(\"$\"* \"-\"??_);_(@_)", "5"),
+            (5.0, "\\$#,##0.00_);[Red]\\(\\$#,##0.00\\)", "5"),
         ] {
             assert_eq!(Cell::of(&DataRef::Float(stored), format).text(), text);
         }

@@ -42,6 +42,8 @@ pub enum Shape {
 /// A row of Revolve's own export is known by these two.
 pub const EXPORT_MARKS: [&str; 2] = ["balance_impact", "running_balance"];
 const OF_EXPORTS: [(&str, Shape); 2] = [(EXPORT_MARKS[0], Shape::Text), ("group", Shape::Choice)];
+/// A rejects file gives its reasons under this name. Anyone else's says there that the row failed.
+pub const ERROR: &str = "error";
 const OF_PAYMENTS: [(&str, Shape); 5] = [
     ("method", Shape::Choice),
     ("payment_source_token", Shape::Token),
@@ -99,6 +101,7 @@ const EVENT_ALIASES: &[(&str, &str)] = &[
     ("memo", "description merchantname"),
     ("state", "status transactionstatus transactionstate"),
     ("currency", "ccy"),
+    ("method", "paymentmethod"),
 ];
 const ACCOUNT_ALIASES: &[(&str, &str)] = &[
     ("credit_limit", "limit creditline creditlimitusd"),
@@ -109,7 +112,12 @@ const ACCOUNT_ALIASES: &[(&str, &str)] = &[
 
 static EVENT_COLUMNS: LazyLock<Vec<Column>> = LazyLock::new(|| {
     let of_cards = processor::FIELDS.iter().map(|field| (field.name, shape_of(field.name, field.shape)));
-    of_cards.chain(OF_PAYMENTS).chain(OF_EXPORTS).map(|(name, shape)| Column { name, shape }).collect()
+    of_cards
+        .chain(OF_PAYMENTS)
+        .chain(OF_EXPORTS)
+        .chain([(ERROR, Shape::Text)])
+        .map(|(name, shape)| Column { name, shape })
+        .collect()
 });
 static ACCOUNT_COLUMNS: LazyLock<Vec<Column>> = LazyLock::new(|| {
     OF_ACCOUNTS.into_iter().chain(OF_ACCOUNT_REQUESTS).map(|(name, shape)| Column { name, shape }).collect()

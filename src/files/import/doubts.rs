@@ -79,7 +79,8 @@ fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// Whether a last row without a line break would post the same if the file had gone on.
+/// Whether a last row without a line break can be taken as whole. Many programs end a file so, and so a last cell
+/// that could go on is doubted only where it is less than the cell above it.
 fn is_whole(header: &Header, row: &Written, above: &StringRecord) -> bool {
     let last = row.cells.len() - 1;
     if row.cells.len() != header.width() {
@@ -87,20 +88,26 @@ fn is_whole(header: &Header, row: &Written, above: &StringRecord) -> bool {
     }
     let Some(column) = header.column(last).filter(|_| !row.quoted.contains(&last)) else { return true };
     let cell = row.cell(last);
+    let cell_above = above.get(last).unwrap_or_default().trim();
     let is_payment = header.position("type").is_some_and(|at| is_payment_type(row.cell(at)));
     match column.shape {
         _ if cell.ends_with(char::REPLACEMENT_CHARACTER) => false,
         _ if header.subject == Subject::Events && !is_read_by(column.name, is_payment) => true,
         Shape::Text => true,
-        _ if cell.is_empty() => false,
+        _ if cell.is_empty() => cell_above.is_empty(),
         Shape::Amount | Shape::Rate => {
-            let number = spelling::without_dollar_signs(cell);
-            let cents = number.rsplit_once(['.', ',']).map(|(_, cents)| cents.trim_end());
-            cell.ends_with(['%', ')', '$']) || cents.is_some_and(|cents| cents.len() == 2)
+            let decimals = |text: &str| {
+                let number = spelling::without_dollar_signs(text);
+                number.rsplit_once(['.', ',']).map(|(_, decimals)| decimals.trim_end().len())
+            };
+            let own = decimals(cell);
+            cell.ends_with(['%', ')', '$'])
+                || own == Some(2)
+                || (own != Some(0) && own >= decimals(cell_above))
         }
-        Shape::Count => cell.len() >= 2,
-        Shape::Time | Shape::Day => is_whole_time(cell, above.get(last).unwrap_or_default()),
-        Shape::Token => cell.chars().count() >= TOKEN_CHARS_MAX,
+        Shape::Count => cell.len() >= cell_above.len().min(2),
+        Shape::Time | Shape::Day => is_whole_time(cell, cell_above),
+        Shape::Token => cell.chars().count() >= cell_above.chars().count().min(TOKEN_CHARS_MAX),
         Shape::Type => {
             let longer = format!("{}.", cell.to_ascii_lowercase());
             let begins_another = |it: &EntryType| it.is_card_event() && it.to_string().starts_with(&longer);

@@ -5,6 +5,7 @@ use chrono_tz::Tz;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
+use super::columns::ERROR;
 use super::decode::is_garbled;
 use super::spelling::{self, DateOrder, DecimalMark, Written};
 use crate::values::clock::Timestamp;
@@ -127,6 +128,21 @@ impl Fields<'_> {
     /// The day as it is written, whatever time and offset follow it.
     pub fn day(&self, column: &str) -> Result<Option<NaiveDate>, Refusal> {
         self.read(column, |text| spelling::day_and_clock(text, self.spelling.date_order).map(|(day, _)| day))
+    }
+
+    /// Refuses a row whose `error` is not a reason from a rejects file, unless its state says what became of it.
+    pub fn check_no_error(&self) -> Result<(), Refusal> {
+        let is_field = |name: &str| {
+            name != ERROR && name.bytes().all(|it| it.is_ascii_lowercase() || b"_.".contains(&it))
+        };
+        let is_harmless = |error: &Value| match error {
+            Value::String(text) => text.split_once(": ").is_some_and(|(name, _)| is_field(name)),
+            other => other.is_null() || *other == false,
+        };
+        if self.has(ERROR) && !self.has("state") && !is_harmless(&self.values[ERROR]) {
+            return Err(Refusal::invalid(ERROR, "says that the row failed; give it a state, or empty this"));
+        }
+        Ok(())
     }
 
     /// Refuses any currency but the dollar, and tells whether the row names that one.

@@ -223,6 +223,7 @@ impl<'a> Importer<'a> {
         if let Some(open) = self.open_account {
             return Ok(fields.account(token, open)?);
         }
+        fields.check_no_error()?;
         let account = self.row_account(&fields).await?;
         if !fields.is_payment() {
             return Ok(vec![fields.card_event(token, account.as_ref())?]);

@@ -3,7 +3,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::columns::{Column, EXPORT_MARKS, Shape, Subject};
+use super::columns::{Column, ERROR, EXPORT_MARKS, Shape, Subject};
 use super::spelling::is_foreign_sign;
 use crate::files::export::ENTRY_COLUMNS;
 use crate::limits::{IGNORED_NAMES_MAX, NAMES_CACHED_MAX, TEXT_CHARS_MAX};
@@ -30,7 +30,8 @@ const TELLING_WORDS: [(&str, &str); 4] = [
     (
         "a state",
         "state status result outcome disposition response approved declined denied failed success successful \
-         void voided reversed cancelled canceled returned pending settled cleared",
+         void voided reversed cancelled canceled returned pending settled cleared decline denial failure \
+         error errors rejected rejection",
     ),
 ];
 /// These tell even where a name runs its words together, as `TXNAMOUNT` does.
@@ -60,7 +61,7 @@ enum Meaning {
     Column(Column),
     /// Another name for a column, which counts where the row lacks the proper one.
     Alias(Column),
-    /// The name is blank, or is the one under which a rejects file gives its reason.
+    /// The name is blank, or is the one under which a rejects file of accounts gives its reason.
     Nothing,
     /// The user has said to ignore it.
     Waived,
@@ -163,7 +164,7 @@ impl Names {
         let simple = simplified(name);
         let is_waived = |it: &String| it == name || (!simple.is_empty() && simplified(it) == simple);
         let mut aliases = self.subject.aliases().iter();
-        Some(if ["", "error"].contains(&name.trim()) {
+        Some(if name.trim().is_empty() || (name.trim() == ERROR && self.subject == Subject::Accounts) {
             Meaning::Nothing
         } else if self.waived.iter().any(is_waived) {
             Meaning::Waived
@@ -244,9 +245,8 @@ impl Names {
                 Meaning::Alias(column) => {
                     column.is_decisive().then(|| format!("is not read, since {} is given too", column.name))
                 }
-                Meaning::PassedOver => {
-                    (!is_dated && name.ends_with("_date")).then(|| unread("the only date"))
-                }
+                Meaning::PassedOver => (!is_dated && (name.ends_with("_date") || name.ends_with("_time")))
+                    .then(|| unread("the only date")),
                 Meaning::Unknown { near: Some(meant), .. }
                     if meant.is_decisive() || !columns.contains(&Some(meant)) =>
                 {
@@ -276,7 +276,7 @@ mod tests {
     #[test]
     fn a_name_that_could_change_a_posting_is_refused() {
         let events = "Debit,Credit,Debit/Credit,Posted Date,postedDate,TXNAMT,amount_usd,Amount (€),Amount (EUR),\
-            fee,Time,authorized_at,txn_ccy,Original Currency,Auth Result,is_declined,local_transaction_date,\
+            fee,Time,authorized_at,txn_ccy,Original Currency,Auth Result,is_declined,Decline Reason,Errors?,local_transaction_date,\
             amont,dte,tokn,impact_tme,stat,Amount";
         for name in events.split(',') {
             assert_eq!(beside(Subject::Events, "type,amount", name), Err(name.to_owned()));

@@ -1,10 +1,10 @@
 //! Reads the rows of an `.xlsx` workbook, a cell at a time.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::io::{self, BufReader, Read, Seek};
 
 use anyhow::{Context, Result, bail, ensure};
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx};
 use csv::StringRecord;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
@@ -22,6 +22,9 @@ use crate::values::refusal::Refusal;
 const COLUMNS_MAX: u32 = 16_384;
 
 const NOT_A_WORKBOOK: &str = "this is an archive, but not a readable .xlsx workbook";
+
+/// For each column, the first and last line of each run of cells that are merged into the one above them.
+type MergedRows = BTreeMap<&'static str, BTreeMap<u64, u64>>;
 
 pub struct Workbook<F: Read + Seek> {
     file: Xlsx<BufReader<F>>,
@@ -170,23 +173,49 @@ impl<F: Read + Seek> Workbook<F> {
         Ok(())
     }
 
+    /// Only the first of merged cells holds their value, so the rows below it would seem to have none.
+    fn merged_rows(&mut self, header: &Header) -> Result<MergedRows> {
+        let mut merged = MergedRows::new();
+        for Dimensions { start: (top, left), end: (bottom, right) } in
+            self.file.merge_cells_by_sheet_name(&self.sheet)?
+        {
+            let within = header.columns.iter().take(right as usize + 1).skip(left as usize);
+            for column in within.flatten().filter(|_| bottom > top) {
+                merged.entry(column.name).or_default().insert(u64::from(top) + 2, u64::from(bottom) + 1);
+            }
+        }
+        Ok(merged)
+    }
+
     pub fn rows(&mut self, mut names: Names) -> Result<Rows<'_>> {
         let (header, mut ignored) = Header::read(self.header.clone(), None, &mut names)?;
         let shown = header.clone();
         let header_line = self.header_line;
+        let merged = self.merged_rows(&header)?;
         let rows = lines(&mut self.file, &self.sheet, &self.uncalculated)?.map(move |row| {
             let (line, cells) = row?;
             let texts = texts(&cells);
             Ok((line > header_line && header.is_data(&texts)).then(|| Row {
                 line,
                 place: 0,
-                fields: fields(&header, &cells, &texts),
+                fields: check_not_merged(&merged, line).and_then(|()| fields(&header, &cells, &texts)),
                 raw: Raw::Cells(texts),
                 ignored: std::mem::take(&mut ignored),
             }))
         });
         Ok(Rows { header: Some(shown), rows: Box::new(rows.filter_map(Result::transpose)) })
     }
+}
+
+fn check_not_merged(merged: &MergedRows, line: u64) -> Result<(), Malformed> {
+    let covers =
+        |runs: &BTreeMap<u64, u64>| runs.range(..=line).next_back().is_some_and(|(_, last)| line <= *last);
+    merged.iter().find(|(_, runs)| covers(runs)).map_or(Ok(()), |(column, _)| {
+        Err(Malformed::Column(Refusal::invalid(
+            *column,
+            "is merged with the cell above; give each row its own value",
+        )))
+    })
 }
 
 fn fields(

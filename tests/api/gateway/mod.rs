@@ -104,7 +104,7 @@ fn a_balance_inquiry_gives_the_available_credit_and_records_nothing() {
     assert_eq!(notify(&server, &[&asked]), "0 0 1 0");
     let simulated = account.send("pindebit.balanceinquiry", json!({})).created();
     assert_eq!(
-        fields(&simulated, "transaction/type gpa/available_balance"),
+        fields(&simulated, "transaction/type transaction/gpa/available_balance"),
         "pindebit.balanceinquiry 875.00"
     );
     assert_eq!(account.entries("").len(), 2);
@@ -128,6 +128,8 @@ fn an_approval_that_the_processor_did_not_wait_for_is_taken_back_once() {
         assert_ne!(account.balances(), "0.00 900.00", "{name}");
         notify(&server, &[&declined(&asked), &declined(&asked)]);
         notify(&server, &[&declined(&asked)]);
+        let batch = server.post("/v3/cardtransactions/batch", declined(&asked)).ok();
+        assert_eq!(batch["already_imported"], 1, "{name}");
         server.post(JIT, asked).ok();
         assert_eq!(account.balances(), "0.00 900.00", "{name}");
     }

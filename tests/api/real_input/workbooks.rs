@@ -32,7 +32,7 @@ fn header(names: &str) -> String {
     names.split(',').map(words).collect()
 }
 
-/// Writes a workbook of named sheets. Each row is the XML of its cells.
+/// Writes a workbook of named sheets. Each row is the XML of its cells, or of a `mergeCell`.
 pub fn workbook(sheets: &[(&str, &[String])], is_1904: bool) -> Vec<u8> {
     let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
     let mut add = |name: &str, xml: &str| {
@@ -47,10 +47,13 @@ pub fn workbook(sheets: &[(&str, &[String])], is_1904: bool) -> Vec<u8> {
     for (id, (name, rows)) in (1..).zip(sheets) {
         listed += &format!(r#"<sheet name="{name}" sheetId="{id}" r:id="s{id}"/>"#);
         links += &link(&format!("s{id}"), "worksheet", &format!("worksheets/sheet{id}.xml"));
+        let (merges, rows): (Vec<_>, Vec<_>) =
+            rows.iter().cloned().partition(|it| it.starts_with("<mergeCell"));
+        let merges = merges.concat();
         let rows: String = rows.iter().map(|cells| format!("<row>{cells}</row>")).collect();
         add(
             &format!("xl/worksheets/sheet{id}.xml"),
-            &format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+            &format!("<worksheet><sheetData>{rows}</sheetData><mergeCells>{merges}</mergeCells></worksheet>"),
         );
     }
     let settings = format!(r#"<workbookPr date1904="{}"/>"#, u8::from(is_1904));
@@ -131,6 +134,22 @@ fn a_cell_that_is_in_doubt_rejects_its_row_into_a_csv_file() {
         "Posted: 1. Already imported: 0. Declined: 0. Rejected: 4.",
     );
     assert_eq!(column(&account.entries(""), "token"), ["12345", "a"]);
+}
+
+#[test]
+fn a_cell_that_is_merged_with_the_one_above_is_not_taken_as_blank() {
+    let server = Server::new();
+    let account = opened(&server);
+    let row = |amount| words("pindebit") + &words(&account.card) + &number(amount);
+    let merge = r#"<mergeCell ref="D2:D3"/>"#.to_owned();
+    let sheet =
+        [header("type,card_token,amount,status"), row("1") + &words("DECLINED"), row("2"), row("3"), merge];
+    assert_says(
+        import_bytes(&server, workbook(&[("Rows", &sheet)], false), &[]),
+        1,
+        "line 3, column state: is merged",
+    );
+    assert_eq!(posted(&account), ["3.00 2026-03-20"]);
 }
 
 #[test]

@@ -1,22 +1,13 @@
 //! Counts the wrong keys that each address sends, in a table of fixed size.
 
+use crate::limits::{
+    FAILED_SIGN_IN_DEBT_MS_MAX, FAILED_SIGN_IN_INTERVAL_MS, FAILED_SIGN_INS_AT_ONCE_MAX, THROTTLE_COUNTERS,
+};
 use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use tokio::time::Instant;
-
-// LIMIT
-/// An address may send this many wrong keys at once, and then one in each interval.
-const FAILED_SIGN_INS_AT_ONCE_MAX: u64 = 10;
-// LIMIT
-const FAILED_SIGN_IN_INTERVAL_MS: u64 = 1000;
-// LIMIT
-/// Guesses that were checked side by side can overdraw the allowance. They are paid back for no longer than this.
-const FAILED_SIGN_IN_DEBT_MS_MAX: u64 = 60_000;
-// LIMIT
-/// Addresses share this many counters, by a hash that a stranger cannot predict.
-const THROTTLE_COUNTERS: u16 = 16_384;
 
 pub struct Throttle {
     started_at: Instant,

@@ -67,7 +67,7 @@ pub enum Channel {
 pub enum Likeness {
     /// Nothing that both of them state differs.
     Same,
-    /// The processor decided otherwise than the ledger has it.
+    /// The processor decided otherwise than the ledger has it. Only its webhook can change the ledger for that.
     Overruled,
     /// They contradict each other in this field.
     Differs(&'static str),
@@ -180,6 +180,9 @@ impl CardEvent {
         if self.channel == Channel::Webhook && (is_declined || first.is_declined()) {
             return if is_declined == first.is_declined() { Likeness::Same } else { Likeness::Overruled };
         }
+        if is_declined && !first.is_declined() {
+            return Likeness::Overruled;
+        }
         let is_stated = self.decision.is_some() || self.forced;
         let is_same_name = self.detail.alias.is_some() && self.detail.alias == first.detail.alias;
         // A later event of a chain takes its group and its merchant from the earlier ones.
@@ -203,13 +206,19 @@ impl CardEvent {
         ];
         // A first event that was not dated counts from when it was learned, which says nothing of its time.
         let first_day = (first.impact_at != first.created_at).then(|| first.impact_at.day_in(zone));
-        let merchant = |detail: &CardDetail| detail.merchant.as_ref().and_then(|it| it.name.clone());
+        let merchant = |detail: &CardDetail| {
+            Some(detail.merchant.as_ref()?.name.as_ref()?.as_str().trim().to_lowercase())
+        };
+        // Files pad names, and cut them short.
+        let is_other_merchant = merchant(&self.detail)
+            .zip(merchant(&first.detail))
+            .is_some_and(|(one, other)| !one.starts_with(&other) && !other.starts_with(&one));
         let descriptions = [
             ("card_token", differ(self.card_token.as_ref(), Some(&first.card_token))),
             (super::PRECEDING, differ(self.follows(), first.detail.preceding.as_ref())),
             ("impact_time", differ(self.impact_at.map(|at| at.day_in(zone)), first_day)),
             ("currency_conversion", differ(is_foreign(&self.detail), is_foreign(&first.detail))),
-            ("card_acceptor", is_first_of_chain && differ(merchant(&self.detail), merchant(&first.detail))),
+            ("card_acceptor", is_first_of_chain && is_other_merchant),
         ];
         // A processor tidies its descriptions between a request and its webhook.
         let checked = facts.into_iter().chain(descriptions.into_iter().filter(|_| self.channel.is_direct()));

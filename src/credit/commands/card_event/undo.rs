@@ -14,11 +14,11 @@ use crate::credit::model::entry::{Detail, Entry};
 use crate::credit::model::entry_type::{ChainRole, EntryType, Status};
 use crate::credit::model::record::Record;
 use crate::credit::model::transaction::{
-    Authorization, CardDetail, DeclineReason, Origin, Transaction, TransactionState,
+    Authorization, CardDetail, DeclineReason, Origin, ProcessorResponse, Transaction, TransactionState,
 };
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
-use crate::values::refusal::{Refusal, amount_up_to};
+use crate::values::refusal::{Reason, Refusal, amount_up_to};
 use crate::values::text::Token;
 
 /// The type that takes back an event of this type.
@@ -181,9 +181,15 @@ pub fn declined(draft: &mut Draft, token: &Token, report: &CardEvent) -> Result<
     if !amount.is_positive() {
         return Ok(original);
     }
+    if report.channel != Channel::Webhook {
+        let rule = "was already used for a different request, whose state was not the same";
+        return Err(Refusal::new(Reason::KeyReused, "token", rule).into());
+    }
+    let unexplained =
+        || ProcessorResponse { code: Some("1885".into()), memo: Some("Declined by the processor".into()) };
     let detail = CardDetail {
         preceding: Some(token.clone()),
-        response: report.detail.response.clone(),
+        response: report.detail.response.clone().or_else(|| Some(unexplained())),
         ..CardDetail::default()
     };
     let reversal = CardEvent { amount: Some(amount), detail, ..CardEvent::new(entry_type) };

@@ -1,4 +1,4 @@
-//! The two ways to run a statement, on one database and with the settings of `src/store/connect.rs`.
+//! The two ways to run a statement, on one database and with the store's settings.
 
 use std::path::Path;
 
@@ -18,7 +18,8 @@ use crate::limits::{
     SQLITE_WRITER_CACHE_KIB, STATEMENTS_CACHED_MAX,
 };
 use crate::store::bulk;
-use crate::store::driver::{Connector, Database};
+use crate::store::driver::postgres::Server;
+use crate::store::driver::{Connector, Database, Target, Usage};
 
 #[derive(Clone)]
 pub enum Way {
@@ -37,27 +38,28 @@ impl Way {
         let name = format!("driver_{}", uuid::Uuid::new_v4().simple());
         let connection = sea_orm::Database::connect(format!("{server}/postgres")).await?;
         connection.execute_unprepared(&format!("CREATE DATABASE {name}")).await?;
-        let options = format!("{server}/{name}")
+        let url = format!("{server}/{name}");
+        let options = url
             .parse::<PgConnectOptions>()?
             .disable_statement_logging()
             .statement_cache_capacity(STATEMENTS_CACHED_MAX)
             .options([("lock_timeout", LOCK_TIMEOUT.as_millis())])
             .options([("enable_seqscan", "off"), ("enable_bitmapscan", "off"), ("jit", "off")]);
-        let connectors =
-            [Connector::PostgresDedicated, Connector::Postgres].map(|it| it(Box::new(options.clone())));
+        let target = Target::Postgres(Server::at(&url)?);
         let mut sea_orm = ConnectOptions::new("postgres://");
         sea_orm.map_sqlx_postgres_opts(move |_| options.clone());
-        Self::both(connectors, [connect(sea_orm.clone()).await?, connect(sea_orm).await?]).await
+        Self::both([target.clone(), target], [connect(sea_orm.clone()).await?, connect(sea_orm).await?]).await
     }
 
     async fn both(
-        connectors: [Connector; 2],
+        [for_writer, for_reader]: [Target; 2],
         [writer, reader]: [DatabaseConnection; 2],
     ) -> Result<[Self; 2]> {
         Migrator::up(&writer, None).await?;
         let sea_orm = Self::SeaOrm { writer, reader };
-        let [writer, reader] = connectors.map(|connector| Database::new(connector, 1));
-        Ok([Self::Driver { writer, reader }, sea_orm])
+        let pool =
+            |target, writes| Database::new(Connector { target, usage: Usage { writes, is_batch: false } }, 1);
+        Ok([Self::Driver { writer: pool(for_writer, true), reader: pool(for_reader, false) }, sea_orm])
     }
 
     /// Commits the rows. Through sea-orm that is always its `insert_many`, since it has no `COPY` and cannot run one
@@ -104,9 +106,10 @@ fn insert_many(rows: Vec<Model>) -> InsertMany<ActiveModel> {
     Entity::insert_many(rows.into_iter().map(ActiveModel::from))
 }
 
-async fn sqlite(path: &Path, cache_kib: u32) -> Result<(Connector, DatabaseConnection)> {
+async fn sqlite(path: &Path, cache_kib: u32) -> Result<(Target, DatabaseConnection)> {
     let pragmas = [
         ("synchronous", "FULL".to_owned()),
+        ("fullfsync", "ON".to_owned()),
         ("cache_size", format!("-{cache_kib}")),
         ("wal_autocheckpoint", SQLITE_LOG_PAGES_MAX.to_string()),
         ("journal_size_limit", (SQLITE_LOG_PAGES_MAX * 4096).to_string()),
@@ -122,7 +125,7 @@ async fn sqlite(path: &Path, cache_kib: u32) -> Result<(Connector, DatabaseConne
     let options = pragmas.into_iter().fold(options, |options, (name, value)| options.pragma(name, value));
     let mut sea_orm = ConnectOptions::new("sqlite:revolve.db");
     sea_orm.map_sqlx_sqlite_opts(move |_| options.clone());
-    Ok((Connector::Sqlite(path.to_owned(), settings), connect(sea_orm).await?))
+    Ok((Target::Sqlite(path.to_owned(), settings), connect(sea_orm).await?))
 }
 
 /// Like the driver, sea-orm is told to test only an idle connection before it lends it.

@@ -1,4 +1,6 @@
-//! Revolve's schema, as migrations that run at start. A released migration is never edited.
+//! Revolve's schema, as migrations that run at start or by `revolve migrate`. A released migration is never edited.
+//!
+//! Every table needs a primary key, by which `revolve copy` pages through it.
 
 use sea_orm_migration::prelude::*;
 use sea_orm_migration::sea_orm::DbBackend;

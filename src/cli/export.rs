@@ -17,7 +17,7 @@ use crate::files::export::{self, ENTRY_COLUMNS, LEDGER_COLUMNS, STATEMENT_COLUMN
 use crate::files::pdf;
 use crate::limits::EXPORT_ROWS_PER_READ_MAX;
 use crate::settings::Settings;
-use crate::store::{EntryFilter, Opening, Paging, Span, Store};
+use crate::store::{EntryFilter, Location, Opening, Paging, Span, Store};
 use crate::values::clock::Timestamp;
 use crate::values::text::Token;
 
@@ -60,7 +60,11 @@ enum Format {
 
 pub async fn run(settings: Settings, export: Export) -> Result<ExitCode> {
     anyhow::ensure!(export.to.is_none_or(|to| export.from <= Some(to)), "--from must not be after --to");
-    let store = super::open(&settings, Opening::Existing).await?;
+    anyhow::ensure!(
+        !export.output.as_deref().is_some_and(Location::is_address),
+        "--output must be a path, not a URL or a connection string"
+    );
+    let store = super::open(&settings, Opening::ReadOnly).await?;
     let result = export.write(&store, &settings).await;
     store.close().await;
     match result {

@@ -9,10 +9,12 @@ macro_rules! say {
 
 mod backup;
 mod close;
+mod copy;
 mod demo;
 mod export;
 mod import;
 mod keys;
+mod migrate;
 mod recompute;
 mod serve;
 mod start;
@@ -22,6 +24,7 @@ use std::fmt;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::{Args, Parser};
@@ -29,6 +32,10 @@ use clap::{Args, Parser};
 use self::start::{open, with_engine};
 use crate::limits::CLOCK_YEARS;
 use crate::values::clock::Timestamp;
+
+// LIMIT
+/// How long a command that has ended waits for its threads. One may still be waiting for a paused process's lock.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The exit code of a command that could not run at all. Exit code 1 is for one that ran and found a fault.
 const COULD_NOT_RUN: u8 = 2;
@@ -96,6 +103,19 @@ enum Cli {
         common: Common,
         file: PathBuf,
     },
+    /// Create or upgrade the tables, so that the other commands can run with fewer rights
+    Migrate {
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Copy a whole ledger into an empty SQLite or PostgreSQL database, and verify it; exit 1 on a difference
+    Copy {
+        #[command(flatten)]
+        common: Common,
+        /// The empty database: a file path for SQLite, or a postgres:// URL
+        #[arg(long, value_name = "URL")]
+        to: String,
+    },
     /// Create, list and revoke API keys
     Keys {
         #[command(flatten)]
@@ -126,7 +146,12 @@ struct Network {
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
     let runtime = tokio::runtime::Runtime::new().context("cannot start the runtime");
-    runtime.and_then(|runtime| runtime.block_on(dispatch(cli))).unwrap_or_else(|error| {
+    let outcome = runtime.and_then(|runtime| {
+        let outcome = runtime.block_on(dispatch(cli));
+        runtime.shutdown_timeout(EXIT_TIMEOUT);
+        outcome
+    });
+    outcome.unwrap_or_else(|error| {
         eprintln!("revolve: {error:#}");
         ExitCode::from(COULD_NOT_RUN)
     })
@@ -144,6 +169,8 @@ async fn dispatch(cli: Cli) -> Result<ExitCode> {
         Cli::Import { common, import } => import::run(common.start(None)?, import).await,
         Cli::Export { common, export } => export::run(common.start(None)?, export).await,
         Cli::Backup { common, file } => backup::run(common.start(None)?, &file).await,
+        Cli::Migrate { common } => migrate::run(common.start(None)?).await,
+        Cli::Copy { common, to } => copy::run(common.start(None)?, to).await,
         Cli::Keys { common, keys } => keys::run(common.start(None)?, keys).await,
         Cli::Recompute { common, options } => recompute::run(common.start(None)?, options).await,
         Cli::Verify { common, options } => verify::run(common.start(None)?, options).await,

@@ -54,20 +54,8 @@ async fn write<M: CarriedRow>(
     }
     let width = ColumnOf::<M>::iter().count();
     let columns = columns::<M::Entity>();
-    let (sql, parameters): (_, fn(_, _) -> _) = match connection.backend() {
-        // Any failure rolls the transaction back, so SQLite need not keep a journal to undo the one statement.
-        DbBackend::Sqlite => {
-            let row = "?,".repeat(width - 1);
-            (
-                format!("INSERT OR FAIL INTO {table} ({columns}) VALUES ({row}?) {on_conflict}"),
-                Parameters::Rows,
-            )
-        }
-        _ if on_conflict.is_empty() && rows.len() >= COPY_ROWS_MIN => {
-            (format!("COPY {table} ({columns}) FROM STDIN (FORMAT BINARY)"), Parameters::Copied)
-        }
-        _ => (format!("INSERT INTO {table} ({columns}) {} {on_conflict}", unnested(width)), Parameters::Rows),
-    };
+    let (sql, parameters) =
+        Insertion { table, columns: &columns, width, on_conflict }.statement(connection, rows.len());
     let mut rows = rows.into_iter();
     while rows.len() > 0 {
         let mut values = Vec::with_capacity(width * rows.len().min(ROWS_PER_STATEMENT_MAX));
@@ -78,6 +66,41 @@ async fn write<M: CarriedRow>(
         timed(span, connection.run(sql.clone(), parameters(width, values))).await?;
     }
     Ok(())
+}
+
+/// The insertion of rows of `width` values into the listed columns.
+pub struct Insertion<'a> {
+    pub table: &'a str,
+    pub columns: &'a str,
+    pub width: usize,
+    pub on_conflict: &'a str,
+}
+
+/// Makes a statement's parameters from the width of its rows and their values.
+type Binding = fn(usize, Vec<Cell>) -> Parameters;
+
+impl Insertion<'_> {
+    /// Gives the statement that is cheapest for this many rows, and the way to bind them.
+    pub fn statement(&self, connection: &Database, rows: usize) -> (String, Binding) {
+        let Self { table, columns, width, on_conflict } = self;
+        match connection.backend() {
+            // Any failure rolls the transaction back, so SQLite need not keep a journal to undo the one statement.
+            DbBackend::Sqlite => {
+                let row = "?,".repeat(width - 1);
+                (
+                    format!("INSERT OR FAIL INTO {table} ({columns}) VALUES ({row}?) {on_conflict}"),
+                    Parameters::Rows,
+                )
+            }
+            _ if on_conflict.is_empty() && rows >= COPY_ROWS_MIN => {
+                (format!("COPY {table} ({columns}) FROM STDIN (FORMAT BINARY)"), Parameters::Copied)
+            }
+            _ => (
+                format!("INSERT INTO {table} ({columns}) {} {on_conflict}", unnested(*width)),
+                Parameters::Rows,
+            ),
+        }
+    }
 }
 
 /// Finds the rows with these primary keys.

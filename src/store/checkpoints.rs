@@ -10,7 +10,7 @@ use std::path::Path;
 
 use tokio::time::{Instant, sleep};
 
-use super::driver::{self, Connector, Database};
+use super::driver::{self, Connector, Database, Target, Usage};
 use super::writer_lock::WriterFileLock;
 use super::{Result, Store, StoreError};
 use crate::limits::{
@@ -42,9 +42,10 @@ impl Log {
 impl Checkpoints {
     pub fn new(path: &Path) -> Result<Self> {
         let wait_ms = CHECKPOINT_READERS_WAIT.as_millis();
-        let settings = format!("PRAGMA synchronous = FULL; PRAGMA busy_timeout = {wait_ms}");
+        let settings = format!("PRAGMA busy_timeout = {wait_ms}");
         let file = File::options().write(true).open(path).map_err(StoreError::unreachable)?;
-        let database = Database::new(Connector::Sqlite(path.to_owned(), settings), 1);
+        let target = Target::Sqlite(path.to_owned(), settings);
+        let database = Database::new(Connector { target, usage: Usage { writes: true, is_batch: true } }, 1);
         Ok(Self { database, file: Box::leak(file.into()) })
     }
 

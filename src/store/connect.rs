@@ -1,34 +1,30 @@
-//! Opening a database: connections, durability settings and migrations.
+//! Opening a database: its pools, and the checks that come before its first use.
 
-use migration::{Migrator, MigratorTrait};
-use sea_orm::{
-    ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, SqliteTransactionMode,
-    TransactionOptions, TransactionTrait,
-};
-use sqlx::ConnectOptions as _;
-use sqlx::postgres::PgConnectOptions;
-use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
+use std::path::Path;
 
 use super::checkpoints::Checkpoints;
-use super::driver::{Connector, Database, Parameters};
-use super::writer_lock::{self, WriterFileLock};
-use super::{Result, Store, StoreError, installation};
+use super::driver::postgres::Server;
+use super::driver::{Connector, Database, Parameters, Row, Target, Usage};
+use super::schema::Schema;
+use super::writer_lock::WriterFileLock;
+use super::{Result, Store, StoreError, file_mode};
 use crate::limits::{
-    CONNECTION_TIMEOUT, LOCK_TIMEOUT, READ_CONNECTIONS_MAX, SQLITE_LOG_PAGES_MAX, SQLITE_READER_CACHE_KIB,
-    SQLITE_WRITER_CACHE_KIB, STATEMENTS_CACHED_MAX,
+    READ_CONNECTIONS_MAX, SQLITE_LOG_PAGES_MAX, SQLITE_READER_CACHE_KIB, SQLITE_WRITER_CACHE_KIB,
 };
 pub use crate::settings::Location;
 use crate::values::clock::Timestamp;
 
-/// The advisory lock on which processes that start together take turns to migrate. Its value is arbitrary.
-const MIGRATION_LOCK: i64 = 0x0052_6576_6f6c_7665;
+// LIMIT
+/// How many connections are kept for checking keys and readiness.
+const URGENT_CONNECTIONS_MAX: usize = 2;
 
 #[derive(Clone, Copy)]
 pub enum Opening {
     /// The database must exist, so that a job on a mistyped path cannot report that all is well with an empty
     /// ledger.
     Existing,
-    /// The database must exist, and the caller will write nothing.
+    /// The database must exist, and the caller will write nothing. Opening it needs only the right to read, unless
+    /// it is of an earlier release and must be upgraded to be read at all.
     ReadOnly,
     /// Creates a live database if there is none. An existing sandbox stays a sandbox.
     OrCreateLive,
@@ -36,138 +32,173 @@ pub enum Opening {
     OrCreateSandbox(Timestamp),
 }
 
+/// Which statements may take as long as a whole ledger needs.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum LongStatements {
+    None,
+    Reads,
+    All,
+}
+
 impl Store {
     pub async fn open(location: &Location, opening: Opening) -> Result<Self> {
-        if matches!((location, opening), (Location::Sqlite(path), Opening::Existing | Opening::ReadOnly) if !path.exists())
-        {
-            return Err(StoreError::Missing);
+        // Only batch commands need a database that exists.
+        let mut store = match opening {
+            Opening::Existing | Opening::ReadOnly => Self::connect(location, LongStatements::Reads).await?,
+            Opening::OrCreateLive | Opening::OrCreateSandbox(_) => {
+                Self::connect_or_create(location, LongStatements::None).await?
+            }
+        };
+        match store.prepare(opening).await {
+            Ok(()) => Ok(store),
+            Err(error) => {
+                store.close().await;
+                Err(error)
+            }
         }
-        let (writer, reader) = location.connectors()?;
-        let path = if let Location::Sqlite(path) = location { Some(path.as_path()) } else { None };
-        let connection = connect_to_migrate(&writer).await?;
-        let writer_lock = path.map(WriterFileLock::beside).transpose()?;
-        let sandbox = prepare(&connection, writer_lock.as_ref(), opening).await;
-        connection.close().await?;
-        Ok(Self {
-            sandbox: sandbox?,
-            checkpoints: path.map(Checkpoints::new).transpose()?,
-            reader: Database::new(reader, READ_CONNECTIONS_MAX),
-            writer: Database::new(writer, 1),
-            writer_lock,
-        })
     }
 
-    pub async fn ping(&self) -> Result<()> {
-        self.reader.execute("SELECT 1").await.map(drop)
-    }
-
-    /// Writes one moment of a SQLite database into an empty file, while others go on writing.
-    pub async fn copy_into(&self, file: &str) -> Result<()> {
-        self.reader.run("VACUUM INTO ?".to_owned(), Parameters::Once(vec![file.into()])).await.map(drop)
+    /// Writes one moment of a SQLite database into an empty file, while others go on writing. It upgrades nothing,
+    /// so the release that wrote the database can read the backup.
+    pub async fn back_up(location: &Location, file: &str) -> Result<()> {
+        let store = Self::connect(location, LongStatements::Reads).await?;
+        let backed_up = async {
+            store.schema().await?.require_ledger()?;
+            store.reader.run("VACUUM INTO ?".to_owned(), Parameters::Once(vec![file.into()])).await
+        };
+        let result = backed_up.await;
+        store.close().await;
+        result.map(drop)
     }
 
     /// The last connection to close folds SQLite's log into the database file.
     pub async fn close(&self) {
         let of_checkpoints = self.checkpoints.as_ref().map(|it| &it.database);
-        for database in of_checkpoints.into_iter().chain([&self.reader, &self.writer]) {
+        for database in of_checkpoints.into_iter().chain([&self.urgent, &self.reader, &self.writer]) {
             database.close().await;
         }
     }
-}
 
-impl Location {
-    /// Gives the writer's connector, and then the readers'.
-    fn connectors(&self) -> Result<(Connector, Connector)> {
-        Ok(match self {
-            Self::Sqlite(path) => {
-                let with_cache = |kib| Connector::Sqlite(path.clone(), sqlite_settings(kib));
-                (with_cache(SQLITE_WRITER_CACHE_KIB), with_cache(SQLITE_READER_CACHE_KIB))
+    pub(super) async fn connect_or_create(location: &Location, long: LongStatements) -> Result<Self> {
+        if let Location::Sqlite(path) = location {
+            file_mode::create_private(path)?;
+        }
+        Self::connect(location, long).await
+    }
+
+    /// Makes the pools, and neither reads nor writes a table.
+    async fn connect(location: &Location, long: LongStatements) -> Result<Self> {
+        let (for_writer, for_readers) = match location {
+            Location::Sqlite(path) if !path.exists() => return Err(StoreError::Missing),
+            Location::Sqlite(path) => {
+                (sqlite(path, SQLITE_WRITER_CACHE_KIB), sqlite(path, SQLITE_READER_CACHE_KIB))
             }
-            Self::Postgres(url) => {
-                let options = Box::new(postgres_options(url)?);
-                (Connector::PostgresDedicated(options.clone()), Connector::Postgres(options))
+            Location::Postgres(url) => {
+                let server = Server::at(url)?;
+                server.check().await?;
+                (Target::Postgres(server.clone()), Target::Postgres(server))
             }
+        };
+        // SQLite's writer can only be slowed by its disk, and cutting a commit short would not help that.
+        let has_long_writes = long == LongStatements::All || matches!(location, Location::Sqlite(_));
+        let writer =
+            Connector { target: for_writer, usage: Usage { writes: true, is_batch: has_long_writes } };
+        let reader =
+            |is_batch| Connector { target: for_readers.clone(), usage: Usage { writes: false, is_batch } };
+        Ok(Self {
+            reader: Database::new(reader(long != LongStatements::None), READ_CONNECTIONS_MAX),
+            urgent: Database::new(reader(false), URGENT_CONNECTIONS_MAX),
+            writer: Database::new(writer, 1),
+            writer_lock: None,
+            checkpoints: None,
+            sandbox: false,
+            is_read_only: false,
         })
     }
+
+    async fn prepare(&mut self, opening: Opening) -> Result<()> {
+        let schema = self.schema().await?;
+        self.is_read_only = matches!(opening, Opening::ReadOnly);
+        // A ledger in another encoding can still be read, so that it can be copied out.
+        if !(self.is_read_only && schema.has_ledger()) {
+            self.check_encoding().await?;
+        }
+        match opening {
+            Opening::Existing | Opening::ReadOnly => schema.require_ledger()?,
+            Opening::OrCreateSandbox(_) if schema.is_sandbox == Some(false) => return Err(StoreError::Live),
+            Opening::OrCreateLive | Opening::OrCreateSandbox(_) => self.warn_of_risks().await?,
+        }
+        if !self.is_read_only || !schema.pending.is_empty() {
+            self.prepare_to_write(&schema).await?;
+        }
+        self.sandbox = match schema.is_sandbox {
+            Some(is_sandbox) => is_sandbox,
+            None => self.establish(opening).await?,
+        };
+        if let (Target::Sqlite(path, _), false) = (self.writer.target(), self.is_read_only) {
+            self.checkpoints = Some(Checkpoints::new(path)?);
+        }
+        Ok(())
+    }
+
+    /// Gives SQLite its lock file and its log, and applies the migrations that are pending.
+    pub(super) async fn prepare_to_write(&mut self, schema: &Schema) -> Result<()> {
+        let is_behind = !schema.pending.is_empty();
+        if let Target::Sqlite(path, _) = self.writer.target() {
+            let writer_lock = WriterFileLock::beside(path).map_err(|error| match self.is_read_only {
+                true => StoreError::NeedsMigration(error.cause()),
+                false => error,
+            })?;
+            if self.writer.execute("PRAGMA journal_mode").await?.only(Row::take::<String>)? != "wal" {
+                let _turn = writer_lock.wait().await?;
+                self.writer.execute("PRAGMA journal_mode = WAL").await?;
+            }
+            self.writer_lock = Some(writer_lock);
+        }
+        if is_behind { self.apply_migrations().await } else { Ok(()) }
+    }
+
+    /// Another encoding would refuse a name or a memo in the middle of a commit, or count its characters wrongly.
+    pub(super) async fn check_encoding(&self) -> Result<()> {
+        match self.postgres_setting("server_encoding").await? {
+            Some(encoding) if encoding != "UTF8" => Err(StoreError::Unsuitable(format!(
+                "the database's encoding is {encoding}, and Revolve needs UTF-8; create one with `CREATE DATABASE \
+                 name ENCODING 'UTF8' TEMPLATE template0`, and move any ledger there with `revolve copy`"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// These are the operator's to change, since no session can.
+    async fn warn_of_risks(&self) -> Result<()> {
+        if let Target::Sqlite(path, _) = self.writer.target() {
+            file_mode::warn_if_public(path);
+        }
+        for name in ["fsync", "full_page_writes"] {
+            if self.postgres_setting(name).await?.is_some_and(|value| value == "off") {
+                tracing::warn!(
+                    "PostgreSQL runs with {name}=off, so a loss of power can lose acknowledged writes"
+                );
+            }
+        }
+        Ok(())
+    }
+
+    async fn postgres_setting(&self, name: &str) -> Result<Option<String>> {
+        if matches!(self.reader.target(), Target::Sqlite(..)) {
+            return Ok(None);
+        }
+        let name = Parameters::Once(vec![name.into()]);
+        self.reader.run("SELECT current_setting($1)".to_owned(), name).await?.only(Row::take)
+    }
 }
 
-fn sqlite_settings(cache_kib: u32) -> String {
+fn sqlite(path: &Path, cache_kib: u32) -> Target {
     // The size limit shrinks the log's file again after a long read has let it grow.
     let log_bytes = SQLITE_LOG_PAGES_MAX * 4096;
-    format!(
-        "PRAGMA synchronous = FULL; PRAGMA cache_size = -{cache_kib};
+    let settings = format!(
+        "PRAGMA cache_size = -{cache_kib};
          PRAGMA wal_autocheckpoint = {SQLITE_LOG_PAGES_MAX}; PRAGMA journal_size_limit = {log_bytes}"
-    )
-}
-
-fn postgres_options(url: &str) -> Result<PgConnectOptions> {
-    let options: PgConnectOptions =
-        url.parse().map_err(|error| StoreError::Unreachable(format!("the URL cannot be read: {error}")))?;
-    Ok(options
-        .disable_statement_logging()
-        .statement_cache_capacity(STATEMENTS_CACHED_MAX)
-        .options([("lock_timeout", LOCK_TIMEOUT.as_millis())])
-        // This overrides the server's default, because what is read after a lock must include its last holder's
-        // work.
-        .options([("default_transaction_isolation", "read committed")])
-        // A cached plan outlives the size of the table that it was made for, so it must use the index even on a
-        // small one. The cost that this puts on an unavoidable scan would trigger JIT compilation, so that is off
-        // too.
-        .options([("enable_seqscan", "off"), ("enable_bitmapscan", "off"), ("jit", "off")]))
-}
-
-/// The migrations need a connection of sea-orm's own. It waits for a server that is still starting.
-async fn connect_to_migrate(connector: &Connector) -> Result<DatabaseConnection> {
-    // The options are set apart from the URL, where `?` and `%` would mean something else, and whose errors would
-    // show a password.
-    let mut options = match connector.clone() {
-        Connector::Sqlite(path, _) => sea_orm::ConnectOptions::new("sqlite:revolve.db")
-            .map_sqlx_sqlite_opts(move |sqlite| {
-                sqlite
-                    .filename(&path)
-                    .create_if_missing(true)
-                    .journal_mode(SqliteJournalMode::Wal)
-                    .synchronous(SqliteSynchronous::Full)
-                    .busy_timeout(LOCK_TIMEOUT)
-            })
-            .clone(),
-        Connector::Postgres(postgres) | Connector::PostgresDedicated(postgres) => {
-            sea_orm::ConnectOptions::new("postgres://")
-                .map_sqlx_postgres_opts(move |_| *postgres.clone())
-                .clone()
-        }
-    };
-    options.max_connections(1).acquire_timeout(CONNECTION_TIMEOUT).sqlx_logging(false);
-    Ok(sea_orm::Database::connect(options).await?)
-}
-
-/// Migrates the database, and gives whether it is a sandbox.
-async fn prepare(
-    connection: &DatabaseConnection,
-    writer_lock: Option<&WriterFileLock>,
-    opening: Opening,
-) -> Result<bool> {
-    let _turn = writer_lock::turn(writer_lock).await?;
-    let options = TransactionOptions {
-        sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
-        ..Default::default()
-    };
-    let transaction = connection.begin_with_options(options).await?;
-    migrate(&transaction).await?;
-    let sandbox = installation::establish(&transaction, opening).await?;
-    transaction.commit().await?;
-    Ok(sandbox)
-}
-
-async fn migrate(transaction: &DatabaseTransaction) -> Result<()> {
-    if transaction.get_database_backend() == DbBackend::Postgres {
-        transaction.execute_unprepared(&format!("SELECT pg_advisory_xact_lock({MIGRATION_LOCK})")).await?;
-    }
-    let known = Migrator::migrations();
-    for applied in Migrator::get_migration_models(transaction).await? {
-        if known.iter().all(|migration| migration.name() != applied.version) {
-            return Err(StoreError::Newer(applied.version));
-        }
-    }
-    Ok(Migrator::up(transaction, None).await?)
+    );
+    Target::Sqlite(path.to_owned(), settings)
 }

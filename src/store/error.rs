@@ -1,7 +1,11 @@
 //! What can go wrong in the store, and which of it is worth another try.
 
+use std::time::Duration;
+
 use rusqlite::ErrorCode;
-use sea_orm::DbErr;
+use sea_orm::{DbErr, RuntimeErr};
+
+const READ_ONLY_TRANSACTION: &str = "25006";
 
 // Each message includes its cause. So no cause is also marked as a source, which would print it twice.
 #[derive(Debug, thiserror::Error)]
@@ -14,6 +18,10 @@ pub enum StoreError {
     Opening(DbErr),
     #[error("the database failed: {0}")]
     Unreachable(String),
+    #[error("the database did not confirm the commit, which may have been applied: {0}")]
+    Unconfirmed(String),
+    #[error("the database is read-only")]
+    ReadOnly,
     #[error("the database holds a value that cannot be read: {0}")]
     Corrupt(String),
     /// A bug: a statement was built with a value that no column can hold.
@@ -25,6 +33,20 @@ pub enum StoreError {
     Live,
     #[error("this database was written by a newer version of Revolve (it has migration {0})")]
     Newer(String),
+    #[error("the tables here hold no ledger; `revolve serve` starts one, and `revolve copy` brings one")]
+    NoLedger,
+    #[error("the tables must be created or upgraded first, so run `revolve migrate` as their owner ({0})")]
+    NeedsMigration(String),
+    #[error(
+        "connections share their sessions, as behind PgBouncer in transaction or statement mode, which loses their \
+         settings and prepared statements; set `pool_mode = session`, or connect to PostgreSQL directly"
+    )]
+    SharedSessions,
+    /// The database or its address cannot be used as it is. The text says what to change.
+    #[error("{0}")]
+    Unsuitable(String),
+    #[error("it is not empty ({0}); a ledger is copied only into a new database")]
+    NotEmpty(String),
 }
 
 pub type Result<T, E = StoreError> = std::result::Result<T, E>;
@@ -55,16 +77,54 @@ impl StoreError {
         self.has_postgres_code(&[DEADLOCK, UNIQUE_VIOLATION])
     }
 
-    /// Whether the database is down, full or locked, so that any statement would have failed.
+    /// Whether a commit failed in such a way that it may have been applied.
+    pub fn is_unconfirmed(&self) -> bool {
+        matches!(self, Self::Unconfirmed(_))
+    }
+
+    /// Whether the database is down, full, locked, read-only or too slow, so that the same may work later.
     pub fn is_outage(&self) -> bool {
         match self {
-            Self::Unreachable(_) | Self::Postgres(sqlx::Error::Io(_) | sqlx::Error::Protocol(_)) => true,
             Self::Sqlite(error) => matches!(
                 error.sqlite_error_code(),
-                Some(ErrorCode::DatabaseBusy | ErrorCode::SystemIoFailure | ErrorCode::DiskFull)
+                Some(
+                    ErrorCode::DatabaseBusy
+                        | ErrorCode::SystemIoFailure
+                        | ErrorCode::DiskFull
+                        | ErrorCode::ReadOnly
+                )
             ),
-            // These SQLSTATE classes are a lost connection, exhausted resources, a lock timeout and a shutdown.
-            _ => self.has_postgres_code(&["08", "53", "55", "57"]),
+            // These SQLSTATEs are a conflict with a standby's recovery, exhausted resources, a lock timeout, a
+            // statement that was cancelled, and a failure of the disk.
+            _ => {
+                self.is_unconfirmed()
+                    || self.ends_connection()
+                    || self.has_postgres_code(&["40001", "53", "55", "57", "58"])
+            }
+        }
+    }
+
+    /// Whether a connection to PostgreSQL is of no more use after this.
+    pub(super) fn ends_connection(&self) -> bool {
+        use sqlx::Error::{Io, Protocol, Tls};
+        // These SQLSTATEs are a lost connection, a read-only session, a transaction that was silent for too long,
+        // and a shutdown.
+        matches!(self, Self::Unreachable(_) | Self::ReadOnly | Self::Postgres(Io(_) | Protocol(_) | Tls(_)))
+            || self.has_postgres_code(&["08", READ_ONLY_TRANSACTION, "25P03", "57P"])
+    }
+
+    /// Whether the database is read-only, or the role lacks a right.
+    pub(super) fn is_forbidden(&self) -> bool {
+        const NO_SCHEMA_TO_CREATE_IN: &str = "3F000";
+        const INSUFFICIENT_PRIVILEGE: &str = "42501";
+        match self {
+            Self::ReadOnly => true,
+            Self::Sqlite(error) => error.sqlite_error_code() == Some(ErrorCode::ReadOnly),
+            _ => self.has_postgres_code(&[
+                READ_ONLY_TRANSACTION,
+                NO_SCHEMA_TO_CREATE_IN,
+                INSUFFICIENT_PRIVILEGE,
+            ]),
         }
     }
 
@@ -72,16 +132,29 @@ impl StoreError {
         Self::Unreachable(cause.to_string())
     }
 
+    pub(super) fn silent(limit: Duration) -> Self {
+        Self::Unreachable(format!("no answer within {limit:?}"))
+    }
+
     pub(super) fn cause(&self) -> String {
         match self {
             Self::Sqlite(error) => error.to_string(),
             Self::Postgres(error) => error.to_string(),
+            Self::Opening(error) => error.to_string(),
+            Self::Unreachable(cause) => cause.clone(),
             other => other.to_string(),
         }
     }
 
-    fn has_postgres_code(&self, prefixes: &[&str]) -> bool {
-        let Self::Postgres(sqlx::Error::Database(error)) = self else { return false };
-        error.code().is_some_and(|code| prefixes.iter().any(|prefix| code.starts_with(prefix)))
+    pub(super) fn has_postgres_code(&self, prefixes: &[&str]) -> bool {
+        let error = match self {
+            Self::Postgres(error) => error,
+            Self::Opening(
+                DbErr::Exec(RuntimeErr::SqlxError(error)) | DbErr::Query(RuntimeErr::SqlxError(error)),
+            ) => error.as_ref(),
+            _ => return false,
+        };
+        let code = error.as_database_error().and_then(|error| error.code());
+        code.is_some_and(|code| prefixes.iter().any(|prefix| code.starts_with(prefix)))
     }
 }

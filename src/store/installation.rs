@@ -2,31 +2,19 @@
 
 use entity::installation;
 use sea_orm::sea_query::Expr;
-use sea_orm::{
-    ColumnTrait, DatabaseTransaction, EntityTrait, IntoActiveModel, QueryFilter, QuerySelect, QueryTrait,
-};
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QuerySelect, QueryTrait};
 
-use super::{Database, Opening, Result, Store, StoreError, WriteTransaction, rows};
+use super::driver::Row;
+use super::{Database, Opening, Result, Store, StoreError, WriteTransaction, bulk, rows};
 use crate::values::clock::{self, Timestamp};
 
 const ROW: i64 = 1;
 
-/// Decides, once, whether the database is a sandbox.
-pub(super) async fn establish(migrating: &DatabaseTransaction, opening: Opening) -> Result<bool> {
-    let stored = installation::Entity::find_by_id(ROW).one(migrating).await?;
-    let sandbox_clock = match (stored, opening) {
-        (Some(row), Opening::OrCreateSandbox(_)) if row.sandbox_clock.is_none() => {
-            return Err(StoreError::Live);
-        }
-        (Some(row), _) => return Ok(row.sandbox_clock.is_some()),
-        (None, Opening::Existing | Opening::ReadOnly) => return Err(StoreError::Missing),
-        (None, Opening::OrCreateLive) => None,
-        (None, Opening::OrCreateSandbox(now)) => Some(now.micros()),
-    };
-    let signing_secret = uuid::Uuid::new_v4().simple().to_string();
-    let row = installation::Model { id: ROW, sandbox_clock, last_account_id: 0, signing_secret };
-    installation::Entity::insert(row.into_active_model()).exec_without_returning(migrating).await?;
-    Ok(sandbox_clock.is_some())
+/// Gives `None` if there is no ledger yet. It reads only a column that every release has.
+pub(super) async fn is_sandbox(connection: &Database) -> Result<Option<bool>> {
+    let clock = installation::Entity::find().select_only().column(installation::Column::SandboxClock);
+    let clock = connection.query(clock.as_query()).await?.read(Row::take::<Option<i64>>)?.pop();
+    Ok(clock.map(|clock| clock.is_some()))
 }
 
 pub(super) async fn now(connection: &Database, sandbox: bool) -> Result<Timestamp> {
@@ -38,6 +26,19 @@ pub(super) async fn now(connection: &Database, sandbox: bool) -> Result<Timestam
 }
 
 impl Store {
+    /// Starts the ledger, and gives whether it is a sandbox. Of processes that start together, the first decides.
+    pub(super) async fn establish(&self, opening: Opening) -> Result<bool> {
+        let sandbox_clock =
+            if let Opening::OrCreateSandbox(now) = opening { Some(now.micros()) } else { None };
+        let signing_secret = uuid::Uuid::new_v4().simple().to_string();
+        let row = installation::Model { id: ROW, sandbox_clock, last_account_id: 0, signing_secret };
+        let write = self.begin().await?;
+        bulk::insert_missing(&write.transaction, vec![row]).await?;
+        let is_sandbox = is_sandbox(&write.transaction).await?.ok_or(StoreError::Missing)?;
+        write.commit().await?;
+        if sandbox_clock.is_some() && !is_sandbox { Err(StoreError::Live) } else { Ok(is_sandbox) }
+    }
+
     pub fn is_sandbox(&self) -> bool {
         self.sandbox
     }
@@ -48,7 +49,7 @@ impl Store {
 
     pub async fn signing_secret(&self) -> Result<String> {
         Ok(self
-            .reader
+            .urgent
             .one(installation::Entity::find_by_id(ROW))
             .await?
             .ok_or(StoreError::Missing)?

@@ -30,7 +30,7 @@ fn key(row: api_key::Model) -> Result<StoredKey> {
 impl Store {
     /// Reads all stored keys, including those that are revoked.
     pub async fn api_keys(&self) -> Result<Vec<StoredKey>> {
-        self.reader
+        self.urgent
             .all(api_key::Entity::find().order_by_asc(api_key::Column::Id))
             .await?
             .into_iter()

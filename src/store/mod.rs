@@ -5,10 +5,12 @@
 mod audit;
 mod brokerage;
 mod bulk;
+mod catalog;
 mod chain;
 mod checkpoints;
 mod claims;
 mod connect;
+mod copy;
 pub mod digest;
 mod driver;
 mod dry_run;
@@ -16,6 +18,7 @@ mod entries;
 mod enums;
 mod error;
 pub mod exceptions;
+mod file_mode;
 mod index_rates;
 mod installation;
 mod keys;
@@ -23,9 +26,11 @@ mod line_items;
 mod outbox;
 mod page;
 mod read;
+mod readiness;
 pub mod recorded_settings;
 mod rows;
 mod save;
+mod schema;
 pub mod sessions;
 mod subjects;
 #[cfg(test)]
@@ -41,6 +46,7 @@ pub use self::audit::Verification;
 pub use self::brokerage::JournalFilter;
 pub use self::claims::{Answer, Claim, ClaimKey, FirstAnswer};
 pub use self::connect::{Location, Opening};
+pub use self::copy::CopyProgress;
 use self::driver::Database;
 pub use self::driver::on_own_thread;
 pub use self::entries::{DetailedEntry, EntryFilter, EntryOrder};
@@ -57,9 +63,12 @@ pub use self::write::{Located, WriteTransaction};
 pub struct Store {
     /// Readers have a pool of their own, so that no number of them can keep a commit waiting.
     reader: Database,
+    /// For the short reads that check keys and readiness, which slow readers must not hold up.
+    urgent: Database,
     writer: Database,
     /// Only SQLite has a lock file and checkpoints.
     writer_lock: Option<writer_lock::WriterFileLock>,
     checkpoints: Option<checkpoints::Checkpoints>,
     sandbox: bool,
+    is_read_only: bool,
 }

@@ -24,6 +24,20 @@ impl Store {
     /// Converts every pending account. One that cannot be converted is logged and left as it is, and then reads as
     /// damaged.
     pub async fn upgrade_accounts(&self, policy: &Policy) -> Result<()> {
+        match self.upgrade_pending(policy).await {
+            // A damaged account stays pending for good, and must not keep a reader from all the others.
+            Err(error) if self.is_read_only && error.is_forbidden() => {
+                tracing::warn!(
+                    "some accounts of an earlier release are not converted, and read as damaged; \
+                     `revolve migrate` converts them"
+                );
+                Ok(())
+            }
+            other => other,
+        }
+    }
+
+    async fn upgrade_pending(&self, policy: &Policy) -> Result<()> {
         let mut after = 0;
         let mut upgraded = 0_u64;
         loop {

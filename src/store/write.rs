@@ -36,6 +36,7 @@ pub struct Located {
 
 impl Store {
     pub async fn begin(&self) -> Result<WriteTransaction> {
+        let _wait = self.writer.begin_wait();
         let turn =
             timed(debug_span!("writer_file_lock"), writer_lock::turn(self.writer_lock.as_ref())).await?;
         Ok(WriteTransaction {
@@ -105,6 +106,7 @@ impl WriteTransaction {
         owned_records(bulk::find_where::<record::Entity, _>(&self.transaction, due, keys).await?)
     }
 
+    /// Every failure is one for which [`super::StoreError::is_unconfirmed`] is true.
     pub async fn commit(self) -> Result<()> {
         self.transaction.commit().await
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
-use super::{Result, StoreError};
+use super::{Result, StoreError, file_mode};
 use crate::limits::LOCK_TIMEOUT;
 
 /// A lock file beside the database. SQLite's own lock is polled for, so an import that takes it again at once
@@ -37,7 +37,7 @@ impl WriterFileLock {
     pub fn beside(database: &Path) -> Result<Self> {
         let mut name = database.as_os_str().to_owned();
         name.push("-lock");
-        let file = File::options().create(true).append(true).open(name).map_err(unavailable)?;
+        let file = file_mode::open_beside(database, name.as_ref()).map_err(unavailable)?;
         Ok(Self { file: Arc::new(Mutex::new(file)) })
     }
 

@@ -186,3 +186,121 @@ fn the_demo_prints_a_curl_line_that_shows_interest() {
     database.assert_verifies();
     assert_eq!(database.run("demo", &["--listen", "127.0.0.1:0"]).0, 2);
 }
+
+#[test]
+fn migrate_makes_the_tables_and_leaves_the_kind_of_ledger_to_the_first_server() {
+    let database = Database::new();
+    let (code, output) = database.run("migrate", &[]);
+    assert!(code == 0 && output.contains("Applied 0001_credit_ledger."), "{output}");
+    let (code, output) = database.run("migrate", &[]);
+    assert!(code == 0 && !output.contains("Applied"), "{output}");
+    let (code, output) = database.run("verify", &[]);
+    assert!(code == 2 && output.contains("no ledger"), "{output}");
+
+    let mut serve = database.command("serve");
+    let server =
+        Server::spawn(&database, serve.args(["--clock", "2030-01-01T00:00:00Z"]).env("REVOLVE_API_KEY", KEY));
+    assert_eq!(server.get("/sandbox/clock").ok()["now"], "2030-01-01T00:00:00.000Z");
+    assert_eq!(database.run("migrate", &[]).0, 0);
+    database.execute("INSERT INTO seaql_migrations VALUES ('9999_future', 0)");
+    let (code, output) = database.run("migrate", &[]);
+    assert!(code == 2 && output.contains("newer version"), "{output}");
+}
+
+#[test]
+fn servers_that_start_together_on_a_new_database_share_one_ledger() {
+    let database = Database::new();
+    let servers = std::thread::scope(|scope| {
+        [(); 4].map(|()| scope.spawn(|| Server::on(&database))).map(|starting| starting.join().unwrap())
+    });
+    let account = Account::open(&servers[0]);
+    servers.iter().for_each(|server| drop(account.via(server).buy("1")));
+    assert_eq!(account.balances(), "4.00 996.00");
+}
+
+fn files_beside(database: &Database) -> Vec<String> {
+    let files = std::fs::read_dir(database.folder.path()).unwrap();
+    let mut names: Vec<_> = files.map(|file| file.unwrap().file_name().into_string().unwrap()).collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn an_address_becomes_neither_a_file_nor_a_line_of_output() {
+    let empty = Database::new();
+    let file = Database { location: "ledger.db".to_owned(), ..empty.clone() };
+    assert_eq!(file.run("migrate", &[]).0, 0);
+    let before = files_beside(&file);
+    for address in ["host=127.0.0.1 password=hush", "mysql://me:hush@127.0.0.1/cards", "me:hush@127.0.0.1"] {
+        let named = Database { location: address.to_owned(), ..empty.clone() };
+        for (code, output) in [
+            named.run("migrate", &[]),
+            file.run("backup", &[address]),
+            file.run("copy", &["--to", address]),
+            file.run("export", &["--ledger", "--output", address]),
+        ] {
+            assert!(code == 2 && output.contains("URL") && !output.contains("hush"), "{output}");
+        }
+    }
+    assert_eq!(files_beside(&file), before);
+}
+
+#[test]
+fn only_their_owner_can_read_the_files_of_a_new_sqlite_database_and_its_copies() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let database = Database { location: "ledger.db".to_owned(), ..Database::new() };
+    let server = Server::on(&database);
+    Account::open(&server);
+    assert_eq!(database.run("backup", &["backup.db"]).0, 0);
+    assert_eq!(database.run("copy", &["--to", "copy.db"]).0, 0);
+    let path = |name| database.folder.path().join(name);
+    for name in ["ledger.db", "ledger.db-wal", "ledger.db-shm", "ledger.db-lock", "backup.db", "copy.db"] {
+        assert_eq!(path(name).metadata().unwrap().permissions().mode() & 0o777, 0o600, "{name}");
+    }
+    assert!(!server.log().contains("chmod"));
+    std::fs::set_permissions(path("ledger.db"), PermissionsExt::from_mode(0o644)).unwrap();
+    assert!(Server::on(&database).log().contains("chmod 600"));
+}
+
+#[test]
+fn verify_and_export_leave_a_backup_as_it_is() {
+    let database = Database { location: "ledger.db".to_owned(), ..Database::new() };
+    Account::open(&Server::on(&database)).buy("1");
+    assert_eq!(database.run("backup", &["backup.db"]).0, 0);
+    let backup = Database { location: "backup.db".to_owned(), ..database };
+    let state = || (files_beside(&backup), std::fs::read(backup.folder.path().join("backup.db")).unwrap());
+    let before = state();
+    backup.assert_verifies();
+    assert_eq!(backup.run("export", &["--ledger"]).0, 0);
+    assert!(state() == before);
+}
+
+#[test]
+fn a_backup_upgrades_neither_its_source_nor_itself() {
+    let folder = Database::new();
+    let file =
+        |name| Database { location: folder.folder.path().join(name).display().to_string(), ..folder.clone() };
+    let old = file("old.db");
+    std::fs::write(&old.location, include_bytes!("../fixtures/format-1.db")).unwrap();
+    assert_eq!(old.run("backup", &["backup.db"]).0, 0);
+    for database in [old, file("backup.db")] {
+        assert_eq!(database.select("SELECT version FROM seaql_migrations"), ["0001_credit_ledger"]);
+    }
+}
+
+#[test]
+fn a_server_whose_writer_is_kept_waiting_is_not_ready() {
+    let database = Database { location: "ledger.db".to_owned(), ..Database::new() };
+    let server = Server::on(&database);
+    let account = Account::open(&server);
+    let turn = std::fs::File::open(database.folder.path().join("ledger.db-lock")).unwrap();
+    turn.lock().unwrap();
+    std::thread::scope(|scope| {
+        let waiting = scope.spawn(|| account.buy("1"));
+        eventually("the server to say that it is not ready", || server.get("/ready").status == 503);
+        assert!(!waiting.is_finished());
+        drop(turn);
+    });
+    server.get("/ready").ok();
+}

@@ -10,14 +10,14 @@ use serde_json::json;
 use crate::harness::{Account, Database, KEY, Reply, Server, eventually, race, setting};
 
 /// Clients that each post refunds of a dollar, and remember which of them were acknowledged.
-struct Clients {
+pub struct Clients {
     card: String,
     acknowledged: Vec<String>,
     unanswered: Vec<String>,
 }
 
 impl Clients {
-    fn of(server: &Server) -> Self {
+    pub fn of(server: &Server) -> Self {
         let card = Account::open_with(server, json!({ "token": "busy" })).card;
         Self { card, acknowledged: Vec::new(), unanswered: Vec::new() }
     }
@@ -33,7 +33,7 @@ impl Clients {
     }
 
     /// Each client goes on until a request fails or the fault is over.
-    fn post_through(&mut self, server: &Server, fault: impl Fn() + Sync) {
+    pub fn post_through(&mut self, server: &Server, fault: impl Fn() + Sync) {
         let round = self.acknowledged.len();
         let answered = AtomicUsize::new(0);
         let is_over = AtomicBool::new(false);
@@ -61,7 +61,7 @@ impl Clients {
     }
 
     /// Nothing acknowledged is lost, and after the retries each request has posted exactly once.
-    fn recover(&mut self, server: &Server) {
+    pub fn recover(&mut self, server: &Server) {
         let stored = BTreeSet::from_iter(server.database.select("SELECT token FROM entries"));
         assert_eq!(self.acknowledged.iter().find(|token| !stored.contains(*token)), None);
         for token in std::mem::take(&mut self.unanswered) {

@@ -4,11 +4,14 @@
 //! and tests a connection after each use. Only the types that are [`entity::Carried`] can be bound or read.
 
 mod found;
+mod interrupter;
 mod parameters;
 mod pool;
-mod postgres;
+pub mod postgres;
 mod sqlite;
 mod threads;
+mod transaction;
+mod waits;
 
 use std::sync::Arc;
 
@@ -19,9 +22,12 @@ use tokio::sync::Mutex;
 
 pub use self::found::{Found, Row};
 pub use self::parameters::Parameters;
-pub use self::pool::Connector;
+pub use self::pool::{Connector, Target, Usage};
 use self::pool::{Lease, Pool, Thread};
+pub use self::sqlite::SYNC_DURABLY;
 pub use self::threads::{blocking, on_own_thread};
+pub use self::transaction::Transaction;
+use self::waits::{Wait, Waits};
 use super::Result;
 use crate::limits::SLIGHT_ROWS_MAX;
 
@@ -30,18 +36,29 @@ use crate::limits::SLIGHT_ROWS_MAX;
 pub struct Database {
     pool: Pool,
     held: Option<Arc<Mutex<Lease>>>,
-}
-
-/// An open transaction. Dropping it rolls it back.
-pub struct Transaction {
-    database: Database,
-    is_open: bool,
+    /// Only the writer's are kept.
+    waits: Option<Waits>,
 }
 
 impl Database {
     /// Makes a pool, which connects when it is first used.
     pub fn new(connector: Connector, connections_max: usize) -> Self {
-        Self { pool: Pool::new(connector, connections_max), held: None }
+        let waits = connector.usage.writes.then(Waits::default);
+        Self { pool: Pool::new(connector, connections_max), held: None, waits }
+    }
+
+    pub fn target(&self) -> &Target {
+        &self.pool.connector().target
+    }
+
+    /// Counts the caller as waiting for the database, until the result is dropped.
+    pub fn begin_wait(&self) -> Option<Wait<'_>> {
+        self.waits.as_ref().map(Waits::begin)
+    }
+
+    /// When the longest wait for the database began, if any is under way.
+    pub fn waiting_since(&self) -> Option<tokio::time::Instant> {
+        self.waits.as_ref()?.oldest()
     }
 
     pub fn backend(&self) -> DbBackend {
@@ -53,6 +70,7 @@ impl Database {
     }
 
     async fn run_with(&self, thread: Thread, sql: String, parameters: Parameters) -> Result<Found> {
+        let _wait = self.begin_wait();
         let lease = self.lease().await?.lock_owned().await;
         pool::run(lease, thread, sql, parameters).await
     }
@@ -85,34 +103,6 @@ impl Database {
         Ok(self.first(select.into_query(), 1).await?.read(Row::model)?.pop())
     }
 
-    /// Begins a write. SQLite takes its lock at once, because a deferred transaction that turned to writing would
-    /// fail instead of waiting its turn.
-    pub async fn begin_write(&self) -> Result<Transaction> {
-        self.begin(if self.backend() == DbBackend::Sqlite { "BEGIN IMMEDIATE" } else { "BEGIN" }).await
-    }
-
-    /// Begins a transaction whose reads all see the same moment.
-    pub async fn begin_snapshot(&self) -> Result<Transaction> {
-        let is_sqlite = self.backend() == DbBackend::Sqlite;
-        self.begin(if is_sqlite { "BEGIN" } else { "BEGIN ISOLATION LEVEL REPEATABLE READ" }).await
-    }
-
-    async fn begin(&self, sql: &str) -> Result<Transaction> {
-        let held = self.lease().await?;
-        held.lock().await.is_in_transaction = true;
-        // The guard is made first, so that it also rolls back a `BEGIN` that is cancelled.
-        let transaction =
-            Transaction { database: Self { pool: self.pool.clone(), held: Some(held) }, is_open: true };
-        transaction.execute(sql).await?;
-        Ok(transaction)
-    }
-
-    async fn end(&self, sql: &str) -> Result<()> {
-        self.execute(sql).await?;
-        self.lease().await?.lock().await.is_in_transaction = false;
-        Ok(())
-    }
-
     async fn lease(&self) -> Result<Arc<Mutex<Lease>>> {
         match &self.held {
             Some(held) => Ok(Arc::clone(held)),
@@ -123,31 +113,5 @@ impl Database {
     /// Closes the pool, after waiting for the connections that are in use.
     pub async fn close(&self) {
         self.pool.close().await;
-    }
-}
-
-impl Transaction {
-    pub async fn commit(mut self) -> Result<()> {
-        self.database.end("COMMIT").await?;
-        self.is_open = false;
-        Ok(())
-    }
-}
-
-impl std::ops::Deref for Transaction {
-    type Target = Database;
-
-    fn deref(&self) -> &Database {
-        &self.database
-    }
-}
-
-impl Drop for Transaction {
-    fn drop(&mut self) {
-        if self.is_open {
-            // If this fails, the pool closes the connection, which rolls back too.
-            let database = self.database.clone();
-            tokio::spawn(async move { database.end("ROLLBACK").await.ok() });
-        }
     }
 }

@@ -6,6 +6,8 @@ use sea_orm::{Value, Values};
 use crate::store::{Result, StoreError};
 
 pub enum Parameters {
+    /// There are none. PostgreSQL does not prepare the text, which may therefore hold several statements.
+    Unprepared,
     /// The statement runs once, with these values.
     Once(Vec<Cell>),
     /// Rows of this width, end to end. SQLite runs the statement for each, and PostgreSQL gets each column as an array.

@@ -1,25 +1,49 @@
 //! Connections: opening them, lending them, and telling whether one that comes back is still sound.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, RecycleResult};
 use sea_orm::DbBackend;
-use sqlx::postgres::PgConnectOptions;
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout};
 
+use super::postgres::{self, Server, Step};
 use super::threads::blocking;
-use super::{Found, Parameters, postgres, sqlite};
+use super::{Found, Parameters, sqlite};
 use crate::limits::{CONNECTION_TIMEOUT, CONNECTION_TRUSTED_FOR};
 use crate::store::{Result, StoreError};
 
+// LIMIT
+/// How long one statement may run.
+const STATEMENT_TIMEOUT: Duration = Duration::from_secs(20);
+// LIMIT
+/// How long one statement of a batch command may run, since it may have to go through a whole ledger.
+const BATCH_STATEMENT_TIMEOUT: Duration = Duration::from_secs(6 * 3600);
+// LIMIT
+/// An idle connection that does not answer its test within this time is replaced.
+const CONNECTION_TEST_TIMEOUT: Duration = Duration::from_secs(2);
+
 #[derive(Clone)]
-pub enum Connector {
+pub struct Connector {
+    pub target: Target,
+    pub usage: Usage,
+}
+
+#[derive(Clone)]
+pub enum Target {
     /// A database file, and the `PRAGMA` statements that set each connection up.
     Sqlite(PathBuf, String),
-    Postgres(Box<PgConnectOptions>),
-    /// The writer's connection. The writer has a thread of its own, which waits on the socket directly.
-    PostgresDedicated(Box<PgConnectOptions>),
+    Postgres(Server),
+}
+
+/// What a connection is for.
+#[derive(Clone, Copy)]
+pub struct Usage {
+    /// The writer has a thread of its own, which waits on PostgreSQL's socket directly.
+    pub writes: bool,
+    /// Whether its statements may take as long as a whole ledger needs.
+    pub is_batch: bool,
 }
 
 /// Which thread runs a SQLite statement.
@@ -34,13 +58,15 @@ pub enum Thread {
 pub struct Connection {
     backend: Backend,
     pub is_in_transaction: bool,
-    /// When its last statement ended, if that neither failed nor was given up.
-    succeeded_at: Option<Instant>,
+    /// When its last statement on PostgreSQL ended, if that neither failed nor was given up.
+    pub succeeded_at: Option<Instant>,
 }
 
 enum Backend {
-    Sqlite(rusqlite::Connection),
-    Postgres(postgres::Session),
+    Sqlite(sqlite::Session),
+    Postgres(postgres::Session, Server),
+    /// It was closed for this cause.
+    Lost(String),
 }
 
 pub type Lease = managed::Object<Connector>;
@@ -48,18 +74,24 @@ pub type Lease = managed::Object<Connector>;
 #[derive(Clone)]
 pub struct Pool(managed::Pool<Connector>);
 
+impl Usage {
+    pub fn statement_limit(self) -> Duration {
+        if self.is_batch { BATCH_STATEMENT_TIMEOUT } else { STATEMENT_TIMEOUT }
+    }
+}
+
 impl managed::Manager for Connector {
     type Type = Connection;
     type Error = StoreError;
 
     async fn create(&self) -> Result<Connection> {
-        let backend = match self.clone() {
-            Self::Sqlite(path, settings) => {
-                Backend::Sqlite(blocking(move || sqlite::open(&path, &settings)).await?)
+        let backend = match self.target.clone() {
+            Target::Sqlite(path, settings) => {
+                let limit = self.usage.statement_limit();
+                Backend::Sqlite(blocking(move || sqlite::Session::open(&path, &settings, limit)).await?)
             }
-            Self::Postgres(options) => Backend::Postgres(postgres::Session::open(&options).await?),
-            Self::PostgresDedicated(options) => {
-                Backend::Postgres(postgres::Session::open_dedicated(options).await?)
+            Target::Postgres(server) => {
+                Backend::Postgres(postgres::Session::open(&server, self.usage).await?, server)
             }
         };
         Ok(Connection { backend, is_in_transaction: false, succeeded_at: None })
@@ -69,9 +101,21 @@ impl managed::Manager for Connector {
         let is_trusted = connection.succeeded_at.is_some_and(|at| at.elapsed() < CONNECTION_TRUSTED_FOR);
         match &mut connection.backend {
             _ if connection.is_in_transaction => Err(RecycleError::message("it was not rolled back")),
+            Backend::Sqlite(_) => Ok(()),
+            Backend::Lost(_) => Err(RecycleError::message("it was lost")),
+            Backend::Postgres(session, server) if session.is_retired(server) => {
+                Err(RecycleError::message("it was retired"))
+            }
+            Backend::Postgres(..) if is_trusted => Ok(()),
             // This also waits for a statement that was given up, so that those cannot pile up in the server.
-            Backend::Postgres(session) if !is_trusted => Ok(session.ping().await?),
-            _ => Ok(()),
+            Backend::Postgres(session, server) => {
+                let answer = session.perform(Step::Ping(CONNECTION_TEST_TIMEOUT)).await;
+                // Where a statement was given up, a slow answer says nothing about the other connections.
+                if answer.is_err() && connection.succeeded_at.is_some() {
+                    server.retire_connections();
+                }
+                Ok(answer.map(drop)?)
+            }
         }
     }
 }
@@ -83,16 +127,22 @@ impl Pool {
         Self(pool.build().expect("only a pool with timeouts of its own needs more"))
     }
 
+    pub fn connector(&self) -> &Connector {
+        self.0.manager()
+    }
+
     pub fn backend(&self) -> DbBackend {
-        match self.0.manager() {
-            Connector::Sqlite(..) => DbBackend::Sqlite,
-            Connector::Postgres(_) | Connector::PostgresDedicated(_) => DbBackend::Postgres,
+        match self.connector().target {
+            Target::Sqlite(..) => DbBackend::Sqlite,
+            Target::Postgres(_) => DbBackend::Postgres,
         }
     }
 
     pub async fn lease(&self) -> Result<Lease> {
-        match timeout(CONNECTION_TIMEOUT, self.0.get()).await {
+        // It is boxed because opening a connection takes a large future, which every statement would carry.
+        match timeout(CONNECTION_TIMEOUT, Box::pin(self.0.get())).await {
             Ok(Ok(lease)) => Ok(lease),
+            Ok(Err(PoolError::Backend(StoreError::ReadOnly))) => Err(StoreError::ReadOnly),
             Ok(Err(PoolError::Backend(error))) => Err(StoreError::Unreachable(error.cause())),
             Ok(Err(error)) => Err(StoreError::unreachable(error)),
             Err(_) => Err(StoreError::Unreachable(format!("no connection within {CONNECTION_TIMEOUT:?}"))),
@@ -103,16 +153,34 @@ impl Pool {
         let deadline = Instant::now() + CONNECTION_TIMEOUT;
         while self.0.status().size > 0 && Instant::now() < deadline {
             for connection in self.0.retain(|_, _| false).removed {
-                if let Backend::Postgres(session) = connection.backend {
+                if let Backend::Postgres(session, _) = connection.backend {
                     // A clean close is only a courtesy to the server, so its failure is ignored.
                     session.close().await.ok();
                 }
             }
             if self.0.status().size > 0 {
-                tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+                tokio::time::sleep(Duration::from_millis(1)).await;
             }
         }
         self.0.close();
+    }
+}
+
+impl Connection {
+    /// Performs a step on PostgreSQL. If the connection turns out to be of no more use, it is closed at once, which
+    /// frees its locks, and the others are retired.
+    pub(super) async fn perform(&mut self, step: Step) -> Result<Found> {
+        let (session, server) = match &mut self.backend {
+            Backend::Postgres(session, server) => (session, server),
+            Backend::Lost(cause) => return Err(StoreError::Unreachable(cause.clone())),
+            Backend::Sqlite(_) => unreachable!("SQLite has no steps"),
+        };
+        let result = session.perform(step).await;
+        if let Some(error) = result.as_ref().err().filter(|error| error.ends_connection()) {
+            server.retire_connections();
+            self.backend = Backend::Lost(error.cause());
+        }
+        result
     }
 }
 
@@ -122,17 +190,16 @@ pub async fn run(
     sql: String,
     parameters: Parameters,
 ) -> Result<Found> {
-    let Connection { backend, succeeded_at, .. } = &mut **lease;
-    if let Backend::Postgres(session) = backend {
-        *succeeded_at = None;
-        let found = session.run(sql, parameters).await?;
-        *succeeded_at = Some(Instant::now());
+    if !matches!(lease.backend, Backend::Sqlite(_)) {
+        lease.succeeded_at = None;
+        let found = lease.perform(Step::Run(sql, parameters)).await?;
+        lease.succeeded_at = Some(Instant::now());
         return Ok(found);
     }
     // The closure owns the lease, so that it lasts as long as the statement even if nobody waits for that.
     let work = move || match &lease.backend {
-        Backend::Sqlite(connection) => sqlite::run(connection, &sql, &parameters),
-        Backend::Postgres(_) => unreachable!("it was served above"),
+        Backend::Sqlite(session) => session.run(&sql, &parameters),
+        _ => unreachable!("it was served above"),
     };
     if thread == Thread::Current { work() } else { blocking(work).await }
 }

@@ -8,7 +8,8 @@ use futures_util::FutureExt;
 use sea_orm::{DbBackend, EntityTrait, QueryOrder};
 
 use super::new_store;
-use crate::limits::{COPY_ROWS_MIN, ROWS_PER_STATEMENT_MAX};
+use crate::limits::{COPY_ROWS_MIN, READ_CONNECTIONS_MAX, ROWS_PER_STATEMENT_MAX};
+use crate::store::driver::postgres::SILENT_CLIENT_TIMEOUT;
 use crate::store::driver::{Database, Row};
 use crate::store::{Location, Opening, Store, bulk};
 
@@ -137,4 +138,46 @@ async fn a_commit_that_writes_nothing_still_tells_how_far_others_have_come() {
     store.writer.execute("UPDATE log_head SET last_commit = 7").await.unwrap();
     let written = store.begin().await.unwrap().save(Default::default()).await.unwrap();
     assert_eq!([written.previous_commit, written.last_commit], [7, 7]);
+}
+
+#[tokio::test]
+async fn keys_and_readiness_are_read_while_every_reader_is_taken() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = new_store(&folder).await;
+    let mut taken = Vec::new();
+    for _ in 0..READ_CONNECTIONS_MAX {
+        taken.push(store.reader.begin_snapshot().await.unwrap());
+    }
+    assert!(store.api_keys().await.unwrap().is_empty());
+    assert_eq!(store.signing_secret().await.unwrap().len(), 32);
+    store.ping().await.unwrap();
+}
+
+#[tokio::test]
+async fn a_commit_of_a_transaction_that_the_database_has_given_up_is_not_confirmed() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = new_store(&folder).await;
+    let write = store.begin().await.unwrap();
+    bulk::insert(&write.transaction, awkward_rows(1, 1)).await.unwrap();
+    let failing = match store.writer.backend() {
+        DbBackend::Sqlite => "UPDATE OR ROLLBACK log_head SET id = 2",
+        _ => "UPDATE log_head SET id = 2",
+    };
+    assert!(!write.transaction.execute(failing).await.err().unwrap().is_unconfirmed());
+    let error = write.commit().await.unwrap_err();
+    assert!(error.is_unconfirmed() && error.is_outage() && !error.is_lost_race(), "{error}");
+    assert_eq!(count(&store.writer).await, 0);
+}
+
+#[tokio::test]
+async fn a_transaction_outlasts_the_limit_on_silence_while_its_process_runs() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = new_store(&folder).await;
+    let write = store.begin().await.unwrap();
+    bulk::insert(&write.transaction, awkward_rows(1, 1)).await.unwrap();
+    if store.writer.backend() == DbBackend::Postgres {
+        tokio::time::sleep(SILENT_CLIENT_TIMEOUT + Duration::from_secs(1)).await;
+    }
+    write.commit().await.unwrap();
+    assert_eq!(count(&store.reader).await, 1);
 }

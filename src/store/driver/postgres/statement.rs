@@ -1,108 +1,33 @@
-//! PostgreSQL, through sqlx's connection.
-
-use std::sync::Arc;
+//! One statement on one connection: its values on the way in, and its rows on the way out.
 
 use entity::Cell;
 use futures_util::TryStreamExt;
 use sea_orm::Value;
 use sqlx::error::BoxDynError;
-use sqlx::postgres::{PgArguments, PgConnectOptions, PgConnection, PgValueRef};
-use sqlx::{
-    Arguments, AssertSqlSafe, Connection, Decode, Either, Executor, Postgres, Row, TypeInfo, ValueRef,
-};
-use tokio::sync::Mutex;
-use tokio::time::timeout;
+use sqlx::postgres::{PgArguments, PgConnection, PgValueRef};
+use sqlx::{Arguments, AssertSqlSafe, Decode, Either, Executor, Postgres, Row, TypeInfo, ValueRef};
 
-use super::Parameters;
-use super::found::{Found, NULL};
-
-use super::threads::{Reactor, blocking};
-use crate::limits::CONNECTION_TIMEOUT;
+use crate::store::driver::Parameters;
+use crate::store::driver::found::{Found, NULL};
 use crate::store::{Result, StoreError};
 
-pub(super) enum Session {
-    /// A reader's connection, whose socket the shared runtime watches.
-    Shared(PgConnection),
-    /// The writer's connection, whose socket has a runtime of its own.
-    Dedicated(Arc<Dedicated>),
+pub async fn run_unprepared(connection: &mut PgConnection, sql: impl Into<String>) -> Result<Found> {
+    run(connection, sql.into(), Parameters::Unprepared).await
 }
 
-pub(super) struct Dedicated {
-    /// The lock makes a statement wait for one whose caller has gone.
-    connection: Mutex<PgConnection>,
-    reactor: Reactor,
-}
-
-impl Session {
-    pub async fn open(options: &PgConnectOptions) -> Result<Self> {
-        Ok(Self::Shared(PgConnection::connect_with(options).await?))
-    }
-
-    pub async fn open_dedicated(options: Box<PgConnectOptions>) -> Result<Self> {
-        blocking(move || {
-            let reactor = Reactor::new()?;
-            let connection = reactor.wait(in_time(PgConnection::connect_with(&*options)))?;
-            Ok(Self::Dedicated(Arc::new(Dedicated { connection: connection.into(), reactor })))
-        })
-        .await
-    }
-
-    pub async fn run(&mut self, sql: String, parameters: Parameters) -> Result<Found> {
-        match self {
-            Self::Shared(connection) => run(connection, sql, parameters).await,
-            Self::Dedicated(dedicated) => {
-                let dedicated = Arc::clone(dedicated);
-                blocking(move || {
-                    dedicated
-                        .reactor
-                        .wait(async { run(&mut *dedicated.connection.lock().await, sql, parameters).await })
-                })
-                .await
-            }
-        }
-    }
-
-    pub async fn ping(&mut self) -> Result<()> {
-        match self {
-            Self::Shared(connection) => Ok(connection.ping().await?),
-            Self::Dedicated(dedicated) => {
-                let dedicated = Arc::clone(dedicated);
-                blocking(move || {
-                    dedicated.reactor.wait(in_time(async { dedicated.connection.lock().await.ping().await }))
-                })
-                .await
-            }
-        }
-    }
-
-    pub async fn close(self) -> Result<()> {
-        match self {
-            Self::Shared(connection) => in_time(connection.close()).await,
-            Self::Dedicated(dedicated) => {
-                let Some(Dedicated { connection, reactor }) = Arc::into_inner(dedicated) else {
-                    return Ok(());
-                };
-                blocking(move || reactor.wait(in_time(connection.into_inner().close()))).await
-            }
-        }
-    }
-}
-
-/// Applies the connection timeout, because the pool's own cannot interrupt a thread that is blocked.
-async fn in_time<T>(work: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
-    let late = |_| StoreError::Unreachable(format!("no answer within {CONNECTION_TIMEOUT:?}"));
-    Ok(timeout(CONNECTION_TIMEOUT, work).await.map_err(late)??)
-}
-
-async fn run(connection: &mut PgConnection, sql: String, parameters: Parameters) -> Result<Found> {
+pub async fn run(connection: &mut PgConnection, sql: String, parameters: Parameters) -> Result<Found> {
     let arguments = match parameters {
-        Parameters::Once(values) => scalars(&values),
-        Parameters::Rows(width, values) => arrays(width, &values),
+        Parameters::Unprepared => None,
+        Parameters::Once(values) => Some(scalars(&values)),
+        Parameters::Rows(width, values) => Some(arrays(width, &values)),
         Parameters::Copied(width, values) => return copy(connection, &sql, copy_data(width, values)).await,
     };
     // The text is safe: it comes only from this crate, and all outside values are bound as parameters.
-    let query = sqlx::query_with(AssertSqlSafe(sql), arguments.map_err(sqlx::Error::Encode)?);
-    let mut replies = connection.fetch_many(query);
+    let sql = AssertSqlSafe(sql);
+    let mut replies = match arguments.transpose().map_err(sqlx::Error::Encode)? {
+        Some(arguments) => connection.fetch_many(sqlx::query_with(sql, arguments)),
+        None => connection.fetch_many(sqlx::raw_sql(sql)),
+    };
     let mut found = Found::default();
     while let Some(reply) = replies.try_next().await? {
         match reply {

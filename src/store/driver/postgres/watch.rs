@@ -1,0 +1,114 @@
+//! The client's side of a statement that takes long: giving up on a silent server, and ending a silent rival.
+
+use std::time::Duration;
+
+use sqlx::Connection;
+use tokio::time::{Instant, sleep, sleep_until, timeout_at};
+
+use super::server::APPLICATION_NAME;
+use super::statement::run_unprepared;
+use super::{SILENT_CLIENT_TIMEOUT, Server, within};
+use crate::limits::CONNECTION_TIMEOUT;
+use crate::store::driver::{Row, Usage};
+use crate::store::{Result, StoreError};
+
+// LIMIT
+/// The client gives up on a statement after this long without an answer, or for a batch command, without a sign of
+/// work. It is longer than `STATEMENT_TIMEOUT`, so that a server that is sound speaks first.
+const SILENT_SERVER_TIMEOUT: Duration = Duration::from_secs(25);
+// LIMIT
+/// How often a slow statement of the writer or of a batch command is looked at from a second connection.
+const SLOW_STATEMENT_LOOK_INTERVAL: Duration = Duration::from_secs(3);
+
+/// Gives the session's process id and the time at which its server started, which together tell it from any other.
+pub const IDENTIFY: &str = "SELECT CAST(pg_backend_pid() AS BIGINT), \
+    CAST(extract(epoch FROM pg_postmaster_start_time()) * 1000000 AS BIGINT)";
+
+pub struct Watch {
+    server: Server,
+    usage: Usage,
+    process: i64,
+    server_started_at: i64,
+}
+
+impl Watch {
+    /// Watches the session for which [`IDENTIFY`] gave these two numbers.
+    pub fn new(server: Server, usage: Usage, process: i64, server_started_at: i64) -> Self {
+        Self { server, usage, process, server_started_at }
+    }
+
+    pub async fn over<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let started_at = Instant::now();
+        let silence = async {
+            sleep(SLOW_STATEMENT_LOOK_INTERVAL).await;
+            // It is boxed because it is large, and few statements come this far.
+            Box::pin(self.until_silent(started_at)).await
+        };
+        tokio::select! {
+            biased;
+            result = work => result,
+            () = silence => Err(StoreError::silent(SILENT_SERVER_TIMEOUT)),
+        }
+    }
+
+    async fn until_silent(&self, started_at: Instant) {
+        let mut deadline = started_at + SILENT_SERVER_TIMEOUT;
+        // Slow reads come in crowds, and a second connection for each would add to the load that slows them.
+        if !self.usage.writes && !self.usage.is_batch {
+            return sleep_until(deadline).await;
+        }
+        while Instant::now() < deadline {
+            let Ok(look) = timeout_at(deadline, within(CONNECTION_TIMEOUT, self.look())).await else {
+                return;
+            };
+            // A server that refuses the look is at least there.
+            let may_be_working = look.unwrap_or_else(|error| !error.ends_connection());
+            if may_be_working && self.usage.is_batch && started_at.elapsed() < self.usage.statement_limit() {
+                deadline = Instant::now() + SILENT_SERVER_TIMEOUT;
+            }
+            sleep_until(deadline.min(Instant::now() + SLOW_STATEMENT_LOOK_INTERVAL)).await;
+        }
+    }
+
+    /// Gives whether the session may be at work, and not gone or waiting for this client.
+    async fn look(&self) -> Result<bool> {
+        let (mut connection, _) = self.server.connect().await?;
+        let mut identity = run_unprepared(&mut connection, IDENTIFY).await?;
+        let (_, server_started_at): (i64, i64) = identity.only(|row| Ok((row.take()?, row.take()?)))?;
+        // One address can stand for several replicas, and another of them knows nothing of the session.
+        let mut may_be_working = true;
+        if server_started_at == self.server_started_at {
+            if self.usage.writes {
+                let ended = run_unprepared(&mut connection, self.end_silent_blockers())
+                    .await?
+                    .read(Row::take::<i64>)?;
+                for process in ended {
+                    tracing::warn!(process, "ended a session that held locks while its client was silent");
+                }
+            }
+            let working = format!(
+                "SELECT COUNT(*) FROM pg_stat_activity WHERE pid = {} AND wait_event_type IS DISTINCT FROM 'Client'",
+                self.process
+            );
+            may_be_working = run_unprepared(&mut connection, working).await?.only(Row::take::<i64>)? > 0;
+        }
+        connection.close().await?;
+        Ok(may_be_working)
+    }
+
+    /// None of PostgreSQL's timeouts ends a session whose client stops in the middle of a statement, as a process
+    /// that is paused during `COPY` does. So the one that waits for its locks ends it, if it is a session of Revolve.
+    fn end_silent_blockers(&self) -> String {
+        format!(
+            "SELECT CAST(pid AS BIGINT) FROM (
+                SELECT pid FROM pg_stat_activity
+                WHERE pid = ANY (pg_blocking_pids({})) AND state = 'active' AND wait_event_type = 'Client'
+                    AND state_change < now() - INTERVAL '{} seconds'
+                    AND application_name IN ('{APPLICATION_NAME}', current_setting('application_name'))
+                OFFSET 0
+            ) silent WHERE pg_terminate_backend(pid)",
+            self.process,
+            SILENT_CLIENT_TIMEOUT.as_secs()
+        )
+    }
+}

@@ -1,0 +1,51 @@
+//! Whether the database answers, and whether it would take a write.
+
+use std::time::Duration;
+
+use sea_orm::DbBackend;
+use tokio::time::{Instant, sleep, timeout};
+
+use super::driver::Row;
+use super::{Result, Store, StoreError};
+
+// LIMIT
+/// A server is not ready if its database takes longer than this to answer the check, or the writer.
+const READINESS_TIMEOUT: Duration = Duration::from_secs(3);
+// LIMIT
+/// How often a check of readiness looks whether the writer has had its answer.
+const READINESS_POLL_INTERVAL: Duration = Duration::from_millis(5);
+
+impl Store {
+    /// Fails unless the database answers, is not read-only, and is not keeping the writer waiting.
+    pub async fn ping(&self) -> Result<()> {
+        let (is_writable, ()) = tokio::try_join!(self.is_writable(), self.await_writer())?;
+        if is_writable { Ok(()) } else { Err(StoreError::ReadOnly) }
+    }
+
+    /// Fails only if the database does not answer.
+    pub async fn is_writable(&self) -> Result<bool> {
+        let is_read_only = match self.urgent.backend() {
+            DbBackend::Sqlite => "SELECT 'off'",
+            _ => "SELECT current_setting('transaction_read_only')",
+        };
+        let answer = timeout(READINESS_TIMEOUT, self.urgent.execute(is_read_only)).await;
+        let mut found = answer.map_err(|_| StoreError::silent(READINESS_TIMEOUT))??;
+        Ok(found.only(Row::take::<String>)? == "off")
+    }
+
+    /// Waits until the writer has what it is waiting for at the moment. So a stall is never called ready, not even
+    /// at its start.
+    async fn await_writer(&self) -> Result<()> {
+        let asked_at = Instant::now();
+        while let Some(since) = self.writer.waiting_since().filter(|since| *since <= asked_at) {
+            if since.elapsed() > READINESS_TIMEOUT {
+                let seconds = since.elapsed().as_secs();
+                return Err(StoreError::Unreachable(format!(
+                    "a write has been waiting for {seconds} seconds"
+                )));
+            }
+            sleep(READINESS_POLL_INTERVAL).await;
+        }
+        Ok(())
+    }
+}

@@ -55,7 +55,7 @@ fn a_ledger_goes_there_and_back_whole_and_carries_on() {
     let key = first.create_key("read");
     let account = Account::open(&server);
     let purchase = json!({ "token": "é😀 'first' \\N", "amount": 100 });
-    let answer = account.send("authorization.clearing", purchase.clone());
+    let answer = account.send("authorization.clearing", purchase.clone()).created();
     import_many(&account);
     let books = Books::open(&server);
     books.send("10");
@@ -77,7 +77,7 @@ fn a_ledger_goes_there_and_back_whole_and_carries_on() {
 
     let moved = Server::on(&middle);
     let account = Account { server: &moved, token, card };
-    assert_eq!(account.send("authorization.clearing", purchase), answer);
+    assert_eq!(account.send("authorization.clearing", purchase).created(), answer);
     assert_eq!((account.balances(), account.statements()), before);
     Reply::of(moved.without_key(Method::GET, "/accounts").bearer_auth(key)).ok();
     moved.get(&webhook).ok();

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, RecycleResult};
+use futures_util::FutureExt;
 use sea_orm::DbBackend;
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout};
@@ -140,7 +141,7 @@ impl Pool {
 
     pub async fn lease(&self) -> Result<Lease> {
         // It is boxed because opening a connection takes a large future, which every statement would carry.
-        match timeout(CONNECTION_TIMEOUT, Box::pin(self.0.get())).await {
+        match timeout(CONNECTION_TIMEOUT, self.0.get().boxed()).await {
             Ok(Ok(lease)) => Ok(lease),
             Ok(Err(PoolError::Backend(StoreError::ReadOnly))) => Err(StoreError::ReadOnly),
             Ok(Err(PoolError::Backend(error))) => Err(StoreError::Unreachable(error.cause())),

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use sqlx::Connection;
 use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 
@@ -42,7 +43,7 @@ impl Watch {
         let silence = async {
             sleep(SLOW_STATEMENT_LOOK_INTERVAL).await;
             // It is boxed because it is large, and few statements come this far.
-            Box::pin(self.until_silent(started_at)).await
+            self.until_silent(started_at).boxed().await
         };
         tokio::select! {
             biased;

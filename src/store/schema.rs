@@ -170,9 +170,6 @@ async fn migrate_postgres(connection: &DatabaseConnection, server: &Server) -> R
 }
 
 async fn apply(transaction: DatabaseTransaction) -> Result<()> {
-    // Another process may have done the work while this one waited for its turn.
-    if !Migrator::get_pending_migrations_read_only(&transaction).await?.is_empty() {
-        Migrator::up(&transaction, None).await?;
-    }
+    Migrator::up(&transaction, None).await?;
     Ok(transaction.commit().await?)
 }

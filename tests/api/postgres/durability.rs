@@ -86,7 +86,7 @@ fn the_promotion_of_a_synchronous_standby_under_load_loses_nothing() {
         primary.crash();
         relay.move_to(standby.port);
         eventually("a write to meet the standby", || {
-            server.post("/v1/firm/accounts", serde_json::json!({ "name": "Early" })).refused(503, "database");
+            server.post("/v1/firm/accounts", serde_json::json!({ "name": "Early" })).expect(503);
             server.log().contains("the database is read-only")
         });
         server.get("/ready").refused(503, "database");

@@ -140,7 +140,7 @@ fn a_cell_that_is_in_doubt_rejects_its_row_into_a_csv_file() {
 fn a_cell_that_is_merged_with_the_one_above_is_not_taken_as_blank() {
     let server = Server::new();
     let account = opened(&server);
-    let row = |amount| words("pindebit") + &words(&account.card) + &number(amount);
+    let row = |amount| words(CLEARING) + &words(&account.card) + &number(amount);
     let merge = r#"<mergeCell ref="D2:D3"/>"#.to_owned();
     let sheet =
         [header("type,card_token,amount,status"), row("1") + &words("DECLINED"), row("2"), row("3"), merge];

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::credit::commands::command::{Action, Command, Outcome};
 use crate::credit::commands::recompute::Finding;
-use crate::engine::{Answer, Engine, Workload};
+use crate::engine::{Answer, Engine, Failure, Workload};
 use crate::limits::UPGRADE_ACCOUNTS_MAX;
 use crate::settings::Settings;
 use crate::store::{Opening, Paging};
@@ -41,6 +41,9 @@ pub async fn run(settings: Settings, options: Options) -> Result<ExitCode> {
         .with_style(ProgressStyle::with_template("{spinner} {human_pos} accounts ({per_sec})")?);
     let mut summary = Summary { dry_run: options.dry_run, ..Summary::default() };
     super::with_engine(&settings, Opening::Existing, Workload::Bulk, async |engine| {
+        if !options.dry_run {
+            engine.record_settings().await?;
+        }
         let mut next = Some(Paging::first(UPGRADE_ACCOUNTS_MAX));
         while let Some(paging) = next {
             let page = engine.store().accounts_to_recompute(paging).await?;
@@ -49,6 +52,10 @@ pub async fn run(settings: Settings, options: Options) -> Result<ExitCode> {
             for (token, result) in page.items.iter().zip(results) {
                 match result {
                     Ok(findings) => bar.suspend(|| summary.add(token, &findings, options.json)),
+                    // An outage is no fault of the account's, and would fail all the others too.
+                    Err(error) if matches!(error.downcast_ref(), Some(Failure::Interrupted)) => {
+                        return Err(error);
+                    }
                     Err(error) => {
                         summary.failed += 1;
                         bar.suspend(|| eprintln!("account {token} failed: {error}"));

@@ -6,9 +6,9 @@ use anyhow::{Context, Result};
 use tracing_subscriber::EnvFilter;
 
 use super::Common;
-use crate::engine::{Engine, Policies, Workload};
-use crate::settings::{LogFormat, Settings};
-use crate::store::{Opening, Store};
+use crate::engine::{Engine, Workload, record_settings};
+use crate::settings::{LogFormat, Settings, is_misspelt, is_setting};
+use crate::store::{Opening, Store, StoreError};
 
 impl Common {
     /// Reads the settings and starts the log.
@@ -26,14 +26,35 @@ impl Common {
             LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).init(),
             LogFormat::Json => log.json().flatten_event(true).with_span_list(false).init(),
         }
+        warn_of_ignored_variables();
         Ok(settings)
     }
 }
 
+/// The warnings leave the value out, because it may be a key or a password.
+fn warn_of_ignored_variables() {
+    for (name, value) in std::env::vars_os() {
+        let name = name.to_string_lossy();
+        if is_misspelt(&name, &value.to_string_lossy()) {
+            tracing::warn!("the variable {name} is not a setting, and is ignored");
+        } else if is_setting(&name) && value.to_str().is_none() {
+            tracing::warn!("the variable {name} is not Unicode, and is ignored");
+        }
+    }
+}
+
+/// Opens the database for a command that bills nobody. It completes `settings` from those that are recorded, and
+/// records none.
 pub async fn open(settings: &Settings, opening: Opening) -> Result<Store> {
     let opened = async {
         let store = Store::open(&settings.database, opening).await?;
-        store.upgrade_accounts(&settings.credit).await.map(|()| store)
+        match store.complete_settings(settings).await {
+            Ok(()) => upgrade(&store, settings, opening).await?,
+            // A damaged database must still let itself be verified and backed up.
+            Err(error @ StoreError::Corrupt(_)) => tracing::error!("{error}"),
+            Err(error) => return Err(error),
+        }
+        Ok(store)
     };
     opened.await.with_context(|| format!("cannot open {}", settings.database))
 }
@@ -45,12 +66,32 @@ pub async fn with_engine<T>(
     workload: Workload,
     work: impl AsyncFnOnce(&Engine) -> Result<T>,
 ) -> Result<T> {
-    let engine = Engine::start(
-        open(settings, opening).await?,
-        Policies { credit: settings.credit.clone(), journals: settings.journals.clone() },
-        workload,
-    );
+    let opened = async {
+        let store = Store::open(&settings.database, opening).await?;
+        // A command that may create the database is no dry run. The engine of any other records when it first bills.
+        if matches!(opening, Opening::OrCreateLive | Opening::OrCreateSandbox(_)) {
+            record_settings(&store, &settings.given).await?;
+        }
+        store.complete_settings(settings).await?;
+        upgrade(&store, settings, opening).await?;
+        anyhow::Ok(store)
+    };
+    let store = opened.await.with_context(|| format!("cannot open {}", settings.database))?;
+    let engine = Engine::start_recording(store, settings, workload);
     let result = work(&engine).await;
     engine.stop().await;
     result
+}
+
+/// Does the part of an upgrade that the migrations leave to the program.
+async fn upgrade(store: &Store, settings: &Settings, opening: Opening) -> Result<(), StoreError> {
+    store.upgrade_accounts(&settings.credit).await?;
+    match store.chain_statements().await {
+        // A reader may lack the right to write, and can read statements that have no hash.
+        Err(error) if matches!(opening, Opening::ReadOnly) => {
+            tracing::warn!("cannot hash the statements of an earlier release: {error}");
+            Ok(())
+        }
+        chained => chained,
+    }
 }

@@ -17,7 +17,15 @@ impl LastSeen {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(instant);
     }
 
+    pub fn forget(&self) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = None;
+    }
+
+    pub fn at(&self) -> Option<Instant> {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn is_within(&self, duration: Duration) -> bool {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some_and(|at| at.elapsed() < duration)
+        self.at().is_some_and(|at| at.elapsed() < duration)
     }
 }

@@ -7,42 +7,52 @@
 //! - Nothing is acknowledged before it is durable.
 //! - Commands are decided in the order they were queued, each seeing those before it.
 //! - A refused or failing command does not affect its neighbours.
-//! - A caller that stops waiting does not cancel its command.
+//! - A caller that hangs up does not cancel its command.
+//! - No caller waits without bound, and a command that is reported as unavailable is never committed.
 
 mod account_cache;
 mod batch;
 mod batch_sizer;
+mod billing_settings;
+mod failure;
 pub mod idempotency;
 mod keyring;
 mod last_seen;
 mod loading;
 mod partition;
+mod pending;
 mod scheduler;
+mod supervision;
 mod timing;
 mod writer;
+mod writer_status;
 
 use std::sync::Arc;
 
 use serde::Serialize;
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 
 use self::batch_sizer::BatchSizer;
 pub use self::batch_sizer::Workload;
+use self::billing_settings::BillingSettings;
+pub use self::billing_settings::record as record_settings;
+pub use self::failure::Failure;
 pub use self::keyring::Keyring;
-use self::last_seen::LastSeen;
+pub use self::pending::Pending;
+use self::pending::Reply;
+use self::writer_status::WriterStatus;
 use crate::brokerage::BrokeragePolicy;
 use crate::brokerage::command::BrokerageCommand;
 use crate::credit::commands::command::Command;
 use crate::credit::model::policy::Policy;
 use crate::credit::model::rates::IndexRate;
 use crate::keys::Caller;
-use crate::limits::OUTAGE_LASTS;
+use crate::settings::Settings;
 pub use crate::store::Answer;
-use crate::store::{self, Store, StoreError};
+use crate::store::{self, Store};
 use crate::values::clock::Timestamp;
 use crate::values::money::Percent;
-use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 
 /// A handle to the write path. It is a single pointer, because every request clones it several times.
@@ -54,10 +64,9 @@ struct Shared {
     /// The writer holds the other end until it has finished.
     stopping: watch::Sender<bool>,
     store: Store,
-    policies: Arc<Policies>,
+    settings: Arc<BillingSettings>,
     batch_sizer: Arc<BatchSizer>,
-    /// When a commit last found the database down or full.
-    outage: Arc<LastSeen>,
+    status: Arc<WriterStatus>,
 }
 
 pub struct Request {
@@ -85,33 +94,13 @@ pub struct Policies {
     pub journals: BrokeragePolicy,
 }
 
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum Failure {
-    #[error(transparent)]
-    Refused(#[from] Refusal),
-    #[error("the server has too much work waiting; nothing was changed")]
-    Overloaded,
-    #[error("the database is down, full or locked; nothing was changed")]
-    Unavailable,
-    #[error(
-        "the database did not confirm the commit; repeat the request with the same token or Idempotency-Key"
-    )]
-    Unconfirmed,
-    /// A bug or damaged data, with its cause. Nothing was changed.
-    #[error("{0}")]
-    Internal(String),
-}
-
 struct Job {
     request: Request,
     fingerprint: Option<String>,
     caller: Option<Caller>,
     queued_at: Instant,
-    reply: oneshot::Sender<Result<Decided, Failure>>,
+    reply: Reply,
 }
-
-/// A queued command, whose answer can be awaited.
-pub struct Pending(oneshot::Receiver<Result<Decided, Failure>>);
 
 impl From<Command> for Request {
     fn from(command: Command) -> Self {
@@ -125,50 +114,47 @@ impl From<BrokerageCommand> for Request {
     }
 }
 
-impl From<StoreError> for Failure {
-    fn from(error: StoreError) -> Self {
-        tracing::error!("{error}");
-        if error.is_outage() { Self::Unavailable } else { Self::Internal(error.to_string()) }
-    }
-}
-
 impl Job {
     fn new(request: Request) -> (Self, Pending) {
-        let (reply, pending) = oneshot::channel();
+        let queued_at = Instant::now();
+        let (reply, pending) = pending::channel(queued_at);
         // The request is hashed here so that the caller's task pays for it, and not the single writer.
         let fingerprint = idempotency::fingerprint(&request);
-        (
-            Self { request, fingerprint, caller: Caller::current(), queued_at: Instant::now(), reply },
-            Pending(pending),
-        )
-    }
-}
-
-impl Pending {
-    pub async fn answer(self) -> Result<Answer, Failure> {
-        Ok(self.decided().await?.answer)
-    }
-
-    pub async fn decided(self) -> Result<Decided, Failure> {
-        self.0.await.unwrap_or(Err(Failure::Unconfirmed))
+        (Self { request, fingerprint, caller: Caller::current(), queued_at, reply }, pending)
     }
 }
 
 impl Engine {
+    /// Starts an engine that records no settings, as that of a dry run's scratch database must not.
     pub fn start(store: Store, policies: Policies, workload: Workload) -> Self {
-        let policies = Arc::new(policies);
+        Self::start_with(store, BillingSettings::with_nothing_to_record(policies), workload)
+    }
+
+    /// Starts an engine that records this process's settings before its first command or sweep. One that is given
+    /// neither, as in a dry run, records nothing.
+    pub fn start_recording(store: Store, settings: &Settings, workload: Workload) -> Self {
+        Self::start_with(store, BillingSettings::of(settings), workload)
+    }
+
+    fn start_with(store: Store, settings: BillingSettings, workload: Workload) -> Self {
+        let settings = Arc::new(settings);
         let batch_sizer = Arc::new(BatchSizer::new(workload));
         let (queue, jobs) = mpsc::channel(batch_sizer.queue_size());
         let (stopping, stop) = watch::channel(false);
-        let outage = Arc::default();
+        let status = Arc::default();
         let writer = writer::Writer::new(
             store.clone(),
-            Arc::clone(&policies),
+            Arc::clone(&settings),
             Arc::clone(&batch_sizer),
-            Arc::clone(&outage),
+            Arc::clone(&status),
         );
         store::on_own_thread(async move || writer.run(jobs, stop).await);
-        Self(Arc::new(Shared { queue, stopping, store, policies, batch_sizer, outage }))
+        Self(Arc::new(Shared { queue, stopping, store, settings, batch_sizer, status }))
+    }
+
+    /// Records this process's settings at once, for a job that may turn out to have no commands.
+    pub async fn record_settings(&self) -> Result<(), Failure> {
+        self.0.settings.record(&self.0.store).await
     }
 
     /// The most commands that the next commit takes. A bulk job that keeps twice as many queued never leaves the
@@ -183,8 +169,13 @@ impl Engine {
 
     /// Gives the reason why a write would probably fail at the moment, if there is one.
     pub fn trouble(&self) -> Option<&'static str> {
-        let is_full = (self.0.queue.capacity() == 0).then_some("the write queue is full");
-        self.0.outage.is_within(OUTAGE_LASTS).then_some("the database has just refused a write").or(is_full)
+        let troubles = [
+            (self.0.queue.is_closed(), "the writer has stopped"),
+            (self.0.status.has_outage(), "the database has just refused a write"),
+            (self.0.status.is_stalled(), "the database is not answering a write"),
+            (self.0.queue.capacity() == 0, "the write queue is full"),
+        ];
+        troubles.into_iter().find_map(|(applies, reason)| applies.then_some(reason))
     }
 
     /// Commits what is queued, refuses anything more, and closes the database.
@@ -198,8 +189,9 @@ impl Engine {
         &self.0.store
     }
 
+    /// The settings in force, which another process may change at any time.
     pub fn policies(&self) -> &Policies {
-        &self.0.policies
+        self.0.settings.policies()
     }
 
     /// Runs a client's request. It fails at once if the queue is full.
@@ -207,8 +199,8 @@ impl Engine {
         let (job, pending) = Job::new(request);
         self.0.batch_sizer.note_contention();
         self.0.queue.try_send(job).map_err(|error| match error {
-            mpsc::error::TrySendError::Full(_) => Failure::Overloaded,
-            mpsc::error::TrySendError::Closed(_) => Failure::Unavailable,
+            mpsc::error::TrySendError::Full(_) if !self.0.status.is_stalled() => Failure::Overloaded,
+            _ => Failure::Unavailable,
         })?;
         pending.answer().await
     }
@@ -216,8 +208,13 @@ impl Engine {
     /// Queues a request of a bulk job, and waits for room if the queue is full.
     pub async fn enqueue(&self, request: Request) -> Result<Pending, Failure> {
         let (job, pending) = Job::new(request);
-        self.0.queue.send(job).await.map_err(|_| Failure::Unavailable)?;
-        Ok(pending)
+        let queued_at = job.queued_at;
+        tokio::select! {
+            biased;
+            sent = self.0.queue.send(job) => sent.map_err(|_| Failure::Interrupted)?,
+            () = self.0.status.overdue(queued_at) => return Err(Failure::Interrupted),
+        }
+        Ok(pending.of_bulk_job(&self.0.status))
     }
 
     /// Records an index's value from `from` on, or from now. The same value again changes nothing.
@@ -237,7 +234,7 @@ impl Engine {
         }
         transaction.add_index_rate(&rate).await?;
         transaction.record_caller(Some(&rate.index)).await?;
-        transaction.commit().await?;
+        transaction.commit().await.map_err(Failure::of_commit)?;
         Ok(rate)
     }
 }

@@ -7,11 +7,12 @@ use std::collections::BTreeMap;
 use tokio::time::{self, Instant, MissedTickBehavior};
 use tracing::{Instrument, debug_span};
 
+use super::supervision::restarting;
 use super::{Answer, Engine, Failure, Request};
 use crate::brokerage::command::{BrokerageCommand, Decision};
 use crate::credit::commands::command::{Action, Command, Outcome};
 use crate::keys::Caller;
-use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, SWEEP_INTERVAL};
+use crate::limits::{CLOCK_JUMP_MONTHS_MAX, CLOCK_YEARS, OUTAGE_LASTS, SWEEP_INTERVAL};
 use crate::store::{Page, Paging, StoreError};
 use crate::values::clock::Timestamp;
 use crate::values::refusal::{Refusal, within};
@@ -28,8 +29,32 @@ pub struct Sweep {
 }
 
 impl Engine {
-    /// Sweeps until it is dropped.
+    /// Does a server's regular work until it is dropped.
     pub async fn run_scheduler(&self) {
+        tokio::join!(
+            restarting("the scheduler", || self.sweep_regularly()),
+            restarting("the task that follows the settings", || self.0.settings.follow(&self.0.store)),
+            restarting("the task that rolls up the ledger", || self.roll_up_regularly()),
+        );
+    }
+
+    async fn roll_up_regularly(&self) {
+        loop {
+            let start = Instant::now();
+            let pause = match self.0.store.roll_up_ledger().await {
+                // A long backlog takes at most half of one reader's time.
+                Ok(true) => start.elapsed(),
+                Ok(false) => SWEEP_INTERVAL,
+                Err(error) => {
+                    tracing::warn!("cannot roll up the ledger: {error}");
+                    OUTAGE_LASTS
+                }
+            };
+            time::sleep(pause).await;
+        }
+    }
+
+    async fn sweep_regularly(&self) {
         let mut ticks = time::interval(SWEEP_INTERVAL);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
@@ -53,6 +78,7 @@ impl Engine {
     /// Does everything that is due now.
     pub async fn sweep(&self, progress: &(impl Fn(&Sweep) + Sync)) -> Result<Sweep, Failure> {
         let store = &self.0.store;
+        self.record_settings().await?;
         let mut sweep = Sweep::default();
         let now = store.now().await?;
         let catch_up = |account: &Token| Command::on(account, Action::CatchUp).into();
@@ -78,7 +104,7 @@ impl Engine {
         let mut next = Some(Paging::first(self.0.batch_sizer.sweep_size()));
         while let Some(paging) = next {
             let start = Instant::now();
-            let page = due(paging).await?;
+            let page = due(paging).await.map_err(|error| Failure::from(error).part_way())?;
             let mut queued = Vec::new();
             for account in page.items {
                 queued.push((self.enqueue(request(&account)).await?, account));
@@ -109,13 +135,17 @@ impl Engine {
 
     /// Moves a sandbox's clock, stopping at each instant where something falls due.
     pub async fn advance_clock(&self, to: Timestamp) -> Result<(), Failure> {
-        let mut now = self.0.store.now().await?;
+        let now = self.0.store.now().await?;
         within("now", to, now, now.plus_months(CLOCK_JUMP_MONTHS_MAX))?;
         if !CLOCK_YEARS.contains(&to.year()) {
             return Err(
                 Refusal::invalid("now", format!("must not be after the year {}", CLOCK_YEARS.end())).into()
             );
         }
+        self.step_clock(now, to).await.map_err(Failure::part_way)
+    }
+
+    async fn step_clock(&self, mut now: Timestamp, to: Timestamp) -> Result<(), Failure> {
         loop {
             // What falls due is the scheduler's work, whoever moved the clock.
             let sweep = Caller::during(None, self.sweep(&|_| {})).await?;
@@ -131,7 +161,7 @@ impl Engine {
             if now == to {
                 transaction.record_caller(None).await?;
             }
-            transaction.commit().await?;
+            transaction.commit().await.map_err(Failure::of_commit)?;
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The task that turns the queue into commits, and decides what to do when one fails.
 
-use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
+use std::{mem, ptr};
 
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
@@ -11,14 +11,18 @@ use tracing::{Instrument, debug_span};
 use super::account_cache::AccountCache;
 use super::batch::{Batch, Stop};
 use super::batch_sizer::BatchSizer;
-use super::last_seen::LastSeen;
+use super::billing_settings::BillingSettings;
+use super::supervision::{caught, message_of, restarting};
 use super::timing::{CommitTiming, Phase, milliseconds};
+use super::writer_status::WriterStatus;
 use super::{Decided, Failure, Job, Policies, loading, partition};
 use crate::credit::model::record::RecordKey;
 use crate::limits::COMMIT_ATTEMPTS_MAX;
 use crate::metrics::METRICS;
 use crate::store::{self, Encoded, Store, StoreError, WriteTransaction, Written};
 use crate::values::ledger::AccountId;
+
+const TASK: &str = "the writer";
 
 type Decisions = Vec<Result<Decided, Failure>>;
 
@@ -30,16 +34,10 @@ enum AttemptError {
     Panic(String),
     /// The group cannot be partitioned, and is too large to be decided whole.
     TooLarge,
+    /// The settings have changed or a command was withdrawn, so the transaction was rolled back.
+    Outdated,
     /// The commit may have been applied, so trying again could post twice.
     Unconfirmed(StoreError),
-}
-
-impl AttemptError {
-    fn of_panicked_rule(payload: Box<dyn Any + Send>) -> Self {
-        let formatted = payload.downcast_ref::<String>().map(String::as_str);
-        let message = formatted.or_else(|| payload.downcast_ref::<&str>().copied());
-        Self::Panic(format!("a rule panicked: {}", message.unwrap_or("it gave no message")))
-    }
 }
 
 impl From<StoreError> for AttemptError {
@@ -50,47 +48,70 @@ impl From<StoreError> for AttemptError {
 
 pub struct Writer {
     store: Store,
-    policies: Arc<Policies>,
+    settings: Arc<BillingSettings>,
     batch_sizer: Arc<BatchSizer>,
-    outage: Arc<LastSeen>,
+    status: Arc<WriterStatus>,
     cache: AccountCache,
     last_commit: Option<i64>,
+    /// Whether another process may have written between this one's last two commits.
+    shares_database: bool,
+    /// Whether the current attempt has sent its commit.
+    is_committing: bool,
 }
 
 impl Writer {
     pub fn new(
         store: Store,
-        policies: Arc<Policies>,
+        settings: Arc<BillingSettings>,
         batch_sizer: Arc<BatchSizer>,
-        outage: Arc<LastSeen>,
+        status: Arc<WriterStatus>,
     ) -> Self {
-        Self { store, policies, batch_sizer, outage, cache: AccountCache::default(), last_commit: None }
+        Self {
+            store,
+            settings,
+            batch_sizer,
+            status,
+            cache: AccountCache::default(),
+            last_commit: None,
+            shares_database: true,
+            is_committing: false,
+        }
     }
 
     pub async fn run(mut self, mut queue: mpsc::Receiver<Job>, mut stop: watch::Receiver<bool>) {
-        let checkpoints = tokio::spawn(self.store.clone().checkpoint_regularly());
+        let store = self.store.clone();
+        let checkpoints =
+            tokio::spawn(restarting("the checkpoint task", move || store.clone().checkpoint_regularly()));
         loop {
             let mut jobs = Vec::new();
             let is_open = !queue.is_closed();
             tokio::select! {
                 count = queue.recv_many(&mut jobs, self.batch_sizer.commit_size()) => match count {
                     0 => return checkpoints.abort(),
-                    _ => self.serve(jobs).await,
+                    // A panic drops the jobs, whose callers then learn that their commands are unconfirmed.
+                    _ => drop(caught(TASK, self.serve(jobs)).await),
                 },
                 _ = stop.changed(), if is_open => queue.close(),
             }
+            self.status.note_idle();
         }
     }
 
     async fn serve(&mut self, jobs: Vec<Job>) {
+        self.status.note_busy();
         // This is a stack, so that the halves of a split group keep their order.
         let mut groups = vec![jobs];
         while let Some(mut jobs) = groups.pop() {
+            self.drop_overdue(&mut jobs);
+            if jobs.is_empty() {
+                continue;
+            }
             match self.commit(&jobs).await {
                 // Another task sends the replies, because the next group is waiting for this thread.
-                Ok(decisions) => drop(tokio::spawn(async {
-                    jobs.into_iter().zip(decisions).for_each(|(job, decision)| reply(job, decision))
+                Ok(Some(decisions)) => drop(tokio::spawn(async {
+                    jobs.into_iter().zip(decisions).for_each(|(job, decision)| job.reply.send(decision))
                 })),
+                Ok(None) => groups.push(jobs),
                 // Halving finds the command at fault and lets the others through, or makes a group small enough.
                 Err(Failure::Internal(_)) if jobs.len() > 1 => {
                     groups.extend([jobs.split_off(jobs.len() / 2), jobs])
@@ -98,20 +119,36 @@ impl Writer {
                 Err(failure) => {
                     METRICS.failed_commits.inc();
                     if !matches!(failure, Failure::Internal(_)) {
-                        self.outage.note();
+                        self.status.note_outage();
                     }
-                    jobs.into_iter().for_each(|job| reply(job, Err(failure.clone())));
+                    jobs.into_iter().for_each(|job| job.reply.send(Err(failure.clone())));
                 }
             }
         }
     }
 
-    async fn commit(&mut self, jobs: &[Job]) -> Result<Decisions, Failure> {
+    /// Fails the commands that have waited too long without trying them, so that a long queue does not wait out the
+    /// database's timeouts once for each of its groups.
+    fn drop_overdue(&self, jobs: &mut Vec<Job>) {
+        let now = Instant::now();
+        let is_overdue =
+            |job: &mut Job| job.reply.is_withdrawn() || self.status.deadline(job.queued_at) <= now;
+        jobs.extract_if(.., is_overdue).for_each(|job| job.reply.send(Err(Failure::Unavailable)));
+    }
+
+    /// Gives `None` if nothing was written and the group must be decided again.
+    async fn commit(&mut self, jobs: &[Job]) -> Result<Option<Decisions>, Failure> {
+        self.settings.record(&self.store).await?;
         let queue_wait = jobs.first().map(|oldest| oldest.queued_at.elapsed()).unwrap_or_default();
         let mut timing = CommitTiming::new(jobs.len(), queue_wait);
         let span = debug_span!("group_commit", commands = jobs.len(), queue_ms = milliseconds(queue_wait));
-        let result = self.attempt_until_settled(jobs, &mut timing).instrument(span).await;
-        timing.warn_if_slow(result.is_ok());
+        let settled = caught(TASK, self.attempt_until_settled(jobs, &mut timing).instrument(span)).await;
+        let was_committing = mem::take(&mut self.is_committing);
+        let result = settled.unwrap_or_else(|cause| {
+            self.cache = AccountCache::default();
+            Err(if was_committing { Failure::Unconfirmed } else { Failure::Internal(cause) })
+        });
+        timing.warn_if_slow(matches!(result, Ok(Some(_))));
         result
     }
 
@@ -120,11 +157,12 @@ impl Writer {
         &mut self,
         jobs: &[Job],
         timing: &mut CommitTiming,
-    ) -> Result<Decisions, Failure> {
+    ) -> Result<Option<Decisions>, Failure> {
         loop {
             timing.attempt += 1;
             return match self.attempt(jobs, timing).await {
-                Ok(decisions) => Ok(decisions),
+                Ok(decisions) => Ok(Some(decisions)),
+                Err(AttemptError::Outdated) => Ok(None),
                 Err(AttemptError::Store(error))
                     if error.is_lost_race() && timing.attempt < COMMIT_ATTEMPTS_MAX =>
                 {
@@ -137,10 +175,7 @@ impl Writer {
                     Err(Failure::Internal(cause))
                 }
                 Err(AttemptError::TooLarge) => Err(Failure::Internal("the group is too large".to_owned())),
-                Err(AttemptError::Unconfirmed(error)) => {
-                    tracing::error!("a commit of {} commands was not confirmed: {error}", jobs.len());
-                    Err(Failure::Unconfirmed)
-                }
+                Err(AttemptError::Unconfirmed(error)) => Err(Failure::of_commit(error)),
             };
         }
     }
@@ -148,6 +183,12 @@ impl Writer {
     async fn attempt(&mut self, jobs: &[Job], timing: &mut CommitTiming) -> Result<Decisions, AttemptError> {
         let started_at = Instant::now();
         let transaction = Arc::new(timing.measure(Phase::Lock, self.store.begin()).await?);
+        // A change of settings takes a commit's number, so a writer that is alone need not look for one. Beside others it
+        // looks first, since looking last would keep them waiting for the outbox.
+        if self.shares_database {
+            timing.measure(Phase::Load, self.settings.refresh(&transaction)).await?;
+        }
+        let policies = self.settings.policies();
         let located =
             timing.measure(Phase::Load, loading::locate(&transaction, &mut self.cache, jobs)).await?;
         let accounts = loading::credit_accounts(&located);
@@ -168,72 +209,96 @@ impl Writer {
                 let span = debug_span!("background_save");
                 store::on_own_thread(async move || transaction.save(encoded).instrument(span).await)
             });
-            let decided = self.decide(&transaction, &mut batch, &own_jobs, timing).await?;
+            let decided = decide(&transaction, &mut batch, &own_jobs, policies, timing).await?;
             decisions.extend(partition.jobs.into_iter().zip(decided));
             unsaved = Some(timing.measure(Phase::Save, async { batch.finish(&mut self.cache) }).await);
             if let Some(saving) = saving {
                 let saved = timing.measure(Phase::Save, saving).await;
                 written.push(saved.map_err(|error| AttemptError::Panic(format!("saving failed: {error}")))??);
+                self.status.note_progress();
             }
         }
         written.push(timing.measure(Phase::Save, transaction.save(unsaved.unwrap_or_default())).await?);
+        if !self.shares_database && self.follows_another(&written) {
+            timing.measure(Phase::Load, self.settings.refresh(&transaction)).await?;
+        }
+        if !ptr::eq(policies, self.settings.policies()) {
+            return Err(AttemptError::Outdated);
+        }
         let transaction = Arc::into_inner(transaction).expect("every saving has ended");
+        claim(jobs)?;
+        self.is_committing = true;
         timing.measure(Phase::Commit, transaction.commit()).await.map_err(AttemptError::Unconfirmed)?;
 
         METRICS.commit_seconds.observe(started_at.elapsed().as_secs_f64());
-        written.iter().for_each(|written| self.note_written(written));
-        self.batch_sizer.note_commit();
+        self.note_written(&written);
         decisions.sort_unstable_by_key(|(job, _)| *job);
         Ok(decisions.into_iter().map(|(_, decision)| decision).collect())
     }
 
-    async fn decide(
-        &self,
-        transaction: &WriteTransaction,
-        batch: &mut Batch,
-        jobs: &[&Job],
-        timing: &mut CommitTiming,
-    ) -> Result<Decisions, AttemptError> {
-        let mut decisions = Vec::with_capacity(jobs.len());
-        loop {
-            let rules = async { self.decide_loaded(batch, jobs, &mut decisions) };
-            let Some((account, records)) = timing.measure(Phase::Rules, rules).await? else {
-                return Ok(decisions);
-            };
-            timing.measure(Phase::Load, batch.supply(transaction, account, records)).await?;
-        }
+    /// Whether a gap in the commit numbers shows that another process has written, or may have.
+    fn follows_another(&self, written: &[Written]) -> bool {
+        let own = [self.last_commit].into_iter().chain(written.iter().map(|part| Some(part.last_commit)));
+        own.zip(written).any(|(own, part)| own != Some(part.previous_commit))
     }
 
-    /// Decides the jobs that have no decision yet. Stops at one that needs more of an account loaded, and gives what.
-    fn decide_loaded(
-        &self,
-        batch: &mut Batch,
-        jobs: &[&Job],
-        decisions: &mut Decisions,
-    ) -> Result<Option<(AccountId, Vec<RecordKey>)>, AttemptError> {
-        while let Some(job) = jobs.get(decisions.len()) {
-            // After a panic the batch is dropped unsaved, so nothing half-done can be seen.
-            let decision = panic::catch_unwind(AssertUnwindSafe(|| batch.decide(job, &self.policies)));
-            match decision.map_err(AttemptError::of_panicked_rule)? {
-                Ok(answer) => decisions.push(Ok(answer)),
-                Err(Stop::Refused(refusal)) => decisions.push(Err(refusal)),
-                Err(Stop::Needs(account, records)) => return Ok(Some((account, records))),
-            }
-        }
-        Ok(None)
-    }
-
-    fn note_written(&mut self, written: &Written) {
-        METRICS.postings.inc_by(written.postings as u64);
-        METRICS.statements.inc_by(written.statements as u64);
-        // A gap in the commit numbers means that another process has written.
-        if self.last_commit.replace(written.last_commit).is_some_and(|own| written.previous_commit > own) {
+    fn note_written(&mut self, written: &[Written]) {
+        self.shares_database = self.follows_another(written);
+        if self.shares_database && self.last_commit.is_some() {
             self.batch_sizer.note_contention();
         }
+        for part in written {
+            METRICS.postings.inc_by(part.postings as u64);
+            METRICS.statements.inc_by(part.statements as u64);
+            self.last_commit = Some(part.last_commit);
+        }
+        self.status.note_progress();
+        self.batch_sizer.note_commit();
     }
 }
 
-fn reply(job: Job, result: Result<Decided, Failure>) {
-    // The caller may have gone; its retry will get the stored answer.
-    job.reply.send(result).ok();
+/// Claims all the commands for a commit, or none if a caller has withdrawn one.
+fn claim(jobs: &[Job]) -> Result<(), AttemptError> {
+    if jobs.iter().all(|job| job.reply.claim()) {
+        return Ok(());
+    }
+    jobs.iter().for_each(|job| job.reply.release());
+    Err(AttemptError::Outdated)
+}
+
+async fn decide(
+    transaction: &WriteTransaction,
+    batch: &mut Batch,
+    jobs: &[&Job],
+    policies: &Policies,
+    timing: &mut CommitTiming,
+) -> Result<Decisions, AttemptError> {
+    let mut decisions = Vec::with_capacity(jobs.len());
+    loop {
+        let rules = async { decide_loaded(batch, jobs, policies, &mut decisions) };
+        let Some((account, records)) = timing.measure(Phase::Rules, rules).await? else {
+            return Ok(decisions);
+        };
+        timing.measure(Phase::Load, batch.supply(transaction, account, records)).await?;
+    }
+}
+
+/// Decides the jobs that have no decision yet. Stops at one that needs more of an account loaded, and gives what.
+fn decide_loaded(
+    batch: &mut Batch,
+    jobs: &[&Job],
+    policies: &Policies,
+    decisions: &mut Decisions,
+) -> Result<Option<(AccountId, Vec<RecordKey>)>, AttemptError> {
+    while let Some(job) = jobs.get(decisions.len()) {
+        // After a panic the batch is dropped unsaved, so nothing half-done can be seen.
+        let decision = panic::catch_unwind(AssertUnwindSafe(|| batch.decide(job, policies)))
+            .map_err(|payload| AttemptError::Panic(format!("a rule panicked: {}", message_of(&*payload))))?;
+        match decision {
+            Ok(answer) => decisions.push(Ok(answer)),
+            Err(Stop::Refused(refusal)) => decisions.push(Err(refusal)),
+            Err(Stop::Needs(account, records)) => return Ok(Some((account, records))),
+        }
+    }
+    Ok(None)
 }

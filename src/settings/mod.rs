@@ -1,19 +1,28 @@
 //! Settings: the built-in defaults, then a file, then `REVOLVE_*` variables, then flags.
+//!
+//! For those that decide what holders are billed, the values recorded in the database take the place of the defaults.
 
 mod database;
 mod http;
+mod in_force;
 mod products;
+mod recorded;
+mod variables;
 
 use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use config::{Config, Environment, File, FileFormat};
+use config::builder::DefaultState;
+use config::{Config, ConfigBuilder, Environment, File, FileFormat};
 use serde::Deserialize;
 
 pub use self::database::Location;
 pub use self::http::HttpPolicy;
+pub use self::in_force::InForce;
 pub use self::products::{Offer, Products};
+pub use self::recorded::{Change, Given, History};
+pub use self::variables::{is_misspelt, is_setting};
 use crate::brokerage::BrokeragePolicy;
 use crate::credit::model::policy::Policy;
 use crate::keys::ApiKey;
@@ -21,21 +30,6 @@ use crate::values::text::Text;
 use crate::webhooks::DeliveryPolicy;
 
 const DEFAULTS: &str = include_str!("../../config/default.toml");
-const PREFIX: &str = "REVOLVE_";
-const TOP_LEVEL_NAMES: [&str; 12] = [
-    "DATABASE",
-    "LISTEN",
-    "API_KEY",
-    "LOG",
-    "LOG_FORMAT",
-    "HTTP",
-    "PUBLIC_URL",
-    "ISSUER",
-    "CREDIT",
-    "JOURNALS",
-    "WEBHOOKS",
-    "GATEWAY",
-];
 
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -48,13 +42,16 @@ pub struct Settings {
     pub http: HttpPolicy,
     pub public_url: Option<url::Url>,
     pub issuer: Issuer,
-    pub credit: Policy,
+    /// This and `products` follow what is recorded, once the database is open.
+    pub credit: InForce<Policy>,
     pub journals: BrokeragePolicy,
     pub webhooks: DeliveryPolicy,
     #[serde(default)]
     pub gateway: Gateway,
     #[serde(default)]
-    pub products: Products,
+    pub products: InForce<Products>,
+    #[serde(skip)]
+    pub given: Given,
 }
 
 /// The name and address that head a printed statement.
@@ -87,29 +84,38 @@ impl Settings {
         variables: impl IntoIterator<Item = (String, String)>,
         flags: &[(&str, Option<&str>)],
     ) -> Result<Self> {
-        let mut builder = Config::builder().add_source(File::from_str(DEFAULTS, FileFormat::Toml));
-        if let Some(path) = file {
-            let settings =
-                read(path).with_context(|| format!("cannot read the settings in {}", path.display()))?;
-            builder = builder.add_source(settings);
-        }
+        let file = match file {
+            Some(path) => {
+                read(path).with_context(|| format!("cannot read the settings in {}", path.display()))?
+            }
+            None => Config::default(),
+        };
         let variables = variables.into_iter().filter(|(name, _)| is_setting(name)).collect();
-        builder = builder.add_source(
-            Environment::with_prefix("REVOLVE").prefix_separator("_").separator("__").source(Some(variables)),
-        );
+        let variables =
+            Environment::with_prefix("REVOLVE").prefix_separator("_").separator("__").source(Some(variables));
+        let own = Config::builder().add_source(file.clone()).add_source(variables.clone());
+        let mut builder = defaults().add_source(file).add_source(variables);
         for (name, value) in flags {
             builder = builder.set_override_option(*name, *value)?;
         }
         let settings: Self = builder.build()?.try_deserialize().context("a setting is wrong")?;
         settings.credit.check().context("a setting is wrong")?;
-        Ok(settings)
+        let given = Given::of(&own.build()?, &settings.credit)?;
+        Ok(Self { given, ..settings })
+    }
+
+    /// Puts the values of a history in force, here and in every clone of these settings.
+    pub fn adopt(&self, history: &History) -> Result<()> {
+        let policy = history.policy()?;
+        let products = history.products()?;
+        self.credit.replace(policy);
+        self.products.replace(products);
+        Ok(())
     }
 }
 
-/// Not every variable with the prefix is a setting: Kubernetes sets `REVOLVE_PORT` for a service named revolve.
-fn is_setting(variable: &str) -> bool {
-    let top_level = variable.strip_prefix(PREFIX).and_then(|name| name.split("__").next());
-    top_level.is_some_and(|name| TOP_LEVEL_NAMES.contains(&name))
+fn defaults() -> ConfigBuilder<DefaultState> {
+    Config::builder().add_source(File::from_str(DEFAULTS, FileFormat::Toml))
 }
 
 fn read(path: &Path) -> Result<Config> {
@@ -125,7 +131,7 @@ fn read(path: &Path) -> Result<Config> {
 
 #[cfg(test)]
 pub fn default_policy() -> Policy {
-    Settings::load(None, [], &[]).unwrap().credit
+    Settings::load(None, [], &[]).unwrap().credit.current().clone()
 }
 
 #[cfg(test)]
@@ -179,6 +185,8 @@ mod tests {
         assert!(complaint("[credit]\nminimum_payment_floor = 25.1", &[]).contains("minimum_payment_floor"));
         assert!(complaint("[credit]\nminimum_payment_floor = '-1'", &[]).contains("minimum_payment_floor"));
         assert!(complaint("[credit]\nauthorization_hold_days = 0", &[]).contains("authorization_hold_days"));
+        assert!(complaint("[credit]\nsuspend_after_days = 0", &[]).contains("or \"off\""));
+        assert!(complaint("[credit]\ncharge_off_after_days = 'no'", &[]).contains("charge_off_after_days"));
         assert!(complaint(b"\xff\xfel\0", &[]).contains("UTF-8"));
     }
 

@@ -1,6 +1,6 @@
 //! Feeds every account's rows to an [`Audit`], and adds up the general ledger on the way.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::RangeInclusive;
 
 use entity::enums::JournalStatus;
@@ -10,18 +10,25 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 
 use super::chain::{self, Break, Walk};
 use super::page::{self, Listed, Paging, Position};
-use super::{Database, Result, Store, StoreError, brokerage, index_rates, line_items, rows};
+use super::{
+    Database, Result, Store, StoreError, brokerage, index_rates, line_items, recorded_settings, rows,
+};
 use crate::brokerage::account::{CashAccount, CashAudit, Source};
 use crate::brokerage::journal::BrokerageJournal;
 use crate::credit::audit::{Audit, Report};
 use crate::credit::commands::recompute::Finding;
 use crate::credit::model::entry::Posted;
+use crate::credit::model::period::Period;
 use crate::credit::model::rates::IndexRate;
-use crate::credit::model::record::Kind;
+use crate::credit::model::record::{Kind, Record};
 use crate::limits::VERIFY_ROWS_MAX;
 use crate::values::ledger::{Ledger, Movement};
 use crate::values::money::Money;
 use crate::values::text::Token;
+
+/// These stand in the place of an account's token, for a difference that belongs to no account.
+const SETTINGS: &str = "(recorded settings)";
+const ROLLUPS: &str = "(ledger roll-ups)";
 
 #[derive(Default)]
 pub struct Verification {
@@ -64,13 +71,32 @@ impl Store {
             next = accounts.next.map(|position| paging.after(position));
         }
         let has_no_account = Expr::cust("NOT EXISTS (SELECT 1 FROM accounts WHERE id = account_id)");
-        let strays = entry::Entity::find().filter(has_no_account);
+        let strays = entry::Entity::find().filter(has_no_account.clone());
         for row in self.reader.all(strays.limit(VERIFY_ROWS_MAX)).await? {
             report(&row.account_id.to_string(), &format!("entry {}: its account does not exist", row.token));
         }
+        let strays = statement::Entity::find().filter(has_no_account);
+        for row in self.reader.all(strays.limit(VERIFY_ROWS_MAX)).await? {
+            report(
+                &row.account_id.to_string(),
+                &format!("statement {}: its account does not exist", row.token),
+            );
+        }
+        recorded_settings::audit(&self.reader, &mut |difference| report(SETTINGS, difference)).await?;
+        line_items::rollups::audit(&self.reader, &mut |difference| report(ROLLUPS, difference)).await?;
         let snapshot = self.reader.begin_snapshot().await?;
         verification.audit_cash(&snapshot, &mut report).await?;
         Ok(verification)
+    }
+}
+
+/// A chain cannot show that its last rows are gone, but each closed period names its statement.
+fn name_removed_statement(record: &Record, stored_cycles: &BTreeSet<i64>, report: &mut impl FnMut(&str)) {
+    let Some(period) = record.typed::<Period>() else { return };
+    if let Some(token) = &period.statement_token
+        && !stored_cycles.contains(&period.cycle.number.into())
+    {
+        report(&format!("statement {token}: was removed"));
     }
 }
 
@@ -109,13 +135,8 @@ impl Verification {
         let last_sequence = row.last_sequence;
         let last_hash = row.last_hash.clone();
         let mut walk = Walk::default();
-        let statements = snapshot
-            .all(
-                statement::Entity::find()
-                    .filter(statement::Column::AccountId.eq(id))
-                    .order_by_asc(statement::Column::Cycle),
-            )
-            .await?;
+        let statements = chain::statements::of_account(snapshot, id).await?;
+        let stored_cycles = chain::statements::audit(snapshot, id, &statements, report).await?;
         self.accounts += 1;
         self.statements += statements.len() as u64;
         let mut audit = Audit::new(
@@ -162,7 +183,9 @@ impl Verification {
             let Some(last) = found.last() else { return Ok(audit.finish(index_rates)) };
             after = [last.kind.to_string(), last.token.clone()];
             for row in found {
-                audit.record(&rows::record(row)?);
+                let record = rows::record(row)?;
+                name_removed_statement(&record, &stored_cycles, report);
+                audit.record(&record);
             }
         }
     }

@@ -1,1 +1,142 @@
-//! A digest of every account's hashes.
+//! One hash over all the history up to a commit, for an operator to keep where the database's users cannot reach it.
+//!
+//! It is made from the stored hashes, which `verify` checks against their rows. A row never changes and commits become
+//! visible in the order of their numbers, so the digest of a commit is the same whenever and wherever it is made.
+
+use std::fmt;
+use std::str::FromStr;
+
+use entity::log_head;
+use sea_orm::EntityTrait;
+use sha2::{Digest as _, Sha256};
+
+use super::driver::{Parameters, Row};
+use super::{Result, Store, StoreError};
+use crate::limits::VERIFY_ROWS_MAX;
+
+/// The chains, their order and the way that a link is hashed belong to this version. A digest that was printed must
+/// stay checkable.
+const VERSION: &str = "v1";
+
+/// A table of hashes, and the SQL for each part of a [`Link`].
+struct Chain {
+    table: &'static str,
+    key: [&'static str; 2],
+    commit: &'static str,
+    owner: &'static str,
+}
+
+const CHAINS: [Chain; 4] = [
+    Chain {
+        table: "entries",
+        key: ["account_id", "sequence"],
+        commit: "commit_number",
+        owner: "CASE WHEN sequence = 1 THEN (SELECT token FROM accounts WHERE id = entries.account_id) END",
+    },
+    Chain { table: "statement_hashes", key: ["account_id", "cycle"], commit: "commit_number", owner: "NULL" },
+    Chain {
+        table: "lines",
+        key: ["account_id", "sequence"],
+        commit: "COALESCE(
+            (SELECT commit_number FROM other_movements
+             WHERE account_id = lines.account_id AND sequence = lines.sequence AND leg = 1),
+            (SELECT commit_number FROM line_commits WHERE account_id = lines.account_id AND sequence = lines.sequence),
+            0)",
+        owner: "NULL",
+    },
+    Chain { table: "settings", key: ["number", "commit_number"], commit: "commit_number", owner: "NULL" },
+];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Digest {
+    /// The last commit that it covers.
+    pub commit: i64,
+    hash: [u8; 32],
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("must be a digest as `revolve verify` prints it: {VERSION}-NUMBER- and 64 hexadecimal digits")]
+pub struct DigestError;
+
+struct Link {
+    key: [i64; 2],
+    commit: i64,
+    /// The account's token, with its first entry. No row's own hash has it, so accounts could otherwise trade tokens.
+    owner: Option<String>,
+    hash: Vec<u8>,
+}
+
+impl Link {
+    fn read(row: &mut Row) -> Result<Self> {
+        Ok(Self {
+            key: [row.take()?, row.take()?],
+            commit: row.take()?,
+            owner: row.take()?,
+            hash: row.take()?,
+        })
+    }
+
+    fn add_to(&self, hasher: &mut Sha256) {
+        for part in [self.owner.as_deref().unwrap_or_default().as_bytes(), &self.hash] {
+            hasher.update((part.len() as u64).to_be_bytes());
+            hasher.update(part);
+        }
+    }
+}
+
+impl Chain {
+    /// The statement that reads the links after a key.
+    fn page(&self) -> String {
+        let Self { table, key: [first, second], commit, owner } = self;
+        format!(
+            "SELECT {first}, {second}, {commit}, {owner}, hash FROM {table}
+            WHERE ({first}, {second}) > ($1, $2) ORDER BY 1, 2 LIMIT {VERIFY_ROWS_MAX}"
+        )
+    }
+}
+
+impl Store {
+    /// The number of the latest commit. All that it and those before it wrote can be read.
+    pub async fn latest_commit(&self) -> Result<i64> {
+        Ok(self.reader.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)?.last_commit)
+    }
+
+    /// Makes the digest of the history through each of these commits, in one reading.
+    pub async fn digests(&self, commits: &[i64]) -> Result<Vec<Digest>> {
+        let start = |commit: &i64| (*commit, Sha256::new_with_prefix(commit.to_be_bytes()));
+        let mut hashers = Vec::from_iter(commits.iter().map(start));
+        for chain in &CHAINS {
+            hashers.iter_mut().for_each(|(_, hasher)| hasher.update(chain.table));
+            let mut next = Some([i64::MIN; 2]);
+            while let Some(after) = next {
+                let after = Parameters::Once(after.map(Into::into).into());
+                let links = self.reader.run(chain.page(), after).await?.read(Link::read)?;
+                for (commit, hasher) in &mut hashers {
+                    links.iter().filter(|link| link.commit <= *commit).for_each(|link| link.add_to(hasher));
+                }
+                next = links.last().map(|link| link.key);
+            }
+        }
+        let finish = |(commit, hasher): (i64, Sha256)| Digest { commit, hash: hasher.finalize().into() };
+        Ok(hashers.into_iter().map(finish).collect())
+    }
+}
+
+impl fmt::Display for Digest {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{VERSION}-{}-{}", self.commit, hex::encode(self.hash))
+    }
+}
+
+impl FromStr for Digest {
+    type Err = DigestError;
+
+    fn from_str(text: &str) -> Result<Self, DigestError> {
+        let [VERSION, commit, digits] = Vec::from_iter(text.trim().split('-'))[..] else {
+            return Err(DigestError);
+        };
+        let mut hash = [0; 32];
+        hex::decode_to_slice(digits, &mut hash).map_err(|_| DigestError)?;
+        Ok(Self { commit: commit.parse().map_err(|_| DigestError)?, hash })
+    }
+}

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use entity::movement::line_commit;
 use entity::{account, entry, movement, record, statement, token};
 use foldhash::HashMap;
 
-use super::{ClaimKey, FirstAnswer, Result, WriteTransaction, bulk, claims, rows};
+use super::{ClaimKey, FirstAnswer, Result, WriteTransaction, bulk, chain, claims, rows};
 use crate::brokerage::state::BrokerageChanges;
 use crate::credit::commands::state::Changes;
 use crate::credit::model::account::{Account, AccountStatus, Profile};
@@ -47,7 +48,8 @@ pub struct Encoded {
 pub struct Written {
     /// The number of the latest commit before this one.
     pub previous_commit: i64,
-    /// The number of the latest commit after this one. Only a commit with events or movements takes a number.
+    /// The number of the latest commit after this one. Only a commit with events, postings or statements takes a
+    /// number.
     pub last_commit: i64,
     pub postings: usize,
     pub statements: usize,
@@ -117,23 +119,34 @@ impl WriteTransaction {
         bulk::upsert(transaction, posted_to, &of_postings).await?;
         bulk::upsert(transaction, changed, &all).await?;
         bulk::upsert(transaction, records, &of_records).await?;
+        let mut statement_hashes = chain::statements::extend(transaction, &statements).await?;
         bulk::insert(transaction, statements).await?;
         self.save_holdings(&brokerage).await?;
         self.record_writes(&writes).await?;
 
         // The outbox is locked last, since other processes wait from here to the commit.
-        if events.is_empty() && movements.is_empty() {
+        if events.is_empty() && postings == 0 && issued == 0 {
             let last_commit = self.last_commit().await?;
             return Ok(written(last_commit, last_commit));
         }
         let number = self.log(&mut events).await?;
         entries.iter_mut().for_each(|row| row.commit_number = number);
         movements.iter_mut().for_each(|row| row.commit_number = number);
+        statement_hashes.iter_mut().for_each(|row| row.commit_number = number);
         bulk::insert(transaction, entries).await?;
+        bulk::insert(transaction, statement_hashes).await?;
+        bulk::insert(transaction, line_commits(&brokerage, number)).await?;
         bulk::insert_into(transaction, "other_movements", movements).await?;
         self.save_journals(&brokerage, &events).await?;
         Ok(written(number - 1, number))
     }
+}
+
+fn line_commits(brokerage: &BrokerageChanges, commit_number: i64) -> Vec<line_commit::Model> {
+    let without_movement = brokerage.lines.iter().filter(|line| line.movement().is_none());
+    without_movement
+        .map(|line| line_commit::Model { account_id: line.account.0, sequence: line.sequence, commit_number })
+        .collect()
 }
 
 impl Encoded {

@@ -58,9 +58,9 @@ pub enum Fault {
     RateLimited,
     /// The server has too much work waiting, or too many open streams.
     Overloaded,
-    /// The database is down, full or locked. Nothing was changed.
+    /// The database is down, full or locked.
     Unavailable,
-    /// The commit may or may not have happened, so the request must be repeated with the same token or key.
+    /// All or part of the write may have happened, so the request must be repeated with the same token or key.
     Unconfirmed,
     /// A bug, or damaged data.
     Internal,
@@ -182,7 +182,9 @@ impl From<Failure> for ApiError {
             Failure::Internal(cause) => return Self::internal(cause),
             Failure::Overloaded => (StatusCode::TOO_MANY_REQUESTS, Fault::Overloaded),
             Failure::Unavailable => (StatusCode::SERVICE_UNAVAILABLE, Fault::Unavailable),
-            Failure::Unconfirmed => (StatusCode::SERVICE_UNAVAILABLE, Fault::Unconfirmed),
+            Failure::Unconfirmed | Failure::Interrupted => {
+                (StatusCode::SERVICE_UNAVAILABLE, Fault::Unconfirmed)
+            }
         };
         Self::new(status, failure.to_string()).because(fault)
     }
@@ -190,11 +192,12 @@ impl From<Failure> for ApiError {
 
 impl From<StoreError> for ApiError {
     fn from(error: StoreError) -> Self {
-        if error.is_outage() {
-            log_cause(error);
-            Failure::Unavailable.into()
-        } else {
-            Self::internal(error)
+        match Failure::of(&error) {
+            Failure::Internal(cause) => Self::internal(cause),
+            outage => {
+                log_cause(error);
+                outage.into()
+            }
         }
     }
 }
@@ -360,6 +363,7 @@ mod tests {
         let reason = |error: ApiError| raw(&error.reason).to_string();
         assert_eq!(reason(Failure::Unavailable.into()), "\"UNAVAILABLE\"");
         assert_eq!(reason(Failure::Unconfirmed.into()), "\"UNCONFIRMED\"");
+        assert_eq!(reason(Failure::Unavailable.part_way().into()), "\"UNCONFIRMED\"");
         assert_eq!(reason(Failure::Overloaded.into()), "\"OVERLOADED\"");
         assert_eq!(reason(ApiError::rate_limited(1)), "\"RATE_LIMITED\"");
     }

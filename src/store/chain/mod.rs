@@ -1,8 +1,10 @@
-//! The hash chain over each account's entries, and over each cash account's lines.
+//! The hash chains: over each account's entries and its statements, each cash account's lines, and the settings.
 //!
 //! The fields and their order are part of the stored format. A new column is hashed only where it is not NULL.
 
-use entity::{entry, line};
+pub(super) mod statements;
+
+use entity::{entry, line, setting, statement};
 use sea_orm::ActiveEnum;
 use sha2::{Digest, Sha256};
 
@@ -63,7 +65,21 @@ pub fn of_line(previous: &[u8], row: &line::Model) -> Vec<u8> {
         .hash()
 }
 
-/// Follows one account's chain.
+fn of_statement(previous: &[u8], row: &statement::Model) -> Vec<u8> {
+    RowHasher::after(previous)
+        .numbers(&[row.account_id, row.cycle, row.opens_at, row.closes_at])
+        .texts([&*row.token, &*row.body].map(Some))
+        .hash()
+}
+
+pub fn of_setting(previous: &[u8], row: &setting::Model) -> Vec<u8> {
+    RowHasher::after(previous)
+        .numbers(&[row.number, row.recorded_at])
+        .texts([&*row.name, &*row.value].map(Some))
+        .hash()
+}
+
+/// Follows one chain whose rows are numbered from 1.
 #[derive(Default)]
 pub struct Walk {
     sequence: i64,

@@ -1,16 +1,19 @@
 //! Reads any account as ledger lines: one side of each movement, with a running balance.
 
+pub(super) mod rollups;
+mod search;
+
 use std::collections::{BTreeMap, HashMap};
 
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 use entity::movement::Column;
 use entity::{Cell, entry, line, movement};
-use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Order, SelectStatement, WindowStatement};
-use sea_orm::{
-    ColumnTrait, Condition, EntityTrait, Iterable, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
-};
+use sea_orm::sea_query::ExprTrait;
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
+use self::rollups::Tree;
+use self::search::{Line, Search};
 use super::driver::Row;
 use super::entries::quarter_hour;
 use super::{Result, Span, Store, StoreError, bulk, rows};
@@ -18,8 +21,6 @@ use crate::values::clock::Timestamp;
 use crate::values::ledger::{AccountId, Ledger, Movement};
 use crate::values::money::Money;
 use crate::values::text::Token;
-
-const RECORDED_ORDER: [Column; 4] = [Column::CommitNumber, Column::AccountId, Column::Sequence, Column::Leg];
 
 /// A ledger account, or one holder's part of it.
 #[derive(Clone, Copy)]
@@ -52,42 +53,6 @@ pub struct LineItem {
     pub booked_at: Timestamp,
 }
 
-/// The account's lines with their running balances, which are summed before the filter applies.
-fn lines(account: LedgerAccount, filter: &LineFilter) -> SelectStatement {
-    let name = account.ledger.to_string();
-    let signed = Expr::case(Column::Debit.eq(&name), Expr::col(Column::Amount))
-        .finally(Expr::val(0).sub(Expr::col(Column::Amount)));
-    let mut window = WindowStatement::new();
-    for column in RECORDED_ORDER {
-        window.order_by(column, Order::Asc);
-    }
-    let own = Condition::all()
-        .add(Column::Debit.eq(&name).or(Column::Credit.eq(&name)))
-        .add_option(account.holder.map(|id| Column::AccountId.eq(id.0)));
-    let summed = SelectStatement::new()
-        .column(Asterisk)
-        .expr_window_as(Expr::Case(Box::new(signed)).sum(), window, "net")
-        .from(movement::Entity)
-        .cond_where(own)
-        .take();
-    let wanted = Condition::all()
-        .add(filter.booked.on(Column::BookedAt))
-        .add_option(filter.least.map(|least| Column::Amount.gte(least.cents())))
-        .add_option(filter.most.map(|most| Column::Amount.lte(most.cents())))
-        .add_option(
-            filter
-                .is_debit
-                .map(|is_debit| if is_debit { Column::Debit.eq(&name) } else { Column::Credit.eq(&name) }),
-        )
-        .add_option(
-            filter.journal.as_ref().map(|journal| Column::Journal.eq(journal.as_str().to_ascii_lowercase())),
-        )
-        .add_option(filter.movement.map(|(id, sequence, leg)| {
-            Column::AccountId.eq(id.0).and(Column::Sequence.eq(sequence)).and(Column::Leg.eq(i64::from(leg)))
-        }));
-    SelectStatement::new().from_subquery(summed, movement::Entity).cond_where(wanted).take()
-}
-
 impl Store {
     /// Reads the movements of one entry or cash line, in the order of their legs.
     pub async fn movements_of(&self, account: AccountId, sequence: i64) -> Result<Vec<Movement>> {
@@ -104,25 +69,9 @@ impl Store {
         offset: u64,
         count: u64,
     ) -> Result<(Vec<LineItem>, i64)> {
-        let mut page = lines(account, filter);
-        page.columns(Column::iter()).expr_as(Expr::col("net").cast_as("BIGINT"), "running").expr_window_as(
-            Expr::col(Asterisk).count(),
-            WindowStatement::new(),
-            "total",
-        );
-        page.order_by_columns(RECORDED_ORDER.map(|it| (it, Order::Desc))).limit(count).offset(offset);
-        let read = |row: &mut Row| Ok((row.model()?, row.take()?, row.take()?));
-        let found: Vec<(movement::Model, i64, i64)> = self.reader.query(&page).await?.read(read)?;
-        let total = match found.first() {
-            Some((.., total)) => *total,
-            None => {
-                let count = lines(account, filter).expr(Expr::col(Asterisk).count()).take();
-                self.reader.query(&count).await?.only(Row::take)?
-            }
-        };
-
-        let keys: Vec<[Cell; 2]> =
-            found.iter().map(|(row, ..)| [row.account_id.into(), row.sequence.into()]).collect();
+        let (found, total) = Search::new(&self.reader, account, filter, offset, count).run().await?;
+        let key = |line: &Line| [line.movement.account_id, line.movement.sequence].map(Cell::from);
+        let keys = Vec::from_iter(found.iter().map(key));
         let memos = bulk::find::<entry::Entity, _>(&self.reader, keys.clone())
             .await?
             .into_iter()
@@ -132,7 +81,7 @@ impl Store {
             .into_iter()
             .map(|it| ((it.account_id, it.sequence), it.description));
         let descriptions: HashMap<_, _> = memos.chain(notes).collect();
-        let item = |(row, net, _): (movement::Model, i64, i64)| {
+        let item = |Line { movement: row, net }| {
             Ok(LineItem {
                 account: AccountId(row.account_id),
                 sequence: row.sequence,
@@ -148,15 +97,16 @@ impl Store {
         Ok((found.into_iter().map(item).collect::<Result<_>>()?, total))
     }
 
-    /// Sums every ledger account. It takes one statement, so that all sums are of the same moment.
+    /// Sums every ledger account. One statement reads all that is not rolled up, so all sums are of the same moment.
     pub async fn trial_balance(&self) -> Result<TrialBalance> {
-        let sums = movement::Entity::find()
-            .select_only()
-            .columns([Column::Debit, Column::Credit])
-            .expr(Column::Amount.sum().cast_as("BIGINT"));
-        let sums = sums.group_by(Column::Debit).group_by(Column::Credit);
+        let tree = Tree::load(&self.reader, None).await?;
+        let rest = tree.rest().sums(&self.reader).await?;
         let mut balance = Ledger::all().map(|ledger| (ledger, Default::default())).collect();
-        self.reader.query(sums.as_query()).await?.read(|row| add(&mut balance, row))?;
+        for sum in tree.roots.iter().flat_map(|root| &root.sums).chain(&rest) {
+            let debit = rows::parse(&sum.debit)?;
+            let credit = rows::parse(&sum.credit)?;
+            book(&mut balance, Movement { debit, credit, amount: Money::from_cents(sum.cents) });
+        }
         Ok(balance)
     }
 

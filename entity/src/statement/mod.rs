@@ -1,5 +1,8 @@
 //! An issued statement. Rows are only ever added.
 
+pub mod hash;
+pub mod unchained;
+
 use sea_orm::entity::prelude::*;
 
 crate::table! {

@@ -1,5 +1,8 @@
 //! A debit and its credit: a view of `entries` and `other_movements`.
 
+pub mod line_commit;
+pub mod rollup;
+
 use sea_orm::entity::prelude::*;
 
 use crate::names::LedgerName;

@@ -1,5 +1,8 @@
 //! The OpenAPI document, metrics, logs, the hash chain and backups.
 
+mod outages;
+mod rollups;
+
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::panic::AssertUnwindSafe;
 use std::time::Duration;
 
-use futures_util::FutureExt;
+use futures_util::{FutureExt, TryFutureExt};
 
 use crate::metrics::METRICS;
 
@@ -19,13 +19,15 @@ pub fn message_of(payload: &(dyn Any + Send)) -> &str {
 
 /// Runs `work`. If it panics, this logs and counts that, and gives the cause. The caller must then throw away whatever
 /// `work` may have left half changed.
-pub async fn caught<T>(task: &str, work: impl Future<Output = T>) -> Result<T, String> {
-    AssertUnwindSafe(work).catch_unwind().await.map_err(|payload| {
+pub fn caught<T>(task: &str, work: impl Future<Output = T>) -> impl Future<Output = Result<T, String>> {
+    let note = move |payload: Box<dyn Any + Send>| {
         let cause = format!("{task} panicked: {}", message_of(&*payload));
         tracing::error!("{cause}; it starts again");
         METRICS.task_restarts.inc();
         cause
-    })
+    };
+    // The box keeps a large future from being copied on the stack by each of its wrappers.
+    AssertUnwindSafe(Box::pin(work)).catch_unwind().map_err(note)
 }
 
 /// Runs a task until it ends by itself, and starts it again after each panic.

@@ -46,7 +46,13 @@ impl CommitTiming {
     }
 
     /// Runs `work` in the span of a phase, and adds its time to that phase even if it fails.
-    pub async fn measure<T>(&mut self, phase: Phase, work: impl Future<Output = T>) -> T {
+    ///
+    /// The store's futures are large, and every future that held one by value would copy it on the writer's stack.
+    pub fn measure<T>(&mut self, phase: Phase, work: impl Future<Output = T>) -> impl Future<Output = T> {
+        self.measure_boxed(phase, Box::pin(work))
+    }
+
+    async fn measure_boxed<T>(&mut self, phase: Phase, work: impl Future<Output = T>) -> T {
         let Self { commands, accounts, attempt, .. } = *self;
         let (span, total) = match phase {
             Phase::Lock => (debug_span!("lock", attempt, accounts), &mut self.lock),

@@ -207,7 +207,7 @@ impl Writer {
             let saving = unsaved.take().map(|encoded| {
                 let transaction = Arc::clone(&transaction);
                 let span = debug_span!("background_save");
-                store::on_own_thread(async move || transaction.save(encoded).instrument(span).await)
+                store::on_own_thread(async move || Box::pin(transaction.save(encoded)).instrument(span).await)
             });
             let decided = decide(&transaction, &mut batch, &own_jobs, policies, timing).await?;
             decisions.extend(partition.jobs.into_iter().zip(decided));

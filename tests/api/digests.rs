@@ -85,7 +85,10 @@ fn the_statements_of_the_first_release_are_chained_when_it_is_opened() {
 /// The fixture has the same rows on both databases, so this also shows that a digest survives a copy.
 #[test]
 fn a_digest_is_the_same_on_each_database_and_in_each_version() {
-    assert_eq!(digest_of(&restored()), "PINNED");
+    assert_eq!(
+        digest_of(&restored()),
+        "v1-22-1816912b4bb15939ce9c476b92402ee37ff3f448184b9db41a0823e0b1ffa5ed"
+    );
 }
 
 #[test]

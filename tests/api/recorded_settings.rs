@@ -91,31 +91,28 @@ fn a_close_that_is_done_late_uses_the_settings_of_its_own_time() {
 }
 
 #[test]
-fn a_batch_job_that_is_running_takes_up_a_change_before_its_next_commit() {
+fn an_import_that_is_running_takes_up_a_change() {
     let server = Server::new();
-    let account = Account::open(&server);
-    let hold = [("REVOLVE_CREDIT__AUTHORIZATION_HOLD_DAYS", "2")];
-    let rows: String =
-        (0..6000).map(|row| format!("authorization,hold-{row},{},0.01\n", account.card)).collect();
+    let card = Account::open(&server).card;
     let database = server.crash();
-    std::fs::write(database.folder.path().join("rows.csv"), format!("type,token,card_token,amount\n{rows}"))
+    let row = |row| format!("{},{card},0.01\n", if row % 200 == 0 { "authorization" } else { "refund" });
+    let rows: String = (0..8000).map(row).collect();
+    std::fs::write(database.folder.path().join("rows.csv"), format!("type,card_token,amount\n{rows}"))
         .unwrap();
     std::thread::scope(|scope| {
         scope.spawn(|| run_with(&database, &[], "import rows.csv"));
-        eventually("the import to begin", || {
-            !database.select("SELECT token FROM entries LIMIT 1").is_empty()
-        });
-        run_with(&database, &hold, "close");
+        // After its second commit, the import takes itself to be the only writer.
+        let is_under_way = || !database.select("SELECT token FROM entries WHERE sequence = 600").is_empty();
+        eventually("the import to be under way", is_under_way);
+        run_with(&database, &[("REVOLVE_CREDIT__AUTHORIZATION_HOLD_DAYS", "2")], "close");
     });
-    let wrong = database.select(
-        "SELECT entries.token FROM entries JOIN records USING (account_id, token)
-        WHERE (due_at - impact_at) / 86400000000
-            <> CASE WHEN commit_number > (SELECT MAX(commit_number) FROM settings) THEN 2 ELSE 7 END",
+    let holds = database.select(
+        "SELECT ((due_at - impact_at) / 86400000000) || ' days '
+            || CASE WHEN commit_number > (SELECT MAX(commit_number) FROM settings) THEN 'after' ELSE 'before' END
+        FROM records JOIN entries USING (account_id, token) WHERE kind = 'authorization'",
     );
-    assert_eq!(
-        (wrong.first(), database.select("SELECT token FROM records WHERE due_at > 0").len()),
-        (None, 6000)
-    );
+    assert_eq!(holds.len(), 40);
+    assert!(holds.iter().all(|hold| hold == "7 days before" || hold == "2 days after"), "{holds:?}");
 }
 
 #[test]

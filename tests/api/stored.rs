@@ -192,7 +192,9 @@ fn what_was_billed_wrongly_is_listed_apart_from_damage_and_corrected_once() {
     let summary = |arguments| {
         let (code, output) = database.run("recompute", arguments);
         assert_eq!(code, 0, "{output}");
-        fields(&output.lines().last().unwrap().parse().unwrap(), "accounts corrections credited charged")
+        // The log follows the summary, and on a busy machine it warns of a slow commit.
+        let summary = output.lines().rfind(|line| line.starts_with('{')).unwrap();
+        fields(&summary.parse().unwrap(), "accounts corrections credited charged")
     };
     assert_eq!(summary(&["--json", "--dry-run"]), "16 20 382.73 103.21");
     assert_eq!(entries(), entries_before);

@@ -72,21 +72,23 @@ pub fn routes() -> Vec<Route> {
     )
 }
 
+/// A database that can only be read still answers.
 async fn health(State(engine): State<Engine>) -> Reply {
-    engine.store().ping().await?;
+    engine.store().is_writable().await?;
     Ok(ok(&HealthOut { status: "ok" }))
 }
 
 async fn ready(State(engine): State<Engine>) -> Reply {
-    match engine.trouble() {
-        Some(reason) => Err(ApiError::new(StatusCode::SERVICE_UNAVAILABLE, reason)),
-        None => health(State(engine)).await,
+    if let Some(reason) = engine.trouble() {
+        return Err(ApiError::new(StatusCode::SERVICE_UNAVAILABLE, reason));
     }
+    engine.store().check_ready().await?;
+    Ok(ok(&HealthOut { status: "ok" }))
 }
 
 async fn ping(State(engine): State<Engine>) -> Reply {
     let store = engine.store();
-    store.ping().await?;
+    store.is_writable().await?;
     Ok(ok(&PingOut {
         success: true,
         version: env!("CARGO_PKG_VERSION"),

@@ -17,7 +17,7 @@ const READINESS_POLL_INTERVAL: Duration = Duration::from_millis(5);
 
 impl Store {
     /// Fails unless the database answers, is not read-only, and is not keeping the writer waiting.
-    pub async fn ping(&self) -> Result<()> {
+    pub async fn check_ready(&self) -> Result<()> {
         let (is_writable, ()) = tokio::try_join!(self.is_writable(), self.await_writer())?;
         if is_writable { Ok(()) } else { Err(StoreError::ReadOnly) }
     }

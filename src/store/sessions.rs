@@ -21,7 +21,7 @@ impl Store {
     /// Finds a session that has not expired.
     pub async fn session(&self, id_hash: &str) -> Result<Option<StoredSession>> {
         let current = Entity::find_by_id(id_hash).filter(Column::ExpiresAt.gt(clock::system_now().micros()));
-        let Some(row) = self.reader.one(current).await? else { return Ok(None) };
+        let Some(row) = self.urgent.one(current).await? else { return Ok(None) };
         Ok(Some(StoredSession {
             id_hash: row.id_hash,
             key_id: rows::parse(&row.key_id)?,

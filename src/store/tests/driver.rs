@@ -150,7 +150,7 @@ async fn keys_and_readiness_are_read_while_every_reader_is_taken() {
     }
     assert!(store.api_keys().await.unwrap().is_empty());
     assert_eq!(store.signing_secret().await.unwrap().len(), 32);
-    store.ping().await.unwrap();
+    store.check_ready().await.unwrap();
 }
 
 #[tokio::test]

@@ -116,6 +116,11 @@ pub const TASK_DEATHS_MAX: u32 = 3;
 /// A task that has run for this long starts its count of deaths afresh.
 pub const TASK_RECOVERED_AFTER: Duration = Duration::from_secs(60);
 pub const TASK_RESTART_WAIT: Duration = Duration::from_millis(500);
+pub const SETTINGS_POLL_INTERVAL: Duration = Duration::from_millis(250);
+pub const RESTART_WAIT: Duration = Duration::from_millis(500);
+pub const COMMAND_WAIT_MAX: Duration = Duration::from_secs(28);
+/// How long a command that has ended waits for its threads. One may still be waiting for a paused process's lock.
+pub const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
 
 // The gateway
 
@@ -233,6 +238,39 @@ pub const UPGRADE_ACCOUNTS_MAX: u64 = 200;
 pub const VERIFY_ROWS_MAX: u64 = 2000;
 /// A further sign-in with a key ends its oldest session.
 pub const SESSIONS_PER_KEY_MAX: u64 = 1000;
+/// How long one statement may run.
+pub const STATEMENT_TIMEOUT: Duration = Duration::from_secs(20);
+/// How long one statement of a batch command may run, since it may have to go through a whole ledger.
+pub const BATCH_STATEMENT_TIMEOUT: Duration = Duration::from_secs(6 * 3600);
+/// An idle connection that does not answer its test within this time is replaced.
+pub const CONNECTION_TEST_TIMEOUT: Duration = Duration::from_secs(2);
+/// How often a process that is starting tries again to reach a database that is starting too.
+pub const CONNECT_RETRY_WAIT: Duration = Duration::from_millis(200);
+/// PostgreSQL ends a transaction whose client has said nothing for this long, which frees its locks.
+pub const SILENT_CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a statement waits for a lock on PostgreSQL. It outlasts a holder that has gone silent.
+pub const POSTGRES_LOCK_TIMEOUT: Duration = Duration::from_secs(15);
+/// A server keeps a connection to a read-only database only this long, so that it follows the address to a new
+/// primary.
+pub const READ_ONLY_CONNECTION_LASTS: Duration = Duration::from_millis(500);
+/// The client gives up on a statement after this long without an answer, or for a batch command, without a sign of
+/// work. It is longer than `STATEMENT_TIMEOUT`, so that a server that is sound speaks first.
+pub const SILENT_SERVER_TIMEOUT: Duration = Duration::from_secs(25);
+/// How often a slow statement of the writer or of a batch command is looked at from a second connection.
+pub const SLOW_STATEMENT_LOOK_INTERVAL: Duration = Duration::from_secs(3);
+/// How often a transaction that is between statements tells PostgreSQL that its process is still running.
+pub const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
+/// It does so for at most this long after a statement, or for as long as a statement may run if that is longer.
+pub const WORK_BETWEEN_STATEMENTS_MAX: Duration = Duration::from_secs(300);
+/// How often SQLite's statements are held against their time limits.
+pub const INTERRUPT_POLL_INTERVAL: Duration = Duration::from_millis(250);
+/// How many connections are kept for checking keys and readiness.
+pub const URGENT_CONNECTIONS_MAX: usize = 2;
+pub const ROLLUP_MOVEMENTS_MAX: usize = 16_384;
+/// A server is not ready if its database takes longer than this to answer the check, or the writer.
+pub const READINESS_TIMEOUT: Duration = Duration::from_secs(3);
+/// How often a check of readiness looks whether the writer has had its answer.
+pub const READINESS_POLL_INTERVAL: Duration = Duration::from_millis(5);
 
 // Access
 
@@ -242,6 +280,7 @@ pub const SESSION_LIFETIME: Duration = Duration::from_secs(8 * 3600);
 /// A secret with fewer characters, or fewer different ones, is taken to be guessable.
 pub const STRONG_SECRET_CHARS_MIN: usize = 16;
 pub const STRONG_SECRET_DISTINCT_CHARS_MIN: usize = 8;
+pub const SUPERSEDED_POLICIES_MAX: usize = 64;
 
 // The console
 

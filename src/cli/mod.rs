@@ -24,18 +24,13 @@ use std::fmt;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::{Args, Parser};
 
 use self::start::{open, with_engine};
-use crate::limits::CLOCK_YEARS;
+use crate::limits::{CLOCK_YEARS, EXIT_TIMEOUT};
 use crate::values::clock::Timestamp;
-
-// LIMIT
-/// How long a command that has ended waits for its threads. One may still be waiting for a paused process's lock.
-const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The exit code of a command that could not run at all. Exit code 1 is for one that ran and found a fault.
 const COULD_NOT_RUN: u8 = 2;

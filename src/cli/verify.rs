@@ -6,8 +6,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 
 use crate::settings::{Change, Settings};
-use crate::store::digest::Digest;
-use crate::store::{Opening, Store, StoreError, Verification};
+use crate::store::{Digest, Opening, Store, StoreError, Verification};
 use crate::values::ledger::Ledger;
 use crate::values::money::Money;
 

@@ -24,7 +24,7 @@ use crate::engine::Engine;
 use crate::keys::{ApiKey, Caller, Role, StoredKey};
 use crate::limits::{FORM_BYTES_MAX, SESSION_LIFETIME};
 use crate::settings::Settings;
-use crate::store::sessions::StoredSession;
+use crate::store::StoredSession;
 use crate::values::clock::{self, Timestamp};
 use crate::values::text::Token;
 use crate::webhooks::signing::hmac_sha256;

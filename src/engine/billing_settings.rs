@@ -1,20 +1,16 @@
 //! Records this process's settings for billing, and follows those that other processes record.
 
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
 
 use tokio::sync::OnceCell;
 use tokio::time::sleep;
 
 use super::{Failure, Policies};
-use crate::limits::OUTAGE_LASTS;
+use crate::limits::{OUTAGE_LASTS, SETTINGS_POLL_INTERVAL};
 use crate::settings::{Change, Given, History, InForce, Products, Settings};
-use crate::store::recorded_settings::unreadable;
-use crate::store::{Store, StoreError, WriteTransaction};
+use crate::store::{Store, StoreError, WriteTransaction, unreadable_settings};
 
 /// How often a server looks for changed settings. Its writer does not depend on this, but its products and quotes do.
-// LIMIT
-const SETTINGS_POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 pub struct BillingSettings {
     policies: InForce<Policies>,
@@ -92,8 +88,8 @@ impl BillingSettings {
         let Some(history) = history.filter(|history| history.last_number() > *last_change) else {
             return Ok(());
         };
-        let credit = history.policy().map_err(unreadable)?;
-        self.products.replace(history.products().map_err(unreadable)?);
+        let credit = history.policy().map_err(unreadable_settings)?;
+        self.products.replace(history.products().map_err(unreadable_settings)?);
         self.policies.replace(Policies { credit, journals: self.policies.journals.clone() });
         if self.recorded.initialized() {
             let changes = history.changes.iter().filter(|change| change.number > *last_change);
@@ -112,14 +108,14 @@ fn log(Change { name, value, at, .. }: &Change, message: &str) {
 pub async fn record(store: &Store, given: &Given) -> Result<History, Failure> {
     // Most starts change nothing, and need no lock.
     let mut history = store.settings_history().await?;
-    if history.apply(given, store.now().await?).map_err(unreadable)?.is_empty() {
+    if history.apply(given, store.now().await?).map_err(unreadable_settings)?.is_empty() {
         return Ok(history);
     }
     let transaction = store.begin().await?;
     transaction.lock_shared().await?;
     let mut history = transaction.settings_history().await?;
     let may_have_servers = !history.changes.is_empty() || !history.is_new_ledger;
-    let changes = history.apply(given, transaction.now().await?).map_err(unreadable)?;
+    let changes = history.apply(given, transaction.now().await?).map_err(unreadable_settings)?;
     transaction.record_settings(changes).await?;
     transaction.commit().await.map_err(Failure::of_commit)?;
     let own = changes.iter().filter(|change| given.sets(&change.name));

@@ -8,8 +8,7 @@ use tokio::time::Instant;
 use super::{Engine, Failure};
 use crate::keys::{ApiKey, Role, StoredKey};
 use crate::limits::KEYS_TRUSTED_FOR;
-use crate::store::sessions::StoredSession;
-use crate::store::{Store, StoreError};
+use crate::store::{Store, StoreError, StoredSession};
 use crate::values::text::Token;
 
 pub struct Keyring {

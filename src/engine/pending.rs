@@ -10,8 +10,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep_until};
 
-use super::writer_status::{COMMAND_WAIT_MAX, WriterStatus};
+use super::writer_status::WriterStatus;
 use super::{Answer, Decided, Failure};
+use crate::limits::COMMAND_WAIT_MAX;
 
 const WAITING: u8 = 0;
 const CLAIMED: u8 = 1;

@@ -2,15 +2,13 @@
 
 use std::any::Any;
 use std::panic::AssertUnwindSafe;
-use std::time::Duration;
 
 use futures_util::{FutureExt, TryFutureExt};
 
+use crate::limits::RESTART_WAIT;
 use crate::metrics::METRICS;
 
 /// How long a task rests after a panic, so that one which panics at once does not fill the log.
-// LIMIT
-const RESTART_WAIT: Duration = Duration::from_millis(500);
 
 pub fn message_of(payload: &(dyn Any + Send)) -> &str {
     let formatted = payload.downcast_ref::<String>().map(String::as_str);

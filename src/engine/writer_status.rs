@@ -1,15 +1,11 @@
 //! How the writer is faring, for those who wait for it and for `/ready`.
 
-use std::time::Duration;
-
 use tokio::time::Instant;
 
 use super::last_seen::LastSeen;
-use crate::limits::OUTAGE_LASTS;
+use crate::limits::{COMMAND_WAIT_MAX, OUTAGE_LASTS};
 
 /// How long a client waits for its command, and a bulk job for any progress of the writer.
-// LIMIT
-pub const COMMAND_WAIT_MAX: Duration = Duration::from_secs(28);
 
 #[derive(Default)]
 pub struct WriterStatus {

@@ -10,11 +10,10 @@ use serde_json::Value;
 
 use super::Products;
 use crate::credit::model::policy::{Policy, Superseded};
+use crate::limits::SUPERSEDED_POLICIES_MAX;
 use crate::values::clock::Timestamp;
 
 /// How many superseded policies are kept in memory. Work that is overdue by more changes uses the oldest of them.
-// LIMIT
-const SUPERSEDED_POLICIES_MAX: usize = 64;
 
 const CREDIT: &str = "credit.";
 const PRODUCTS: &str = "products";

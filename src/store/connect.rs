@@ -10,13 +10,10 @@ use super::writer_lock::WriterFileLock;
 use super::{Result, Store, StoreError, file_mode};
 use crate::limits::{
     READ_CONNECTIONS_MAX, SQLITE_LOG_PAGES_MAX, SQLITE_READER_CACHE_KIB, SQLITE_WRITER_CACHE_KIB,
+    URGENT_CONNECTIONS_MAX,
 };
 pub use crate::settings::Location;
 use crate::values::clock::Timestamp;
-
-// LIMIT
-/// How many connections are kept for checking keys and readiness.
-const URGENT_CONNECTIONS_MAX: usize = 2;
 
 #[derive(Clone, Copy)]
 pub enum Opening {

@@ -1,19 +1,11 @@
 //! Whether the database answers, and whether it would take a write.
 
-use std::time::Duration;
-
 use sea_orm::DbBackend;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::driver::Row;
 use super::{Result, Store, StoreError};
-
-// LIMIT
-/// A server is not ready if its database takes longer than this to answer the check, or the writer.
-const READINESS_TIMEOUT: Duration = Duration::from_secs(3);
-// LIMIT
-/// How often a check of readiness looks whether the writer has had its answer.
-const READINESS_POLL_INTERVAL: Duration = Duration::from_millis(5);
+use crate::limits::{READINESS_POLL_INTERVAL, READINESS_TIMEOUT};
 
 impl Store {
     /// Fails unless the database answers, is not read-only, and is not keeping the writer waiting.

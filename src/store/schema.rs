@@ -10,10 +10,10 @@ use sea_orm::{
 use tokio::time::timeout;
 
 use super::connect::LongStatements;
-use super::driver::postgres::{self, COMMIT_DURABLY, IDENTIFY, POSTGRES_LOCK_TIMEOUT, Server, Watch};
+use super::driver::postgres::{self, COMMIT_DURABLY, IDENTIFY, Server, Watch};
 use super::driver::{Row, SYNC_DURABLY, Target, Usage};
 use super::{Location, Result, Store, StoreError, installation, writer_lock};
-use crate::limits::{CONNECTION_TIMEOUT, LOCK_TIMEOUT};
+use crate::limits::{CONNECTION_TIMEOUT, LOCK_TIMEOUT, POSTGRES_LOCK_TIMEOUT};
 
 /// The advisory lock on which processes that start together take turns to migrate. Its value is arbitrary.
 const MIGRATION_LOCK: i64 = 0x0052_6576_6f6c_7665;

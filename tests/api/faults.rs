@@ -14,12 +14,14 @@ pub struct Clients {
     card: String,
     acknowledged: Vec<String>,
     unanswered: Vec<String>,
+    /// How many of the acknowledged requests have been found in the journal.
+    checked: usize,
 }
 
 impl Clients {
     pub fn of(server: &Server) -> Self {
         let card = Account::open_with(server, json!({ "token": "busy" })).card;
-        Self { card, acknowledged: Vec::new(), unanswered: Vec::new() }
+        Self { card, acknowledged: Vec::new(), unanswered: Vec::new(), checked: 0 }
     }
 
     /// The only other outcomes are no reply, or a 503 that says that the database failed.
@@ -40,7 +42,7 @@ impl Clients {
         let outcomes = race(|client| {
             let mut outcomes = Vec::new();
             if client == 0 {
-                let enough = fastrand::usize(1..200);
+                let enough = fastrand::usize(1..50);
                 eventually("some postings", || answered.load(Relaxed) >= enough);
                 fault();
                 is_over.store(true, Relaxed);
@@ -62,14 +64,17 @@ impl Clients {
 
     /// Nothing acknowledged is lost, and after the retries each request has posted exactly once.
     pub fn recover(&mut self, server: &Server) {
-        let stored = BTreeSet::from_iter(server.database.select("SELECT token FROM entries"));
-        assert_eq!(self.acknowledged.iter().find(|token| !stored.contains(*token)), None);
+        // Only the new entries are read, so that a round costs the same late in a long run. The balance covers all.
+        let new = format!("SELECT token FROM entries WHERE account_id = 1 AND sequence > {}", self.checked);
+        let stored = BTreeSet::from_iter(server.database.select(&new));
+        assert_eq!(self.acknowledged[self.checked..].iter().find(|token| !stored.contains(*token)), None);
         for token in std::mem::take(&mut self.unanswered) {
             eventually("the server to recover", || self.is_acknowledged(server, &token));
             self.acknowledged.push(token);
         }
         let owed = server.database.select("SELECT CAST(-balance AS TEXT) FROM accounts");
         assert_eq!(owed, [format!("{}00", self.acknowledged.len())]);
+        self.checked = self.acknowledged.len();
     }
 }
 

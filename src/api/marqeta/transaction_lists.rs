@@ -27,8 +27,7 @@ use crate::engine::Engine;
 use crate::limits::{
     ACCOUNT_TRANSACTION_PAGE_ITEMS_DEFAULT, TRANSACTION_DAYS_DEFAULT, TRANSACTION_PAGE_ITEMS_DEFAULT,
 };
-use crate::store::transactions::{OwnedTransaction, StateFilter, TransactionFilter, TransactionOrder};
-use crate::store::{Page, Span, Store};
+use crate::store::{OwnedTransaction, Page, Span, StateFilter, Store, TransactionFilter, TransactionOrder};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::refusal::Refusal;

@@ -28,7 +28,7 @@ impl AccountState {
         let mut draft = Draft::new(self, context);
         let outcome = command.decide(&mut draft)?;
         let now = draft.now;
-        // A batch job may be run without the server's settings, and must not switch its sanctions off.
+        // A ledger of the first release may have no settings recorded yet, and its sanctions must stay on.
         if !matches!(command.action, Action::Recompute) {
             status::note_settings(&mut draft, now);
         }
@@ -48,6 +48,7 @@ impl AccountState {
         let mut statements = 0;
         let mut entries = 0;
         while let Some((at, appointment)) = self.next_appointment(self.now(context)) {
+            let context = &Context { policy: context.policy.at(at), ..*context };
             let mut draft = Draft::new(self, context);
             appointment
                 .keep(&mut draft, at)

@@ -60,6 +60,8 @@ pub fn policy(rng: &mut Rng, start: Timestamp) -> Policy {
         suspend_after_days: sometimes(rng, 3, |rng| rng.u32(1..70)),
         charge_off_after_days: sometimes(rng, 4, |rng| rng.u32(40..180)),
         safe_harbors,
+        sanctions_changed_at: None,
+        earlier: Default::default(),
     }
 }
 

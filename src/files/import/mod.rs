@@ -155,10 +155,10 @@ impl<'a> Importer<'a> {
             on_report(report)
         };
         for row in rows {
-            self.add(row).await?;
+            self.add(row).await.map_err(Failure::part_way)?;
             self.finished.drain(..).try_for_each(&mut hand_over)?;
         }
-        self.settle(0).await?;
+        self.settle(0).await.map_err(Failure::part_way)?;
         self.finished.into_iter().try_for_each(hand_over)?;
         Ok(summary)
     }

@@ -1,14 +1,11 @@
 //! Ends a SQLite statement that has run past its time limit, whether or not anybody still waits for it.
 
+use crate::limits::INTERRUPT_POLL_INTERVAL;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use rusqlite::{Connection, InterruptHandle};
-
-// LIMIT
-/// How often SQLite's statements are held against their time limits.
-const INTERRUPT_POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// A thread of its own goes through these, because a statement may be holding up the runtime's threads.
 static INTERRUPTERS: LazyLock<Mutex<Vec<Weak<Interrupter>>>> = LazyLock::new(|| {

@@ -12,18 +12,11 @@ use tokio::time::{Instant, timeout};
 use super::postgres::{self, Server, Step};
 use super::threads::blocking;
 use super::{Found, Parameters, sqlite};
-use crate::limits::{CONNECTION_TIMEOUT, CONNECTION_TRUSTED_FOR};
+use crate::limits::{
+    BATCH_STATEMENT_TIMEOUT, CONNECTION_TEST_TIMEOUT, CONNECTION_TIMEOUT, CONNECTION_TRUSTED_FOR,
+    STATEMENT_TIMEOUT,
+};
 use crate::store::{Result, StoreError};
-
-// LIMIT
-/// How long one statement may run.
-const STATEMENT_TIMEOUT: Duration = Duration::from_secs(20);
-// LIMIT
-/// How long one statement of a batch command may run, since it may have to go through a whole ledger.
-const BATCH_STATEMENT_TIMEOUT: Duration = Duration::from_secs(6 * 3600);
-// LIMIT
-/// An idle connection that does not answer its test within this time is replaced.
-const CONNECTION_TEST_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub struct Connector {

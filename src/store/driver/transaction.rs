@@ -11,15 +11,8 @@ use tokio::time::{Instant, sleep};
 use super::pool::Lease;
 use super::postgres::{COMMIT_DURABLY, Step};
 use super::{Database, Parameters};
-use crate::limits::CONNECTION_TIMEOUT;
+use crate::limits::{CONNECTION_TIMEOUT, HEARTBEAT_INTERVAL, WORK_BETWEEN_STATEMENTS_MAX};
 use crate::store::{Result, StoreError};
-
-// LIMIT
-/// How often a transaction that is between statements tells PostgreSQL that its process is still running.
-const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
-// LIMIT
-/// It does so for at most this long after a statement, or for as long as a statement may run if that is longer.
-const WORK_BETWEEN_STATEMENTS_MAX: Duration = Duration::from_secs(300);
 
 /// An open transaction. Dropping it rolls it back.
 pub struct Transaction {

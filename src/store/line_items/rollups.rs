@@ -14,7 +14,7 @@ use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, Quer
 use serde::Deserialize;
 use serde_tuple::Serialize_tuple;
 
-use crate::limits::VERIFY_ROWS_MAX;
+use crate::limits::{ROLLUP_MOVEMENTS_MAX, VERIFY_ROWS_MAX};
 use crate::store::driver::{Parameters, Row};
 use crate::store::{Database, Result, Store, StoreError, bulk, rows};
 use crate::values::ledger::AccountId;
@@ -24,8 +24,6 @@ use crate::values::ledger::AccountId;
 const LEAF_SIZE: u16 = 256;
 const CHILDREN: i64 = 16;
 /// How many movements are rolled up in one transaction.
-// LIMIT
-const ROLLUP_MOVEMENTS_MAX: usize = 16_384;
 
 /// Movements that were recorded one after another. They are keyed by sequence number within an account, and by commit
 /// number in the whole ledger.

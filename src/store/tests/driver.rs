@@ -8,8 +8,7 @@ use futures_util::FutureExt;
 use sea_orm::{DbBackend, EntityTrait, QueryOrder};
 
 use super::new_store;
-use crate::limits::{COPY_ROWS_MIN, READ_CONNECTIONS_MAX, ROWS_PER_STATEMENT_MAX};
-use crate::store::driver::postgres::SILENT_CLIENT_TIMEOUT;
+use crate::limits::{COPY_ROWS_MIN, READ_CONNECTIONS_MAX, ROWS_PER_STATEMENT_MAX, SILENT_CLIENT_TIMEOUT};
 use crate::store::driver::{Database, Row};
 use crate::store::{Location, Opening, Store, bulk};
 

@@ -21,19 +21,10 @@ use self::statement::run_unprepared;
 pub use self::watch::{IDENTIFY, Watch};
 use super::threads::{Reactor, blocking};
 use super::{Found, Parameters, Row, Usage};
-use crate::limits::CONNECTION_TIMEOUT;
+use crate::limits::{
+    CONNECTION_TIMEOUT, POSTGRES_LOCK_TIMEOUT, READ_ONLY_CONNECTION_LASTS, SILENT_CLIENT_TIMEOUT,
+};
 use crate::store::{Result, StoreError};
-
-// LIMIT
-/// PostgreSQL ends a transaction whose client has said nothing for this long, which frees its locks.
-pub const SILENT_CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
-// LIMIT
-/// How long a statement waits for a lock on PostgreSQL. It outlasts a holder that has gone silent.
-pub const POSTGRES_LOCK_TIMEOUT: Duration = Duration::from_secs(15);
-// LIMIT
-/// A server keeps a connection to a read-only database only this long, so that it follows the address to a new
-/// primary.
-const READ_ONLY_CONNECTION_LASTS: Duration = Duration::from_millis(500);
 
 /// Makes the transaction's commit wait for the disk and for any synchronous standby. The choices `remote_write` and
 /// `remote_apply` do both already, and are kept. Each transaction does this, because a reload can change the default.

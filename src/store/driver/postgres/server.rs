@@ -3,7 +3,6 @@
 use std::io::ErrorKind;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Once};
-use std::time::Duration;
 
 use sqlx::postgres::{PgConnectOptions, PgConnection, PgSslMode};
 use sqlx::{ConnectOptions, Connection};
@@ -12,12 +11,8 @@ use url::Url;
 
 use super::statement::run_unprepared;
 use super::{IDENTIFY, within};
-use crate::limits::{CONNECTION_TIMEOUT, STATEMENTS_CACHED_MAX};
+use crate::limits::{CONNECT_RETRY_WAIT, CONNECTION_TIMEOUT, STATEMENTS_CACHED_MAX};
 use crate::store::{Result, StoreError};
-
-// LIMIT
-/// How often a process that is starting tries again to reach a database that is starting too.
-const CONNECT_RETRY_WAIT: Duration = Duration::from_millis(200);
 
 /// Sessions go by this name, unless the URL gives another.
 pub(super) const APPLICATION_NAME: &str = "revolve";

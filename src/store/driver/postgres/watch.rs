@@ -1,7 +1,5 @@
 //! The client's side of a statement that takes long: giving up on a silent server, and ending a silent rival.
 
-use std::time::Duration;
-
 use futures_util::FutureExt;
 use sqlx::Connection;
 use tokio::time::{Instant, sleep, sleep_until, timeout_at};
@@ -9,17 +7,9 @@ use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 use super::server::APPLICATION_NAME;
 use super::statement::run_unprepared;
 use super::{SILENT_CLIENT_TIMEOUT, Server, within};
-use crate::limits::CONNECTION_TIMEOUT;
+use crate::limits::{CONNECTION_TIMEOUT, SILENT_SERVER_TIMEOUT, SLOW_STATEMENT_LOOK_INTERVAL};
 use crate::store::driver::{Row, Usage};
 use crate::store::{Result, StoreError};
-
-// LIMIT
-/// The client gives up on a statement after this long without an answer, or for a batch command, without a sign of
-/// work. It is longer than `STATEMENT_TIMEOUT`, so that a server that is sound speaks first.
-const SILENT_SERVER_TIMEOUT: Duration = Duration::from_secs(25);
-// LIMIT
-/// How often a slow statement of the writer or of a batch command is looked at from a second connection.
-const SLOW_STATEMENT_LOOK_INTERVAL: Duration = Duration::from_secs(3);
 
 /// Gives the session's process id and the time at which its server started, which together tell it from any other.
 pub const IDENTIFY: &str = "SELECT CAST(pg_backend_pid() AS BIGINT), \

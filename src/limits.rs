@@ -68,13 +68,6 @@ pub const TRANSACTION_PAGE_ITEMS_DEFAULT: u64 = 10;
 pub const ACCOUNT_TRANSACTION_PAGE_ITEMS_DEFAULT: u64 = 20;
 /// The ledger entries of one statement in a single reply, which is built in memory.
 pub const WHOLE_STATEMENT_ENTRIES_MAX: usize = 50_000;
-/// An address may send this many wrong keys at once, and then one in each interval.
-pub const FAILED_SIGN_INS_AT_ONCE_MAX: u64 = 10;
-pub const FAILED_SIGN_IN_INTERVAL_MS: u64 = 1000;
-/// Guesses that were checked side by side can overdraw the allowance. They are paid back for no longer than this.
-pub const FAILED_SIGN_IN_DEBT_MS_MAX: u64 = 60_000;
-/// Addresses share this many counters, by a hash that a stranger cannot predict.
-pub const THROTTLE_COUNTERS: u16 = 16_384;
 
 // Time
 
@@ -116,11 +109,16 @@ pub const TASK_DEATHS_MAX: u32 = 3;
 /// A task that has run for this long starts its count of deaths afresh.
 pub const TASK_RECOVERED_AFTER: Duration = Duration::from_secs(60);
 pub const TASK_RESTART_WAIT: Duration = Duration::from_millis(500);
+/// How often a server looks for changed settings. Its writer does not depend on this, but its products and quotes do.
 pub const SETTINGS_POLL_INTERVAL: Duration = Duration::from_millis(250);
+/// How long a task rests after a panic, so that one which panics at once does not fill the log.
 pub const RESTART_WAIT: Duration = Duration::from_millis(500);
+/// How long a client waits for its command, and a bulk job for any progress of the writer.
 pub const COMMAND_WAIT_MAX: Duration = Duration::from_secs(28);
 /// How long a command that has ended waits for its threads. One may still be waiting for a paused process's lock.
 pub const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
+/// How many superseded policies are kept in memory. Work that is overdue by more changes uses the oldest of them.
+pub const SUPERSEDED_POLICIES_MAX: usize = 64;
 
 // The gateway
 
@@ -236,8 +234,6 @@ pub const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 /// How many accounts of an earlier release are converted in one transaction.
 pub const UPGRADE_ACCOUNTS_MAX: u64 = 200;
 pub const VERIFY_ROWS_MAX: u64 = 2000;
-/// A further sign-in with a key ends its oldest session.
-pub const SESSIONS_PER_KEY_MAX: u64 = 1000;
 /// How long one statement may run.
 pub const STATEMENT_TIMEOUT: Duration = Duration::from_secs(20);
 /// How long one statement of a batch command may run, since it may have to go through a whole ledger.
@@ -266,6 +262,7 @@ pub const WORK_BETWEEN_STATEMENTS_MAX: Duration = Duration::from_secs(300);
 pub const INTERRUPT_POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// How many connections are kept for checking keys and readiness.
 pub const URGENT_CONNECTIONS_MAX: usize = 2;
+/// How many movements are rolled up in one transaction.
 pub const ROLLUP_MOVEMENTS_MAX: usize = 16_384;
 /// A server is not ready if its database takes longer than this to answer the check, or the writer.
 pub const READINESS_TIMEOUT: Duration = Duration::from_secs(3);
@@ -280,7 +277,15 @@ pub const SESSION_LIFETIME: Duration = Duration::from_secs(8 * 3600);
 /// A secret with fewer characters, or fewer different ones, is taken to be guessable.
 pub const STRONG_SECRET_CHARS_MIN: usize = 16;
 pub const STRONG_SECRET_DISTINCT_CHARS_MIN: usize = 8;
-pub const SUPERSEDED_POLICIES_MAX: usize = 64;
+/// An address may send this many wrong keys at once, and then one in each interval.
+pub const FAILED_SIGN_INS_AT_ONCE_MAX: u64 = 10;
+pub const FAILED_SIGN_IN_INTERVAL_MS: u64 = 1000;
+/// Guesses that were checked side by side can overdraw the allowance. They are paid back for no longer than this.
+pub const FAILED_SIGN_IN_DEBT_MS_MAX: u64 = 60_000;
+/// Addresses share this many counters, by a hash that a stranger cannot predict.
+pub const THROTTLE_COUNTERS: u16 = 16_384;
+/// A further sign-in with a key ends its oldest session.
+pub const SESSIONS_PER_KEY_MAX: u64 = 1000;
 
 // The console
 

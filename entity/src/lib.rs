@@ -21,6 +21,7 @@ pub mod names;
 pub mod outbox;
 pub mod pending_upgrade;
 pub mod price;
+pub mod price_at_upgrade;
 pub mod record;
 pub mod session;
 pub mod setting;

@@ -17,3 +17,10 @@ ALTER TABLE deliveries ADD COLUMN place {int};
 ALTER TABLE deliveries ADD COLUMN held_for {int} NOT NULL DEFAULT 0;
 UPDATE deliveries SET place = number WHERE status = 'PENDING';
 CREATE INDEX deliveries_queued ON deliveries (webhook_id, held_for, place, number) WHERE place IS NOT NULL;
+
+-- A position that is older than this table does not know the price at which its shares came in, and takes this one.
+CREATE TABLE prices_at_upgrade (
+    symbol {token} PRIMARY KEY,
+    price {int} NOT NULL
+) {table};
+INSERT INTO prices_at_upgrade SELECT symbol, price FROM prices;

@@ -93,6 +93,10 @@ impl Import {
 
     /// The input is read twice, so what comes from a pipe is kept in a temporary file.
     fn open(&self) -> Result<File> {
+        anyhow::ensure!(
+            !self.path().is_some_and(|path| Location::is_address(path) && !path.exists()),
+            "the file to import looks like a database's address; name the database with --database"
+        );
         let mut pipe: Box<dyn io::Read> = match self
             .path()
             .map(|path| File::open(path).with_context(|| format!("cannot read {}", path.display())))

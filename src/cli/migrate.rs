@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 
+use crate::engine::record_settings;
 use crate::settings::Settings;
 use crate::store::{Opening, Store};
 
@@ -15,7 +16,11 @@ pub async fn run(settings: Settings) -> Result<ExitCode> {
     }
     // Opening a ledger converts what an earlier release wrote, which a reader could not do for itself.
     if migrated.has_ledger {
-        super::open(&settings, Opening::Existing).await?.close().await;
+        let store = super::open(&settings, Opening::Existing).await?;
+        // This may be the only process of an upgrade that is given the settings.
+        let recorded = record_settings(&store, &settings.given).await;
+        store.close().await;
+        recorded.context("cannot record the settings")?;
     }
     say!("The tables of {database} are up to date.");
     Ok(ExitCode::SUCCESS)

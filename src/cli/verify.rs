@@ -55,7 +55,7 @@ async fn verify(store: &Store, kept: &[Digest]) -> Result<ExitCode> {
 
     let commits = Vec::from_iter(kept.iter().map(|digest| digest.commit).chain([latest_commit]));
     let made = store.digests(&commits).await?;
-    let is_sound = differences == 0;
+    let is_sound = differences == 0 && !is_unchained;
     for (kept, made) in kept.iter().zip(&made) {
         let fault = digest_fault(kept, made, latest_commit, is_sound);
         differences += u64::from(fault.is_some());
@@ -79,7 +79,8 @@ async fn verify(store: &Store, kept: &[Digest]) -> Result<ExitCode> {
         say!(
             "There is no digest, since some statements have no hash yet. Any command that may write adds those."
         );
-    } else if let Some(digest) = made.last() {
+    } else if let Some(digest) = made.last().filter(|_| differences == 0) {
+        // A damaged state must not become what later runs are checked against.
         say!("Digest: {digest}");
     }
     Ok(super::exit_code(differences == 0))
@@ -97,7 +98,10 @@ fn digest_fault(kept: &Digest, made: &Digest, latest_commit: i64, is_sound: bool
             "fails, since the history up to it was rewritten or cut short, or is another ledger's".to_owned(),
         )
     } else {
-        (!is_sound).then(|| "matches the stored hashes, but the ledger has the differences above".to_owned())
+        (!is_sound).then(|| {
+            "matches the stored hashes, but the ledger has differences or statements without a hash"
+                .to_owned()
+        })
     }
 }
 

@@ -62,6 +62,8 @@ impl Dispatcher {
             Some((key, Some((webhook.fingerprint.as_str(), webhook))))
         });
         if let Some(earlier) = idempotency::recognize(used, Some(&fingerprint))? {
+            // The first commit may not have reached a standby, and this one waits until it has.
+            transaction.commit().await?;
             return Ok(earlier.clone());
         }
         if webhooks.len() >= WEBHOOKS_MAX {

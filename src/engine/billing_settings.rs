@@ -10,8 +10,6 @@ use crate::limits::{OUTAGE_LASTS, SETTINGS_POLL_INTERVAL};
 use crate::settings::{Change, Given, History, InForce, Products, Settings};
 use crate::store::{Store, StoreError, WriteTransaction, unreadable_settings};
 
-/// How often a server looks for changed settings. Its writer does not depend on this, but its products and quotes do.
-
 pub struct BillingSettings {
     policies: InForce<Policies>,
     products: InForce<Products>,

@@ -8,8 +8,6 @@ use futures_util::{FutureExt, TryFutureExt};
 use crate::limits::RESTART_WAIT;
 use crate::metrics::METRICS;
 
-/// How long a task rests after a panic, so that one which panics at once does not fill the log.
-
 pub fn message_of(payload: &(dyn Any + Send)) -> &str {
     let formatted = payload.downcast_ref::<String>().map(String::as_str);
     formatted.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("it gave no message")

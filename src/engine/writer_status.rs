@@ -5,8 +5,6 @@ use tokio::time::Instant;
 use super::last_seen::LastSeen;
 use crate::limits::{COMMAND_WAIT_MAX, OUTAGE_LASTS};
 
-/// How long a client waits for its command, and a bulk job for any progress of the writer.
-
 #[derive(Default)]
 pub struct WriterStatus {
     /// When a commit last found the database down or full.

@@ -13,8 +13,6 @@ use crate::credit::model::policy::{Policy, Superseded};
 use crate::limits::SUPERSEDED_POLICIES_MAX;
 use crate::values::clock::Timestamp;
 
-/// How many superseded policies are kept in memory. Work that is overdue by more changes uses the oldest of them.
-
 const CREDIT: &str = "credit.";
 const PRODUCTS: &str = "products";
 const SANCTIONS: [&str; 2] = ["credit.suspend_after_days", "credit.charge_off_after_days"];

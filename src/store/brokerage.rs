@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use entity::{cash_account, enums, journal, line, price};
+use entity::{cash_account, enums, journal, line, price, price_at_upgrade};
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter};
 
 use super::entries::any_value_of;
@@ -120,7 +120,20 @@ impl WriteTransaction {
     }
 
     pub async fn lock_cash_accounts(&self, ids: &BTreeSet<AccountId>) -> Result<Vec<CashAccount>> {
-        self.lock("cash_accounts", "body", ids).await?.read(|row| rows::from_json(&row.take::<String>()?))
+        let mut locked = self.lock("cash_accounts", "body", ids).await?;
+        let mut accounts: Vec<CashAccount> = locked.read(|row| rows::from_json(&row.take::<String>()?))?;
+        let unpriced = accounts.iter().flat_map(|account| {
+            account.positions.keys().filter(|symbol| !account.received_prices.contains_key(symbol))
+        });
+        let keys =
+            Vec::from_iter(BTreeSet::from_iter(unpriced).iter().map(|symbol| [symbol.to_string().into()]));
+        for row in bulk::find::<price_at_upgrade::Entity, _>(&self.transaction, keys).await? {
+            let symbol: Symbol = rows::parse(&row.symbol)?;
+            for account in accounts.iter_mut().filter(|account| account.positions.contains_key(&symbol)) {
+                account.received_prices.entry(symbol.clone()).or_insert(Quantity(row.price));
+            }
+        }
+        Ok(accounts)
     }
 
     pub async fn prices(&self, symbols: &BTreeSet<&Symbol>) -> Result<BTreeMap<Symbol, Quantity>> {

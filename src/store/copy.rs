@@ -26,7 +26,7 @@ pub enum CopyProgress<'a> {
 
 pub struct Copied {
     pub rows: u64,
-    /// Whether the source has taken postings since the snapshot, which the copy therefore lacks.
+    /// Whether the source has taken writes since the snapshot, which the copy therefore lacks.
     pub is_behind: bool,
 }
 
@@ -68,7 +68,7 @@ impl Store {
         progress: &mut impl FnMut(CopyProgress),
     ) -> Result<Copied> {
         let snapshot = self.reader.begin_snapshot().await?;
-        let copied_commit = last_commit(&snapshot).await?;
+        let copied_mark = progress_mark(&snapshot).await?;
         let mut counts = Vec::new();
         for table in tables {
             counts.push(table.count(&snapshot).await?);
@@ -100,12 +100,16 @@ impl Store {
             write.transaction.execute(&format!("ANALYZE {}", names.join(", "))).await?;
         }
         write.commit().await?;
-        Ok(Copied { rows: total, is_behind: last_commit(&self.reader).await? != copied_commit })
+        Ok(Copied { rows: total, is_behind: progress_mark(&self.reader).await? != copied_mark })
     }
 }
 
-async fn last_commit(connection: &Database) -> Result<i64> {
-    connection.execute("SELECT last_commit FROM log_head").await?.only(Row::take)
+/// A number that rises with every write. Those that post nothing take no commit number, but each adds one of these.
+pub(super) async fn progress_mark(connection: &Database) -> Result<i64> {
+    let sql = "SELECT (SELECT last_commit FROM log_head) + (SELECT last_account_id FROM installation) \
+        + (SELECT COUNT(*) FROM writes) + (SELECT COUNT(*) + COUNT(revoked_at) FROM api_keys) \
+        + (SELECT COUNT(*) FROM gateway_exceptions)";
+    connection.execute(sql).await?.only(Row::take)
 }
 
 async fn copy_rows(

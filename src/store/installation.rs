@@ -44,7 +44,7 @@ impl Store {
     }
 
     pub async fn now(&self) -> Result<Timestamp> {
-        now(&self.reader, self.sandbox).await
+        now(&self.urgent, self.sandbox).await
     }
 
     pub async fn signing_secret(&self) -> Result<String> {

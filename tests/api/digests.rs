@@ -148,3 +148,22 @@ fn a_digest_fails_on_a_statement_that_was_rewritten_with_fresh_hashes() {
     );
     assert_only_digest_fails(&database, &digest);
 }
+
+#[test]
+fn marking_an_account_as_not_yet_hashed_hides_no_edit() {
+    let database = restored();
+    digest_of(&database);
+    // The trigger keeps the mark in place, as the lack of a right to write does.
+    let keep_mark = if database.is_postgres() {
+        "CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'kept'; END $$;
+        CREATE TRIGGER keep BEFORE DELETE ON unchained_accounts EXECUTE FUNCTION keep()"
+    } else {
+        "CREATE TRIGGER keep BEFORE DELETE ON unchained_accounts BEGIN SELECT RAISE(ABORT, 'kept'); END"
+    };
+    database.execute(&format!(
+        "UPDATE statements SET closes_at = closes_at + 1000 WHERE cycle = 1; DELETE FROM statement_hashes WHERE cycle > 1;
+        INSERT INTO unchained_accounts SELECT id FROM accounts; {keep_mark}"
+    ));
+    let (code, output) = database.run("verify", &[]);
+    assert!(code == 1 && output.contains("was edited") && !output.contains("Digest: "), "{output}");
+}

@@ -41,7 +41,11 @@ fn no_value_causes_a_server_error() {
     let operations = server.operations();
     let mut sent = 0;
     let mut send = |method, path: &str, body: String| {
-        let status = Reply::of(server.request(method, path).body(body.clone())).status;
+        let request = server.request(method, path).body(body.clone());
+        // A stream does not end, so only its status is read.
+        let is_stream = path.contains("/events/journals");
+        let status =
+            if is_stream { request.send().unwrap().status().as_u16() } else { Reply::of(request).status };
         assert!(status < 500, "{path} {body}: {status}");
         sent += 1;
     };

@@ -222,3 +222,11 @@ fn a_misspelt_variable_is_named_without_its_value() {
     assert!(log.contains("REVOLVE_APIKEY") && !log.contains("hush"), "{log}");
     assert_eq!(log.matches("is not a setting").count(), 1, "{log}");
 }
+
+#[test]
+fn an_upgrade_by_migrate_records_the_settings_that_it_is_given() {
+    let database = crate::stored::restored();
+    run_with(&database, &[(FLOOR, "40")], "migrate");
+    let recorded = changes(&database, "credit.minimum_payment_floor");
+    assert!(recorded.len() == 1 && recorded[0].contains("40.00"), "{recorded:?}");
+}

@@ -251,6 +251,24 @@ fn the_portfolio_carries_on_before_it_is_recomputed() {
 }
 
 #[test]
+fn shares_of_the_first_release_keep_their_price_after_a_cheap_deposit() {
+    let (database, requests) = portfolio();
+    let server = Server::on_with(&database, SETTINGS);
+    let deposit = lines_of(requests).into_iter().find(|line| line["key"] == "key-shares").unwrap();
+    let other = text(&server.post("/v1/firm/accounts", json!({ "name": "Other" })).ok()["id"]);
+    server
+        .post(
+            &format!("/v1/accounts/{other}/deposits"),
+            json!({ "symbol": "ACME", "qty": 1, "price": "0.01" }),
+        )
+        .ok();
+    let journal = json!({
+        "entry_type": "JNLS", "from_account": deposit["reply"]["id"], "to_account": other, "symbol": "ACME", "qty": 1,
+    });
+    assert_eq!(server.post("/v1/journals", journal).ok()["price"], "12");
+}
+
+#[test]
 fn a_damaged_account_does_not_keep_the_others_from_being_converted() {
     let (database, _) = portfolio();
     let id = "(SELECT id FROM accounts WHERE token = 'right-revolver')";

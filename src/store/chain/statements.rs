@@ -49,10 +49,8 @@ pub async fn audit(
     let hashes = BTreeMap::from_iter(stored.into_iter().map(|row| (row.cycle, row.hash)));
     let statements = BTreeMap::from_iter(statements.iter().map(|row| (row.cycle, row)));
     let cycles = BTreeSet::from_iter(hashes.keys().chain(statements.keys()).copied());
-    let may_be_unchained = hashes.len() < statements.len();
-    if may_be_unchained && snapshot.one(unchained::Entity::find_by_id(account)).await?.is_some() {
-        return Ok(cycles);
-    }
+    let is_unchained = hashes.len() < statements.len()
+        && snapshot.one(unchained::Entity::find_by_id(account)).await?.is_some();
     // The walk goes on from each stored hash, so that one fault is reported once.
     let mut previous = &[][..];
     for cycle in &cycles {
@@ -61,6 +59,7 @@ pub async fn audit(
             (Some(row), Some(_)) => {
                 report(&format!("statement {}: was edited, or the one before it was removed", row.token))
             }
+            (Some(_), None) if is_unchained => {}
             (Some(row), None) => report(&format!("statement {}: was inserted, or lost its hash", row.token)),
             (None, _) => report(&format!("the statement of cycle {cycle} was removed")),
         }

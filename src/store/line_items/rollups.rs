@@ -23,8 +23,6 @@ use crate::values::ledger::AccountId;
 /// It is part of the stored format, as is [`CHILDREN`].
 const LEAF_SIZE: u16 = 256;
 const CHILDREN: i64 = 16;
-/// How many movements are rolled up in one transaction.
-
 /// Movements that were recorded one after another. They are keyed by sequence number within an account, and by commit
 /// number in the whole ledger.
 #[derive(Clone, Copy, PartialEq)]

@@ -254,7 +254,8 @@ fn the_portfolio_carries_on_before_it_is_recomputed() {
 fn shares_of_the_first_release_keep_their_price_after_a_cheap_deposit() {
     let (database, requests) = portfolio();
     let server = Server::on_with(&database, SETTINGS);
-    let deposit = lines_of(requests).into_iter().find(|line| line["key"] == "key-shares").unwrap();
+    let deposit = lines_of(requests).find(|line| line["key"] == "key-shares").unwrap();
+    let holder = text(&deposit["path"]).replace("/v1/accounts/", "").replace("/deposits", "");
     let other = text(&server.post("/v1/firm/accounts", json!({ "name": "Other" })).ok()["id"]);
     server
         .post(
@@ -263,7 +264,7 @@ fn shares_of_the_first_release_keep_their_price_after_a_cheap_deposit() {
         )
         .ok();
     let journal = json!({
-        "entry_type": "JNLS", "from_account": deposit["reply"]["id"], "to_account": other, "symbol": "ACME", "qty": 1,
+        "entry_type": "JNLS", "from_account": holder, "to_account": other, "symbol": "ACME", "qty": 1,
     });
     assert_eq!(server.post("/v1/journals", journal).ok()["price"], "12");
 }

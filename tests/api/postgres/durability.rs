@@ -47,7 +47,7 @@ fn a_read_only_spell_refuses_writes_and_readiness_only_while_it_lasts() {
     eventually("reads to go on", || account.get("").status == 200);
     server.get("/ready").refused(503, "database");
     for _ in 0..2 {
-        purchase(&account, "during").refused(503, "nothing was changed");
+        purchase(&account, "during").refused(503, "down, full or locked");
     }
     administration.execute(&format!("ALTER DATABASE {name} RESET default_transaction_read_only"));
     purchase(&account, "during").created();
@@ -64,7 +64,7 @@ fn a_primary_that_turns_read_only_under_open_connections_is_left_for_the_new_one
     let account = Account::open(&server);
     purchase(&account, "before").created();
     old.set("default_transaction_read_only", "on");
-    purchase(&account, "after").refused(503, "nothing was changed");
+    purchase(&account, "after").refused(503, "down, full or locked");
     account.get("").ok();
     new.promote();
     relay.move_to(new.port);

@@ -85,7 +85,7 @@ fn a_paused_process_gives_up_its_locks_and_carries_on_when_it_is_resumed() {
         });
         assert_goes_on(&account.via(&other));
         paused.signal("CONT");
-        waiting.join().unwrap().refused(503, "nothing was changed");
+        waiting.join().unwrap().refused(503, "down, full or locked");
     });
     purchase(&account, "paused").created();
     assert_eq!(account.balances(), "2.00 998.00");

@@ -1,0 +1,1 @@
+//! Upgrades that are stopped part way.

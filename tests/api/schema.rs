@@ -1,0 +1,1 @@
+//! The views, constraints and guards of the schema.

@@ -88,12 +88,15 @@ pub const PARTITION_COMMANDS: usize = 1024;
 pub const PARTITION_ACCOUNTS: usize = 256;
 /// The most commands in one part when they cannot be split further, as those of one account cannot.
 pub const PARTITION_COMMANDS_MAX: usize = 4096;
-/// How many full commits of commands may wait for the writer.
+/// How many full commits of commands may wait for the writers.
 pub const QUEUE_COMMITS_MAX: usize = 8;
+/// How many writers a process may have on PostgreSQL, and how many it has at most unless its settings say so.
+pub const WRITERS_MAX: usize = 16;
+pub const WRITERS_DEFAULT_MAX: usize = 4;
 pub const COMMIT_ATTEMPTS_MAX: u32 = 5;
 pub const ACCOUNTS_REMEMBERED_MAX: usize = 16_384;
 pub const CARDS_REMEMBERED_MAX: usize = 8;
-pub const TOKENS_REMEMBERED_MAX: usize = 50_000;
+pub const TOKENS_REMEMBERED_MAX: usize = 200_000;
 /// For this long after a client or another process has written, batch work takes small steps.
 pub const CONTENTION_LASTS: Duration = Duration::from_secs(1);
 pub const CONTENTION_EXPECTED_FOR: Duration = Duration::from_secs(300);
@@ -262,6 +265,16 @@ pub const WORK_BETWEEN_STATEMENTS_MAX: Duration = Duration::from_secs(300);
 pub const INTERRUPT_POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// How many connections are kept for checking keys and readiness.
 pub const URGENT_CONNECTIONS_MAX: usize = 2;
+/// How often a process looks for events that have no position yet.
+pub const SEQUENCER_INTERVAL: Duration = Duration::from_millis(250);
+/// How long a reader of events waits for the sequencer, before it makes do with those that have positions.
+pub const SEQUENCER_WAIT_MAX: Duration = Duration::from_secs(2);
+/// One transaction of the sequencer takes at most this many commits, and no more once it has this many events.
+pub const SEQUENCER_COMMITS_MAX: usize = 2048;
+pub const SEQUENCER_EVENTS_MAX: i64 = 16_384;
+/// How long a reader of the whole ledger waits for commits that are under way, and how often it looks.
+pub const SETTLING_WAIT_MAX: Duration = Duration::from_secs(2);
+pub const SETTLING_POLL_INTERVAL: Duration = Duration::from_millis(5);
 /// How many movements are rolled up in one transaction.
 pub const ROLLUP_MOVEMENTS_MAX: usize = 16_384;
 /// A server is not ready if its database takes longer than this to answer the check, or the writer.

@@ -1,4 +1,4 @@
-//! The one row that numbers commits and events.
+//! The one row that says how far commits and events have been numbered.
 
 use sea_orm::entity::prelude::*;
 
@@ -10,6 +10,7 @@ crate::table! {
         pub id: i64,
         pub last_commit: i64,
         pub last_position: i64,
+        pub settled_commit: i64,
     }
 }
 

@@ -36,7 +36,7 @@ async fn list_changes(store: &Store) -> Result<ExitCode> {
 
 async fn verify(store: &Store, kept: &[Digest]) -> Result<ExitCode> {
     // This is read first, so that the new digest covers nothing that was not checked.
-    let latest_commit = store.latest_commit().await?;
+    let latest_commit = store.settled_commit().await?;
     let is_unchained = store.has_unchained_statements().await?;
     let mut differences = 0_u64;
     let mut findings = 0_u64;

@@ -53,6 +53,7 @@ impl Dispatcher {
     ) -> Result<Webhook, Failure> {
         self.check(&endpoint)?;
         let fingerprint = hex::encode(idempotency::digest(&(&token, &endpoint)));
+        let head = self.store.head().await?;
         let transaction = self.store.begin().await?;
         transaction.lock_shared().await?;
         let webhooks = transaction.webhooks().await?;
@@ -71,7 +72,7 @@ impl Dispatcher {
             return Err(Refusal::conflict("token", rule).into());
         }
         let now = transaction.now().await?;
-        let progress = Progress { cursor: transaction.head().await?, ..Progress::default() };
+        let progress = Progress { cursor: head, ..Progress::default() };
         let id = webhooks.last().map_or(1, |last| last.id + 1);
         let token = token.unwrap_or_else(Token::generate);
         let webhook = Webhook {
@@ -93,6 +94,8 @@ impl Dispatcher {
         token: &Token,
         change: impl FnOnce(&Endpoint) -> Result<Endpoint, Refusal>,
     ) -> Result<Webhook, Failure> {
+        // Whatever has been committed so far is judged by the old endpoint.
+        self.store.head().await?;
         let (transaction, mut webhook) = self.lock(token).await?;
         let endpoint = change(&webhook.endpoint)?;
         self.check(&endpoint)?;

@@ -1,7 +1,7 @@
 //! Chooses how many commands go into a commit. Large commits are the cheapest, but other writers wait behind them.
 
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicI64, AtomicUsize};
 
 use super::last_seen::LastSeen;
 use crate::limits::{
@@ -25,12 +25,19 @@ pub struct BatchSizer {
     current: AtomicUsize,
     /// When a client or another process last wrote.
     contention: LastSeen,
+    /// The highest count of other processes' commits that a writer has seen, or `i64::MIN` before the first.
+    commits_of_others: AtomicI64,
 }
 
 impl BatchSizer {
     pub fn new(workload: Workload) -> Self {
         let largest = if workload == Workload::Bulk { BULK_COMMIT_COMMANDS_MAX } else { COMMIT_COMMANDS_MAX };
-        Self { largest, current: COMMIT_COMMANDS_MAX.into(), contention: LastSeen::default() }
+        Self {
+            largest,
+            current: COMMIT_COMMANDS_MAX.into(),
+            contention: LastSeen::default(),
+            commits_of_others: i64::MIN.into(),
+        }
     }
 
     pub fn queue_size(&self) -> usize {
@@ -45,6 +52,13 @@ impl BatchSizer {
 
     pub fn note_contention(&self) {
         self.contention.note();
+    }
+
+    pub fn note_commits_of_others(&self, count: i64) {
+        let before = self.commits_of_others.fetch_max(count, Relaxed);
+        if before != i64::MIN && count > before {
+            self.note_contention();
+        }
     }
 
     pub fn is_contended(&self) -> bool {

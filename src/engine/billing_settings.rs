@@ -56,9 +56,12 @@ impl BillingSettings {
         self.recorded.get_or_try_init(|| Box::pin(record())).await.copied()
     }
 
-    /// Takes up any change that has been recorded.
-    pub async fn refresh(&self, transaction: &WriteTransaction) -> Result<(), StoreError> {
-        self.adopt(transaction.settings_changed_after(self.last_change()).await?)
+    /// Takes up the changes through the one with the number `latest`, unless they are in force already.
+    pub async fn refresh(&self, transaction: &WriteTransaction, latest: i64) -> Result<(), StoreError> {
+        if latest <= self.last_change() {
+            return Ok(());
+        }
+        self.adopt(Some(transaction.settings_history().await?))
     }
 
     /// Takes up changes as they are recorded, until it is dropped.
@@ -109,8 +112,7 @@ pub async fn record(store: &Store, given: &Given) -> Result<History, Failure> {
     if history.apply(given, store.now().await?).map_err(unreadable_settings)?.is_empty() {
         return Ok(history);
     }
-    let transaction = store.begin().await?;
-    transaction.lock_shared().await?;
+    let transaction = store.begin_settings_change().await?;
     let mut history = transaction.settings_history().await?;
     let may_have_servers = !history.changes.is_empty() || !history.is_new_ledger;
     let changes = history.apply(given, transaction.now().await?).map_err(unreadable_settings)?;

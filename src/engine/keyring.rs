@@ -81,7 +81,7 @@ impl Engine {
         role: Role,
         only_first: bool,
     ) -> Result<Option<ApiKey>, StoreError> {
-        let transaction = self.0.store.begin().await?;
+        let transaction = self.store().begin().await?;
         let key = ApiKey::generate(id);
         let is_added = transaction.add_api_key(&key.stored(role), only_first).await?;
         transaction.commit().await.map(|()| is_added.then_some(key))
@@ -89,19 +89,19 @@ impl Engine {
 
     /// Revokes a key, and gives whether it exists.
     pub async fn revoke_api_key(&self, id: &Token) -> Result<bool, StoreError> {
-        let transaction = self.0.store.begin().await?;
+        let transaction = self.store().begin().await?;
         let exists = transaction.revoke_api_key(id).await?;
         transaction.commit().await.map(|()| exists)
     }
 
     pub async fn start_session(&self, session: StoredSession) -> Result<(), StoreError> {
-        let transaction = self.0.store.begin().await?;
+        let transaction = self.store().begin().await?;
         transaction.add_session(session).await?;
         transaction.commit().await
     }
 
     pub async fn end_session(&self, id_hash: &str) -> Result<(), StoreError> {
-        let transaction = self.0.store.begin().await?;
+        let transaction = self.store().begin().await?;
         transaction.remove_session(id_hash).await?;
         transaction.commit().await
     }

@@ -1,6 +1,6 @@
 //! Locking and loading all that a group of commands names.
 //!
-//! Locks are taken in one order: credit accounts, cash accounts, the installation, and last the outbox.
+//! Locks are taken in one order: the settings, credit accounts, cash accounts, and last the installation.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -9,6 +9,7 @@ use foldhash::{HashMap, HashMapExt};
 
 use super::account_cache::AccountCache;
 use super::batch::Batch;
+use super::owners::Owners;
 use super::{AnyCommand, Job, idempotency};
 use crate::brokerage::command::BrokerageCommand;
 use crate::brokerage::journal::BrokerageJournal;
@@ -25,12 +26,12 @@ pub type Locations = HashMap<RecordKey, Located>;
 /// Finds the account of each token that the jobs name.
 pub async fn locate(
     transaction: &WriteTransaction,
-    cache: &mut AccountCache,
+    owners: &Owners,
     jobs: &[Job],
 ) -> Result<Locations, StoreError> {
     let (cards, cash) = commands(jobs);
     let journals = transaction.journals(&journal_tokens(&cash)).await?;
-    cache.locate(transaction, named(&cards, &cash, &journals)).await
+    owners.locate(named(&cards, &cash, &journals), async |unknown| transaction.locate(unknown).await).await
 }
 
 impl Batch {

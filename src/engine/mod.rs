@@ -1,11 +1,11 @@
 //! The one write path.
 //!
-//! Callers queue commands. A single task takes all that are waiting and, in one transaction, locks their
+//! Callers queue commands. A writer takes all that are waiting in its lane and, in one transaction, locks their
 //! accounts in id order, checks idempotency, loads what they name, decides them in memory, and writes
 //! entries, ledger movements and outbox events with a few multi-row statements.
 //!
 //! - Nothing is acknowledged before it is durable.
-//! - Commands are decided in the order they were queued, each seeing those before it.
+//! - A bulk job's commands are decided as if in the order they were queued, each seeing those before it.
 //! - A refused or failing command does not affect its neighbours.
 //! - A caller that hangs up does not cancel its command.
 //! - No caller waits without bound, and a command that is reported as unavailable is never committed.
@@ -17,14 +17,17 @@ mod billing_settings;
 mod failure;
 pub mod idempotency;
 mod keyring;
+mod lanes;
 mod last_seen;
 mod loading;
+mod owners;
 mod partition;
 mod pending;
 mod reports;
 mod scheduler;
 mod supervision;
 mod timing;
+mod write_path;
 mod writer;
 mod writer_status;
 
@@ -40,6 +43,7 @@ use self::billing_settings::BillingSettings;
 pub use self::billing_settings::record as record_settings;
 pub use self::failure::Failure;
 pub use self::keyring::Keyring;
+use self::lanes::Lanes;
 pub use self::pending::Pending;
 use self::pending::Reply;
 pub use self::reports::Taken;
@@ -59,15 +63,21 @@ use crate::values::text::{Text, Token};
 
 /// A handle to the write path. It is a single pointer, because every request clones it several times.
 #[derive(Clone)]
-pub struct Engine(Arc<Shared>);
+pub struct Engine(Arc<Handle>);
 
-struct Shared {
-    queue: mpsc::Sender<Job>,
-    /// The writer holds the other end until it has finished.
+struct Handle {
+    bulk_queue: mpsc::Sender<Job>,
+    /// The write path holds the other end until it has finished.
     stopping: watch::Sender<bool>,
+    shared: Arc<Shared>,
+}
+
+/// What the callers and the writers share.
+struct Shared {
+    lanes: Lanes,
     store: Store,
-    settings: Arc<BillingSettings>,
-    batch_sizer: Arc<BatchSizer>,
+    settings: BillingSettings,
+    batch_sizer: BatchSizer,
     status: Arc<WriterStatus>,
 }
 
@@ -116,11 +126,20 @@ impl From<BrokerageCommand> for Request {
     }
 }
 
+impl Request {
+    fn credit_command(&self) -> Option<&Command> {
+        match &self.command {
+            AnyCommand::Credit(command) => Some(command),
+            AnyCommand::Brokerage(_) => None,
+        }
+    }
+}
+
 impl Job {
     fn new(request: Request) -> (Self, Pending) {
         let queued_at = Instant::now();
         let (reply, pending) = pending::channel(queued_at);
-        // The request is hashed here so that the caller's task pays for it, and not the single writer.
+        // The request is hashed here so that the caller's task pays for it, and not a writer.
         let fingerprint = idempotency::fingerprint(&request);
         (Self { request, fingerprint, caller: Caller::current(), queued_at, reply }, pending)
     }
@@ -129,53 +148,53 @@ impl Job {
 impl Engine {
     /// Starts an engine that records no settings, as that of a dry run's scratch database must not.
     pub fn start(store: Store, policies: Policies, workload: Workload) -> Self {
-        Self::start_with(store, BillingSettings::with_nothing_to_record(policies), workload)
+        Self::start_with(store, BillingSettings::with_nothing_to_record(policies), workload, 1)
     }
 
     /// Starts an engine that records this process's settings before its first command or sweep. One that is given
     /// neither, as in a dry run, records nothing.
     pub fn start_recording(store: Store, settings: &Settings, workload: Workload) -> Self {
-        Self::start_with(store, BillingSettings::of(settings), workload)
+        let writers = if store.has_concurrent_writes() { settings.writers() } else { 1 };
+        Self::start_with(store, BillingSettings::of(settings), workload, writers)
     }
 
-    fn start_with(store: Store, settings: BillingSettings, workload: Workload) -> Self {
-        let settings = Arc::new(settings);
-        let batch_sizer = Arc::new(BatchSizer::new(workload));
-        let (queue, jobs) = mpsc::channel(batch_sizer.queue_size());
+    fn start_with(store: Store, settings: BillingSettings, workload: Workload, writers: usize) -> Self {
+        let batch_sizer = BatchSizer::new(workload);
+        let (bulk_queue, bulk_jobs) = mpsc::channel(batch_sizer.queue_size());
+        let (lanes, lane_ends) = Lanes::new(writers);
         let (stopping, stop) = watch::channel(false);
-        let status = Arc::default();
-        let writer = writer::Writer::new(
-            store.clone(),
-            Arc::clone(&settings),
-            Arc::clone(&batch_sizer),
-            Arc::clone(&status),
-        );
-        store::on_own_thread(async move || writer.run(jobs, stop).await);
-        Self(Arc::new(Shared { queue, stopping, store, settings, batch_sizer, status }))
+        let shared = Arc::new(Shared { lanes, store, settings, batch_sizer, status: Arc::default() });
+        let for_writers = Arc::clone(&shared);
+        store::on_own_thread(async move || write_path::run(for_writers, lane_ends, bulk_jobs, stop).await);
+        Self(Arc::new(Handle { bulk_queue, stopping, shared }))
+    }
+
+    fn shared(&self) -> &Shared {
+        &self.0.shared
     }
 
     /// Records this process's settings at once, for a job that may turn out to have no commands.
     pub async fn record_settings(&self) -> Result<(), Failure> {
-        self.0.settings.record(&self.0.store).await
+        self.shared().settings.record(self.store()).await
     }
 
     /// The most commands that the next commit takes. A bulk job that keeps twice as many queued never leaves the
     /// writer idle.
     pub fn commit_size(&self) -> usize {
-        self.0.batch_sizer.commit_size()
+        self.shared().batch_sizer.commit_size()
     }
 
     pub fn queue_depth(&self) -> usize {
-        self.0.queue.max_capacity() - self.0.queue.capacity()
+        self.shared().lanes.depth() + self.0.bulk_queue.max_capacity() - self.0.bulk_queue.capacity()
     }
 
     /// Gives the reason why a write would probably fail at the moment, if there is one.
     pub fn trouble(&self) -> Option<&'static str> {
         let troubles = [
-            (self.0.queue.is_closed(), "the writer has stopped"),
-            (self.0.status.has_outage(), "the database has just refused a write"),
-            (self.0.status.is_stalled(), "the database is not answering a write"),
-            (self.0.queue.capacity() == 0, "the write queue is full"),
+            (self.0.bulk_queue.is_closed() || self.shared().lanes.is_any_closed(), "the writer has stopped"),
+            (self.shared().status.has_outage(), "the database has just refused a write"),
+            (self.shared().status.is_stalled(), "the database is not answering a write"),
+            (self.shared().lanes.is_any_full(), "the write queue is full"),
         ];
         troubles.into_iter().find_map(|(applies, reason)| applies.then_some(reason))
     }
@@ -184,24 +203,24 @@ impl Engine {
     pub async fn stop(self) {
         self.0.stopping.send_replace(true);
         self.0.stopping.closed().await;
-        self.0.store.close().await;
+        self.store().close().await;
     }
 
     pub fn store(&self) -> &Store {
-        &self.0.store
+        &self.shared().store
     }
 
     /// The settings in force, which another process may change at any time.
     pub fn policies(&self) -> &Policies {
-        self.0.settings.policies()
+        self.shared().settings.policies()
     }
 
     /// Runs a client's request. It fails at once if the queue is full.
     pub async fn execute(&self, request: Request) -> Result<Answer, Failure> {
         let (job, pending) = Job::new(request);
-        self.0.batch_sizer.note_contention();
-        self.0.queue.try_send(job).map_err(|error| match error {
-            mpsc::error::TrySendError::Full(_) if !self.0.status.is_stalled() => Failure::Overloaded,
+        self.shared().batch_sizer.note_contention();
+        self.shared().lanes.try_send(job).map_err(|error| match error {
+            mpsc::error::TrySendError::Full(_) if !self.shared().status.is_stalled() => Failure::Overloaded,
             _ => Failure::Unavailable,
         })?;
         pending.answer().await
@@ -213,10 +232,10 @@ impl Engine {
         let queued_at = job.queued_at;
         tokio::select! {
             biased;
-            sent = self.0.queue.send(job) => sent.map_err(|_| Failure::Interrupted)?,
-            () = self.0.status.overdue(queued_at) => return Err(Failure::Interrupted),
+            sent = self.0.bulk_queue.send(job) => sent.map_err(|_| Failure::Interrupted)?,
+            () = self.shared().status.overdue(queued_at) => return Err(Failure::Interrupted),
         }
-        Ok(pending.of_bulk_job(&self.0.status))
+        Ok(pending.of_bulk_job(&self.shared().status))
     }
 
     /// Records an index's value from `from` on, or from now. The same value again changes nothing.
@@ -226,7 +245,7 @@ impl Engine {
         value: Percent,
         from: Option<Timestamp>,
     ) -> Result<IndexRate, Failure> {
-        let transaction = self.0.store.begin().await?;
+        let transaction = self.store().begin().await?;
         transaction.lock_shared().await?;
         let now = transaction.now().await?;
         let known = transaction.index_rates().await?;

@@ -5,8 +5,8 @@
 
 use foldhash::{HashMap, HashMapExt};
 
+use super::Job;
 use super::loading::Locations;
-use super::{AnyCommand, Job};
 use crate::credit::commands::command::{Action, Command};
 use crate::limits::{COMMIT_COMMANDS_MAX, PARTITION_ACCOUNTS, PARTITION_COMMANDS, PARTITION_COMMANDS_MAX};
 use crate::values::ledger::AccountId;
@@ -27,7 +27,7 @@ pub fn split(jobs: &[Job], located: Locations) -> Option<Vec<Partition>> {
 }
 
 fn by_account(jobs: &[Job], located: &Locations) -> Option<Vec<Partition>> {
-    let commands: Vec<_> = jobs.iter().map(on_one_account).collect::<Option<_>>()?;
+    let commands = each_on_one_account(jobs)?;
     let mut order: Vec<_> = owners(&commands, located)?.into_iter().zip(0..).collect();
     order.sort_unstable();
     let mut partitions = Vec::<Partition>::new();
@@ -50,15 +50,18 @@ fn by_account(jobs: &[Job], located: &Locations) -> Option<Vec<Partition>> {
     Some(partitions)
 }
 
-/// Gives the job's command if it can go into a partition. Opening an account cannot: it takes a lock that must come
-/// before the outbox's, which an earlier partition would already hold.
-fn on_one_account(job: &Job) -> Option<&Command> {
-    let AnyCommand::Credit(command) = &job.request.command else { return None };
-    (job.request.idempotency_key.is_none() && !matches!(command.action, Action::Open(_))).then_some(command)
+/// Gives the jobs' commands, unless one of them has no single account. One that opens an account has none yet, and an
+/// idempotency key is shared by all accounts.
+pub fn each_on_one_account(jobs: &[Job]) -> Option<Vec<&Command>> {
+    jobs.iter().map(|job| job.request.credit_command().filter(|it| is_confined(job, it))).collect()
+}
+
+fn is_confined(job: &Job, command: &Command) -> bool {
+    job.request.idempotency_key.is_none() && !matches!(command.action, Action::Open(_))
 }
 
 /// Gives each command's account, if it has one. Gives `None` if the commands of two accounts name the same token.
-fn owners(commands: &[&Command], located: &Locations) -> Option<Vec<Option<AccountId>>> {
+pub fn owners(commands: &[&Command], located: &Locations) -> Option<Vec<Option<AccountId>>> {
     let mut known = HashMap::with_capacity(located.len() + commands.len());
     known.extend(located.iter().map(|((kind, token), place)| ((*kind, token), Some(place.account))));
     let mut owners = Vec::with_capacity(commands.len());

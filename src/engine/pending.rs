@@ -126,7 +126,7 @@ mod tests {
         let (_reply, pending) = overdue();
         assert!(matches!(pending.of_bulk_job(&writer).decided().await, Err(Failure::Interrupted)));
 
-        writer.note_progress();
+        writer.note_progress(0);
         let (reply, pending) = overdue();
         let answer_later = async {
             tokio::task::yield_now().await;

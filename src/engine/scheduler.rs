@@ -33,7 +33,7 @@ impl Engine {
     pub async fn run_scheduler(&self) {
         tokio::join!(
             restarting("the scheduler", || self.sweep_regularly()),
-            restarting("the task that follows the settings", || self.0.settings.follow(&self.0.store)),
+            restarting("the task that follows the settings", || self.shared().settings.follow(self.store())),
             restarting("the task that rolls up the ledger", || self.roll_up_regularly()),
         );
     }
@@ -41,7 +41,7 @@ impl Engine {
     async fn roll_up_regularly(&self) {
         loop {
             let start = Instant::now();
-            let pause = match self.0.store.roll_up_ledger().await {
+            let pause = match self.store().roll_up_ledger().await {
                 // A long backlog takes at most half of one reader's time.
                 Ok(true) => start.elapsed(),
                 Ok(false) => SWEEP_INTERVAL,
@@ -77,7 +77,7 @@ impl Engine {
 
     /// Does everything that is due now.
     pub async fn sweep(&self, progress: &(impl Fn(&Sweep) + Sync)) -> Result<Sweep, Failure> {
-        let store = &self.0.store;
+        let store = self.store();
         self.record_settings().await?;
         let mut sweep = Sweep::default();
         let now = store.now().await?;
@@ -101,7 +101,7 @@ impl Engine {
     where
         F: Future<Output = Result<Page<Token>, StoreError>>,
     {
-        let mut next = Some(Paging::first(self.0.batch_sizer.sweep_size()));
+        let mut next = Some(Paging::first(self.shared().batch_sizer.sweep_size()));
         while let Some(paging) = next {
             let start = Instant::now();
             let page = due(paging).await.map_err(|error| Failure::from(error).part_way())?;
@@ -124,9 +124,11 @@ impl Engine {
                 }
             }
             progress(sweep);
-            next = page.next.map(|position| Paging::first(self.0.batch_sizer.sweep_size()).after(position));
+            next = page
+                .next
+                .map(|position| Paging::first(self.shared().batch_sizer.sweep_size()).after(position));
             // The pause leaves most of the writer's time to others, and more of it the busier they keep it.
-            if next.is_some() && self.0.batch_sizer.is_contended() {
+            if next.is_some() && self.shared().batch_sizer.is_contended() {
                 time::sleep(2 * start.elapsed()).await;
             }
         }
@@ -135,7 +137,7 @@ impl Engine {
 
     /// Moves a sandbox's clock, stopping at each instant where something falls due.
     pub async fn advance_clock(&self, to: Timestamp) -> Result<(), Failure> {
-        let now = self.0.store.now().await?;
+        let now = self.store().now().await?;
         within("now", to, now, now.plus_months(CLOCK_JUMP_MONTHS_MAX))?;
         if !CLOCK_YEARS.contains(&to.year()) {
             return Err(
@@ -155,8 +157,8 @@ impl Engine {
                     None => Ok(()),
                 };
             }
-            now = self.0.store.next_due(now).await?.map_or(to, |due| due.min(to));
-            let transaction = self.0.store.begin().await?;
+            now = self.store().next_due(now).await?.map_or(to, |due| due.min(to));
+            let transaction = self.store().begin().await?;
             transaction.advance_sandbox_clock(now).await?;
             if now == to {
                 transaction.record_caller(None).await?;

@@ -1,8 +1,8 @@
-//! The task that turns the queue into commits, and decides what to do when one fails.
+//! The task that turns one lane's queue into commits, and decides what to do when one fails.
 
+use std::mem;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
-use std::{mem, ptr};
 
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
@@ -10,16 +10,14 @@ use tracing::{Instrument, debug_span};
 
 use super::account_cache::AccountCache;
 use super::batch::{Batch, Stop};
-use super::batch_sizer::BatchSizer;
-use super::billing_settings::BillingSettings;
-use super::supervision::{caught, message_of, restarting};
+use super::lanes::Share;
+use super::supervision::{caught, message_of};
 use super::timing::{CommitTiming, Phase, milliseconds};
-use super::writer_status::WriterStatus;
-use super::{Decided, Failure, Job, Policies, loading, partition};
+use super::{Decided, Failure, Job, Policies, Shared, loading, partition};
 use crate::credit::model::record::RecordKey;
-use crate::limits::COMMIT_ATTEMPTS_MAX;
+use crate::limits::{COMMIT_ATTEMPTS_MAX, COMMIT_COMMANDS_MAX};
 use crate::metrics::METRICS;
-use crate::store::{self, Encoded, Store, StoreError, WriteTransaction, Written};
+use crate::store::{self, Encoded, StoreError, WriteTransaction, Written};
 use crate::values::ledger::AccountId;
 
 const TASK: &str = "the writer";
@@ -34,8 +32,8 @@ enum AttemptError {
     Panic(String),
     /// The group cannot be partitioned, and is too large to be decided whole.
     TooLarge,
-    /// The settings have changed or a command was withdrawn, so the transaction was rolled back.
-    Outdated,
+    /// A command was withdrawn, so the transaction was rolled back.
+    Withdrawn,
     /// The commit may have been applied, so trying again could post twice.
     Unconfirmed(StoreError),
 }
@@ -47,58 +45,50 @@ impl From<StoreError> for AttemptError {
 }
 
 pub struct Writer {
-    store: Store,
-    settings: Arc<BillingSettings>,
-    batch_sizer: Arc<BatchSizer>,
-    status: Arc<WriterStatus>,
+    shared: Arc<Shared>,
+    lane: usize,
     cache: AccountCache,
-    last_commit: Option<i64>,
-    /// Whether another process may have written between this one's last two commits.
-    shares_database: bool,
     /// Whether the current attempt has sent its commit.
     is_committing: bool,
 }
 
 impl Writer {
-    pub fn new(
-        store: Store,
-        settings: Arc<BillingSettings>,
-        batch_sizer: Arc<BatchSizer>,
-        status: Arc<WriterStatus>,
-    ) -> Self {
-        Self {
-            store,
-            settings,
-            batch_sizer,
-            status,
-            cache: AccountCache::default(),
-            last_commit: None,
-            shares_database: true,
-            is_committing: false,
+    pub fn new(shared: Arc<Shared>, lane: usize) -> Self {
+        let cache = AccountCache::for_one_of(shared.lanes.count());
+        Self { shared, lane, cache, is_committing: false }
+    }
+
+    /// Runs until the sender of `closing` is dropped, and then until its queue is empty.
+    pub async fn run(mut self, mut queue: mpsc::Receiver<Share>, mut closing: watch::Receiver<()>) {
+        loop {
+            let is_open = !queue.is_closed();
+            tokio::select! {
+                first = queue.recv() => match first {
+                    Some(first) => self.serve_waiting(first, &mut queue).await,
+                    None => return,
+                },
+                _ = closing.changed(), if is_open => queue.close(),
+            }
         }
     }
 
-    pub async fn run(mut self, mut queue: mpsc::Receiver<Job>, mut stop: watch::Receiver<bool>) {
-        let store = self.store.clone();
-        let checkpoints =
-            tokio::spawn(restarting("the checkpoint task", move || store.clone().checkpoint_regularly()));
-        loop {
-            let mut jobs = Vec::new();
-            let is_open = !queue.is_closed();
-            tokio::select! {
-                count = queue.recv_many(&mut jobs, self.batch_sizer.commit_size()) => match count {
-                    0 => return checkpoints.abort(),
-                    // A panic drops the jobs, whose callers then learn that their commands are unconfirmed.
-                    _ => drop(caught(TASK, self.serve(jobs)).await),
-                },
-                _ = stop.changed(), if is_open => queue.close(),
-            }
-            self.status.note_idle();
+    async fn serve_waiting(&mut self, first: Share, queue: &mut mpsc::Receiver<Share>) {
+        let mut jobs = first.jobs;
+        let mut unfinished = Vec::from_iter(first.unfinished);
+        while jobs.len() < COMMIT_COMMANDS_MAX
+            && let Ok(share) = queue.try_recv()
+        {
+            jobs.extend(share.jobs);
+            unfinished.extend(share.unfinished);
         }
+        self.shared.status.note_busy(self.lane);
+        // A panic drops the jobs, whose callers then learn that their commands are unconfirmed.
+        caught(TASK, self.serve(jobs)).await.ok();
+        self.shared.status.note_idle(self.lane);
+        drop(unfinished);
     }
 
     async fn serve(&mut self, jobs: Vec<Job>) {
-        self.status.note_busy();
         // This is a stack, so that the halves of a split group keep their order.
         let mut groups = vec![jobs];
         while let Some(mut jobs) = groups.pop() {
@@ -119,7 +109,7 @@ impl Writer {
                 Err(failure) => {
                     METRICS.failed_commits.inc();
                     if !matches!(failure, Failure::Internal(_)) {
-                        self.status.note_outage();
+                        self.shared.status.note_outage();
                     }
                     jobs.into_iter().for_each(|job| job.reply.send(Err(failure.clone())));
                 }
@@ -132,27 +122,27 @@ impl Writer {
     fn drop_overdue(&self, jobs: &mut Vec<Job>) {
         let now = Instant::now();
         let is_overdue =
-            |job: &mut Job| job.reply.is_withdrawn() || self.status.deadline(job.queued_at) <= now;
+            |job: &mut Job| job.reply.is_withdrawn() || self.shared.status.deadline(job.queued_at) <= now;
         jobs.extract_if(.., is_overdue).for_each(|job| job.reply.send(Err(Failure::Unavailable)));
     }
 
     /// Gives `None` if nothing was written and the group must be decided again.
     async fn commit(&mut self, jobs: &[Job]) -> Result<Option<Decisions>, Failure> {
-        self.settings.record(&self.store).await?;
+        self.shared.settings.record(&self.shared.store).await?;
         let queue_wait = jobs.first().map(|oldest| oldest.queued_at.elapsed()).unwrap_or_default();
         let mut timing = CommitTiming::new(jobs.len(), queue_wait);
         let span = debug_span!("group_commit", commands = jobs.len(), queue_ms = milliseconds(queue_wait));
         let settled = caught(TASK, self.attempt_until_settled(jobs, &mut timing).instrument(span)).await;
         let was_committing = mem::take(&mut self.is_committing);
         let result = settled.unwrap_or_else(|cause| {
-            self.cache = AccountCache::default();
+            self.cache.clear();
             Err(if was_committing { Failure::Unconfirmed } else { Failure::Internal(cause) })
         });
         timing.warn_if_slow(matches!(result, Ok(Some(_))));
         result
     }
 
-    /// Tries again only where another process won a race, since the next attempt will see what that one wrote.
+    /// Tries again only where another writer won a race, since the next attempt will see what that one wrote.
     async fn attempt_until_settled(
         &mut self,
         jobs: &[Job],
@@ -162,7 +152,7 @@ impl Writer {
             timing.attempt += 1;
             return match self.attempt(jobs, timing).await {
                 Ok(decisions) => Ok(Some(decisions)),
-                Err(AttemptError::Outdated) => Ok(None),
+                Err(AttemptError::Withdrawn) => Ok(None),
                 Err(AttemptError::Store(error))
                     if error.is_lost_race() && timing.attempt < COMMIT_ATTEMPTS_MAX =>
                 {
@@ -182,15 +172,13 @@ impl Writer {
 
     async fn attempt(&mut self, jobs: &[Job], timing: &mut CommitTiming) -> Result<Decisions, AttemptError> {
         let started_at = Instant::now();
-        let transaction = Arc::new(timing.measure(Phase::Lock, self.store.begin()).await?);
-        // A change of settings takes a commit's number, so a writer that is alone need not look for one. Beside others it
-        // looks first, since looking last would keep them waiting for the outbox.
-        if self.shares_database {
-            timing.measure(Phase::Load, self.settings.refresh(&transaction)).await?;
-        }
-        let policies = self.settings.policies();
-        let located =
-            timing.measure(Phase::Load, loading::locate(&transaction, &mut self.cache, jobs)).await?;
+        let Shared { store, settings, lanes, batch_sizer, status, .. } = &*self.shared;
+        let (transaction, outset) = timing.measure(Phase::Lock, store.begin_group_commit()).await?;
+        let transaction = Arc::new(transaction);
+        batch_sizer.note_commits_of_others(outset.commits_of_others);
+        timing.measure(Phase::Load, settings.refresh(&transaction, outset.last_setting)).await?;
+        let policies = settings.policies();
+        let located = timing.measure(Phase::Load, loading::locate(&transaction, &lanes.owners, jobs)).await?;
         let accounts = loading::credit_accounts(&located);
         timing.accounts = accounts.len() + loading::cash_accounts(&located).len();
         let partitions = partition::split(jobs, located).ok_or(AttemptError::TooLarge)?;
@@ -215,45 +203,23 @@ impl Writer {
             if let Some(saving) = saving {
                 let saved = timing.measure(Phase::Save, saving).await;
                 written.push(saved.map_err(|error| AttemptError::Panic(format!("saving failed: {error}")))??);
-                self.status.note_progress();
+                status.note_progress(self.lane);
             }
         }
         written.push(timing.measure(Phase::Save, transaction.save(unsaved.unwrap_or_default())).await?);
-        if !self.shares_database && self.follows_another(&written) {
-            timing.measure(Phase::Load, self.settings.refresh(&transaction)).await?;
-        }
-        if !ptr::eq(policies, self.settings.policies()) {
-            return Err(AttemptError::Outdated);
-        }
         let transaction = Arc::into_inner(transaction).expect("every saving has ended");
         claim(jobs)?;
         self.is_committing = true;
         timing.measure(Phase::Commit, transaction.commit()).await.map_err(AttemptError::Unconfirmed)?;
 
         METRICS.commit_seconds.observe(started_at.elapsed().as_secs_f64());
-        self.note_written(&written);
+        for Written { postings, statements } in written {
+            METRICS.postings.inc_by(postings as u64);
+            METRICS.statements.inc_by(statements as u64);
+        }
+        status.note_progress(self.lane);
         decisions.sort_unstable_by_key(|(job, _)| *job);
         Ok(decisions.into_iter().map(|(_, decision)| decision).collect())
-    }
-
-    /// Whether a gap in the commit numbers shows that another process has written, or may have.
-    fn follows_another(&self, written: &[Written]) -> bool {
-        let own = [self.last_commit].into_iter().chain(written.iter().map(|part| Some(part.last_commit)));
-        own.zip(written).any(|(own, part)| own != Some(part.previous_commit))
-    }
-
-    fn note_written(&mut self, written: &[Written]) {
-        self.shares_database = self.follows_another(written);
-        if self.shares_database && self.last_commit.is_some() {
-            self.batch_sizer.note_contention();
-        }
-        for part in written {
-            METRICS.postings.inc_by(part.postings as u64);
-            METRICS.statements.inc_by(part.statements as u64);
-            self.last_commit = Some(part.last_commit);
-        }
-        self.status.note_progress();
-        self.batch_sizer.note_commit();
     }
 }
 
@@ -263,7 +229,7 @@ fn claim(jobs: &[Job]) -> Result<(), AttemptError> {
         return Ok(());
     }
     jobs.iter().for_each(|job| job.reply.release());
-    Err(AttemptError::Outdated)
+    Err(AttemptError::Withdrawn)
 }
 
 async fn decide(

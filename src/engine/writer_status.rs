@@ -1,18 +1,18 @@
-//! How the writer is faring, for those who wait for it and for `/ready`.
+//! How the writers are faring, for those who wait for them and for `/ready`.
 
 use tokio::time::Instant;
 
 use super::last_seen::LastSeen;
-use crate::limits::{COMMAND_WAIT_MAX, OUTAGE_LASTS};
+use crate::limits::{COMMAND_WAIT_MAX, OUTAGE_LASTS, WRITERS_MAX};
 
 #[derive(Default)]
 pub struct WriterStatus {
     /// When a commit last found the database down or full.
     outage: LastSeen,
-    /// When the writer last saved or committed anything.
+    /// When any writer last saved or committed anything.
     progress: LastSeen,
-    /// When it began the group that it is working on, if there is one.
-    busy_since: LastSeen,
+    /// For each lane that has work: when its writer began that, or last made progress with it.
+    busy_since: [LastSeen; WRITERS_MAX],
 }
 
 impl WriterStatus {
@@ -20,16 +20,21 @@ impl WriterStatus {
         self.outage.note();
     }
 
-    pub fn note_progress(&self) {
+    pub fn note_progress(&self, lane: usize) {
         self.progress.note();
+        self.note_busy(lane);
     }
 
-    pub fn note_busy(&self) {
-        self.busy_since.note();
+    pub fn note_busy(&self, lane: usize) {
+        self.busy_since[lane].note();
     }
 
-    pub fn note_idle(&self) {
-        self.busy_since.forget();
+    pub fn note_idle(&self, lane: usize) {
+        self.busy_since[lane].forget();
+    }
+
+    pub fn has_made_progress(&self) -> bool {
+        self.progress.at().is_some()
     }
 
     pub fn has_outage(&self) -> bool {
@@ -37,13 +42,13 @@ impl WriterStatus {
     }
 
     pub fn is_stalled(&self) -> bool {
-        self.busy_since.at().is_some_and(|since| self.quiet_since(since).elapsed() >= OUTAGE_LASTS)
+        self.busy_since.iter().filter_map(LastSeen::at).any(|since| since.elapsed() >= OUTAGE_LASTS)
     }
 
-    /// When to give up a wait that began at `since`, unless the writer makes progress before then. A bulk job's queue
+    /// When to give up a wait that began at `since`, unless a writer makes progress before then. A bulk job's queue
     /// is always long, so its commands are not late merely for having waited.
     pub fn deadline(&self, since: Instant) -> Instant {
-        self.quiet_since(since) + COMMAND_WAIT_MAX
+        self.progress.at().map_or(since, |progress| progress.max(since)) + COMMAND_WAIT_MAX
     }
 
     /// Ends once the [`Self::deadline`] has passed.
@@ -51,9 +56,5 @@ impl WriterStatus {
         while let Some(deadline) = Some(self.deadline(since)).filter(|deadline| *deadline > Instant::now()) {
             tokio::time::sleep_until(deadline).await;
         }
-    }
-
-    fn quiet_since(&self, since: Instant) -> Instant {
-        self.progress.at().map_or(since, |progress| progress.max(since))
     }
 }

@@ -9,8 +9,8 @@ mod products;
 mod recorded;
 mod variables;
 
-use std::fs;
 use std::path::Path;
+use std::{fs, thread};
 
 use anyhow::{Context, Result, bail, ensure};
 use config::builder::DefaultState;
@@ -26,6 +26,7 @@ pub use self::variables::{is_misspelt, is_setting};
 use crate::brokerage::BrokeragePolicy;
 use crate::credit::model::policy::Policy;
 use crate::keys::ApiKey;
+use crate::limits::{WRITERS_DEFAULT_MAX, WRITERS_MAX};
 use crate::values::text::Text;
 use crate::webhooks::DeliveryPolicy;
 
@@ -35,6 +36,7 @@ const DEFAULTS: &str = include_str!("../../config/default.toml");
 #[serde(deny_unknown_fields)]
 pub struct Settings {
     pub database: Location,
+    writers: Option<usize>,
     pub listen: String,
     pub api_key: Option<ApiKey>,
     pub log: String,
@@ -100,8 +102,18 @@ impl Settings {
         }
         let settings: Self = builder.build()?.try_deserialize().context("a setting is wrong")?;
         settings.credit.check().context("a setting is wrong")?;
+        ensure!(
+            (1..=WRITERS_MAX).contains(&settings.writers()),
+            "a setting is wrong: writers must be from 1 to {WRITERS_MAX}"
+        );
         let given = Given::of(&own.build()?, &settings.credit)?;
         Ok(Self { given, ..settings })
+    }
+
+    /// How many transactions may post at once, on a database that allows several.
+    pub fn writers(&self) -> usize {
+        let cores = || thread::available_parallelism().map_or(1, usize::from);
+        self.writers.unwrap_or_else(|| cores().clamp(2, WRITERS_DEFAULT_MAX))
     }
 
     /// Puts the values of a history in force, here and in every clone of these settings.

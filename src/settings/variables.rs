@@ -1,8 +1,9 @@
 //! Tells the `REVOLVE_*` variables that are settings from those that are mistakes or belong to someone else.
 
 const PREFIX: &str = "REVOLVE_";
-const TOP_LEVEL_NAMES: [&str; 12] = [
+const TOP_LEVEL_NAMES: [&str; 13] = [
     "DATABASE",
+    "WRITERS",
     "LISTEN",
     "API_KEY",
     "LOG",

@@ -18,6 +18,10 @@ use crate::values::ledger::AccountId;
 use crate::values::text::Token;
 use crate::webhooks::outbox_event::{OutboxEvent, Subject};
 
+/// No commit has this many events. So a new journal's number is also above those of the first release, which were
+/// positions in the outbox.
+const JOURNAL_NUMBERS_PER_COMMIT: i64 = 1 << 26;
+
 #[derive(Default)]
 pub struct JournalFilter {
     pub created: Span,
@@ -190,32 +194,34 @@ impl WriteTransaction {
         bulk::insert(&self.transaction, lines.iter().map(row).collect::<Vec<_>>()).await
     }
 
-    /// Call this after the events have their positions, because those number the new journals.
+    /// Numbers the new journals after those of every earlier commit. One that is stored already keeps its number.
     pub(super) async fn save_journals(
         &self,
-        brokerage: &BrokerageChanges,
-        events: &[OutboxEvent],
+        mut rows: Vec<journal::Model>,
+        commit_number: i64,
     ) -> Result<()> {
         use journal::Column::{Body, DueAt, Status};
-        let journal_events = events.iter().filter(|event| matches!(event.subject, Subject::Journal(_)));
-        let first_events: HashMap<_, _> =
-            journal_events.rev().map(|event| (&event.token, event.position)).collect();
-        let row = |it: &BrokerageJournal| journal::Model {
-            token: it.token.to_string(),
-            number: first_events[&it.token],
-            entry_type: it.journal_type().into(),
-            status: it.status.into(),
-            from_id: it.from_id.0,
-            to_id: it.to_id.0,
-            due_at: it.due.map(|(at, _)| at.micros()),
-            created_at: it.created_at.micros(),
-            body: rows::to_json(it),
-        };
-        bulk::upsert(
-            &self.transaction,
-            brokerage.changed.journals.values().map(row).collect::<Vec<_>>(),
-            &[Status, DueAt, Body],
-        )
-        .await
+        rows.iter_mut().for_each(|row| row.number += commit_number * JOURNAL_NUMBERS_PER_COMMIT);
+        bulk::upsert(&self.transaction, rows, &[Status, DueAt, Body]).await
     }
+}
+
+/// Makes the rows of the journals that changed, each numbered by the place of its first event in the commit.
+pub(super) fn journal_rows(brokerage: &BrokerageChanges, events: &[OutboxEvent]) -> Vec<journal::Model> {
+    let mut places = HashMap::new();
+    for (place, event) in (0..).zip(events).filter(|(_, it)| matches!(it.subject, Subject::Journal(_))) {
+        places.entry(&event.token).or_insert(place);
+    }
+    let row = |it: &BrokerageJournal| journal::Model {
+        token: it.token.to_string(),
+        number: places[&it.token],
+        entry_type: it.journal_type().into(),
+        status: it.status.into(),
+        from_id: it.from_id.0,
+        to_id: it.to_id.0,
+        due_at: it.due.map(|(at, _)| at.micros()),
+        created_at: it.created_at.micros(),
+        body: rows::to_json(it),
+    };
+    brokerage.changed.journals.values().map(row).collect()
 }

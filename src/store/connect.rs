@@ -10,7 +10,7 @@ use super::writer_lock::WriterFileLock;
 use super::{Result, Store, StoreError, file_mode};
 use crate::limits::{
     READ_CONNECTIONS_MAX, SQLITE_LOG_PAGES_MAX, SQLITE_READER_CACHE_KIB, SQLITE_WRITER_CACHE_KIB,
-    URGENT_CONNECTIONS_MAX,
+    URGENT_CONNECTIONS_MAX, WRITERS_MAX,
 };
 pub use crate::settings::Location;
 use crate::values::clock::Timestamp;
@@ -71,7 +71,9 @@ impl Store {
     /// The last connection to close folds SQLite's log into the database file.
     pub async fn close(&self) {
         let of_checkpoints = self.checkpoints.as_ref().map(|it| &it.database);
-        for database in of_checkpoints.into_iter().chain([&self.urgent, &self.reader, &self.writer]) {
+        for database in
+            of_checkpoints.into_iter().chain([&self.urgent, &self.reader, &self.lanes, &self.writer])
+        {
             database.close().await;
         }
     }
@@ -102,10 +104,16 @@ impl Store {
             Connector { target: for_writer, usage: Usage { writes: true, is_batch: has_long_writes } };
         let reader =
             |is_batch| Connector { target: for_readers.clone(), usage: Usage { writes: false, is_batch } };
+        let lanes =
+            matches!(location, Location::Postgres(_)).then(|| Database::new(writer.clone(), WRITERS_MAX));
+        let writer = Database::new(writer, 1);
         Ok(Self {
             reader: Database::new(reader(long != LongStatements::None), READ_CONNECTIONS_MAX),
             urgent: Database::new(reader(false), URGENT_CONNECTIONS_MAX),
-            writer: Database::new(writer, 1),
+            lanes: lanes.unwrap_or_else(|| writer.clone()),
+            writer,
+            numbers_drawn: Default::default(),
+            last_sequencer_run: Default::default(),
             writer_lock: None,
             checkpoints: None,
             sandbox: false,

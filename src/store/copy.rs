@@ -8,6 +8,7 @@ use sea_orm::DbBackend;
 
 use super::bulk::Insertion;
 use super::catalog::{self, Table};
+use super::commits::LATEST;
 use super::connect::LongStatements;
 use super::driver::{Database, Parameters, Row};
 use super::schema::MIGRATIONS_TABLE;
@@ -94,6 +95,7 @@ impl Store {
             progress(CopyProgress::Table { name: &table.name, rows });
         }
         drop(snapshot);
+        write.continue_numbers().await?;
         if target.writer.backend() == DbBackend::Postgres {
             // Without this, the first statements would be planned as if the tables were empty.
             let names = Vec::from_iter(tables.iter().map(|table| table.name.as_str()));
@@ -106,10 +108,14 @@ impl Store {
 
 /// A number that rises with every write. Those that post nothing take no commit number, but each adds one of these.
 pub(super) async fn progress_mark(connection: &Database) -> Result<i64> {
-    let sql = "SELECT (SELECT last_commit FROM log_head) + (SELECT last_account_id FROM installation) \
-        + (SELECT COUNT(*) FROM writes) + (SELECT COUNT(*) + COUNT(revoked_at) FROM api_keys) \
-        + (SELECT COUNT(*) FROM gateway_exceptions)";
-    connection.execute(sql).await?.only(Row::take)
+    // The events are counted too, since a commit may end after one with a higher number.
+    let sql = format!(
+        "SELECT {LATEST} + last_position + (SELECT CAST(COALESCE(SUM(event_count), 0) AS BIGINT) FROM unnumbered_events)
+            + (SELECT last_account_id FROM installation) + (SELECT COUNT(*) FROM writes)
+            + (SELECT COUNT(*) + COUNT(revoked_at) FROM api_keys) + (SELECT COUNT(*) FROM gateway_exceptions)
+        FROM log_head"
+    );
+    connection.execute(&sql).await?.only(Row::take)
 }
 
 async fn copy_rows(

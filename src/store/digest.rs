@@ -1,17 +1,15 @@
 //! One hash over all the history up to a commit, for an operator to keep where the database's users cannot reach it.
 //!
-//! It is made from the stored hashes, which `verify` checks against their rows. A row never changes and commits become
-//! visible in the order of their numbers, so the digest of a commit is the same whenever and wherever it is made.
+//! It is made from the stored hashes, which `verify` checks against their rows. A row never changes and none is added
+//! below a settled commit, so the digest of such a commit is the same whenever and wherever it is made.
 
 use std::fmt;
 use std::str::FromStr;
 
-use entity::log_head;
-use sea_orm::EntityTrait;
 use sha2::{Digest as _, Sha256};
 
 use super::driver::{Parameters, Row};
-use super::{Result, Store, StoreError};
+use super::{Result, Store};
 use crate::limits::VERIFY_ROWS_MAX;
 
 /// The chains, their order and the way that a link is hashed belong to this version. A digest that was printed must
@@ -96,11 +94,6 @@ impl Chain {
 }
 
 impl Store {
-    /// The number of the latest commit. All that it and those before it wrote can be read.
-    pub async fn latest_commit(&self) -> Result<i64> {
-        Ok(self.reader.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)?.last_commit)
-    }
-
     /// Makes the digest of the history through each of these commits, in one reading.
     pub async fn digests(&self, commits: &[i64]) -> Result<Vec<Digest>> {
         let start = |commit: &i64| (*commit, Sha256::new_with_prefix(commit.to_be_bytes()));

@@ -9,6 +9,7 @@ mod catalog;
 mod chain;
 mod checkpoints;
 mod claims;
+mod commits;
 mod connect;
 mod copy;
 mod digest;
@@ -31,6 +32,7 @@ mod recorded_settings;
 mod rows;
 mod save;
 mod schema;
+mod sequencer;
 mod sessions;
 mod subjects;
 #[cfg(test)]
@@ -41,6 +43,9 @@ mod upgrade;
 mod webhooks;
 mod write;
 mod writer_lock;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
 
 pub use self::audit::Verification;
 pub use self::brokerage::JournalFilter;
@@ -69,7 +74,13 @@ pub struct Store {
     reader: Database,
     /// For the short reads that check keys and readiness, which slow readers must not hold up.
     urgent: Database,
+    /// For every write but the group commits.
     writer: Database,
+    /// For the group commits. On SQLite it is the same one connection as `writer`.
+    lanes: Database,
+    /// How many commit numbers this process has asked for.
+    numbers_drawn: Arc<AtomicI64>,
+    last_sequencer_run: sequencer::LastRun,
     /// Only SQLite has a lock file and checkpoints.
     writer_lock: Option<writer_lock::WriterFileLock>,
     checkpoints: Option<checkpoints::Checkpoints>,

@@ -1,4 +1,4 @@
-//! The outbox: one log of all events, numbered in the order of their commits.
+//! The outbox: one log of all events. Those of an account are in the order in which they happened.
 
 use entity::enums::EventKind;
 use entity::log_head;
@@ -6,14 +6,12 @@ use entity::outbox::{Column, Entity, Model};
 use sea_orm::{
     ColumnTrait, Condition, EntityTrait, Iterable, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
 };
-use tracing::debug_span;
 
-use super::driver::Parameters;
+use super::driver::{Parameters, Row};
 use super::enums::credit_event_kind;
-use super::trace::timed;
 use super::{Database, Result, Span, Store, StoreError, WriteTransaction, bulk, rows};
 use crate::limits::PRUNE_ROWS_MAX;
-use crate::values::clock::{self, Timestamp};
+use crate::values::clock::Timestamp;
 use crate::values::ledger::AccountId;
 use crate::webhooks::outbox_event::{OutboxEvent, Subject};
 
@@ -24,8 +22,36 @@ pub struct EventFilter {
     pub created: Span,
 }
 
-async fn head(connection: &Database) -> Result<log_head::Model> {
-    connection.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)
+pub(super) async fn last_position(connection: &Database) -> Result<i64> {
+    Ok(connection.one(log_head::Entity::find()).await?.ok_or(StoreError::Missing)?.last_position)
+}
+
+pub(super) fn count<T>(events: &[T]) -> i64 {
+    events.len().try_into().expect("the events fit in memory")
+}
+
+/// Gives the events the next positions. Each comes with the real time at which it was logged.
+pub(super) async fn append(transaction: &Database, events: Vec<(i64, OutboxEvent)>) -> Result<()> {
+    const ADVANCE: &str = "UPDATE log_head SET last_position = last_position + $1 RETURNING last_position";
+    let count = count(&events);
+    let mut head = transaction.run(ADVANCE.to_owned(), Parameters::Once(vec![count.into()])).await?;
+    let first = head.only(Row::take::<i64>)? - count + 1;
+    let row = |(position, (logged_at, event)): (i64, (i64, OutboxEvent))| {
+        let (kind, status_change) = match event.subject {
+            Subject::Card(kind) => (EventKind::from(kind), None),
+            Subject::Journal(change) => (EventKind::JournalStatus, Some(rows::to_json(&change))),
+        };
+        Model {
+            position,
+            account_id: event.account.0,
+            kind,
+            token: event.token.to_string(),
+            status_change,
+            created_at: event.created_at.micros(),
+            logged_at,
+        }
+    };
+    bulk::insert(transaction, (first..).zip(events).map(row).collect()).await
 }
 
 /// Gives the first `count` matching events after one position and through another, and the position that the search
@@ -77,10 +103,6 @@ fn event(row: Model) -> Result<OutboxEvent> {
 }
 
 impl Store {
-    pub async fn head(&self) -> Result<i64> {
-        Ok(head(&self.reader).await?.last_position)
-    }
-
     pub async fn events(
         &self,
         range: (i64, i64),
@@ -92,7 +114,7 @@ impl Store {
 
     /// The position before the oldest event that is still kept.
     pub async fn pruned_through(&self) -> Result<i64> {
-        let head = self.head().await?;
+        let head = last_position(&self.reader).await?;
         Ok(self
             .reader
             .one(Entity::find().order_by_asc(Column::Position))
@@ -102,6 +124,7 @@ impl Store {
 
     /// Gives the position before the first event of a time span and that of its last, which make a range to replay.
     pub async fn positions_within(&self, created: Span) -> Result<Option<(i64, i64)>> {
+        self.sequence().await?;
         let select = Entity::find()
             .filter(created.on(Column::CreatedAt))
             .select_only()
@@ -114,48 +137,13 @@ impl Store {
 }
 
 impl WriteTransaction {
-    pub(super) async fn last_commit(&self) -> Result<i64> {
-        Ok(head(&self.transaction).await?.last_commit)
-    }
-
+    /// The position of the last event that has one. Unlike [`Store::head`], this does not wait for the sequencer.
     pub async fn head(&self) -> Result<i64> {
-        Ok(head(&self.transaction).await?.last_position)
+        last_position(&self.transaction).await
     }
 
     pub async fn events(&self, range: (i64, i64), count: u64) -> Result<(Vec<OutboxEvent>, i64)> {
         read(&self.transaction, range, EventFilter::default(), count).await
-    }
-
-    /// Numbers the events and writes them. Gives the commit's own number. The lock that this takes is what lets
-    /// a reader remember one position: a sequence's values would not become visible in order.
-    pub(super) async fn log(&self, events: &mut [OutboxEvent]) -> Result<i64> {
-        const ADVANCE: &str =
-            "UPDATE log_head SET last_commit = last_commit + 1, last_position = last_position + $1
-            RETURNING last_commit, last_position";
-        let count = i64::try_from(events.len()).expect("a commit's events fit in memory");
-        let advance = self.transaction.run(ADVANCE.to_owned(), Parameters::Once(vec![count.into()]));
-        let mut head = timed(debug_span!("lock_outbox", events = count), advance).await?;
-        let (number, last): (i64, i64) = head.only(|row| Ok((row.take()?, row.take()?)))?;
-        let logged_at = clock::system_now().micros();
-        let row = |(position, event): (i64, &mut OutboxEvent)| {
-            event.position = position;
-            let (kind, status_change) = match event.subject {
-                Subject::Card(kind) => (EventKind::from(kind), None),
-                Subject::Journal(change) => (EventKind::JournalStatus, Some(rows::to_json(&change))),
-            };
-            Model {
-                position,
-                account_id: event.account.0,
-                kind,
-                token: event.token.to_string(),
-                status_change,
-                created_at: event.created_at.micros(),
-                logged_at,
-            }
-        };
-        bulk::insert(&self.transaction, (last - count + 1..).zip(events).map(row).collect::<Vec<_>>())
-            .await?;
-        Ok(number)
     }
 
     /// Removes the oldest events, up to the first that is recent or still needed. Gives how many.

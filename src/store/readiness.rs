@@ -4,7 +4,7 @@ use sea_orm::DbBackend;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::driver::Row;
-use super::{Result, Store, StoreError};
+use super::{Database, Result, Store, StoreError};
 use crate::limits::{READINESS_POLL_INTERVAL, READINESS_TIMEOUT};
 
 impl Store {
@@ -25,11 +25,13 @@ impl Store {
         Ok(found.only(Row::take::<String>)? == "off")
     }
 
-    /// Waits until the writer has what it is waiting for at the moment. So a stall is never called ready, not even
+    /// Waits until the writers have what they are waiting for at the moment. So a stall is never called ready, not even
     /// at its start.
     async fn await_writer(&self) -> Result<()> {
         let asked_at = Instant::now();
-        while let Some(since) = self.writer.waiting_since().filter(|since| *since <= asked_at) {
+        let oldest_wait =
+            || [&self.writer, &self.lanes].into_iter().filter_map(Database::waiting_since).min();
+        while let Some(since) = oldest_wait().filter(|since| *since <= asked_at) {
             if since.elapsed() > READINESS_TIMEOUT {
                 let seconds = since.elapsed().as_secs();
                 return Err(StoreError::Unreachable(format!(

@@ -83,17 +83,11 @@ impl WriteTransaction {
         history(&self.transaction).await
     }
 
-    pub async fn settings_changed_after(&self, known: i64) -> Result<Option<History>> {
-        history_if_changed(&self.transaction, known).await
-    }
-
-    /// Adds changes to the history. The caller holds [`Self::lock_shared`].
-    ///
-    /// It takes a commit's number, so that every other writer meets a gap in the numbers and looks for a change.
+    /// Adds changes to the history. The transaction is one of [`Store::begin_settings_change`].
     pub async fn record_settings(&self, changes: &[Change]) -> Result<()> {
         let last = self.transaction.one(Entity::find().order_by_desc(Column::Number)).await?;
         let mut previous = last.map(|row| row.hash).unwrap_or_default();
-        let commit_number = self.log(&mut []).await?;
+        let commit_number = self.log(Vec::new()).await?;
         let mut added = Vec::new();
         for change in changes {
             let row = Model {

@@ -6,6 +6,7 @@ use entity::movement::line_commit;
 use entity::{account, entry, movement, record, statement, token};
 use foldhash::HashMap;
 
+use super::brokerage::journal_rows;
 use super::{ClaimKey, FirstAnswer, Result, WriteTransaction, bulk, chain, claims, rows};
 use crate::brokerage::state::BrokerageChanges;
 use crate::credit::commands::state::Changes;
@@ -29,7 +30,7 @@ pub struct Unsaved<'a> {
     pub writes: Vec<(Caller, Option<Token>)>,
 }
 
-/// A batch's changes as rows. They lack only the commit's number and the events' positions, which saving assigns.
+/// A batch's changes as rows. They lack only the commit's number, which saving assigns.
 #[derive(Default)]
 pub struct Encoded {
     tokens: Vec<token::Model>,
@@ -47,11 +48,6 @@ pub struct Encoded {
 }
 
 pub struct Written {
-    /// The number of the latest commit before this one.
-    pub previous_commit: i64,
-    /// The number of the latest commit after this one. Only a commit with events, postings or statements takes a
-    /// number.
-    pub last_commit: i64,
     pub postings: usize,
     pub statements: usize,
 }
@@ -99,16 +95,10 @@ impl WriteTransaction {
     pub async fn save(&self, encoded: Encoded) -> Result<Written> {
         use account::Column::*;
         let Encoded { tokens, posted_to, changed, records, statements, brokerage, writes, .. } = encoded;
-        let Encoded { mut entries, mut movements, mut events, .. } = encoded;
+        let Encoded { mut entries, mut movements, events, .. } = encoded;
         let transaction = &self.transaction;
-        let postings = entries.len() + brokerage.lines.len();
-        let issued = statements.len();
-        let written = |previous_commit, last_commit| Written {
-            previous_commit,
-            last_commit,
-            postings,
-            statements: issued,
-        };
+        let written =
+            Written { postings: entries.len() + brokerage.lines.len(), statements: statements.len() };
         let of_postings =
             [Balance, Hold, LastSequence, LastOrdinal, WrittenAt, Billing, Delinquency, LastHash, Stamp];
         let all = [&of_postings[..], &[Status, CreditLimit, DueAt, UpdatedAt, Profile, Terms]].concat();
@@ -127,12 +117,12 @@ impl WriteTransaction {
         self.save_holdings(&brokerage).await?;
         self.record_writes(&writes).await?;
 
-        // The outbox is locked last, since other processes wait from here to the commit.
-        if events.is_empty() && postings == 0 && issued == 0 {
-            let last_commit = self.last_commit().await?;
-            return Ok(written(last_commit, last_commit));
+        // The number is drawn late, since the numbers after it are not settled until this commit has ended.
+        if events.is_empty() && written.postings == 0 && written.statements == 0 {
+            return Ok(written);
         }
-        let number = self.log(&mut events).await?;
+        let journals = journal_rows(&brokerage, &events);
+        let number = self.log(events).await?;
         entries.iter_mut().for_each(|row| row.commit_number = number);
         movements.iter_mut().for_each(|row| row.commit_number = number);
         statement_hashes.iter_mut().for_each(|row| row.commit_number = number);
@@ -140,8 +130,8 @@ impl WriteTransaction {
         bulk::insert(transaction, statement_hashes).await?;
         bulk::insert(transaction, line_commits(&brokerage, number)).await?;
         bulk::insert_into(transaction, "other_movements", movements).await?;
-        self.save_journals(&brokerage, &events).await?;
-        Ok(written(number - 1, number))
+        self.save_journals(journals, number).await?;
+        Ok(written)
     }
 }
 

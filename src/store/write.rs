@@ -1,6 +1,8 @@
 //! The first half of a group commit: find, lock and load, each for many accounts at once.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
 
 use entity::{account, entry, record};
 use foldhash::HashMap;
@@ -22,6 +24,7 @@ use crate::values::ledger::AccountId;
 /// A write transaction. Dropping it rolls it back.
 pub struct WriteTransaction {
     pub(super) transaction: Transaction,
+    pub(super) numbers_drawn: Arc<AtomicI64>,
     sandbox: bool,
     _turn: Option<Turn>,
 }
@@ -35,12 +38,27 @@ pub struct Located {
 }
 
 impl Store {
+    /// The accounts that these tokens belong to.
+    pub async fn locate(&self, tokens: &BTreeSet<RecordKey>) -> Result<HashMap<RecordKey, Located>> {
+        locate(&self.reader, tokens).await
+    }
+
+    /// Whether several write transactions can be under way at once.
+    pub fn has_concurrent_writes(&self) -> bool {
+        self.writer.backend() == sea_orm::DbBackend::Postgres
+    }
+
     pub async fn begin(&self) -> Result<WriteTransaction> {
-        let _wait = self.writer.begin_wait();
+        self.begin_on(&self.writer).await
+    }
+
+    pub(super) async fn begin_on(&self, pool: &Database) -> Result<WriteTransaction> {
+        let _wait = pool.begin_wait();
         let turn =
             timed(debug_span!("writer_file_lock"), writer_lock::turn(self.writer_lock.as_ref())).await?;
         Ok(WriteTransaction {
-            transaction: timed(debug_span!("begin"), self.writer.begin_write()).await?,
+            transaction: timed(debug_span!("begin"), pool.begin_write()).await?,
+            numbers_drawn: Arc::clone(&self.numbers_drawn),
             sandbox: self.sandbox,
             _turn: turn,
         })

@@ -92,7 +92,7 @@ fn a_bad_event_or_payment_names_its_field_and_posts_nothing() {
     server
         .post("/accounts/nobody/payments", json!({ "amount": 1, "method": "CASH" }))
         .refused(404, "account_token");
-    assert_eq!(server.database.select("SELECT token FROM outbox"), [""; 0]);
+    assert_eq!(server.outbox("token"), [""; 0]);
 }
 
 #[test]

@@ -160,7 +160,7 @@ fn each_commit_writes_its_events_to_the_outbox_in_order() {
     account.event("authorization", "5000");
     account.send("refund", json!({ "amount": 0 })).refused(400, "amount");
     server.advance("2026-04-01");
-    let kinds = server.database.select("SELECT kind FROM outbox ORDER BY position");
+    let kinds = server.outbox("kind");
     assert_eq!(kinds, ["journal_entry", "journal_entry", "cleared", "declined", "statement"]);
 }
 

@@ -6,14 +6,14 @@ use crate::harness::{Account, Books, Database, Server};
 use crate::stored::restored;
 
 #[track_caller]
-fn digest_of(database: &Database) -> String {
+pub fn digest_of(database: &Database) -> String {
     let (code, output) = database.run("verify", &[]);
     assert_eq!(code, 0, "{output}");
     output.lines().find_map(|line| line.strip_prefix("Digest: ")).unwrap().to_owned()
 }
 
 #[track_caller]
-fn assert_holds(database: &Database, digest: &str) {
+pub fn assert_holds(database: &Database, digest: &str) {
     let (code, output) = database.run("verify", &["--digest", digest]);
     assert!(code == 0 && output.contains(&format!("digest {digest}: holds")), "{output}");
 }

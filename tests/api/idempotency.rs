@@ -71,12 +71,12 @@ fn a_repeated_token_gets_the_first_answer_or_409_even_after_a_crash() {
         .collect();
     server.advance("2026-04-02");
     let server = Server::on(&server.crash());
-    let events = server.database.select("SELECT token FROM outbox");
+    let events = server.outbox("token");
     for (((path, _, change), body), answer) in creates.into_iter().zip(bodies).zip(answers) {
         assert_eq!(server.post(&path, body.clone()).created(), answer);
         server.post(&path, with(body, change)).refused(409, "token");
     }
-    assert_eq!(server.database.select("SELECT token FROM outbox").len(), events.len());
+    assert_eq!(server.outbox("token").len(), events.len());
 }
 
 #[test]

@@ -231,7 +231,7 @@ fn a_batch_of_10_000_is_all_or_nothing_and_a_larger_one_is_refused() {
     );
     assert_refused(batch(3, json!({ "amount": 1 })), 400, "entries[2].to_account");
     assert_eq!(
-        (books.cash(), card.balances(), server.database.select("SELECT token FROM outbox").len()),
+        (books.cash(), card.balances(), server.outbox("token").len()),
         ("5000 5000 0 0".into(), "0.00 1000.00".into(), 0)
     );
 

@@ -7,6 +7,7 @@ mod connecting;
 mod durability;
 pub mod relay;
 mod rights;
+mod sequencer;
 mod silence;
 
 use std::sync::{Arc, mpsc};

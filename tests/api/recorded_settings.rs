@@ -101,7 +101,6 @@ fn an_import_that_is_running_takes_up_a_change() {
         .unwrap();
     std::thread::scope(|scope| {
         scope.spawn(|| run_with(&database, &[], "import rows.csv"));
-        // After its second commit, the import takes itself to be the only writer.
         let is_under_way = || !database.select("SELECT token FROM entries WHERE sequence = 600").is_empty();
         eventually("the import to be under way", is_under_way);
         run_with(&database, &[("REVOLVE_CREDIT__AUTHORIZATION_HOLD_DAYS", "2")], "close");

@@ -69,7 +69,9 @@ impl Store {
         offset: u64,
         count: u64,
     ) -> Result<(Vec<LineItem>, i64)> {
-        let (found, total) = Search::new(&self.reader, account, filter, offset, count).run().await?;
+        // A line of an unsettled commit could yet get another before it, which would change its running balance.
+        let last_key = if account.holder.is_some() { i64::MAX } else { self.settled_commit().await? };
+        let (found, total) = Search::new(&self.reader, account, filter, offset, count).run(last_key).await?;
         let key = |line: &Line| [line.movement.account_id, line.movement.sequence].map(Cell::from);
         let keys = Vec::from_iter(found.iter().map(key));
         let memos = bulk::find::<entry::Entity, _>(&self.reader, keys.clone())

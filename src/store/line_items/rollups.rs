@@ -1,7 +1,7 @@
 //! Sums over stretches of movements, so that a running balance or a count need not read the history behind it.
 //!
 //! The whole ledger has a tree of roll-ups, and so has each account with a long history. A leaf sums a few hundred
-//! movements, and a parent sums its children. A roll-up covers only what is committed, so it never changes, and any
+//! movements, and a parent sums its children. A roll-up covers only settled commits, so it never changes, and any
 //! process would make the same one. None is needed: what no roll-up covers is read from the movements.
 
 use std::collections::BTreeMap;
@@ -306,7 +306,7 @@ impl Store {
     /// writer's connection only to insert the rows.
     pub async fn roll_up_ledger(&self) -> Result<bool> {
         let mut ledger = Tree::load(&self.reader, None).await?;
-        let waiting = Stretch { last: self.latest_commit().await?, ..ledger.rest() };
+        let waiting = Stretch { last: self.settled_commit().await?, ..ledger.rest() };
         let commits = first_commits(&self.reader, waiting).await?;
         let mut added = Vec::new();
         let mut rest = commits.as_slice();

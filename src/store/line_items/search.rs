@@ -79,8 +79,9 @@ impl<'a> Search<'a> {
         Self { connection, account, name, filter, key: None, offset, count, lines: Vec::new(), total: 0 }
     }
 
-    /// Gives the page, newest first, and how many lines match in all.
-    pub async fn run(mut self) -> Result<(Vec<Line>, i64)> {
+    /// Gives the page, newest first, and how many lines match in all. What is not rolled up counts only up to
+    /// `last_key`.
+    pub async fn run(mut self, last_key: i64) -> Result<(Vec<Line>, i64)> {
         if self.filter.movement.is_some() {
             let Some(named) = self.connection.one(movement::Entity::find().filter(self.wanted())).await?
             else {
@@ -89,7 +90,7 @@ impl<'a> Search<'a> {
             self.key = Some(if self.account.holder.is_some() { named.sequence } else { named.commit_number });
         }
         let tree = Tree::load(self.connection, self.account.holder).await?;
-        let rest = tree.rest();
+        let rest = Stretch { last: last_key, ..tree.rest() };
         let mut waiting = Vec::new();
         let rolled_up = self.stack(&mut waiting, tree.roots, 0);
         if self.key.is_none_or(|key| rest.contains(key)) {

@@ -129,14 +129,21 @@ async fn sqlites_log_is_copied_and_starts_over_once_the_writer_rests() {
     assert_eq!(count(&store.reader).await, 2);
 }
 
-/// An import that only meets rows it has posted before must still notice a server, and make room for it.
+/// An import must notice a server and make room for it, even if it only meets rows that it has posted before.
 #[tokio::test]
-async fn a_commit_that_writes_nothing_still_tells_how_far_others_have_come() {
+async fn a_group_commit_counts_the_commits_of_other_processes_and_not_its_own() {
     let folder = tempfile::tempdir().unwrap();
     let store = super::new_store(&folder).await;
-    store.writer.execute("UPDATE log_head SET last_commit = 7").await.unwrap();
-    let written = store.begin().await.unwrap().save(Default::default()).await.unwrap();
-    assert_eq!([written.previous_commit, written.last_commit], [7, 7]);
+    let other = Store { numbers_drawn: Default::default(), ..store.clone() };
+    let mut counts = Vec::new();
+    for committer in [&store, &other, &other, &store] {
+        let write = committer.begin().await.unwrap();
+        write.log(Vec::new()).await.unwrap();
+        write.commit().await.unwrap();
+        let (_, outset) = store.begin_group_commit().await.unwrap();
+        counts.push(outset.commits_of_others);
+    }
+    assert_eq!(counts, [0, 1, 2, 2]);
 }
 
 #[tokio::test]

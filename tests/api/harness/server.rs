@@ -112,6 +112,12 @@ impl Server {
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
 
+    /// Gives a column of every event, in order. Reading the feed first has given them all their positions.
+    pub fn outbox(&self, column: &str) -> Vec<String> {
+        self.get("/v3/events?cursor=now").ok();
+        self.database.select(&format!("SELECT {column} FROM outbox ORDER BY position"))
+    }
+
     pub fn log(&self) -> String {
         fs::read_to_string(self.database.folder.path().join(LOG)).unwrap_or_default()
     }

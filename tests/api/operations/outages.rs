@@ -105,7 +105,7 @@ fn commands_behind_a_database_that_does_not_answer_get_503_and_are_never_applied
     };
     let replies = server.database.connected(async |connection| {
         let blocker = connection.begin().await?;
-        blocker.execute_unprepared("UPDATE log_head SET last_commit = last_commit").await?;
+        blocker.execute_unprepared("UPDATE accounts SET stamp = stamp").await?;
         // The blocking client cannot be used on a runtime's thread.
         let replies = std::thread::scope(|scope| scope.spawn(meanwhile).join().unwrap());
         blocker.rollback().await.map(|()| replies)

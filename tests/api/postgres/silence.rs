@@ -77,7 +77,7 @@ fn a_paused_process_gives_up_its_locks_and_carries_on_when_it_is_resumed() {
     let other = Server::on(&database);
     let account = Account::open(&paused);
     thread::scope(|scope| {
-        let waiting = holding(&database, "SELECT FROM log_head FOR UPDATE", || {
+        let waiting = holding(&database, "LOCK TABLE unnumbered_events IN SHARE MODE", || {
             let waiting = scope.spawn(|| purchase(&account, "paused"));
             await_lock_waits(&database, 1);
             paused.signal("STOP");

@@ -76,6 +76,7 @@ fn a_damaged_journal_or_outbox_row_stops_no_webhook_feed_or_stream() {
     let server = Server::new();
     let books = Books::open(&server);
     let ids = [(); 3].map(|()| text(&books.send("1")["id"]));
+    assert!(server.outbox("token").contains(&ids[1]));
     server.database.execute(&format!("UPDATE journals SET body = '' WHERE token = '{}'", ids[0]));
     server.database.execute(&format!("UPDATE outbox SET kind = 'nonsense' WHERE token = '{}'", ids[1]));
     let endpoint = Endpoint::new(|_| Some(200));

@@ -149,7 +149,11 @@ impl Batch {
             event.overrules = true;
             is_approval = event.declined_for().is_none();
         }
-        let last_sequence = self.state(&command)?.account().last_sequence;
+        // What has fallen due comes first, so that its entries are not taken for the command's.
+        let state = self.state(&command)?;
+        let catch_up = Command::on(&state.account().token, Action::CatchUp);
+        execute(state, &catch_up, context)?;
+        let last_sequence = state.account().last_sequence;
         let answer = self.decide_card(&command, context)?;
         let is_repeat = self.state(&command)?.account().last_sequence == last_sequence;
         if let Some((token, fingerprint)) = command.token.zip(job.fingerprint.clone()).filter(|_| is_approval)

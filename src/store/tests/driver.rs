@@ -4,6 +4,7 @@ use std::pin::pin;
 use std::time::Duration;
 
 use entity::entry;
+use entity::names::LedgerName;
 use futures_util::FutureExt;
 use sea_orm::{DbBackend, EntityTrait, QueryOrder};
 
@@ -21,6 +22,8 @@ fn awkward_rows(account_id: i64, count: usize) -> Vec<entry::Model> {
         amount: NUMBERS[at % 5],
         memo: TEXTS[at % 8].to_owned(),
         placement: TEXTS.get((at + 8) % 9).map(|text| (*text).to_owned()),
+        debit: (at % 2 == 1).then(|| LedgerName("cash".to_owned())),
+        credit: (at % 2 == 1).then(|| LedgerName("fee_income".to_owned())),
         moved: (at % 2 == 1).then_some(i64::MAX),
         hash: vec![0xff, 0][..at % 3].to_vec(),
         ..entry::Model::default()
@@ -71,6 +74,11 @@ async fn a_key_that_is_taken_fails_the_transaction_and_not_the_connection() {
 async fn a_transaction_that_is_given_up_at_any_point_leaves_all_or_nothing() {
     let folder = tempfile::tempdir().unwrap();
     let store = new_store(&folder).await;
+    let lift_guard = match store.writer.backend() {
+        DbBackend::Sqlite => "DROP TRIGGER entries_delete_guard",
+        _ => "DROP TRIGGER entries_guard ON entries",
+    };
+    store.writer.execute(lift_guard).await.unwrap();
     for polls in 1..100 {
         let is_finished = {
             let mut work = pin!(async {
@@ -109,8 +117,8 @@ async fn sqlites_log_is_copied_and_starts_over_once_the_writer_rests() {
         let mut found = store.writer.execute("PRAGMA wal_checkpoint(NOOP)").await.unwrap();
         found.only(|row| Ok((row.take()?, row.take()?, row.take()?))).unwrap()
     };
-    bulk::insert(&store.writer, awkward_rows(1, 1)).await.unwrap();
-    store.writer.execute("UPDATE entries SET hash = zeroblob(4000000)").await.unwrap();
+    let large = entry::Model { hash: vec![0; 4_000_000], ..awkward_rows(1, 1).remove(0) };
+    bulk::insert(&store.writer, vec![large]).await.unwrap();
     let (_, written, copied) = log().await;
     assert!(written > 900 && copied == 0, "{written}, {copied}");
 

@@ -6,6 +6,7 @@ mod database;
 mod racing;
 mod receiver;
 mod server;
+mod tamper;
 
 use serde_json::Value;
 

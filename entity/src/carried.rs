@@ -6,7 +6,7 @@ use sea_orm::ModelTrait;
 use sea_orm::sea_query::{Nullable, ValueType};
 
 /// A value on its way to the database. A NULL keeps its type, because PostgreSQL needs one for every parameter.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Cell {
     Integer(Option<i64>),
     Text(Option<String>),

@@ -11,6 +11,7 @@ mod backup;
 mod close;
 mod copy;
 mod demo;
+mod distribute;
 mod export;
 mod import;
 mod keys;
@@ -111,6 +112,11 @@ enum Cli {
         #[arg(long, value_name = "URL")]
         to: String,
     },
+    /// Move the accounts of a PostgreSQL database to the workers of its Citus cluster
+    Distribute {
+        #[command(flatten)]
+        common: Common,
+    },
     /// Create, list and revoke API keys
     Keys {
         #[command(flatten)]
@@ -166,6 +172,7 @@ async fn dispatch(cli: Cli) -> Result<ExitCode> {
         Cli::Backup { common, file } => backup::run(common.start(None)?, &file).await,
         Cli::Migrate { common } => migrate::run(common.start(None)?).await,
         Cli::Copy { common, to } => copy::run(common.start(None)?, to).await,
+        Cli::Distribute { common } => distribute::run(common.start(None)?).await,
         Cli::Keys { common, keys } => keys::run(common.start(None)?, keys).await,
         Cli::Recompute { common, options } => recompute::run(common.start(None)?, options).await,
         Cli::Verify { common, options } => verify::run(common.start(None)?, options).await,

@@ -11,7 +11,7 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 use super::chain::{self, Break, Walk};
 use super::page::{self, Listed, Paging, Position};
 use super::{
-    Database, Result, Store, StoreError, brokerage, index_rates, line_items, recorded_settings, rows,
+    Database, Result, Store, StoreError, brokerage, citus, index_rates, line_items, recorded_settings, rows,
 };
 use crate::brokerage::account::{CashAccount, CashAudit, Source};
 use crate::brokerage::journal::BrokerageJournal;
@@ -58,15 +58,11 @@ impl Store {
             let index_rates = index_rates::all(&snapshot).await?;
             // Each row is read on its own, so that a damaged one is reported and the others are still checked.
             for Listed { position: Position(_, id), token } in accounts.items {
-                let mut report = |difference: &str| report(&token, difference);
-                match verification.audit(&snapshot, id, &index_rates, &mut report).await {
-                    Ok(Report { differences, findings }) => {
-                        differences.iter().for_each(|difference| report(difference));
-                        findings.iter().for_each(|finding| note(&token, finding));
-                    }
-                    Err(error @ StoreError::Corrupt(_)) => report(&error.to_string()),
-                    Err(error) => return Err(error),
-                }
+                let (counted, Report { differences, findings }) =
+                    self.check_account(&snapshot, id, &index_rates).await?;
+                verification.include(counted);
+                differences.iter().for_each(|difference| report(&token, difference));
+                findings.iter().for_each(|finding| note(&token, finding));
             }
             next = accounts.next.map(|position| paging.after(position));
         }
@@ -85,8 +81,34 @@ impl Store {
         recorded_settings::audit(&self.reader, &mut |difference| report(SETTINGS, difference)).await?;
         line_items::rollups::audit(&self.reader, &mut |difference| report(ROLLUPS, difference)).await?;
         let snapshot = self.reader.begin_snapshot().await?;
-        verification.audit_cash(&snapshot, &mut report).await?;
+        verification.audit_cash(&snapshot, &self.reader, &mut report).await?;
         Ok(verification)
+    }
+
+    /// A cluster's snapshot is of another moment on each node, and misses a shard that moves. So there an account that
+    /// seems to be at fault is checked again in a snapshot of its own.
+    async fn check_account(
+        &self,
+        snapshot: &Database,
+        id: i64,
+        index_rates: &[IndexRate],
+    ) -> Result<(Verification, Report)> {
+        let checked = Verification::of_account(snapshot, id, index_rates).await;
+        let is_sound = checked
+            .as_ref()
+            .is_ok_and(|(_, report)| report.differences.is_empty() && report.findings.is_empty());
+        if is_sound || !snapshot.is_distributed() {
+            return checked;
+        }
+        if let Err(error) = checked
+            && error.is_outage()
+        {
+            return Err(error);
+        }
+        citus::await_decided(&self.reader).await?;
+        let snapshot = self.reader.begin_snapshot().await?;
+        let index_rates = index_rates::all(&snapshot).await?;
+        Verification::of_account(&snapshot, id, &index_rates).await
     }
 }
 
@@ -124,6 +146,32 @@ async fn name_removed(
 }
 
 impl Verification {
+    /// Counts and checks one account. A row that cannot be read is a difference.
+    async fn of_account(snapshot: &Database, id: i64, index_rates: &[IndexRate]) -> Result<(Self, Report)> {
+        let mut counted = Self::default();
+        let mut differences = Vec::new();
+        let mut report = |difference: &str| differences.push(difference.to_owned());
+        let audited = match counted.audit(snapshot, id, index_rates, &mut report).await {
+            Err(error @ StoreError::Corrupt(_)) => {
+                Report { differences: vec![error.to_string()], findings: Vec::new() }
+            }
+            audited => audited?,
+        };
+        differences.extend(audited.differences);
+        Ok((counted, Report { differences, ..audited }))
+    }
+
+    fn include(&mut self, other: Self) {
+        self.accounts += other.accounts;
+        self.entries += other.entries;
+        self.statements += other.statements;
+        for (ledger, (debits, credits)) in other.trial_balance {
+            let (all_debits, all_credits) = self.trial_balance.entry(ledger).or_default();
+            *all_debits += debits;
+            *all_credits += credits;
+        }
+    }
+
     async fn audit(
         &mut self,
         snapshot: &Database,
@@ -191,15 +239,23 @@ impl Verification {
     }
 
     /// Checks all cash accounts in one snapshot, since what left one account must have reached another.
-    async fn audit_cash(&mut self, snapshot: &Database, report: &mut impl FnMut(&str, &str)) -> Result<()> {
+    ///
+    /// Their movements never change, so `reader` can read them later. On Citus it must, since they lie on the workers.
+    async fn audit_cash(
+        &mut self,
+        snapshot: &Database,
+        reader: &Database,
+        report: &mut impl FnMut(&str, &str),
+    ) -> Result<()> {
         let mut in_flight = BTreeMap::new();
         let mut next = Some(Paging::first(VERIFY_ROWS_MAX));
         while let Some(paging) = next {
             let accounts =
                 page::fetch(snapshot, cash_account::Entity::find(), (None, cash_account::Column::Id), paging)
                     .await?;
+            citus::await_decided(reader).await?;
             for row in accounts.items {
-                match self.audit_holdings(snapshot, &row, &mut in_flight).await {
+                match self.audit_holdings(snapshot, reader, &row, &mut in_flight).await {
                     Ok((token, differences)) => {
                         differences.iter().for_each(|difference| report(token.as_str(), difference))
                     }
@@ -224,6 +280,7 @@ impl Verification {
     async fn audit_holdings(
         &mut self,
         snapshot: &Database,
+        reader: &Database,
         row: &cash_account::Model,
         in_flight: &mut BTreeMap<Option<String>, i128>,
     ) -> Result<(Token, Vec<String>)> {
@@ -248,7 +305,7 @@ impl Verification {
             )
             .await?;
             let movements =
-                self.movements(snapshot, row.id, lines.items.iter().map(|row| row.sequence)).await?;
+                self.movements(reader, row.id, lines.items.iter().map(|row| row.sequence)).await?;
             for row in lines.items {
                 let fault = walk.step(row.sequence, &row.hash, |previous| chain::of_line(previous, &row));
                 differences.extend(fault.map(|fault| match fault {
@@ -278,13 +335,13 @@ impl Verification {
     /// An account's movements from the first of these sequence numbers to the last.
     async fn movements(
         &mut self,
-        snapshot: &Database,
+        connection: &Database,
         account: i64,
         sequences: impl Iterator<Item = i64> + Clone,
     ) -> Result<HashMap<i64, Vec<Movement>>> {
         let mut movements = HashMap::<_, Vec<_>>::new();
         let Some((first, last)) = sequences.clone().min().zip(sequences.max()) else { return Ok(movements) };
-        let stored = snapshot
+        let stored = connection
             .all(
                 movement::Entity::find()
                     .filter(movement::Column::AccountId.eq(account))

@@ -7,6 +7,7 @@ use sea_orm::{DbBackend, EntityName, EntityTrait, IdenStatic, Iterable, ModelTra
 use tracing::debug_span;
 
 use super::Result;
+use super::citus::{self, DistributedTable};
 use super::driver::{self, Database, Found, Parameters};
 use super::trace::timed;
 use crate::limits::{COPY_ROWS_MIN, ROWS_PER_STATEMENT_MAX};
@@ -128,7 +129,8 @@ pub async fn find_where<E: EntityTrait<Model: CarriedRow>, const N: usize>(
     lookup.run(connection, keys).await?.read(driver::Row::model)
 }
 
-/// A query that searches an index once for each key, in the order of the keys.
+/// A query that searches an index once for each key, in the order of the keys. On Citus that order holds within each
+/// shard, and the condition must compare a distributed table's distribution column with a value of the key.
 pub struct Lookup<'a> {
     pub table: &'a str,
     pub columns: &'a str,
@@ -144,23 +146,35 @@ impl Lookup<'_> {
         connection: &Database,
         keys: impl IntoIterator<Item = [Cell; N]>,
     ) -> Result<Found> {
-        let Self { table, columns, condition, locks } = self;
-        let keys = Vec::from_iter(keys).into_flattened();
+        let keys = Vec::from_iter(keys);
         if keys.is_empty() {
             return Ok(Found::default());
         }
-        let mut sql = format!("SELECT {columns} FROM {table} WHERE {condition}");
-        if connection.backend() == DbBackend::Postgres {
-            let search = sql.replace('?', "column");
-            let lock = if *locks { "FOR UPDATE" } else { "" };
-            // This fixes the order of the join, whatever the planner believes of the table's size.
-            sql = format!(
-                "SELECT found.* FROM ({}) given, LATERAL ({search} OFFSET 0 {lock}) found",
-                unnested(N)
-            );
+        let span = debug_span!("find_rows", table = self.table, keys = keys.len(), locks = self.locks);
+        if connection.is_distributed()
+            && let Some(table) = DistributedTable::named(self.table)
+        {
+            // It is boxed so that it adds nothing to the size of every other database's look-ups.
+            return timed(span, Box::pin(citus::look_up(connection, table, self, keys))).await;
         }
-        let span = debug_span!("find_rows", table, keys = keys.len() / N, locks);
-        timed(span, connection.run(sql, Parameters::Rows(N, keys))).await
+        let sql = match connection.backend() {
+            DbBackend::Sqlite => self.search(),
+            _ => self.for_each_key(&self.search(), N),
+        };
+        timed(span, connection.run(sql, Parameters::Rows(N, keys.into_flattened()))).await
+    }
+
+    /// The query for one key.
+    pub fn search(&self) -> String {
+        format!("SELECT {} FROM {} WHERE {}", self.columns, self.table, self.condition)
+    }
+
+    /// PostgreSQL's statement that runs a search for each of the keys, which have `width` values.
+    pub fn for_each_key(&self, search: &str, width: usize) -> String {
+        let search = search.replace('?', "column");
+        let lock = if self.locks { "FOR UPDATE" } else { "" };
+        // This fixes the order of the join, whatever the planner believes of the table's size.
+        format!("SELECT found.* FROM ({}) given, LATERAL ({search} OFFSET 0 {lock}) found", unnested(width))
     }
 }
 

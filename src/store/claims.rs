@@ -8,7 +8,7 @@ use entity::{entry, token};
 use foldhash::{HashMap, HashMapExt, HashSet};
 use serde::{Deserialize, Serialize};
 
-use super::{Database, Result, Store, Unsaved, WriteTransaction, bulk, read, rows};
+use super::{Database, Result, Store, Unsaved, WriteTransaction, bulk, citus, read, rows};
 use crate::brokerage::command::BrokerageOutcome;
 use crate::credit::commands::command::Outcome;
 use crate::credit::model::entry::Detail;
@@ -115,7 +115,12 @@ async fn card_transactions(
     let of_entries = claims.iter().filter(|row| &*row.kind == <&str>::from(Kind::Entry));
     let keys: Vec<_> =
         of_entries.filter_map(|row| Some([row.account_id.into(), row.position?.into()])).collect();
-    let entries = bulk::find::<entry::Entity, _>(connection, keys).await?;
+    let mut entries = bulk::find::<entry::Entity, _>(connection, keys.clone()).await?;
+    // A token's worker may apply a commit before its account's does.
+    if entries.len() < keys.len() && connection.is_distributed() {
+        citus::await_decided(connection).await?;
+        entries = bulk::find::<entry::Entity, _>(connection, keys).await?;
+    }
     let accounts =
         read::account_tokens(connection, entries.iter().map(|row| row.account_id).collect()).await?;
     let mut transactions = HashMap::new();
@@ -142,7 +147,11 @@ impl Store {
 }
 
 impl WriteTransaction {
+    /// The caller has locked the accounts. From here on it finds every token that their last holders wrote.
     pub async fn claims(&self, keys: impl Iterator<Item = ClaimKey>) -> Result<HashMap<ClaimKey, Claim>> {
+        // An account's worker may apply a commit, and so free the lock, before its tokens' workers do. A repeat of one
+        // of its requests would then be decided anew, and could be refused.
+        citus::await_decided(&self.transaction).await?;
         find(&self.transaction, keys.collect()).await
     }
 

@@ -11,7 +11,7 @@ use super::catalog::{self, Table};
 use super::connect::LongStatements;
 use super::driver::{Database, Parameters, Row};
 use super::schema::MIGRATIONS_TABLE;
-use super::{Location, Result, Store, StoreError};
+use super::{Location, Result, Store, StoreError, citus};
 use crate::limits::ROWS_PER_STATEMENT_MAX;
 
 /// How far a copy has come.
@@ -67,7 +67,7 @@ impl Store {
         tables: &[Table],
         progress: &mut impl FnMut(CopyProgress),
     ) -> Result<Copied> {
-        let snapshot = self.reader.begin_snapshot().await?;
+        let (snapshot, stillness) = citus::begin_still_snapshot(&self.reader).await?;
         let copied_mark = progress_mark(&snapshot).await?;
         let mut counts = Vec::new();
         for table in tables {
@@ -84,6 +84,7 @@ impl Store {
                 write.transaction.execute(&format!("DELETE FROM {}", table.name)).await?;
             }
             copy_rows(table, &snapshot, &write.transaction, progress).await?;
+            stillness.confirm(&self.reader).await?;
             let arrived = table.count(&write.transaction).await?;
             if arrived != rows {
                 let name = &table.name;

@@ -3,6 +3,7 @@
 //! It is made from the stored hashes, which `verify` checks against their rows. A row never changes and commits become
 //! visible in the order of their numbers, so the digest of a commit is the same whenever and wherever it is made.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::str::FromStr;
 
@@ -10,13 +11,18 @@ use entity::log_head;
 use sea_orm::EntityTrait;
 use sha2::{Digest as _, Sha256};
 
-use super::driver::{Parameters, Row};
+use super::bulk::Lookup;
+use super::citus;
+use super::driver::{Database, Parameters, Row};
 use super::{Result, Store, StoreError};
 use crate::limits::VERIFY_ROWS_MAX;
 
 /// The chains, their order and the way that a link is hashed belong to this version. A digest that was printed must
 /// stay checkable.
 const VERSION: &str = "v1";
+
+/// A line that has a movement takes its commit's number from that.
+const LINES: &str = "lines";
 
 /// A table of hashes, and the SQL for each part of a [`Link`].
 struct Chain {
@@ -35,11 +41,9 @@ const CHAINS: [Chain; 4] = [
     },
     Chain { table: "statement_hashes", key: ["account_id", "cycle"], commit: "commit_number", owner: "NULL" },
     Chain {
-        table: "lines",
+        table: LINES,
         key: ["account_id", "sequence"],
         commit: "COALESCE(
-            (SELECT commit_number FROM other_movements
-             WHERE account_id = lines.account_id AND sequence = lines.sequence AND leg = 1),
             (SELECT commit_number FROM line_commits WHERE account_id = lines.account_id AND sequence = lines.sequence),
             0)",
         owner: "NULL",
@@ -85,14 +89,39 @@ impl Link {
 }
 
 impl Chain {
-    /// The statement that reads the links after a key.
-    fn page(&self) -> String {
+    /// Reads the next links after a key.
+    async fn page(&self, connection: &Database, after: [i64; 2]) -> Result<Vec<Link>> {
         let Self { table, key: [first, second], commit, owner } = self;
-        format!(
+        let sql = format!(
             "SELECT {first}, {second}, {commit}, {owner}, hash FROM {table}
             WHERE ({first}, {second}) > ($1, $2) ORDER BY 1, 2 LIMIT {VERIFY_ROWS_MAX}"
-        )
+        );
+        let after = Parameters::Once(after.map(Into::into).into());
+        let mut links = connection.run(sql, after).await?.read(Link::read)?;
+        if *table == LINES {
+            take_commits_from_movements(connection, &mut links).await?;
+        }
+        Ok(links)
     }
+}
+
+/// The movements are read apart, since on Citus they lie on the workers and the lines on the coordinator.
+async fn take_commits_from_movements(connection: &Database, lines: &mut [Link]) -> Result<()> {
+    citus::await_decided(connection).await?;
+    let lookup = Lookup {
+        table: "other_movements",
+        columns: "account_id, sequence, commit_number",
+        condition: "account_id = ?1 AND sequence = ?2 AND leg = 1",
+        locks: false,
+    };
+    let keys = Vec::from_iter(lines.iter().map(|line| line.key.map(Into::into)));
+    let mut found = lookup.run(connection, keys).await?;
+    let commits: HashMap<[i64; 2], i64> =
+        found.read(|row| Ok(([row.take()?, row.take()?], row.take()?)))?.into_iter().collect();
+    for line in lines {
+        line.commit = commits.get(&line.key).copied().unwrap_or(line.commit);
+    }
+    Ok(())
 }
 
 impl Store {
@@ -109,8 +138,7 @@ impl Store {
             hashers.iter_mut().for_each(|(_, hasher)| hasher.update(chain.table));
             let mut next = Some([i64::MIN; 2]);
             while let Some(after) = next {
-                let after = Parameters::Once(after.map(Into::into).into());
-                let links = self.reader.run(chain.page(), after).await?.read(Link::read)?;
+                let links = chain.page(&self.reader, after).await?;
                 for (commit, hasher) in &mut hashers {
                     links.iter().filter(|link| link.commit <= *commit).for_each(|link| link.add_to(hasher));
                 }

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use entity::{account, entry, index_rate, installation, record, token};
 use sea_orm::{ColumnTrait, EntityTrait, QueryFilter};
 
-use super::{Location, Opening, Store};
-use super::{Result, bulk};
+use super::{Database, Location, Opening, Store};
+use super::{Result, bulk, citus};
 use crate::credit::model::record::Kind;
 use crate::credit::model::record::RecordKey;
 
@@ -24,11 +24,14 @@ impl Store {
     pub async fn copy_to(&self, scratch: &Self, tokens: &BTreeSet<RecordKey>) -> Result<()> {
         let from = self.reader.begin_snapshot().await?;
         let to = scratch.writer.begin_write().await?;
+        // A cluster's snapshot of a worker begins with its first statement there, which must come after the tokens.
+        let directory: &Database = if from.is_distributed() { &self.reader } else { &from };
         let tokens = bulk::find::<token::Entity, _>(
-            &from,
+            directory,
             tokens.iter().map(|(kind, token)| [kind.to_string().into(), token.as_str().into()]),
         )
         .await?;
+        citus::await_decided(directory).await?;
         let mut ids: BTreeSet<_> = tokens.iter().map(|row| row.account_id).collect();
         for copied in bulk::find::<account::Entity, _>(&to, ids.iter().map(|id| [(*id).into()])).await? {
             ids.remove(&copied.id);

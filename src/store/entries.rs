@@ -67,8 +67,10 @@ impl Store {
         let is_plain =
             matches!((order, paging.start), (EntryOrder::Created, Start::After(_) | Start::Offset(0)))
                 && *filter == EntryFilter::default();
+        // Citus must see the id, or it would ask every shard.
+        let hides_account = is_plain && !self.reader.is_distributed();
         let select =
-            if is_plain { with_hidden_account(account) } else { self.select(account, filter).await? };
+            if hides_account { with_hidden_account(account) } else { self.select(account, filter).await? };
         let query =
             page::query(select.select_only().columns(rows::ENTRY_COLUMNS), order.sort(), paging).into_query();
         let mut found = if is_plain {

@@ -4,8 +4,23 @@ use std::time::Duration;
 
 use rusqlite::ErrorCode;
 use sea_orm::{DbErr, RuntimeErr};
+use sqlx::postgres::PgDatabaseError;
 
 const READ_ONLY_TRANSACTION: &str = "25006";
+const DEADLOCK: &str = "40P01";
+/// Citus gives most errors of its own this SQLSTATE, so they are told apart by where it raised them.
+const INTERNAL_ERROR: &str = "XX000";
+/// The files of Citus that fail when a worker is lost or a shard has moved.
+const CITUS_OUTAGE_FILES: [&str; 8] = [
+    "adaptive_executor.c",
+    "metadata_cache.c",
+    "metadata_utility.c",
+    "multi_copy.c",
+    "multi_router_planner.c",
+    "placement_connection.c",
+    "remote_commands.c",
+    "remote_transaction.c",
+];
 
 // Each message includes its cause. So no cause is also marked as a source, which would print it twice.
 #[derive(Debug, thiserror::Error)]
@@ -72,9 +87,28 @@ impl From<DbErr> for StoreError {
 impl StoreError {
     /// Whether another process got there first, so that a fresh transaction will see what it did.
     pub fn is_lost_race(&self) -> bool {
-        const DEADLOCK: &str = "40P01";
         const UNIQUE_VIOLATION: &str = "23505";
-        self.has_postgres_code(&[DEADLOCK, UNIQUE_VIOLATION])
+        self.has_postgres_code(&[DEADLOCK, UNIQUE_VIOLATION]) || self.refusal_by_worker().is_some()
+    }
+
+    /// Why a worker of Citus did not take the rows that it was sent. Citus passes on the message without its SQLSTATE,
+    /// so any such failure may be a lost race.
+    fn refusal_by_worker(&self) -> Option<&str> {
+        let is_of_copy = |error: &&PgDatabaseError| {
+            error.code() == INTERNAL_ERROR && error.routine() == Some("ReportCopyError")
+        };
+        self.of_postgres().filter(is_of_copy).map(PgDatabaseError::message)
+    }
+
+    /// Whether a worker of Citus was lost or is in trouble, or no longer has a shard.
+    fn is_outage_of_worker(&self) -> bool {
+        const UNDEFINED_TABLE: &str = "42P01";
+        let Some(error) = self.of_postgres() else { return false };
+        // A row that breaks a constraint will break it again. The key's name tells that in any language.
+        let is_of_row = |message: &str| message.contains("constraint") || message.contains("_pkey");
+        [INTERNAL_ERROR, UNDEFINED_TABLE].contains(&error.code())
+            && error.file().is_some_and(|file| CITUS_OUTAGE_FILES.contains(&file))
+            && !self.refusal_by_worker().is_some_and(is_of_row)
     }
 
     /// Whether a commit failed in such a way that it may have been applied.
@@ -94,12 +128,13 @@ impl StoreError {
                         | ErrorCode::ReadOnly
                 )
             ),
-            // These SQLSTATEs are a conflict with a standby's recovery, exhausted resources, a lock timeout, a
-            // statement that was cancelled, and a failure of the disk.
+            // These SQLSTATEs are a conflict with a standby's recovery, a deadlock, exhausted resources, a lock
+            // timeout, a statement that was cancelled, and a failure of the disk.
             _ => {
                 self.is_unconfirmed()
                     || self.ends_connection()
-                    || self.has_postgres_code(&["40001", "53", "55", "57", "58"])
+                    || self.is_outage_of_worker()
+                    || self.has_postgres_code(&["40001", DEADLOCK, "53", "55", "57", "58"])
             }
         }
     }
@@ -108,9 +143,10 @@ impl StoreError {
     pub(super) fn ends_connection(&self) -> bool {
         use sqlx::Error::{Io, Protocol, Tls};
         // These SQLSTATEs are a lost connection, a read-only session, a transaction that was silent for too long,
-        // and a shutdown.
+        // a shutdown, and a statement that the tables no longer support. A new connection finds out whether they have
+        // been distributed.
         matches!(self, Self::Unreachable(_) | Self::ReadOnly | Self::Postgres(Io(_) | Protocol(_) | Tls(_)))
-            || self.has_postgres_code(&["08", READ_ONLY_TRANSACTION, "25P03", "57P"])
+            || self.has_postgres_code(&["08", READ_ONLY_TRANSACTION, "25P03", "57P", "0A000"])
     }
 
     /// Whether the database is read-only, or the role lacks a right.
@@ -147,14 +183,18 @@ impl StoreError {
     }
 
     pub(super) fn has_postgres_code(&self, prefixes: &[&str]) -> bool {
+        self.of_postgres().is_some_and(|error| prefixes.iter().any(|prefix| error.code().starts_with(prefix)))
+    }
+
+    /// What a PostgreSQL server answered.
+    fn of_postgres(&self) -> Option<&PgDatabaseError> {
         let error = match self {
             Self::Postgres(error) => error,
             Self::Opening(
                 DbErr::Exec(RuntimeErr::SqlxError(error)) | DbErr::Query(RuntimeErr::SqlxError(error)),
             ) => error.as_ref(),
-            _ => return false,
+            _ => return None,
         };
-        let code = error.as_database_error().and_then(|error| error.code());
-        code.is_some_and(|code| prefixes.iter().any(|prefix| code.starts_with(prefix)))
+        error.as_database_error()?.try_downcast_ref()
     }
 }

@@ -8,6 +8,7 @@ mod bulk;
 mod catalog;
 mod chain;
 mod checkpoints;
+mod citus;
 mod claims;
 mod connect;
 mod copy;
@@ -44,6 +45,7 @@ mod writer_lock;
 
 pub use self::audit::Verification;
 pub use self::brokerage::JournalFilter;
+pub use self::citus::Distributed;
 pub use self::claims::{Answer, Claim, ClaimKey, FirstAnswer};
 pub use self::connect::{Location, Opening};
 pub use self::copy::CopyProgress;

@@ -11,7 +11,7 @@ use super::bulk::Lookup;
 use super::driver::Row;
 use super::entries::any_of;
 use super::page::{self, Page, Paging, Span};
-use super::{Database, Result, Store, StoreError, index_rates, rows};
+use super::{Database, Result, Store, StoreError, index_rates, rows, write};
 use crate::credit::billing::computation::Explanation;
 use crate::credit::billing::computation::explain;
 use crate::credit::billing::rates::Pricing;
@@ -48,14 +48,19 @@ pub struct StatementFilter {
 }
 
 /// The account that a token belongs to, as a condition on `accounts`.
-fn owns(kind: Kind, token: &Token) -> Expr {
+async fn owns(connection: &Database, kind: Kind, token: &Token) -> Result<Expr> {
+    // Citus finds an account's shard only from its id. No account has the id 0.
+    if connection.is_distributed() {
+        let located = write::locate(connection, &[(kind, token.clone())].into()).await?;
+        return Ok(account::Column::Id.eq(located.values().next().map_or(0, |place| place.account.0)));
+    }
     let owner = Query::select()
         .column(token::Column::AccountId)
         .from(token::Entity)
         .and_where(token::Column::Kind.eq(kind.to_string()))
         .and_where(token::Column::Token.eq(token.as_str()))
         .to_owned();
-    account::Column::Id.in_subquery(owner)
+    Ok(account::Column::Id.in_subquery(owner))
 }
 
 fn typed<T: Resource>(row: record::Model) -> Result<Record<T>> {
@@ -78,11 +83,8 @@ pub(super) async fn account_tokens(
 
 impl Store {
     pub async fn account(&self, token: &Token) -> Result<Option<Account>> {
-        self.reader
-            .one(account::Entity::find().filter(owns(Kind::Account, token)))
-            .await?
-            .map(rows::account)
-            .transpose()
+        let is_named = owns(&self.reader, Kind::Account, token).await?;
+        self.reader.one(account::Entity::find().filter(is_named)).await?.map(rows::account).transpose()
     }
 
     pub async fn account_by_id(&self, id: AccountId) -> Result<Option<Account>> {
@@ -98,9 +100,11 @@ impl Store {
     }
 
     pub async fn accounts(&self, filter: &AccountFilter, paging: Paging) -> Result<Page<Account>> {
-        let condition = Condition::all()
-            .add_option(any_of(account::Column::UserToken, &filter.user_token))
-            .add_option(filter.card_token.as_ref().map(|card| owns(Kind::Card, card)));
+        let mut condition =
+            Condition::all().add_option(any_of(account::Column::UserToken, &filter.user_token));
+        if let Some(card) = &filter.card_token {
+            condition = condition.add(owns(&self.reader, Kind::Card, card).await?);
+        }
         let sort = (Some(account::Column::UpdatedAt), account::Column::Id);
         page::fetch(&self.reader, account::Entity::find().filter(condition), sort, paging)
             .await?
@@ -202,8 +206,8 @@ impl Store {
     /// Gives what recomputing an account would correct.
     pub async fn findings(&self, token: &Token) -> Result<Vec<Finding>> {
         let snapshot = self.reader.begin_snapshot().await?;
-        let Some(row) = snapshot.one(account::Entity::find().filter(owns(Kind::Account, token))).await?
-        else {
+        let is_named = owns(&snapshot, Kind::Account, token).await?;
+        let Some(row) = snapshot.one(account::Entity::find().filter(is_named)).await? else {
             return Ok(Vec::new());
         };
         let closed = record::Entity::find()

@@ -4,14 +4,21 @@ use sea_orm::DbBackend;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::driver::Row;
-use super::{Result, Store, StoreError};
+use super::{Result, Store, StoreError, citus};
 use crate::limits::{READINESS_POLL_INTERVAL, READINESS_TIMEOUT};
 
 impl Store {
-    /// Fails unless the database answers, is not read-only, and is not keeping the writer waiting.
+    /// Fails unless the database and any workers of it answer, it is not read-only, and it is not keeping the writer
+    /// waiting.
     pub async fn check_ready(&self) -> Result<()> {
-        let (is_writable, ()) = tokio::try_join!(self.is_writable(), self.await_writer())?;
+        let (is_writable, (), ()) =
+            tokio::try_join!(self.is_writable(), self.await_writer(), self.reach_workers())?;
         if is_writable { Ok(()) } else { Err(StoreError::ReadOnly) }
+    }
+
+    async fn reach_workers(&self) -> Result<()> {
+        let answer = timeout(READINESS_TIMEOUT, citus::await_decided(&self.urgent)).await;
+        answer.map_err(|_| StoreError::silent(READINESS_TIMEOUT))?
     }
 
     /// Fails only if the database does not answer.

@@ -4,15 +4,15 @@
 
 use migration::{Migrator, MigratorTrait};
 use sea_orm::{
-    ConnectOptions, ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend,
-    SqliteTransactionMode, Statement, TransactionOptions, TransactionTrait,
+    ConnectOptions, ConnectionTrait, DatabaseConnection, DbBackend, SqliteTransactionMode, Statement,
+    TransactionOptions, TransactionTrait,
 };
 use tokio::time::timeout;
 
 use super::connect::LongStatements;
-use super::driver::postgres::{self, COMMIT_DURABLY, IDENTIFY, Server, Watch};
+use super::driver::postgres::{self, COMMIT_DURABLY, HAS_CITUS, IDENTIFY, Server, Watch};
 use super::driver::{Row, SYNC_DURABLY, Target, Usage};
-use super::{Location, Result, Store, StoreError, installation, writer_lock};
+use super::{Location, Result, Store, StoreError, citus, installation, writer_lock};
 use crate::limits::{CONNECTION_TIMEOUT, LOCK_TIMEOUT, POSTGRES_LOCK_TIMEOUT};
 
 /// The advisory lock on which processes that start together take turns to migrate. Its value is arbitrary.
@@ -51,6 +51,10 @@ impl Schema {
 
     pub fn has_ledger(&self) -> bool {
         self.is_sandbox.is_some()
+    }
+
+    pub fn require_tables(&self) -> Result<()> {
+        if self.has_table(MIGRATIONS_TABLE) { Ok(()) } else { Err(StoreError::Missing) }
     }
 
     pub fn require_ledger(&self) -> Result<()> {
@@ -95,9 +99,21 @@ impl Store {
         }
         schema.pending.retain(|name| !applied.contains(name));
         if !applied.is_empty() {
+            self.notice_distribution().await?;
             schema.is_sandbox = installation::is_sandbox(&self.reader).await?;
         }
         Ok(schema)
+    }
+
+    /// The tables may have been created and distributed since this process connected.
+    pub(super) async fn notice_distribution(&self) -> Result<()> {
+        match self.reader.target() {
+            Target::Postgres(server) if !server.is_distributed() => {
+                let has_citus = self.reader.execute(HAS_CITUS).await?.only(Row::take::<i64>)? > 0;
+                if has_citus { server.notice_distribution().await } else { Ok(()) }
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Applies all pending migrations in one transaction, on a connection of sea-orm's own.
@@ -110,9 +126,10 @@ impl Store {
         };
         // The outcome is settled, whether or not the connection closes cleanly.
         timeout(CONNECTION_TIMEOUT, connection.close()).await.ok();
-        applied.map_err(
-            |error| if error.is_forbidden() { StoreError::NeedsMigration(error.cause()) } else { error },
-        )
+        applied.map_err(|error| {
+            if error.is_forbidden() { StoreError::NeedsMigration(error.cause()) } else { error }
+        })?;
+        self.notice_distribution().await
     }
 }
 
@@ -138,7 +155,9 @@ async fn migrate_sqlite(connection: &DatabaseConnection) -> Result<()> {
         sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
         ..Default::default()
     };
-    apply(connection.begin_with_options(options).await?).await
+    let transaction = connection.begin_with_options(options).await?;
+    Migrator::up(&transaction, None).await?;
+    Ok(transaction.commit().await?)
 }
 
 async fn migrate_postgres(connection: &DatabaseConnection, server: &Server) -> Result<()> {
@@ -154,22 +173,28 @@ async fn migrate_postgres(connection: &DatabaseConnection, server: &Server) -> R
         Ok((transaction, watch))
     };
     let (transaction, watch) = postgres::within(CONNECTION_TIMEOUT, begin).await?;
-    // Another process's migration may take long, so the wait for it has no limit but the statement's. A migration
-    // goes through whole tables, for which a scan is best.
-    let take_turn = format!(
-        "{COMMIT_DURABLY}; SET lock_timeout = 0; SELECT pg_advisory_xact_lock({MIGRATION_LOCK});
-         SET lock_timeout = {}; SET enable_seqscan = on",
-        POSTGRES_LOCK_TIMEOUT.as_millis()
-    );
     watch
         .over(async {
-            transaction.execute_unprepared(&take_turn).await?;
-            apply(transaction).await
+            transaction.execute_unprepared(&take_turn_to_migrate()).await?;
+            let distributes = citus::prepare_migration(&transaction).await?;
+            Migrator::up(&transaction, None).await?;
+            if distributes {
+                citus::distribute_new_tables(&transaction).await?;
+            }
+            Ok(transaction.commit().await?)
         })
         .await
 }
 
-async fn apply(transaction: DatabaseTransaction) -> Result<()> {
-    Migrator::up(&transaction, None).await?;
-    Ok(transaction.commit().await?)
+/// The statements with which a transaction on PostgreSQL waits until it alone may change the tables.
+///
+/// Another process's migration may take long, so the wait for it has no limit but the statement's. A migration goes
+/// through whole tables, for which a scan is best.
+pub(super) fn take_turn_to_migrate() -> String {
+    format!(
+        "{COMMIT_DURABLY}; SET lock_timeout = 0;
+         SELECT FROM pg_advisory_xact_lock({MIGRATION_LOCK});
+         SET lock_timeout = {}; SET enable_seqscan = on",
+        POSTGRES_LOCK_TIMEOUT.as_millis()
+    )
 }

@@ -6,9 +6,9 @@ use std::collections::{BTreeSet, HashMap};
 
 use entity::entry;
 
-use self::queries::{Key, key_at, links, page_of_keys};
+use self::queries::{Key, key_at, links, page_of_keys, page_of_keys_on_citus};
 use super::driver::Row;
-use super::{Database, Page, Paging, Result, Span, Start, Store, StoreError, bulk, read, rows, write};
+use super::{Database, Page, Paging, Result, Span, Start, Store, StoreError, bulk, citus, read, rows, write};
 use crate::credit::model::entry::{Detail, Entry};
 use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::record::{DeclineStatus, Kind, Record};
@@ -65,6 +65,16 @@ pub struct OwnedTransaction {
 impl Store {
     /// Finds a transaction by its token, in whichever account it is.
     pub async fn transaction(&self, token: &Token) -> Result<Option<OwnedTransaction>> {
+        let mut found = self.find_transaction(token).await?;
+        // The workers of the token and of its account may apply a commit in either order.
+        if found.is_none() && self.reader.is_distributed() {
+            citus::await_decided(&self.reader).await?;
+            found = self.find_transaction(token).await?;
+        }
+        Ok(found)
+    }
+
+    async fn find_transaction(&self, token: &Token) -> Result<Option<OwnedTransaction>> {
         let snapshot = self.reader.begin_snapshot().await?;
         let located = write::locate(&snapshot, &[(Kind::Entry, token.clone())].into()).await?;
         let Some(located) = located.into_values().next() else { return Ok(None) };
@@ -81,7 +91,11 @@ impl Store {
         let backend = self.reader.backend();
         // A transaction must be shown in the state for which it was picked.
         let snapshot = self.reader.begin_snapshot().await?;
-        let mut select = page_of_keys(backend, filter, order, paging);
+        let mut select = if snapshot.is_distributed() {
+            page_of_keys_on_citus(filter, order, paging)
+        } else {
+            page_of_keys(backend, filter, order, paging)
+        };
         if let Start::After(position) = paging.start {
             let mut last = snapshot.query(&key_at(backend, order, position)).await?;
             let Some(last) = last.read(Key::read)?.pop() else { return Ok(Page::EMPTY) };
@@ -90,7 +104,12 @@ impl Store {
         let keys = snapshot.query(&select).await?.read(Key::read)?;
         let Page { items, next } = Page::of(keys, paging, Key::position);
         let stored: Vec<_> = items.into_iter().map(Key::stored).collect();
-        Ok(Page { items: load(&snapshot, &stored).await?, next })
+        let items = load(&snapshot, &stored).await?;
+        // The snapshot of a shard's new worker can be older than the last rows that came there.
+        if items.len() < stored.len() && snapshot.is_distributed() {
+            return Err(StoreError::Unreachable("a shard moved while it was read".to_owned()));
+        }
+        Ok(Page { items, next })
     }
 
     /// Follows a transaction's links in both directions. A decline, and an event that came before the one that it

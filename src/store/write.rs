@@ -73,7 +73,8 @@ impl WriteTransaction {
     }
 
     pub async fn accounts(&self, ids: &[AccountId]) -> Result<Vec<(Account, Saved)>> {
-        const FIRST_DUE: &str = "(SELECT MIN(records.due_at) FROM records WHERE account_id = accounts.id AND records.due_at IS NOT NULL)";
+        const FIRST_DUE: &str =
+            "(SELECT MIN(records.due_at) FROM records WHERE account_id = ?1 AND records.due_at IS NOT NULL)";
         if ids.is_empty() {
             return Ok(Vec::new());
         }

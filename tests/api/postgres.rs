@@ -48,7 +48,7 @@ fn await_lock_waits(database: &Database, count: usize) {
 }
 
 /// Runs `work` while another session holds the locks that `sql` takes.
-fn holding<T>(database: &Database, sql: &str, work: impl FnOnce() -> T) -> T {
+pub fn holding<T>(database: &Database, sql: &str, work: impl FnOnce() -> T) -> T {
     let (tell_locked, locked) = mpsc::channel();
     let (release, released) = mpsc::channel::<()>();
     thread::scope(|scope| {
@@ -68,6 +68,6 @@ fn holding<T>(database: &Database, sql: &str, work: impl FnOnce() -> T) -> T {
 }
 
 #[track_caller]
-fn assert_cannot_run((code, output): (i32, String), words: &str) {
+pub fn assert_cannot_run((code, output): (i32, String), words: &str) {
     assert!(code == 2 && output.contains(words), "{code}: {output}");
 }

@@ -33,6 +33,12 @@ impl Found {
         Ok(items)
     }
 
+    /// Adds the rows of another run of the same statement.
+    pub fn append(&mut self, mut other: Self) {
+        self.width = self.width.max(other.width);
+        self.values.append(&mut other.values);
+    }
+
     /// Reads the row of a statement that always gives exactly one.
     pub fn only<'a, T>(&'a mut self, read: impl FnMut(&mut Row<'a>) -> Result<T>) -> Result<T> {
         self.read(read)?.pop().ok_or(StoreError::Missing)

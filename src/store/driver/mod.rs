@@ -65,6 +65,11 @@ impl Database {
         self.pool.backend()
     }
 
+    /// Whether the accounts lie on the workers of a Citus cluster.
+    pub fn is_distributed(&self) -> bool {
+        matches!(self.target(), Target::Postgres(server) if server.is_distributed())
+    }
+
     pub async fn run(&self, sql: String, parameters: Parameters) -> Result<Found> {
         self.run_with(Thread::Blocking, sql, parameters).await
     }

@@ -62,7 +62,30 @@ pub fn page_of_keys(
     order: TransactionOrder,
     paging: Paging,
 ) -> SelectStatement {
-    let keys = |source: Source| source.keys(order).cond_where(source.matching(backend, filter)).take();
+    // Given a join, PostgreSQL may choose to read the whole table. For an array, it searches the index.
+    let among = if backend == DbBackend::Sqlite { "IN (ACCOUNTS)" } else { "= ANY(ARRAY(ACCOUNTS))" };
+    page_among(backend, among, filter, order, paging)
+}
+
+/// Like [`page_of_keys`]. Citus would gather an array of all accounts and send it to every shard, but runs a join
+/// within each.
+pub fn page_of_keys_on_citus(
+    filter: &TransactionFilter,
+    order: TransactionOrder,
+    paging: Paging,
+) -> SelectStatement {
+    page_among(DbBackend::Postgres, "IN (ACCOUNTS)", filter, order, paging)
+}
+
+/// `among` compares an account's id with a query for ids, for which it has the word `ACCOUNTS`.
+fn page_among(
+    backend: DbBackend,
+    among: &str,
+    filter: &TransactionFilter,
+    order: TransactionOrder,
+    paging: Paging,
+) -> SelectStatement {
+    let keys = |source: Source| source.keys(order).cond_where(source.matching(backend, among, filter)).take();
     let both = keys(Source::entries(backend)).union(UnionType::All, keys(Source::declines(backend))).take();
     let mut select = Query::select().column(Asterisk).from_subquery(both, "transactions").take();
     for column in PLACE {
@@ -204,7 +227,7 @@ impl Source {
         select.column("token").take()
     }
 
-    fn matching(&self, backend: DbBackend, filter: &TransactionFilter) -> Condition {
+    fn matching(&self, backend: DbBackend, among: &str, filter: &TransactionFilter) -> Condition {
         let Span { from, through } = filter.impact;
         let is = |column: &str, token: &Option<Token>| token.as_ref().map(|it| sql(column).eq(it.as_str()));
         let has_name = || {
@@ -220,7 +243,7 @@ impl Source {
         self.is_transaction
             .clone()
             .add_option(self.stands.clone())
-            .add(is_in_accounts(backend, filter))
+            .add(is_in_accounts(backend, among, filter))
             .add_option(from.map(|from| Expr::col(self.indexed_at).gte(from.micros())))
             .add_option(from.map(|from| sql(&self.impact_at).gte(from.micros())))
             .add_option(through.map(|through| sql(&self.impact_at).lte(through.micros())))
@@ -238,17 +261,16 @@ impl Source {
 }
 
 /// Names the accounts to search, since every index begins with the account.
-fn is_in_accounts(backend: DbBackend, filter: &TransactionFilter) -> Expr {
-    // Given a join, PostgreSQL may choose to read the whole table. For an array, it searches the index.
-    let (among, end, parameter) =
-        if backend == DbBackend::Sqlite { ("IN (", ")", "?") } else { ("= ANY(ARRAY(", "))", "$1") };
+fn is_in_accounts(backend: DbBackend, among: &str, filter: &TransactionFilter) -> Expr {
+    let parameter = if backend == DbBackend::Sqlite { "?" } else { "$1" };
+    let is_among = |ids: &str| format!("account_id {}", among.replace("ACCOUNTS", ids));
     match (filter.account, &filter.user_token) {
         (Some(account), _) => Expr::col("account_id").eq(account.0),
         (None, Some(user)) => {
             let cards = format!("SELECT account_id FROM records WHERE kind = 'card' AND tag = {parameter}");
-            Expr::cust_with_values(format!("account_id {among}{cards}{end}"), [user.as_str()])
+            Expr::cust_with_values(is_among(&cards), [user.as_str()])
         }
-        (None, None) => Expr::cust(format!("account_id {among}SELECT id FROM accounts{end}")),
+        (None, None) => Expr::cust(is_among("SELECT id FROM accounts")),
     }
 }
 

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use sea_orm::{ConnectionTrait, Statement};
 use tempfile::TempDir;
 
+use super::Cluster;
+
 /// A new, empty database.
 #[derive(Clone)]
 pub struct Database {
@@ -30,6 +32,9 @@ impl Database {
                 folder,
             };
         };
+        if let Some(cluster) = Cluster::named_by_variables() {
+            return cluster.database();
+        }
         let name = format!("revolve_{}", uuid::Uuid::new_v4().simple());
         let run = |sql: String| {
             connected(&format!("{server}/postgres"), async |db| db.execute_unprepared(&sql).await)
@@ -110,7 +115,7 @@ impl Database {
     }
 }
 
-fn connected<T>(
+pub(super) fn connected<T>(
     url: &str,
     work: impl AsyncFnOnce(&sea_orm::DatabaseConnection) -> Result<T, sea_orm::DbErr>,
 ) -> T {

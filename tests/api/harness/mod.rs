@@ -1,6 +1,7 @@
 mod account;
 mod books;
 mod chromium;
+mod citus;
 mod contract;
 mod database;
 mod racing;
@@ -13,6 +14,7 @@ use serde_json::Value;
 pub use self::account::{Account, account_body};
 pub use self::books::Books;
 pub use self::chromium::Chromium;
+pub use self::citus::Cluster;
 pub use self::contract::{CONTRACT, Head};
 pub use self::database::Database;
 pub use self::racing::{RACERS, race, two_servers};

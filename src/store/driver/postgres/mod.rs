@@ -3,6 +3,7 @@
 //! Every wait is bounded on both sides. The server ends a statement that takes too long and a transaction whose
 //! client has gone quiet, and the client gives up on a server that has.
 
+mod citus;
 mod server;
 mod statement;
 mod warnings;
@@ -16,6 +17,7 @@ use sqlx::postgres::PgConnection;
 use tokio::sync::Mutex;
 use tokio::time::{Instant, timeout};
 
+pub use self::citus::{HAS_CITUS, end_other_sessions};
 pub use self::server::Server;
 use self::statement::run_unprepared;
 pub use self::watch::{IDENTIFY, Watch};
@@ -131,6 +133,7 @@ impl Link {
             Err(error) if error.ends_connection() => return Err(error),
             _ => {}
         }
+        server.notice_distribution_on(&mut connection).await?;
         Ok((Self { connection, watch: Watch::new(server.clone(), usage, process, started_at) }, is_read_only))
     }
 
@@ -177,9 +180,10 @@ pub fn settings(usage: Usage) -> String {
         ("enable_seqscan", "off"),
         ("enable_bitmapscan", "off"),
         ("jit", "off"),
-    ]
-    .map(|(name, value)| format!("SET {name} = '{value}'"));
-    settings.join("; ")
+    ];
+    let statements =
+        settings.iter().chain(&citus::SETTINGS).map(|(name, value)| format!("SET {name} = '{value}'"));
+    Vec::from_iter(statements).join("; ")
 }
 
 /// The pool's own timeout cannot interrupt a thread that is blocked, so each wait has one too.

@@ -1,7 +1,7 @@
 //! Reaching a PostgreSQL server: its URL, TLS as libpq chooses it, and what stands between.
 
 use std::io::ErrorKind;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Once};
 
 use sqlx::postgres::{PgConnectOptions, PgConnection, PgSslMode};
@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep};
 use url::Url;
 
 use super::statement::run_unprepared;
-use super::{IDENTIFY, within};
+use super::{IDENTIFY, citus, within};
 use crate::limits::{CONNECT_RETRY_WAIT, CONNECTION_TIMEOUT, STATEMENTS_CACHED_MAX};
 use crate::store::{Result, StoreError};
 
@@ -29,6 +29,7 @@ const TLS_ADVICE: &str = "The server needs an X.509 version 3 certificate with a
 pub struct Server {
     options: Arc<PgConnectOptions>,
     generation: Arc<AtomicU64>,
+    is_distributed: Arc<AtomicBool>,
 }
 
 impl Server {
@@ -47,7 +48,43 @@ impl Server {
             .extra_float_digits(None)
             .disable_statement_logging()
             .statement_cache_capacity(STATEMENTS_CACHED_MAX);
-        Ok(Self { options: Arc::new(options), generation: Arc::default() })
+        Ok(Self { options: Arc::new(options), generation: Arc::default(), is_distributed: Arc::default() })
+    }
+
+    /// Whether any connection has found the tables distributed on Citus.
+    pub fn is_distributed(&self) -> bool {
+        self.is_distributed.load(Ordering::Relaxed)
+    }
+
+    /// Looks whether the tables have been distributed since the open connections were made.
+    pub async fn notice_distribution(&self) -> Result<()> {
+        within(CONNECTION_TIMEOUT, async {
+            let (mut connection, _) = self.connect().await?;
+            self.notice_distribution_on(&mut connection).await?;
+            Ok(connection.close().await?)
+        })
+        .await
+    }
+
+    pub(super) async fn notice_distribution_on(&self, connection: &mut PgConnection) -> Result<()> {
+        if !self.is_distributed() && citus::has_distributed_tables(connection).await? {
+            self.is_distributed.store(true, Ordering::Relaxed);
+        }
+        Ok(())
+    }
+
+    /// Has Citus finish the commits that workers were left with. It takes a connection of its own, since Citus cannot
+    /// do that within a transaction. A failure is only logged, because Citus tries again by itself.
+    pub async fn recover_commits(&self) {
+        let recovery = within(CONNECTION_TIMEOUT, async {
+            let (mut connection, _) = self.connect().await?;
+            citus::recover_commits(&mut connection).await?;
+            Ok(connection.close().await?)
+        });
+        // It is boxed because it is large and rare.
+        if let Err(error) = Box::pin(recovery).await {
+            tracing::warn!("cannot finish the commits that workers were left with: {error}");
+        }
     }
 
     /// Counts the times that all connections were retired.

@@ -6,7 +6,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 
 use super::server::APPLICATION_NAME;
 use super::statement::run_unprepared;
-use super::{SILENT_CLIENT_TIMEOUT, Server, within};
+use super::{SILENT_CLIENT_TIMEOUT, Server, citus, within};
 use crate::limits::{CONNECTION_TIMEOUT, SILENT_SERVER_TIMEOUT, SLOW_STATEMENT_LOOK_INTERVAL};
 use crate::store::driver::{Row, Usage};
 use crate::store::{Result, StoreError};
@@ -76,6 +76,10 @@ impl Watch {
                 for process in ended {
                     tracing::warn!(process, "ended a session that held locks while its client was silent");
                 }
+                // A worker that was lost in the middle of a commit comes back with that commit's locks.
+                if self.server.is_distributed() {
+                    citus::recover_commits(&mut connection).await?;
+                }
             }
             let working = format!(
                 "SELECT COUNT(*) FROM pg_stat_activity WHERE pid = {} AND wait_event_type IS DISTINCT FROM 'Client'",
@@ -90,15 +94,20 @@ impl Watch {
     /// None of PostgreSQL's timeouts ends a session whose client stops in the middle of a statement, as a process
     /// that is paused during `COPY` does. So the one that waits for its locks ends it, if it is a session of Revolve.
     fn end_silent_blockers(&self) -> String {
+        // A coordinator cannot tell who holds a lock on a worker, so there any such session counts.
+        let blocks = if self.server.is_distributed() {
+            "datname = current_database() AND wait_event = 'ClientRead'".to_owned()
+        } else {
+            format!("pid = ANY (pg_blocking_pids({}))", self.process)
+        };
         format!(
             "SELECT CAST(pid AS BIGINT) FROM (
                 SELECT pid FROM pg_stat_activity
-                WHERE pid = ANY (pg_blocking_pids({})) AND state = 'active' AND wait_event_type = 'Client'
+                WHERE {blocks} AND state = 'active' AND wait_event_type = 'Client'
                     AND state_change < now() - INTERVAL '{} seconds'
                     AND application_name IN ('{APPLICATION_NAME}', current_setting('application_name'))
                 OFFSET 0
             ) silent WHERE pg_terminate_backend(pid)",
-            self.process,
             SILENT_CLIENT_TIMEOUT.as_secs()
         )
     }

@@ -1,0 +1,86 @@
+//! Which shards a request touches. The others are renamed on their workers, so that touching one fails.
+
+use serde_json::json;
+
+use super::{Shard, cluster, sandbox_on, shards};
+use crate::harness::{Account, text};
+
+fn hide(shards: &[Shard]) {
+    assert!(!shards.is_empty());
+    for shard in shards {
+        let (_, table) = shard.name.rsplit_once('.').unwrap_or(("", &shard.name));
+        shard.execute(&format!("ALTER TABLE {} RENAME TO hidden_{table}", shard.name));
+    }
+}
+
+#[test]
+#[ignore = "needs a Citus cluster"]
+fn a_read_of_one_account_touches_one_shard() {
+    let database = cluster().database();
+    let server = sandbox_on(&database);
+    let account = Account::open(&server);
+    let authorization = account.event("authorization", "20");
+    let purchase = account.follow(&authorization, "authorization.clearing", "20");
+    let dispute = text(&account.dispute(&purchase, "5").created()["token"]);
+    let payment = text(&account.pay("1")["token"]);
+    account.event("authorization", "5000");
+    server.advance("2026-04-05");
+    let statement = text(&account.statements()[0]["token"]);
+    let purchase = text(&purchase["token"]);
+    let own = [
+        String::new(),
+        "/balances".to_owned(),
+        "/payoff".to_owned(),
+        "/billingcycle".to_owned(),
+        "/delinquencystate".to_owned(),
+        "/changes".to_owned(),
+        "/cards".to_owned(),
+        "/payments".to_owned(),
+        format!("/payments/{payment}"),
+        format!("/disputes/{dispute}"),
+        "/journalentries".to_owned(),
+        "/journalentries?expand=detailObject&sort_by=-impactTime".to_owned(),
+        "/journalentries?start_created_time=2026-03-01T00:00:00Z&groups=PAYMENT".to_owned(),
+        format!("/journalentries/{purchase}"),
+        "/statements".to_owned(),
+        format!("/statements/{statement}"),
+        format!("/statements/{statement}/journalentries"),
+        format!("/statements/{statement}/interestcharges/days"),
+        "/transactions?state=ALL&start_date=2026-03-01".to_owned(),
+    ];
+    let mut paths = Vec::from_iter(own.iter().map(|rest| account.path(rest)));
+    paths.extend([
+        format!("/accounts?card_token={}", account.card),
+        format!("/cards/{}", account.card),
+        format!("/transactions/{purchase}"),
+        format!("/transactions/{purchase}/related"),
+        format!("/transactions?card_token={}&start_date=2026-03-01", account.card),
+    ]);
+    let read_all = || {
+        let search = "/a/api/acct-svcs/v1/default/transactions/search";
+        let lines = server.post(search, json!({ "accountId": account.token })).ok();
+        assert_ne!(lines["transactions"], json!([]));
+        (lines, Vec::from_iter(paths.iter().map(|path| server.get(path).ok())))
+    };
+    let before = read_all();
+
+    let others = "logicalrelid <> CAST('tokens' AS regclass)
+        AND shardid <> get_shard_id_for_distribution_column(logicalrelid, 1)";
+    hide(&shards(&database, others));
+    assert_eq!(read_all(), before);
+    server.get("/accounts").refused(503, "database");
+}
+
+#[test]
+#[ignore = "needs a Citus cluster"]
+fn a_token_is_looked_up_in_its_own_shard_alone() {
+    let database = cluster().database();
+    let server = sandbox_on(&database);
+    let account = Account::open_with(&server, json!({ "token": "kept" }));
+    let others = "logicalrelid = CAST('tokens' AS regclass)
+        AND shardid <> get_shard_id_for_distribution_column(logicalrelid, CAST('kept' AS TEXT))";
+    hide(&shards(&database, others));
+    account.get("").ok();
+    let statuses = Vec::from_iter((0..40).map(|number| server.get(&format!("/accounts/{number}")).status));
+    assert!(statuses.contains(&503) && statuses.iter().all(|it| [404, 503].contains(it)), "{statuses:?}");
+}

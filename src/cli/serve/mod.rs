@@ -27,10 +27,13 @@ pub struct Server {
 }
 
 pub async fn run(settings: Settings, clock: Option<Timestamp>) -> Result<ExitCode> {
-    // The port is bound first, so that a port that is taken does not leave a new database behind.
-    let server = Server::bind(&settings).await?;
+    // The port is tried first, so that a port that is taken does not leave a new database behind. It is then closed
+    // until the database is open, since creating or upgrading that can take longer than a client would wait.
+    let Server { hangups, listener } = Server::bind(&settings).await?;
+    drop(listener);
     let opening = clock.map_or(Opening::OrCreateLive, Opening::OrCreateSandbox);
     super::with_engine(&settings, opening, Workload::Requests, async |engine| {
+        let server = Server { listener: Listener::bind(&settings.listen, &settings.http).await?, hangups };
         if settings.api_key.is_none()
             && let Some(key) = engine.create_api_key("admin".parse()?, Role::Admin, true).await?
         {

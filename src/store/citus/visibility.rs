@@ -151,8 +151,8 @@ pub async fn begin_still_snapshot(reader: &Database) -> Result<(Transaction, Sti
         let before = commits_mark(&snapshot).await?;
         await_decided(reader).await?;
         // A worker's snapshot begins with the first statement that reaches it.
-        for (table, _) in leading_tables() {
-            snapshot.execute(&format!("SELECT COUNT(*) FROM (SELECT FROM {table} LIMIT 1) first")).await?;
+        for (table, column) in leading_tables() {
+            snapshot.execute(&format!("SELECT {column} FROM {table} LIMIT 1")).await?;
         }
         if commits_mark(reader).await? == before {
             let stillness = Stillness(Some(placements(&snapshot).await?));

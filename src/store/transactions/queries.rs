@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Query, SelectStatement, UnionType};
+use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Func, Query, SelectStatement, UnionType};
 use sea_orm::{Condition, DbBackend, Order};
 
 use super::{Chain, StateFilter, TransactionFilter, TransactionOrder};
@@ -49,10 +49,10 @@ struct Source {
     impact_at: String,
     /// An indexed time that is never before the impact time.
     indexed_at: &'static str,
-    commit_number: String,
+    commit_number: Expr,
     sequence: String,
     ordinal: &'static str,
-    has_state: fn(DbBackend, StateFilter) -> Option<Expr>,
+    has_state: fn(DbBackend, Option<AccountId>, StateFilter) -> Option<Expr>,
 }
 
 /// Selects the keys of a page, with one extra to tell whether there is more. The caller applies a cursor.
@@ -86,7 +86,9 @@ fn page_among(
     paging: Paging,
 ) -> SelectStatement {
     let keys = |source: Source| source.keys(order).cond_where(source.matching(backend, among, filter)).take();
-    let both = keys(Source::entries(backend)).union(UnionType::All, keys(Source::declines(backend))).take();
+    let both = keys(Source::entries(backend))
+        .union(UnionType::All, keys(Source::declines(backend, filter.account)))
+        .take();
     let mut select = Query::select().column(Asterisk).from_subquery(both, "transactions").take();
     for column in PLACE {
         select.order_by(column, if paging.descending { Order::Desc } else { Order::Asc });
@@ -106,7 +108,7 @@ pub fn key_at(
     let (source, column) = if number > 0 {
         (Source::entries(backend), "sequence")
     } else {
-        (Source::declines(backend), "ordinal")
+        (Source::declines(backend, Some(AccountId(account))), "ordinal")
     };
     let is_it = Expr::col("account_id").eq(account).and(Expr::col(column).eq(number.saturating_abs()));
     source.keys(order).cond_where(source.is_transaction.add(is_it)).take()
@@ -123,8 +125,9 @@ pub fn links(backend: DbBackend, account: AccountId, tokens: &BTreeSet<String>) 
             .cond_where(source.is_transaction.add(Expr::col("account_id").eq(account.0)).add(is_linked))
             .take()
     };
-    let mut both =
-        links(Source::entries(backend)).union(UnionType::All, links(Source::declines(backend))).take();
+    let mut both = links(Source::entries(backend))
+        .union(UnionType::All, links(Source::declines(backend, Some(account))))
+        .take();
     both.limit(CHAIN_ENTRIES_MAX).take()
 }
 
@@ -176,21 +179,20 @@ impl Source {
             requested_at: "requested_at".to_owned(),
             impact_at: "impact_at".to_owned(),
             indexed_at: "impact_at",
-            commit_number: "commit_number".to_owned(),
+            commit_number: sql("commit_number"),
             sequence: "sequence".to_owned(),
             ordinal: "CAST(0 AS BIGINT)",
             has_state: entry_has_state,
         }
     }
 
-    fn declines(backend: DbBackend) -> Self {
+    fn declines(backend: DbBackend, account: Option<AccountId>) -> Self {
         let field = |name| json_text(backend, "body", &["decline", name]);
         let detail = |name| json_text(backend, "body", &["decline", "detail", name]);
         // A decline of the first format does not say which entry it came after, so it is the last of its instant.
         let sequence = format!("COALESCE(CAST({} AS BIGINT), {})", field("after_sequence"), i64::MAX);
-        let commit_before = format!(
-            "SELECT commit_number FROM entries WHERE entries.account_id = records.account_id AND sequence = {sequence}"
-        );
+        let is_before = format!("sequence = {sequence}");
+        let commit_before = of_same_account("commit_number", "entries", "records", account, &is_before);
         Self {
             table: "records",
             // The partial index is used only if the query repeats its condition word for word.
@@ -206,7 +208,7 @@ impl Source {
             impact_at: micros(backend, &field("impact_at")),
             indexed_at: "updated_at",
             // Where no entry has the sequence number, that is less or greater than the number of any commit.
-            commit_number: format!("COALESCE(({commit_before}), {sequence})"),
+            commit_number: Func::coalesce([commit_before, sql(&sequence)]).into(),
             sequence,
             ordinal: "ordinal",
             has_state: decline_has_state,
@@ -220,9 +222,15 @@ impl Source {
             TransactionOrder::Created => "created_at",
         };
         let mut select = Query::select().from(self.table).take();
-        let place = [sorted_at, &self.commit_number, "account_id", &self.sequence, self.ordinal];
+        let place = [
+            sql(sorted_at),
+            self.commit_number.clone(),
+            sql("account_id"),
+            sql(&self.sequence),
+            sql(self.ordinal),
+        ];
         for (value, name) in place.into_iter().zip(PLACE) {
-            select.expr_as(sql(value), name);
+            select.expr_as(value, name);
         }
         select.column("token").take()
     }
@@ -235,7 +243,8 @@ impl Source {
             has_type.or(sql(&self.alias).is_in(filter.aliases.iter().cloned()))
         };
         let has_state = || {
-            let wanted = filter.states.iter().filter_map(|state| (self.has_state)(backend, *state));
+            let wanted =
+                filter.states.iter().filter_map(|state| (self.has_state)(backend, filter.account, *state));
             wanted.reduce(ExprTrait::or).unwrap_or_else(|| sql("1 = 0"))
         };
         let is_in_chain =
@@ -274,14 +283,26 @@ fn is_in_accounts(backend: DbBackend, among: &str, filter: &TransactionFilter) -
     }
 }
 
+/// A column of the one row of `table` that meets a condition, in the account of a row of `outer`. Where that account
+/// is known it is named, since Citus would otherwise ask every shard.
+fn of_same_account(
+    column: &'static str,
+    table: &'static str,
+    outer: &'static str,
+    account: Option<AccountId>,
+    condition: &str,
+) -> Expr {
+    let account = account.map_or_else(|| Expr::col((outer, "account_id")), |account| Expr::val(account.0));
+    let is_own = Expr::col((table, "account_id")).eq(account);
+    Query::select().column(column).from(table).and_where(is_own).and_where(sql(condition)).take().into()
+}
+
 /// Says in SQL what `Transaction::of` says of an entry's state.
-fn entry_has_state(backend: DbBackend, state: StateFilter) -> Option<Expr> {
+fn entry_has_state(backend: DbBackend, account: Option<AccountId>, state: StateFilter) -> Option<Expr> {
     let authorization = json_text(backend, "detail", &["card", "authorization"]);
     // An authorization is due to expire for as long as it is open.
-    let due_at = sql(&format!(
-        "(SELECT due_at FROM records \
-         WHERE records.account_id = entries.account_id AND kind = 'authorization' AND records.token = {authorization})"
-    ));
+    let is_its_own = format!("kind = 'authorization' AND records.token = {authorization}");
+    let due_at = of_same_account("due_at", "records", "entries", account, &is_its_own);
     let is_reversal = |it: EntryType| it.role() == Some(ChainRole::Reverses);
     let reversals = has_type(|it| it.status() == Status::Pending && is_reversal(it));
     let holds = has_type(|it| it.status() == Status::Pending && !is_reversal(it));
@@ -293,7 +314,7 @@ fn entry_has_state(backend: DbBackend, state: StateFilter) -> Option<Expr> {
     }
 }
 
-fn decline_has_state(_: DbBackend, state: StateFilter) -> Option<Expr> {
+fn decline_has_state(_: DbBackend, _: Option<AccountId>, state: StateFilter) -> Option<Expr> {
     let status = match state {
         StateFilter::Declined => DeclineStatus::Declined,
         StateFilter::Error => DeclineStatus::Error,

@@ -27,6 +27,9 @@ fn a_read_of_one_account_touches_one_shard() {
     server.advance("2026-04-05");
     let statement = text(&account.statements()[0]["token"]);
     let purchase = text(&purchase["token"]);
+    let newest =
+        account.get("/transactions?state=ALL&start_date=2026-03-01&sort_by=-created_time&count=1").ok();
+    let after_decline = text(&newest["next_cursor"]);
     let own = [
         String::new(),
         "/balances".to_owned(),
@@ -47,6 +50,8 @@ fn a_read_of_one_account_touches_one_shard() {
         format!("/statements/{statement}/journalentries"),
         format!("/statements/{statement}/interestcharges/days"),
         "/transactions?state=ALL&start_date=2026-03-01".to_owned(),
+        "/transactions?state=PENDING,CLEARED&start_date=2026-03-01".to_owned(),
+        format!("/transactions?state=ALL&start_date=2026-03-01&sort_by=-created_time&cursor={after_decline}"),
     ];
     let mut paths = Vec::from_iter(own.iter().map(|rest| account.path(rest)));
     paths.extend([

@@ -120,7 +120,13 @@ pub(super) fn connected<T>(
     work: impl AsyncFnOnce(&sea_orm::DatabaseConnection) -> Result<T, sea_orm::DbErr>,
 ) -> T {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
-        let connection = sea_orm::Database::connect(url).await.unwrap();
+        let connection = match sea_orm::Database::connect(url).await {
+            // The certificate that Citus makes for itself is of a version that this client refuses.
+            Err(error) if error.to_string().contains("UnsupportedCertVersion") => {
+                sea_orm::Database::connect(format!("{url}?sslmode=disable")).await.unwrap()
+            }
+            connection => connection.unwrap(),
+        };
         let result = work(&connection).await.unwrap();
         connection.close().await.unwrap();
         result

@@ -158,15 +158,26 @@ SELECT r.account_id, a.token AS account_token, r.token,
 FROM records r JOIN accounts a ON a.id = r.account_id
 WHERE r.kind = 'dispute';
 
+-- The record of a reversal has a positive amount, so this view and the next take the sign from the entry.
 CREATE VIEW fees AS
-SELECT r.account_id, a.token AS account_token, r.token,
+SELECT e.account_id, a.token AS account_token, r.token,
     {text r.body fee.fee_type} AS fee_type,
-    {cents r.body fee.amount} AS amount_cents,
+    e.balance_impact AS amount_cents,
     {text r.body fee.description} AS description,
-    {text r.body fee.entry_token} AS entry_token,
+    e.token AS entry_token,
     {instant r.created_at} AS created_at
-FROM records r JOIN accounts a ON a.id = r.account_id
-WHERE r.kind = 'fee';
+FROM accounts a CROSS JOIN entries e CROSS JOIN records r
+WHERE e.account_id = a.id AND e.entry_group = 'FEE'
+    AND r.account_id = e.account_id AND r.kind = 'fee' AND r.token = e.detail_token;
+
+CREATE VIEW rewards AS
+SELECT e.account_id, a.token AS account_token, e.detail_token AS token, e.entry_type,
+    -e.balance_impact AS amount_cents,
+    e.memo AS description,
+    e.token AS entry_token,
+    {instant e.created_at} AS created_at
+FROM entries e JOIN accounts a ON a.id = e.account_id
+WHERE e.entry_group = 'REWARD';
 
 CREATE VIEW adjustments AS
 SELECT r.account_id, a.token AS account_token, r.token,
@@ -178,14 +189,6 @@ SELECT r.account_id, a.token AS account_token, r.token,
     {instant r.created_at} AS created_at
 FROM records r JOIN accounts a ON a.id = r.account_id
 WHERE r.kind = 'adjustment';
-
-CREATE VIEW rewards AS
-SELECT r.account_id, a.token AS account_token, r.token,
-    {cents r.body reward.amount} AS amount_cents,
-    {text r.body reward.description} AS description,
-    {instant r.created_at} AS created_at
-FROM records r JOIN accounts a ON a.id = r.account_id
-WHERE r.kind = 'reward';
 
 CREATE VIEW refunds AS
 SELECT r.account_id, a.token AS account_token, r.token,

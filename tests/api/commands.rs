@@ -141,7 +141,7 @@ fn verify_finds_what_was_tampered_with() {
     server.database.assert_verifies();
 
     for (id, (damage, _)) in (1..).zip(damages) {
-        server.database.execute(&damage.replace("ID", &format!("{id}")));
+        server.database.tamper(&damage.replace("ID", &format!("{id}")));
     }
     let (code, output) = server.database.run("verify", &[]);
     assert_eq!(code, 1, "{output}");

@@ -47,8 +47,8 @@ fn verify_notices_any_change_to_a_statement() {
         (update("cycle = 9"), "cycle 2 was removed"),
         (update("account_id = 999"), "cycle 2 was removed"),
         (
-            "UPDATE statements SET cycle = -cycle WHERE account_id = ID AND cycle < 3;
-            UPDATE statements SET cycle = 3 + cycle WHERE account_id = ID AND cycle < 0"
+            "UPDATE statements SET cycle = 10 + cycle WHERE account_id = ID AND cycle < 3;
+            UPDATE statements SET cycle = 13 - cycle WHERE account_id = ID AND cycle > 10"
                 .to_owned(),
             "was edited",
         ),
@@ -63,7 +63,7 @@ fn verify_notices_any_change_to_a_statement() {
     server.advance("2026-06-02");
     server.database.assert_verifies();
     for (id, (damage, _)) in (1..).zip(&damages) {
-        server.database.execute(&damage.replace("ID", &format!("{id}")));
+        server.database.tamper(&damage.replace("ID", &format!("{id}")));
     }
     let (code, output) = server.database.run("verify", &[]);
     assert!(code == 1 && !output.contains(&sound.token), "{output}");
@@ -77,7 +77,7 @@ fn verify_notices_any_change_to_a_statement() {
 fn the_statements_of_the_first_release_are_chained_when_it_is_opened() {
     let database = restored();
     database.assert_verifies();
-    database.execute("UPDATE statements SET closes_at = closes_at + 1000 WHERE cycle = 1");
+    database.tamper("UPDATE statements SET closes_at = closes_at + 1000 WHERE cycle = 1");
     let (code, output) = database.run("verify", &[]);
     assert!(code == 1 && output.contains("was edited"), "{output}");
 }
@@ -142,7 +142,7 @@ fn a_digest_fails_on_a_history_that_was_cut_short_or_went_another_way() {
 fn a_digest_fails_on_a_statement_that_was_rewritten_with_fresh_hashes() {
     let database = restored();
     let digest = digest_of(&database);
-    database.execute(
+    database.tamper(
         "UPDATE statements SET closes_at = closes_at + 1000 WHERE cycle = 1;
         DELETE FROM statement_hashes; INSERT INTO unchained_accounts SELECT id FROM accounts",
     );
@@ -160,10 +160,11 @@ fn marking_an_account_as_not_yet_hashed_hides_no_edit() {
     } else {
         "CREATE TRIGGER keep BEFORE DELETE ON unchained_accounts BEGIN SELECT RAISE(ABORT, 'kept'); END"
     };
-    database.execute(&format!(
+    database.tamper(
         "UPDATE statements SET closes_at = closes_at + 1000 WHERE cycle = 1; DELETE FROM statement_hashes WHERE cycle > 1;
-        INSERT INTO unchained_accounts SELECT id FROM accounts; {keep_mark}"
-    ));
+        INSERT INTO unchained_accounts SELECT id FROM accounts",
+    );
+    database.execute(keep_mark);
     let (code, output) = database.run("verify", &[]);
     assert!(code == 1 && output.contains("was edited") && !output.contains("Digest: "), "{output}");
 }

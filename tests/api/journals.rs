@@ -359,7 +359,7 @@ fn opposing_transfers_neither_deadlock_nor_overdraw() {
 fn verify_finds_cash_that_was_tampered_with() {
     let server = Server::new();
     Books::open(&server).send("10");
-    server.database.execute("UPDATE lines SET change = 1100 WHERE change = 1000");
+    server.database.tamper("UPDATE lines SET change = 1100 WHERE change = 1000");
     let (code, output) = server.database.run("verify", &[]);
     assert!(
         code == 1 && output.contains("its lines give") && output.contains("do not balance, by 100"),

@@ -205,7 +205,7 @@ fn a_ledger_of_the_first_release_takes_its_first_recorded_value_for_what_is_over
 #[test]
 fn an_edited_setting_is_a_difference() {
     let database = Server::new().crash();
-    database.execute("UPDATE settings SET value = 'x' WHERE name = 'credit.minimum_payment_floor'");
+    database.tamper("UPDATE settings SET value = 'x' WHERE name = 'credit.minimum_payment_floor'");
     let (code, output) = database.run("verify", &[]);
     assert!(code == 1 && output.contains("credit.minimum_payment_floor: was edited"), "{output}");
     assert_eq!(database.run("close", &[]).0, 2);

@@ -11,7 +11,7 @@ use serde_json::{Number, Value, json};
 use crate::harness::{Account, Database, Reply, Server, fields, text};
 
 /// The settings under which the portfolio was written. Its deliveries must not be pruned as real time passes.
-const SETTINGS: &[(&str, &str)] = &[
+pub const SETTINGS: &[(&str, &str)] = &[
     ("REVOLVE_CREDIT__SUSPEND_AFTER_DAYS", "30"),
     ("REVOLVE_CREDIT__CHARGE_OFF_AFTER_DAYS", "180"),
     ("REVOLVE_WEBHOOKS__RETENTION_DAYS", "65535"),
@@ -80,7 +80,7 @@ fn lines_of(jsonl: &'static str) -> impl Iterator<Item = Value> {
 }
 
 /// The portfolio as it was written on the database that the tests run on, and its requests.
-fn portfolio() -> (Database, &'static str) {
+pub fn portfolio() -> (Database, &'static str) {
     let database = Database::new();
     let (database, requests) = if database.is_postgres() {
         database.execute(include_str!("../fixtures/format-1-portfolio.postgres.sql"));

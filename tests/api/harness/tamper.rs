@@ -1,29 +1,38 @@
 //! Damaging rows that the database's guards protect, as only its owner could.
 
+use sea_orm::{ConnectionTrait, SqliteTransactionMode, TransactionOptions, TransactionTrait};
+
 use super::Database;
 
-const POSTGRES_GUARDED_TABLES: &str = "SELECT CAST(CAST(tgrelid AS regclass) AS TEXT) FROM pg_trigger
-    WHERE tgname = CAST(CAST(tgrelid AS regclass) AS TEXT) || '_guard'";
-const SQLITE_GUARDS: &str = "FROM sqlite_schema WHERE type = 'trigger' AND name GLOB '*_guard'";
+/// The guards, each with the statements that drop and create it. On Citus, disabling one does not reach the shards.
+const POSTGRES_GUARDS: &str = "
+    SELECT 'DROP TRIGGER ' || tgname || ' ON ' || relname AS lift, pg_get_triggerdef(pg_trigger.oid) AS restore
+    FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid WHERE tgname = relname || '_guard'";
+const SQLITE_GUARDS: &str = "
+    SELECT 'DROP TRIGGER ' || name AS lift, sql AS restore
+    FROM sqlite_schema WHERE type = 'trigger' AND name GLOB '*_guard'";
+
+/// PostgreSQL accepts this setting without Citus too.
+const ALLOW_TRIGGERS: &str = "SET LOCAL citus.enable_unsafe_triggers = on";
 
 impl Database {
     /// Lifts the guards, runs `sql` and puts them back, all in one transaction.
     pub fn tamper(&self, sql: &str) {
-        if self.is_postgres() {
-            let tables = self.select(POSTGRES_GUARDED_TABLES);
-            let switch = |to: &str| {
-                let alter = |table: &String| format!("ALTER TABLE {table} {to} TRIGGER {table}_guard;");
-                tables.iter().map(alter).collect::<String>()
-            };
-            let lift = switch("DISABLE");
-            let restore = switch("ENABLE");
-            // PostgreSQL accepts this setting without Citus too.
-            self.execute(&format!("SET citus.enable_unsafe_triggers = on; {lift} {sql}; {restore}"));
-        } else {
-            let lift =
-                self.select(&format!("SELECT 'DROP TRIGGER ' || name || ';' {SQLITE_GUARDS}")).concat();
-            let restore = self.select(&format!("SELECT sql || ';' {SQLITE_GUARDS}")).concat();
-            self.execute(&format!("BEGIN IMMEDIATE; {lift} {sql}; {restore} COMMIT"));
-        }
+        let guards = if self.is_postgres() { POSTGRES_GUARDS } else { SQLITE_GUARDS };
+        let mut statements = Vec::from_iter(self.is_postgres().then(|| ALLOW_TRIGGERS.to_owned()));
+        statements.extend(self.select(&format!("SELECT lift FROM ({guards}) guards")));
+        statements.push(sql.to_owned());
+        statements.extend(self.select(&format!("SELECT restore FROM ({guards}) guards")));
+        self.connected(async |connection| {
+            // Only a transaction that begins as a writer waits for a server that is writing to SQLite.
+            let sqlite_transaction_mode = Some(SqliteTransactionMode::Immediate);
+            let options = TransactionOptions { sqlite_transaction_mode, ..Default::default() };
+            let transaction = connection.begin_with_options(options).await?;
+            // Citus passes a change of a trigger on to its workers only if it is sent alone.
+            for statement in statements {
+                transaction.execute_unprepared(&statement).await?;
+            }
+            transaction.commit().await
+        });
     }
 }

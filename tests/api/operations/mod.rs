@@ -150,8 +150,8 @@ fn verify_names_an_entry_that_was_edited_removed_or_inserted() {
     damages
         .iter()
         .enumerate()
-        .for_each(|(id, (sql, _))| server.database.execute(&sql.replace("ID", &id.to_string())));
-    server.database.execute("UPDATE lines SET description = 'Other' WHERE change = 1000");
+        .for_each(|(id, (sql, _))| server.database.tamper(&sql.replace("ID", &id.to_string())));
+    server.database.tamper("UPDATE lines SET description = 'Other' WHERE change = 1000");
 
     let (code, output) = server.database.run("verify", &[]);
     for (id, (_, report)) in damages.iter().enumerate() {

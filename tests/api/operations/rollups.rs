@@ -128,9 +128,9 @@ fn roll_ups_give_the_same_figures_without_reading_the_history() {
         (search(&busy.token), search(&receivable), trial_balance())
     };
     let before = newest();
-    database.execute("UPDATE entries SET moved = moved + 1 WHERE sequence < 10");
+    database.tamper("UPDATE entries SET moved = moved + 1 WHERE sequence < 10");
     assert_eq!(newest(), before);
-    database.execute("UPDATE entries SET moved = moved - 1 WHERE sequence < 10");
+    database.tamper("UPDATE entries SET moved = moved - 1 WHERE sequence < 10");
 
     database.execute("UPDATE ledger_rollups SET sums = '[]' WHERE level = 1 AND account_id = 0");
     let (code, output) = database.run("verify", &[]);

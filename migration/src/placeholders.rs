@@ -83,10 +83,14 @@ fn for_postgres(words: &[&str]) -> Option<String> {
         ["busy"] => "WITH (fillfactor = 40, toast_tuple_target = 8160)".into(),
         ["new_rows_only"] => "NOT VALID".into(),
         ["guard_function"] => POSTGRES_GUARD_FUNCTION.into(),
-        ["guard", table] => format!(
-            "CREATE TRIGGER {table}_guard BEFORE UPDATE OR DELETE OR TRUNCATE ON {table} \
-             FOR EACH STATEMENT EXECUTE FUNCTION revolve_refuse_change('{table}')"
-        ),
+        // Citus passes no change of a trigger on to the shards if it also fires for TRUNCATE, so there are two.
+        ["guard", table] => {
+            let call = format!("FOR EACH STATEMENT EXECUTE FUNCTION revolve_refuse_change('{table}')");
+            format!(
+                "CREATE TRIGGER {table}_guard BEFORE UPDATE OR DELETE ON {table} {call};
+                 CREATE TRIGGER {table}_truncate_guard BEFORE TRUNCATE ON {table} {call}"
+            )
+        }
         ["instant", micros] => format!("(TIMESTAMPTZ 'epoch' + {micros} / 1000 * INTERVAL '1 millisecond')"),
         ["text", json, path] => postgres_field(json, path, "TEXT"),
         ["number", json, path] => postgres_field(json, path, "NUMERIC"),

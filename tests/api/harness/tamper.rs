@@ -4,9 +4,10 @@ use sea_orm::{ConnectionTrait, SqliteTransactionMode, TransactionOptions, Transa
 
 use super::Database;
 
-/// The guards, each with the statements that drop and create it. On Citus, disabling one does not reach the shards.
+/// The guards, each with the statements that lift and restore it.
 const POSTGRES_GUARDS: &str = "
-    SELECT 'DROP TRIGGER ' || tgname || ' ON ' || relname AS lift, pg_get_triggerdef(pg_trigger.oid) AS restore
+    SELECT 'ALTER TABLE ' || relname || ' DISABLE TRIGGER ' || tgname AS lift,
+        'ALTER TABLE ' || relname || ' ENABLE TRIGGER ' || tgname AS restore
     FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid WHERE tgname = relname || '_guard'";
 const SQLITE_GUARDS: &str = "
     SELECT 'DROP TRIGGER ' || name AS lift, sql AS restore

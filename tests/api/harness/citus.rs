@@ -1,6 +1,6 @@
 //! Databases on an existing Citus cluster, whose coordinator `REVOLVE_TEST_POSTGRES` names.
 
-use std::sync::{Arc, Mutex, Once, Weak};
+use std::sync::{Arc, Mutex, Once, PoisonError, Weak};
 
 use reqwest::Url;
 use sea_orm::ConnectionTrait;
@@ -52,6 +52,9 @@ impl Cluster {
     }
 
     pub fn add_worker(database: &Database, worker: &str) {
+        // Citus rewrites the worker's roles, which all its databases share, and fails if two do so at once.
+        static TURN: Mutex<()> = Mutex::new(());
+        let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
         database.execute(&format!("SELECT citus_add_node({})", address(worker)));
     }
 

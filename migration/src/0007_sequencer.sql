@@ -14,5 +14,5 @@ ALTER TABLE log_head ADD COLUMN settled_commit {int} NOT NULL DEFAULT 0;
 UPDATE log_head SET settled_commit = last_commit;
 
 -- The events are soon deleted, so compressing them would not pay.
-{on postgres}ALTER TABLE unnumbered_events ALTER COLUMN events SET STORAGE EXTERNAL;
-{on postgres}SELECT setval(pg_get_serial_sequence('unnumbered_events', 'commit_number'), last_commit + 1, false) FROM log_head;
+{postgres_only} ALTER TABLE unnumbered_events ALTER COLUMN events SET STORAGE EXTERNAL;
+{postgres_only} SELECT setval(pg_get_serial_sequence('unnumbered_events', 'commit_number'), last_commit + 1, false) FROM log_head;

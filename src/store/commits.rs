@@ -13,7 +13,7 @@ use tracing::debug_span;
 
 use super::driver::{Parameters, Row};
 use super::trace::timed;
-use super::{Database, Result, Store, StoreError, WriteTransaction, outbox, sequencer};
+use super::{Database, Result, Store, StoreError, WriteTransaction, citus, outbox, sequencer};
 use crate::limits::{SETTLING_POLL_INTERVAL, SETTLING_WAIT_MAX};
 use crate::values::clock;
 use crate::webhooks::outbox_event::OutboxEvent;
@@ -65,7 +65,7 @@ impl Store {
         loop {
             let settled = settled_up_to(&self.reader, latest).await?;
             if settled == latest || Instant::now() >= deadline {
-                return Ok(settled);
+                return citus::await_decided(&self.reader).await.map(|()| settled);
             }
             sleep(SETTLING_POLL_INTERVAL).await;
         }

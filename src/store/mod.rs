@@ -8,6 +8,7 @@ mod bulk;
 mod catalog;
 mod chain;
 mod checkpoints;
+mod citus;
 mod claims;
 mod commits;
 mod connect;
@@ -49,6 +50,7 @@ use std::sync::atomic::AtomicI64;
 
 pub use self::audit::Verification;
 pub use self::brokerage::JournalFilter;
+pub use self::citus::Distributed;
 pub use self::claims::{Answer, Claim, ClaimKey, FirstAnswer};
 pub use self::connect::{Location, Opening};
 pub use self::copy::CopyProgress;

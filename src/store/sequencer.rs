@@ -12,7 +12,7 @@ use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::driver::Parameters;
-use super::{Result, Store, StoreError, WriteTransaction, commits, outbox, rows};
+use super::{Result, Store, StoreError, WriteTransaction, citus, commits, outbox, rows};
 use crate::limits::{
     OUTAGE_LASTS, SEQUENCER_COMMITS_MAX, SEQUENCER_EVENTS_MAX, SEQUENCER_INTERVAL, SEQUENCER_WAIT_MAX,
 };
@@ -131,6 +131,8 @@ impl WriteTransaction {
         let mut taken = transaction.run(TAKE.to_owned(), range).await?;
         let mut taken: Vec<(i64, i64, String)> =
             taken.read(|row| Ok((row.take()?, row.take()?, row.take()?)))?;
+        // A reader must find what an event names, and on a cluster a commit reaches its workers last.
+        citus::await_decided(transaction).await?;
         taken.sort_unstable();
         let mut events = Vec::new();
         for (commit, logged_at, json) in taken {

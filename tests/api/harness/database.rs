@@ -5,6 +5,8 @@ use std::sync::Arc;
 use sea_orm::{ConnectionTrait, Statement};
 use tempfile::TempDir;
 
+use super::Cluster;
+
 /// A new, empty database.
 #[derive(Clone)]
 pub struct Database {
@@ -30,6 +32,9 @@ impl Database {
                 folder,
             };
         };
+        if let Some(cluster) = Cluster::named_by_variables() {
+            return cluster.database();
+        }
         let name = format!("revolve_{}", uuid::Uuid::new_v4().simple());
         let run = |sql: String| {
             connected(&format!("{server}/postgres"), async |db| db.execute_unprepared(&sql).await)
@@ -110,12 +115,18 @@ impl Database {
     }
 }
 
-fn connected<T>(
+pub(super) fn connected<T>(
     url: &str,
     work: impl AsyncFnOnce(&sea_orm::DatabaseConnection) -> Result<T, sea_orm::DbErr>,
 ) -> T {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
-        let connection = sea_orm::Database::connect(url).await.unwrap();
+        let connection = match sea_orm::Database::connect(url).await {
+            // The certificate that Citus makes for itself is of a version that this client refuses.
+            Err(error) if error.to_string().contains("UnsupportedCertVersion") => {
+                sea_orm::Database::connect(format!("{url}?sslmode=disable")).await.unwrap()
+            }
+            connection => connection.unwrap(),
+        };
         let result = work(&connection).await.unwrap();
         connection.close().await.unwrap();
         result

@@ -8,10 +8,11 @@ use anyhow::{Result, ensure};
 use axum::http::StatusCode;
 use tokio::net::TcpListener;
 
-use crate::http::{Connection, Load, Request};
-use crate::postings::{clear, events};
-use crate::target::{Server, Target};
-use crate::{ACCOUNTS, CONNECTIONS, RUN, report};
+use crate::http::{Connection, Load, POSTING_CONNECTIONS, Request};
+use crate::postings::clear;
+use crate::requests;
+use crate::target::Server;
+use crate::trial::Trial;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
 
@@ -61,31 +62,33 @@ impl Receiver {
     }
 }
 
-pub async fn keep_up(target: &Target) -> Result<()> {
-    target.open_accounts(ACCOUNTS).await?;
-    let server = target.serve("")?;
+pub async fn keep_up(trial: &mut Trial<'_>) -> Result<()> {
+    let accounts = trial.accounts();
+    let load_time = trial.load_time();
+    let target = trial.new_portfolio().await?;
+    let server = target.serve().await?;
     let receiver = Receiver::start().await?;
-    let half = u32::try_from(clear(&server, ACCOUNTS).await?.per_second() / 2)?;
+    let half = u32::try_from(clear(trial, &server, accounts).await? / 2)?;
+    // The events of that load must all be in the feed before the webhook starts, or they would be counted too.
+    server.process.wait_until_idle().await;
     receiver.subscribe(&server).await?;
     let sustain = |duration| {
-        Load::during(duration, CONNECTIONS)
-            .at(half)
-            .run(&server.address, events("authorization.clearing", ACCOUNTS))
+        let load = Load::over(POSTING_CONNECTIONS).during(duration).at(half);
+        load.run(&server.address, requests::clearings(accounts))
     };
-    let posted = sustain(2 * RUN).await?;
+    let posted = sustain(2 * load_time).await?;
     let rate = posted.per_second();
     let lag = receiver.wait_for(posted.count()).await?;
-    report(
-        "Delivery at half the peak rate",
-        &format!("{rate:>6} a second of {half} asked; the last {lag:.1?} behind"),
-    );
+    let text = format!("{rate} a second of {half} asked; the last {lag:.1?} behind");
+    trial.figures.add_rate("Delivery at half the peak rate", rate, text);
 
     receiver.seen.is_down.store(true, Relaxed);
     let mut sizes = Vec::new();
     for _ in 0..3 {
-        sustain(RUN).await?;
-        sizes.push(server.megabytes().to_string());
+        sustain(load_time).await?;
+        sizes.push(server.process.megabytes().to_string());
     }
-    report("Memory every 10 seconds with the endpoint down", &format!("{} MB", sizes.join(", ")));
+    let name = format!("Memory every {load_time:?} with the endpoint down");
+    trial.figures.add(name, format!("{} MB", sizes.join(", ")));
     Ok(())
 }

@@ -10,7 +10,12 @@ use tokio::net::TcpStream;
 use tokio::task::{JoinSet, LocalSet};
 
 pub const KEY: &str = "bench:a-secret-for-benchmarks";
+/// How many connections send postings.
+pub const POSTING_CONNECTIONS: usize = 256;
+/// How many connections read pages.
+pub const READING_CONNECTIONS: usize = 32;
 const MOST_REQUESTS: u64 = 5_000_000;
+const LONGEST_LOAD: Duration = Duration::from_secs(900);
 
 pub struct Request {
     pub method: &'static str,
@@ -24,6 +29,7 @@ pub struct Connection(BufReader<TcpStream>);
 pub struct Load {
     connections: usize,
     duration: Duration,
+    requests: u64,
     /// Requests a second. Without it, each connection sends as soon as it has a reply.
     rate: Option<u32>,
 }
@@ -62,56 +68,107 @@ impl Connection {
 }
 
 impl Load {
-    pub fn during(duration: Duration, connections: usize) -> Self {
-        Self { connections, duration, rate: None }
+    /// Makes a load that is bounded only for safety, until another method gives it an end.
+    pub fn over(connections: usize) -> Self {
+        Self { connections, duration: LONGEST_LOAD, requests: MOST_REQUESTS, rate: None }
+    }
+
+    pub fn during(self, duration: Duration) -> Self {
+        Self { duration, ..self }
+    }
+
+    pub fn of(self, requests: u64) -> Self {
+        Self { requests, ..self }
     }
 
     pub fn at(self, rate: u32) -> Self {
-        Self { rate: Some(rate), ..self }
+        Self { rate: Some(rate.max(1)), ..self }
     }
 
-    /// Sends the load. `request` builds each request from its number.
-    pub async fn run(self, address: &str, request: impl Fn(u64) -> Request + 'static) -> Result<Measured> {
-        let request = Rc::new(request);
-        let sent = Rc::new(Cell::new(0));
+    pub async fn run(self, address: &str, request: impl Fn() -> Request + 'static) -> Result<Measured> {
+        let connections = self.connect(address).await?;
+        self.send(connections, request, Rc::default()).await
+    }
+
+    /// Sends the load for as long as `work` takes, which begins with it. Every request that was due by then is sent.
+    pub async fn run_beside<T>(
+        self,
+        address: &str,
+        request: impl Fn() -> Request + 'static,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<(Measured, T)> {
+        let connections = self.connect(address).await?;
+        let stopped_at = Rc::new(Cell::new(None));
+        let work_and_stop = async {
+            let done =
+                tokio::time::timeout(self.duration, work).await.context("the work outlasted the load")?;
+            stopped_at.set(Some(Instant::now()));
+            done
+        };
+        tokio::try_join!(self.send(connections, request, Rc::clone(&stopped_at)), work_and_stop)
+    }
+
+    async fn connect(self, address: &str) -> Result<Vec<Connection>> {
         let mut connections = Vec::new();
         for _ in 0..self.connections {
             connections.push(Connection::open(address).await?);
         }
+        Ok(connections)
+    }
+
+    async fn send(
+        self,
+        connections: Vec<Connection>,
+        request: impl Fn() -> Request + 'static,
+        stopped_at: Rc<Cell<Option<Instant>>>,
+    ) -> Result<Measured> {
+        let request = Rc::new(request);
+        let taken = Rc::new(Cell::new(0));
         let local = LocalSet::new();
         let mut clients = JoinSet::new();
         let start = Instant::now();
         for mut connection in connections {
             let request = Rc::clone(&request);
-            let sent = Rc::clone(&sent);
+            let taken = Rc::clone(&taken);
+            let stopped_at = Rc::clone(&stopped_at);
             let client = async move {
                 let mut latencies = Vec::new();
-                while start.elapsed() < self.duration && sent.get() < MOST_REQUESTS {
-                    let number = sent.replace(sent.get() + 1);
-                    // Timed from when it was due, so that a stall counts against every request that it held up.
-                    let sent_at = self
+                loop {
+                    let number = taken.replace(taken.get() + 1);
+                    // A request is timed from when it was due, so that a stall counts against all that it held up.
+                    let due = self
                         .rate
                         .map_or_else(Instant::now, |rate| start + Duration::from_secs(number) / rate);
-                    if self.rate.is_some() {
-                        tokio::time::sleep_until(sent_at.into()).await;
+                    if number >= self.requests || due >= start + self.duration {
+                        break;
                     }
-                    connection.send(&request(number)).await?;
-                    latencies.push(sent_at.elapsed());
+                    if self.rate.is_some() {
+                        tokio::time::sleep_until(due.into()).await;
+                    }
+                    if stopped_at.get().is_some_and(|stopped_at| due > stopped_at) {
+                        break;
+                    }
+                    connection.send(&request()).await?;
+                    latencies.push(due.elapsed());
                 }
                 anyhow::Ok(latencies)
             };
             clients.spawn_local_on(client, &local);
         }
-        let mut latencies =
-            local.run_until(clients.join_all()).await.into_iter().collect::<Result<Vec<_>>>()?.concat();
+        let mut latencies = Vec::new();
+        while let Some(client) = local.run_until(clients.join_next()).await {
+            latencies.extend(client??);
+        }
+        let elapsed = start.elapsed();
+        ensure!(!latencies.is_empty(), "no request was sent");
         latencies.sort();
-        Ok(Measured { elapsed: start.elapsed(), latencies })
+        Ok(Measured { elapsed, latencies })
     }
 }
 
 impl Measured {
     pub fn per_second(&self) -> u128 {
-        crate::per_second(self.count(), self.elapsed)
+        crate::figures::per_second(self.count(), self.elapsed)
     }
 
     pub fn count(&self) -> u64 {
@@ -120,5 +177,9 @@ impl Measured {
 
     pub fn percentile(&self, percent: usize) -> Duration {
         self.latencies[(self.latencies.len() - 1) * percent / 100]
+    }
+
+    pub fn worst(&self) -> Duration {
+        self.percentile(100)
     }
 }

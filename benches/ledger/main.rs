@@ -1,82 +1,86 @@
-//! The release binary beside `pgbench`, on loopback. `docs/performance.md` has the method.
+//! The release binary beside `pgbench` and beside other binaries, on loopback.
 //!
-//! Arguments pick databases (`sqlite`, `postgres`) and cases (see [`Case`]); without any, all run but `long-import`.
+//! `docs/performance.md` has the method, and `--help` lists the cases.
 
-mod batch;
+mod citus;
+mod closes;
+mod database;
 mod deliveries;
+mod figures;
 mod http;
+mod imports;
+mod options;
+mod pages;
 mod postings;
+mod process;
+mod requests;
 mod target;
+mod trial;
+mod two_servers;
+mod upgrade;
 mod yardstick;
 
-use std::time::Duration;
+use std::process::ExitCode;
 
-use anyhow::{Context, Result};
-use strum::{EnumIter, EnumString, IntoEnumIterator};
+use anyhow::Result;
 
-use self::target::Engine;
-use self::yardstick::Pgbench;
-
-const ACCOUNTS: u64 = 10_000;
-const CONNECTIONS: usize = 256;
-const RUN: Duration = Duration::from_secs(10);
-
-#[derive(Clone, Copy, PartialEq, EnumIter, EnumString)]
-#[strum(serialize_all = "kebab-case")]
-enum Case {
-    Postings,
-    Deliveries,
-    TwoServers,
-    Import,
-    Close,
-    Age,
-    LongImport,
-}
+use self::database::Engine;
+use self::options::{Case, Options};
+use self::trial::{Bench, Trial};
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> Result<()> {
-    let server = std::env::var("REVOLVE_TEST_POSTGRES")
-        .context("run this as `.ci/with-postgres cargo bench --bench ledger`")?;
-    let mut engines = Vec::new();
-    let mut cases = Vec::new();
-    for word in std::env::args().skip(1).filter(|word| word != "--bench") {
-        match word.parse::<Engine>() {
-            Ok(engine) => engines.push(engine),
-            Err(_) => cases.push(word.parse::<Case>().with_context(|| format!("there is no case {word}"))?),
+async fn main() -> Result<ExitCode> {
+    let bench = Bench::new(Options::read()?);
+    for binary in &bench.options.binaries {
+        println!("{}: {}", binary.name, binary.path.display());
+    }
+    if bench.options.scale > 1 {
+        println!("Sizes are divided by {}, so these figures are only a quick look.", bench.options.scale);
+    }
+    let mut failures = 0;
+    for &engine in &bench.options.engines {
+        for &case in bench.options.cases.iter().filter(|case| case.runs_on(engine)) {
+            failures += compare(&bench, engine, case).await;
         }
     }
-    if cases.is_empty() {
-        cases.extend(Case::iter().filter(|case| *case != Case::LongImport));
+    if failures > 0 {
+        println!("\nFailed: {failures}.");
+        return Ok(ExitCode::FAILURE);
     }
-    let pgbench = Pgbench::prepare(&server).await?;
-    for engine in Engine::iter().filter(|engine| engines.is_empty() || engines.contains(engine)) {
-        println!("\n{engine:?}");
-        let new = async || engine.new_database(&server).await;
-        for case in &cases {
-            match case {
-                Case::Postings => postings::one_server(&new().await?, &pgbench).await?,
-                Case::Deliveries => deliveries::keep_up(&new().await?).await?,
-                Case::TwoServers if engine == Engine::Sqlite => {}
-                Case::TwoServers => postings::two_servers(&new().await?, &pgbench).await?,
-                Case::Import => batch::import_and_grow([&new().await?, &new().await?], &pgbench).await?,
-                Case::Close => batch::close(&new().await?, &pgbench).await?,
-                Case::Age => batch::close_with_age([&new().await?, &new().await?]).await?,
-                Case::LongImport => batch::long_import([&new().await?, &new().await?], &pgbench).await?,
-            }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Runs a case for each binary in turn, prints their figures, and gives the number of failures.
+async fn compare(bench: &Bench, engine: Engine, case: Case) -> usize {
+    println!("\n{case} on {engine}");
+    let mut failures = 0;
+    let mut columns = Vec::new();
+    for binary in bench.options.binaries_for(case) {
+        let mut trial = Trial::new(bench, engine, binary);
+        if let Err(error) = run(case, &mut trial).await {
+            println!("  {} FAILED: {error:#}", binary.name);
+            failures += 1;
         }
+        columns.push(trial.figures);
     }
-    Ok(())
+    figures::print(&columns);
+    failures
 }
 
-fn report(name: &str, figures: &str) {
-    println!("  {name:<52} {figures}");
-}
-
-fn ratio(part: u128, whole: u128) -> String {
-    let hundredths = 100 * part / whole.max(1);
-    format!("{}.{:02}", hundredths / 100, hundredths % 100)
-}
-
-fn per_second(count: u64, elapsed: Duration) -> u128 {
-    u128::from(count) * 1_000_000 / elapsed.as_micros()
+async fn run(case: Case, trial: &mut Trial<'_>) -> Result<()> {
+    match case {
+        Case::Clearings => postings::clearings(trial).await,
+        Case::OneAccount => postings::one_account(trial).await,
+        Case::Authorizations => postings::authorizations(trial).await,
+        Case::Import => imports::million(trial).await,
+        Case::Pages => pages::pages(trial).await,
+        Case::Growth => pages::growth(trial).await,
+        Case::Close => closes::idle_and_busy(trial).await,
+        Case::Age => closes::with_age(trial).await,
+        Case::Deliveries => deliveries::keep_up(trial).await,
+        Case::TwoServers => two_servers::share_work(trial).await,
+        Case::LongImport => imports::long(trial).await,
+        Case::Migration => upgrade::from_released(trial).await,
+        Case::Citus => citus::divide_work(trial).await,
+    }
 }

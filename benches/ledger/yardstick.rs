@@ -7,14 +7,21 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use tokio::sync::OnceCell;
 
-use crate::ratio;
-use crate::target::{Engine, Target};
+use crate::database::{Database, Engine};
+use crate::figures::ratio;
 
 const CLIENTS: u32 = 32;
-const SECONDS: u32 = 5;
+const BRANCHES: u64 = 32;
+const SECONDS: u64 = 5;
 
-pub struct Pgbench(Target);
+pub struct Pgbench {
+    /// It is filled when a case first needs it.
+    database: OnceCell<Database>,
+    branches: u64,
+    seconds: u64,
+}
 
 pub struct Yardstick {
     name: char,
@@ -29,10 +36,18 @@ fn pgbench(url: &str, arguments: &str) -> Result<String> {
 }
 
 impl Pgbench {
-    pub async fn prepare(server: &str) -> Result<Self> {
-        let database = Engine::Postgres.new_database(server).await?;
-        pgbench(&database.location, "-i -s 32")?;
-        Ok(Self(database))
+    pub fn new(scale: u64) -> Self {
+        Self {
+            database: OnceCell::new(),
+            branches: BRANCHES.div_ceil(scale),
+            seconds: SECONDS.div_ceil(scale),
+        }
+    }
+
+    async fn fill(&self) -> Result<Database> {
+        let database = Database::create(Engine::Postgres).await?;
+        pgbench(&database.location(), &format!("-i -s {}", self.branches))?;
+        Ok(database)
     }
 
     /// Measures T, the present rate of pgbench's `tpcb-like` script.
@@ -46,23 +61,24 @@ impl Pgbench {
     }
 
     async fn measure(&self, script: &str, name: char) -> Result<Yardstick> {
-        self.0.settle().await?;
-        let output =
-            pgbench(&self.0.location, &format!("-M prepared -c {CLIENTS} -T {SECONDS} -b {script}"))?;
+        let database = self.database.get_or_try_init(|| self.fill()).await?;
+        database.settle().await?;
+        let arguments = format!("-M prepared -c {CLIENTS} -T {} -b {script}", self.seconds);
+        let output = pgbench(&database.location(), &arguments)?;
         let whole = output.split_once("tps = ").and_then(|(_, rest)| rest.split('.').next());
         let rate = whole.context("pgbench gave no rate")?.parse()?;
-        self.0.settle().await.map(|()| Yardstick { name, rate })
+        database.settle().await.map(|()| Yardstick { name, rate })
     }
 }
 
 impl Yardstick {
     /// The average latency, as pgbench defines it.
     pub fn latency(&self) -> Duration {
-        Duration::from_secs(CLIENTS.into()) / self.rate
+        Duration::from_secs(CLIENTS.into()) / self.rate.max(1)
     }
 
     pub fn beside(&self, rate: u128) -> String {
-        format!("{:>5} {} = {rate:>6} a second ({self})", ratio(rate, self.rate.into()), self.name)
+        format!("{} {} = {rate} a second ({self})", ratio(rate, self.rate.into()), self.name)
     }
 }
 

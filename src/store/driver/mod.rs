@@ -8,6 +8,8 @@ mod interrupter;
 mod parameters;
 mod pool;
 pub mod postgres;
+#[cfg(test)]
+pub mod recording;
 mod sqlite;
 mod threads;
 mod transaction;
@@ -70,6 +72,8 @@ impl Database {
     }
 
     async fn run_with(&self, thread: Thread, sql: String, parameters: Parameters) -> Result<Found> {
+        #[cfg(test)]
+        recording::note(&sql, &parameters);
         let _wait = self.begin_wait();
         let lease = self.lease().await?.lock_owned().await;
         pool::run(lease, thread, sql, parameters).await

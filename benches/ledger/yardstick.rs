@@ -15,6 +15,8 @@ use crate::figures::ratio;
 const CLIENTS: u32 = 32;
 const BRANCHES: u64 = 32;
 const SECONDS: u64 = 5;
+/// pgbench's time includes connecting, which on a busy machine can take up all of a shorter run.
+const FEWEST_SECONDS: u64 = 3;
 
 pub struct Pgbench {
     /// It is filled when a case first needs it.
@@ -40,7 +42,7 @@ impl Pgbench {
         Self {
             database: OnceCell::new(),
             branches: BRANCHES.div_ceil(scale),
-            seconds: SECONDS.div_ceil(scale),
+            seconds: SECONDS.div_ceil(scale).max(FEWEST_SECONDS),
         }
     }
 
@@ -66,7 +68,7 @@ impl Pgbench {
         let arguments = format!("-M prepared -c {CLIENTS} -T {} -b {script}", self.seconds);
         let output = pgbench(&database.location(), &arguments)?;
         let whole = output.split_once("tps = ").and_then(|(_, rest)| rest.split('.').next());
-        let rate = whole.context("pgbench gave no rate")?.parse()?;
+        let rate = whole.with_context(|| format!("pgbench gave no rate: {output}"))?.parse()?;
         database.settle().await.map(|()| Yardstick { name, rate })
     }
 }

@@ -281,6 +281,16 @@ pub const ROLLUP_MOVEMENTS_MAX: usize = 16_384;
 pub const READINESS_TIMEOUT: Duration = Duration::from_secs(3);
 /// How often a check of readiness looks whether the writer has had its answer.
 pub const READINESS_POLL_INTERVAL: Duration = Duration::from_millis(5);
+/// How long to wait for the workers of a cluster to apply what its coordinator has committed.
+pub const DECIDED_WAIT_MAX: Duration = Duration::from_secs(5);
+/// The workers are asked again after this long, and then after twice as long each time.
+pub const DECIDED_POLL_INTERVAL: Duration = Duration::from_millis(1);
+/// A commit that its workers have not applied after this long is taken to need recovery.
+pub const RECOVER_AFTER: Duration = Duration::from_millis(500);
+/// How many values are tried in search of one that leads to a given worker.
+pub const PROBE_VALUES_MAX: i64 = 10_000;
+/// How often a copy tries to begin at a moment when nothing commits on a cluster.
+pub const STILL_SNAPSHOT_ATTEMPTS_MAX: u32 = 5;
 
 // Access
 

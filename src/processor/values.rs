@@ -13,6 +13,8 @@ use crate::values::money::Money;
 use crate::values::refusal::Refusal;
 use crate::values::text::{Text, Token};
 
+const SMALL_OBJECT_KEYS: usize = 16;
+
 type Read<T> = Result<Option<T>, Refusal>;
 
 /// An object of an event, with the path that leads to it.
@@ -36,7 +38,14 @@ impl<'a> Values<'a> {
     }
 
     fn get(&self, name: &str) -> Option<&'a Value> {
-        self.object.get(name).filter(|value| !value.is_null())
+        // Most names are absent, and in a small object that is quicker to see than to hash.
+        let found = match self.object.len() {
+            ..=SMALL_OBJECT_KEYS => {
+                self.object.iter().find_map(|(key, value)| (key == name).then_some(value))
+            }
+            _ => self.object.get(name),
+        };
+        found.filter(|value| !value.is_null())
     }
 
     pub fn object(&self, name: &str) -> Read<Self> {

@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 
 use chrono::NaiveDate;
 use entity::entry::{Column, Entity};
-use sea_orm::sea_query::{Expr, ExprTrait, Query};
+use sea_orm::sea_query::{Expr, ExprTrait};
 use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, QueryTrait, Select, Value};
 
 use super::driver::{Parameters, Row};
-use super::page::{self, Page, Paging, Position, Sort, Span, Start};
+use super::page::{self, Page, Paging, Position, Sort, Span};
 use super::{Result, Store, rows, write};
 use crate::credit::model::account::Account;
 use crate::credit::model::amendments::Amendments;
@@ -51,6 +51,19 @@ pub struct DetailedEntry {
     pub dispute_token: Option<Token>,
 }
 
+/// What finding an entry's details needs to know of its account.
+#[derive(Clone, Copy)]
+pub(super) struct EntryOwner {
+    pub id: AccountId,
+    pub has_disputes: bool,
+}
+
+impl From<&Account> for EntryOwner {
+    fn from(account: &Account) -> Self {
+        Self { id: account.id, has_disputes: account.profile.has_disputes }
+    }
+}
+
 impl Store {
     pub async fn entry(&self, account: AccountId, token: &Token) -> Result<Option<Entry>> {
         let Some(sequence) = self.position(account, Kind::Entry, token).await? else { return Ok(None) };
@@ -64,20 +77,8 @@ impl Store {
         order: EntryOrder,
         paging: Paging,
     ) -> Result<Page<Entry>> {
-        let is_plain =
-            matches!((order, paging.start), (EntryOrder::Created, Start::After(_) | Start::Offset(0)))
-                && *filter == EntryFilter::default();
-        // Citus must see the id, or it would ask every shard.
-        let hides_account = is_plain && !self.reader.is_distributed();
-        let select =
-            if hides_account { with_hidden_account(account) } else { self.select(account, filter).await? };
-        let query =
-            page::query(select.select_only().columns(rows::ENTRY_COLUMNS), order.sort(), paging).into_query();
-        let mut found = if is_plain {
-            self.reader.first(query, paging.count + 1).await?
-        } else {
-            self.reader.query(&query).await?
-        };
+        let select = self.select(account, filter).await?.select_only().columns(rows::ENTRY_COLUMNS);
+        let mut found = self.reader.query(page::query(select, order.sort(), paging).as_query()).await?;
         let entries = found.read(|row| rows::entry(row.part_of_model(rows::ENTRY_COLUMNS)?))?;
         Ok(Page::of(entries, paging, |entry: &Entry| match order {
             EntryOrder::Created => Position(0, entry.sequence),
@@ -92,28 +93,28 @@ impl Store {
         entries: Vec<Entry>,
         expand: bool,
     ) -> Result<Vec<DetailedEntry>> {
-        self.detail(entries.into_iter().map(|entry| (account, entry)).collect(), expand).await
+        self.detail(entries.into_iter().map(|entry| (account.into(), entry)).collect(), expand).await
     }
 
     /// Reads the details with one statement, however many entries and accounts there are.
     pub(super) async fn detail(
         &self,
-        entries: Vec<(&Account, Entry)>,
+        entries: Vec<(EntryOwner, Entry)>,
         expand: bool,
     ) -> Result<Vec<DetailedEntry>> {
-        let keys = |account: &Account, entry: &Entry| {
-            let may_be_disputed = account.profile.has_disputes && entry.entry_type.is_clearing();
+        let keys = |account: EntryOwner, entry: &Entry| {
+            let may_be_disputed = account.has_disputes && entry.entry_type.is_clearing();
             let keys = [
                 entry.record_key().filter(|_| expand),
                 may_be_disputed.then_some((Kind::Amendments, &entry.token)),
             ];
             keys.map(|key| key.map(|(kind, token)| (account.id, (kind, token.clone()))))
         };
-        let wanted = entries.iter().flat_map(|(account, entry)| keys(account, entry)).flatten().collect();
+        let wanted = entries.iter().flat_map(|(account, entry)| keys(*account, entry)).flatten().collect();
         let records = write::find_records(&self.reader, &wanted).await?;
         let records: HashMap<_, _> =
             records.into_iter().map(|(account, record)| ((account, record.key()), record)).collect();
-        let detailed = |(account, entry): (&Account, Entry)| {
+        let detailed = |(account, entry): (EntryOwner, Entry)| {
             let [record, amendments] = keys(account, &entry).map(|key| records.get(&key?));
             let own_dispute = (entry.group == Group::Dispute).then(|| entry.detail_token.clone());
             let dispute_token =
@@ -219,12 +220,6 @@ impl EntryOrder {
         // Creation times never go back, so the primary key is in that order already.
         (matches!(self, Self::Impact).then_some(Column::ImpactAt), Column::Sequence)
     }
-}
-
-/// Selects an account's entries, with the id hidden from the planner in a subquery. PostgreSQL plans a statement
-/// anew each time if it hopes to gain from the values, but without a filter only the primary key can be best.
-pub(super) fn with_hidden_account(account: AccountId) -> Select<Entity> {
-    Entity::find().filter(Expr::col(Column::AccountId).eq(Query::select().expr(account.0).take()))
 }
 
 /// The entries with this detail token, apart from a card entry, which is its own detail.

@@ -23,6 +23,7 @@ mod exceptions;
 mod file_mode;
 mod index_rates;
 mod installation;
+mod journal_page;
 mod keys;
 mod line_items;
 mod outbox;

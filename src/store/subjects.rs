@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use entity::{Cell, account, entry, statement};
 
+use super::entries::EntryOwner;
 use super::{DetailedEntry, Located, Store};
 use super::{Result, brokerage, bulk, rows, write};
 use crate::brokerage::journal::BrokerageJournal;
@@ -64,7 +65,8 @@ impl Store {
         }
         let mut entries = Vec::new();
         for row in bulk::find::<entry::Entity, _>(&self.reader, keys(Kind::Entry)).await? {
-            entries.extend(subjects.accounts.get(&AccountId(row.account_id)).zip(Some(rows::entry(row)?)));
+            let owner = subjects.accounts.get(&AccountId(row.account_id)).map(EntryOwner::from);
+            entries.extend(owner.zip(Some(rows::entry(row)?)));
         }
         subjects.entries =
             self.detail(entries, true).await?.into_iter().map(|it| (it.entry.token.clone(), it)).collect();

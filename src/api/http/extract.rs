@@ -122,13 +122,19 @@ impl<const N: usize> FromRequestParts<AppState> for Path<N> {
 /// The account that the path names.
 pub struct Owner(pub Account);
 
+impl Owner {
+    pub async fn named(engine: &Engine, token: &Token) -> Result<Self, ApiError> {
+        let account = engine.store().account(token).await?;
+        Ok(Self(account.ok_or_else(|| Refusal::not_found("account_token", Kind::Account, token))?))
+    }
+}
+
 impl FromRequestParts<AppState> for Owner {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
         let Path([token]) = Path::from_request_parts(parts, state).await?;
-        let account = state.engine.store().account(&token).await?;
-        Ok(Self(account.ok_or_else(|| Refusal::not_found("account_token", Kind::Account, &token))?))
+        Self::named(&state.engine, &token).await
     }
 }
 

@@ -1,6 +1,7 @@
 //! Journal entries with their filters, and Marqeta's older view of them, ledger entries.
 
 use axum::extract::State;
+use chrono_tz::Tz;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -23,7 +24,7 @@ use crate::credit::model::entry::Detail;
 use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::credit::model::record::Kind;
 use crate::engine::Engine;
-use crate::store::{DetailedEntry, EntryFilter, Page};
+use crate::store::{DetailedEntry, EntryFilter, EntryOrder, Page};
 use crate::values::clock::Timestamp;
 use crate::values::currency;
 use crate::values::decimal::Exact;
@@ -218,12 +219,11 @@ impl<'a> EntryOut<'a> {
 /// Reads the filters of the journal entries route, which the console offers too.
 pub fn journal_entry_filter(query: &Query, account: &Account) -> Result<EntryFilter, ApiError> {
     // The console expands nothing, so it does not check that parameter.
-    filter(View::Journal, Query::parse(query.without(&["expand"]).as_bytes()).read()?, account)
+    filter(View::Journal, &Query::parse(query.without(&["expand"]).as_bytes()).read()?, account.zone())
 }
 
-pub fn filter(view: View, query: EntriesQuery, account: &Account) -> Result<EntryFilter, ApiError> {
-    let zone = account.zone();
-    let List(mut groups) = query.groups;
+pub fn filter(view: View, query: &EntriesQuery, zone: Tz) -> Result<EntryFilter, ApiError> {
+    let mut groups = query.groups.0.clone();
     let merged: Vec<_> = View::MERGED
         .into_iter()
         .filter(|(_, shown)| view == View::Ledger && groups.contains(shown))
@@ -233,13 +233,13 @@ pub fn filter(view: View, query: EntriesQuery, account: &Account) -> Result<Entr
     Ok(EntryFilter {
         impact: dates.within(span!(query, start_impact_time, end_impact_time, zone)?),
         created: span!(query, start_created_time, end_created_time, zone)?,
-        statuses: query.statuses.0,
+        statuses: query.statuses.0.clone(),
         groups,
-        types: query.types.0,
-        card_tokens: query.card_tokens.0,
-        user_tokens: query.user_tokens.0,
-        detail_token: query.detail_token.0,
-        memo: query.description.0,
+        types: query.types.0.clone(),
+        card_tokens: query.card_tokens.0.clone(),
+        user_tokens: query.user_tokens.0.clone(),
+        detail_token: query.detail_token.0.clone(),
+        memo: query.description.0.clone(),
         amount: query.amount.0,
         sequences: None,
     })
@@ -255,17 +255,17 @@ impl EntryPage {
         view: View,
         sequences: Option<RangeInclusive<i64>>,
     ) -> Result<Self, ApiError> {
-        let expand = query.expand.0.clone();
         let order = listing.entry_order();
-        let filter = EntryFilter { sequences, ..filter(view, query, account)? };
+        let filter = EntryFilter { sequences, ..filter(view, &query, account.zone())? };
+        let List(expand) = query.expand;
         let Page { items, next } = engine.store().entries(account.id, &filter, order, listing.paging).await?;
         let items =
             engine.store().with_details(account, items, expand.contains(&Expansion::DetailObject)).await?;
         Ok(Self { listing, page: Page { items, next }, expand })
     }
 
-    pub fn reply(&self, view: View, account: &Account) -> Reply {
-        Ok(self.listing.reply(&self.page, |entry| EntryOut::new(view, &account.token, entry, &self.expand)))
+    pub fn reply(&self, view: View, account: &Token) -> Reply {
+        Ok(self.listing.reply(&self.page, |entry| EntryOut::new(view, account, entry, &self.expand)))
     }
 }
 
@@ -288,24 +288,33 @@ pub fn routes() -> Vec<Route> {
 
 async fn list_journal_entries(
     State(engine): State<Engine>,
-    Owner(account): Owner,
+    Path([account]): Path<1>,
     Paged(listing, _): Paged<EntrySorts>,
     Params(query): Params<EntriesQuery>,
 ) -> Reply {
-    EntryPage::read(&engine, &account, listing, query, View::Journal, None)
-        .await?
-        .reply(View::Journal, &account)
+    list(&engine, &account, listing, query, View::Journal).await
 }
 
 async fn list_ledger_entries(
     State(engine): State<Engine>,
-    Owner(account): Owner,
+    Path([account]): Path<1>,
     Paged(listing, _): Paged<EntrySorts>,
     Params(query): Params<EntriesQuery>,
 ) -> Reply {
-    EntryPage::read(&engine, &account, listing, query, View::Ledger, None)
-        .await?
-        .reply(View::Ledger, &account)
+    list(&engine, &account, listing, query, View::Ledger).await
+}
+
+async fn list(engine: &Engine, token: &Token, listing: Listing, query: EntriesQuery, view: View) -> Reply {
+    // Whether there is any filter does not depend on the zone.
+    let is_whole_journal = filter(view, &query, Tz::UTC).is_ok_and(|it| it == EntryFilter::default());
+    if is_whole_journal && matches!(listing.entry_order(), EntryOrder::Created) {
+        let with_records = query.expand.0.contains(&Expansion::DetailObject);
+        if let Some(page) = engine.store().journal_page(token, listing.paging, with_records).await? {
+            return EntryPage { listing, page, expand: query.expand.0 }.reply(view, token);
+        }
+    }
+    let Owner(account) = Owner::named(engine, token).await?;
+    EntryPage::read(engine, &account, listing, query, view, None).await?.reply(view, token)
 }
 
 async fn get_journal_entry(

@@ -249,7 +249,7 @@ async fn journal_entries(
 ) -> Reply {
     EntryPage::read(&engine, &account, listing, query, View::Journal, Some(statement.sequences()))
         .await?
-        .reply(View::Journal, &account)
+        .reply(View::Journal, &account.token)
 }
 
 /// Marqeta answers this route with a bare array. That cannot say that there is more, so it holds every entry
@@ -263,7 +263,7 @@ async fn ledger_entries(
     let store = engine.store();
     let expand = query.expand.0.clone();
     let sequences = Some(statement.sequences());
-    let filter = EntryFilter { sequences, ..entries::filter(View::Ledger, query, &account)? };
+    let filter = EntryFilter { sequences, ..entries::filter(View::Ledger, &query, account.zone())? };
     let count = if listing.names_page { listing.paging.count } else { EXPORT_ROWS_PER_READ_MAX };
     let mut paging = Paging { count, ..listing.paging };
     let mut shown = Vec::new();

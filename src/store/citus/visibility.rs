@@ -4,31 +4,16 @@
 //! So it is visible on the coordinator first, and on the workers in any order. A worker that is lost in between applies
 //! it only when Citus recovers it, which it does by itself once a minute.
 
-use std::time::Duration;
-
 use entity::Cell;
 use tokio::time::{Instant, sleep};
 
 use super::TABLES;
+use crate::limits::{
+    DECIDED_POLL_INTERVAL, DECIDED_WAIT_MAX, PROBE_VALUES_MAX, RECOVER_AFTER, STILL_SNAPSHOT_ATTEMPTS_MAX,
+};
 use crate::store::copy::progress_mark;
 use crate::store::driver::{Database, Parameters, Row, Target, Transaction};
 use crate::store::{Result, StoreError};
-
-// LIMIT
-/// How long to wait for the workers of a cluster to apply what its coordinator has committed.
-const DECIDED_WAIT_MAX: Duration = Duration::from_secs(5);
-// LIMIT
-/// The workers are asked again after this long, and then after twice as long each time.
-const DECIDED_POLL_INTERVAL: Duration = Duration::from_millis(1);
-// LIMIT
-/// A commit that its workers have not applied after this long is taken to need recovery.
-const RECOVER_AFTER: Duration = Duration::from_millis(500);
-// LIMIT
-/// How many values are tried in search of one that leads to a given worker.
-const PROBE_VALUES_MAX: i64 = 10_000;
-// LIMIT
-/// How often a copy tries to begin at a moment when nothing commits on a cluster.
-const STILL_SNAPSHOT_ATTEMPTS_MAX: u32 = 5;
 
 /// Waits until every worker has applied all that was committed on the coordinator before the call. It returns at once
 /// if the tables are not distributed, and fails as an outage if a worker is down or the wait is too long.

@@ -97,8 +97,13 @@ impl Database {
     /// offset is dropped.
     pub async fn first(&self, mut query: SelectStatement, count: u64) -> Result<Found> {
         let Statement { sql, values, .. } = self.backend().build(query.reset_limit().reset_offset());
+        self.first_by_text(&sql, Parameters::of_built(values)?, count).await
+    }
+
+    /// Like [`Self::first`], for the text of a query that has no limit.
+    pub async fn first_by_text(&self, sql: &str, parameters: Parameters, count: u64) -> Result<Found> {
         let thread = if count <= SLIGHT_ROWS_MAX { Thread::Current } else { Thread::Blocking };
-        self.run_with(thread, format!("{sql} LIMIT {count}"), Parameters::of_built(values)?).await
+        self.run_with(thread, format!("{sql} LIMIT {count}"), parameters).await
     }
 
     pub async fn all<E: EntityTrait<Model: CarriedRow>>(&self, select: Select<E>) -> Result<Vec<E::Model>> {

@@ -4,12 +4,14 @@ use entity::Cell;
 use futures_util::TryStreamExt;
 use sea_orm::Value;
 use sqlx::error::BoxDynError;
-use sqlx::postgres::{PgArguments, PgConnection, PgValueRef};
-use sqlx::{Arguments, AssertSqlSafe, Decode, Either, Executor, Postgres, Row, TypeInfo, ValueRef};
+use sqlx::postgres::{PgArguments, PgColumn, PgConnection, PgValueRef};
+use sqlx::{Arguments, AssertSqlSafe, Column, Decode, Either, Executor, Postgres, Row, TypeInfo, ValueRef};
 
 use crate::store::driver::Parameters;
 use crate::store::driver::found::{Found, NULL};
 use crate::store::{Result, StoreError};
+
+type Reader = fn(PgValueRef) -> Result<Value, BoxDynError>;
 
 pub async fn run_unprepared(connection: &mut PgConnection, sql: impl Into<String>) -> Result<Found> {
     run(connection, sql.into(), Parameters::Unprepared).await
@@ -29,13 +31,21 @@ pub async fn run(connection: &mut PgConnection, sql: String, parameters: Paramet
         None => connection.fetch_many(sqlx::raw_sql(sql)),
     };
     let mut found = Found::default();
+    let mut readers = Vec::new();
     while let Some(reply) = replies.try_next().await? {
         match reply {
-            Either::Left(summary) => found.changed += summary.rows_affected(),
+            Either::Left(summary) => {
+                found.changed += summary.rows_affected();
+                readers.clear();
+            }
             Either::Right(row) => {
                 found.width = row.len();
-                for column in 0..row.len() {
-                    let value = owned(row.try_get_raw(column)?);
+                if readers.is_empty() {
+                    readers.extend(row.columns().iter().map(reader_of));
+                }
+                for (column, read) in readers.iter().enumerate() {
+                    let value = row.try_get_raw(column)?;
+                    let value = if value.is_null() { Ok(NULL) } else { read(value) };
                     found.values.push(value.map_err(|error| StoreError::Corrupt(error.to_string()))?);
                 }
             }
@@ -121,12 +131,12 @@ fn copy_data(width: usize, values: Vec<Cell>) -> Vec<u8> {
     data
 }
 
-fn owned(value: PgValueRef) -> Result<Value, BoxDynError> {
-    Ok(match value.type_info().name() {
-        _ if value.is_null() => NULL,
-        "INT8" | "INT4" => <i64 as Decode<Postgres>>::decode(value.clone())?.into(),
-        "TEXT" => value.as_str()?.into(),
-        "BYTEA" => <Vec<u8> as Decode<Postgres>>::decode(value.clone())?.into(),
-        other => return Err(format!("a column of type {other}").into()),
-    })
+/// Gives the way to read a column, which is chosen once for all rows.
+fn reader_of(column: &PgColumn) -> Reader {
+    match column.type_info().name() {
+        "INT8" | "INT4" => |value| Ok(<i64 as Decode<Postgres>>::decode(value)?.into()),
+        "TEXT" => |value| Ok(value.as_str()?.into()),
+        "BYTEA" => |value| Ok(<Vec<u8> as Decode<Postgres>>::decode(value)?.into()),
+        _ => |value| Err(format!("a column of type {}", value.type_info().name()).into()),
+    }
 }

@@ -5,7 +5,8 @@ use super::fill::{ACCOUNTS, CARD_TOKENS, ENTRIES, RECORDS};
 use super::{ACCOUNT, Planner, pages, second, seconds, token, with_rows};
 use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::store::{
-    EntryFilter, EntryOrder, Paging, Position, Span, StateFilter, Store, TransactionFilter, TransactionOrder,
+    EntryFilter, EntryOrder, Paging, Position, Span, Start, StateFilter, Store, TransactionFilter,
+    TransactionOrder,
 };
 use crate::values::money::Money;
 
@@ -77,6 +78,20 @@ async fn entries() {
             .items
             .remove(0);
         planner.check("chain", store.chain(ACCOUNT, &root), search(KEY, &["account_id", "sequence"])).await;
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn the_whole_journal() {
+    with_rows(&[ACCOUNTS, CARD_TOKENS, ENTRIES, RECORDS], async |store, planner| {
+        for paging in pages(Position(0, 2000)).filter(|it| !matches!(it.start, Start::Offset(1..))) {
+            let expected = search(KEY, &["account_id", "sequence"])
+                .and("tokens_pkey", &["kind", "token"])
+                .and("records_pkey", &["account_id", "kind"])
+                .or("records_by_update");
+            planner.check(paging, store.journal_page(&token("account-1"), paging, true), expected).await;
+        }
     })
     .await;
 }

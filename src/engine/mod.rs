@@ -43,6 +43,7 @@ pub use self::keyring::Keyring;
 pub use self::pending::Pending;
 use self::pending::Reply;
 pub use self::reports::Taken;
+pub use self::supervision::caught;
 use self::writer_status::WriterStatus;
 use crate::brokerage::BrokeragePolicy;
 use crate::brokerage::command::BrokerageCommand;

@@ -17,11 +17,10 @@ impl Message {
     /// What a `{"transactions": [...]}` envelope or a `{"transaction": {...}}` reply holds, or `None` if the
     /// message is neither.
     pub fn contents(&self) -> Option<&[Value]> {
-        match (self.0.get("transactions"), self.0.get("transaction")) {
-            (Some(Value::Array(events)), _) => Some(events),
-            (Some(event @ Value::Object(_)), _) | (None, Some(event @ Value::Object(_))) => {
-                Some(std::slice::from_ref(event))
-            }
+        let wrapper = super::wrapper_among(|name| self.0.get(name).is_some_and(|value| !value.is_null()))?;
+        match &self.0[wrapper] {
+            Value::Array(events) => Some(events),
+            event @ Value::Object(_) => Some(std::slice::from_ref(event)),
             _ => None,
         }
     }

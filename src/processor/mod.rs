@@ -4,6 +4,7 @@
 //! [`read`] makes the command of it. It takes the bodies of Marqeta's simulation API, and its `transaction_model`
 //! as that is really sent.
 
+mod envelope;
 mod exception;
 mod fields;
 mod message;
@@ -12,6 +13,7 @@ mod reader;
 mod tests;
 mod values;
 
+pub use self::envelope::{may_wrap, wrapper_among};
 pub use self::exception::{Exception, ExceptionStatus};
 pub use self::fields::{FIELDS, Shape, is_passed_over, unread};
 pub use self::message::{Message, Object, moves_no_money};

@@ -13,9 +13,21 @@ use sha2::Sha256;
 const KEY_ENCODING: GeneralPurpose =
     GeneralPurpose::new(&base64::alphabet::STANDARD, PAD_INDIFFERENT.with_decode_allow_trailing_bits(true));
 
+fn keyed<M: KeyInit>(key: impl AsRef<[u8]>) -> M {
+    M::new_from_slice(key.as_ref()).expect("HMAC takes a key of any length")
+}
+
 fn mac<M: Mac + KeyInit>(key: impl AsRef<[u8]>, parts: &[&str]) -> Vec<u8> {
-    let mac = M::new_from_slice(key.as_ref()).expect("HMAC takes a key of any length");
-    parts.iter().fold(mac, M::chain_update).finalize().into_bytes().to_vec()
+    parts.iter().fold(keyed(key), M::chain_update).finalize().into_bytes().to_vec()
+}
+
+/// Whether a header's value is Marqeta's signature of `body`. Marqeta signs with SHA-1 or SHA-256, as its webhook
+/// is set up. The comparison takes the same time wherever the two differ.
+pub fn is_marqetas(offered: &[u8], secret: &str, body: &[u8]) -> bool {
+    hex::decode(offered.trim_ascii()).is_ok_and(|offered| {
+        keyed::<Hmac<Sha1>>(secret).chain_update(body).verify_slice(&offered).is_ok()
+            || keyed::<Hmac<Sha256>>(secret).chain_update(body).verify_slice(&offered).is_ok()
+    })
 }
 
 /// The HMAC-SHA-256 of `parts`, taken one after another with nothing between them.
@@ -69,6 +81,9 @@ mod tests {
             let headers =
                 headers(&[&Secret("Jefe".into())], algorithm, "id", now, "what do ya want for nothing?");
             assert_eq!(headers.last(), Some(&("x-marqeta-signature", expected.to_owned())));
+            assert!(is_marqetas(expected.as_bytes(), "Jefe", b"what do ya want for nothing?"));
+            assert!(!is_marqetas(expected.as_bytes(), "Jefe", b"what do ya want for something?"));
+            assert!(!is_marqetas(&expected.as_bytes()[..20], "Jefe", b"what do ya want for nothing?"));
         }
     }
 }

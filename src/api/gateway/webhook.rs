@@ -5,12 +5,9 @@ use std::sync::Arc;
 use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
-use hmac::{Hmac, KeyInit, Mac};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
-use sha1::Sha1;
-use sha2::Sha256;
 
 use crate::api::http::extract::parse;
 use crate::api::http::route::Route;
@@ -20,6 +17,7 @@ use crate::engine::{Engine, Taken};
 use crate::limits::EVENTS_PER_ENVELOPE_MAX;
 use crate::processor::Message;
 use crate::settings::Settings;
+use crate::webhooks::signing;
 
 const SIGNATURE: &str = "X-Marqeta-Signature";
 
@@ -83,14 +81,6 @@ async fn receive(
     Ok(ok(&receipt))
 }
 
-/// Marqeta signs with SHA-1 or SHA-256, as its webhook is set up.
 fn is_signed(secret: &str, headers: &HeaderMap, body: &[u8]) -> bool {
-    fn matches<M: Mac + KeyInit>(secret: &str, body: &[u8], offered: &[u8]) -> bool {
-        M::new_from_slice(secret.as_bytes())
-            .is_ok_and(|mac| mac.chain_update(body).verify_slice(offered).is_ok())
-    }
-    let offered = headers.get(SIGNATURE).and_then(|value| hex::decode(value.as_bytes().trim_ascii()).ok());
-    offered.is_some_and(|it| {
-        matches::<Hmac<Sha1>>(secret, body, &it) || matches::<Hmac<Sha256>>(secret, body, &it)
-    })
+    headers.get(SIGNATURE).is_some_and(|offered| signing::is_marqetas(offered.as_bytes(), secret, body))
 }

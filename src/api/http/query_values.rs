@@ -7,7 +7,7 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 use chrono_tz::Tz;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::value::{Error, StrDeserializer};
@@ -172,7 +172,7 @@ impl DateOrTime {
     pub fn last_instant(self, zone: Tz) -> Timestamp {
         match self {
             Self::Day(day) => Timestamp::end_of(day, zone),
-            Self::Second(second) => Timestamp::at_or_before(second + TimeDelta::milliseconds(999)),
+            Self::Second(second) => Timestamp::at_or_before(second).through_whole_second(),
             Self::Instant(instant) => Timestamp::at_or_before(instant),
         }
     }

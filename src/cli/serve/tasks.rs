@@ -1,26 +1,29 @@
 //! Keeps a server's tasks running, so that it never answers as if well while one of them is dead.
 
-use crate::limits::{TASK_DEATHS_MAX, TASK_RECOVERED_AFTER, TASK_RESTART_WAIT};
-use std::panic::AssertUnwindSafe;
-
 use anyhow::anyhow;
-use futures_util::FutureExt;
 use tokio::time::{Instant, sleep};
+
+use crate::engine::caught;
+use crate::limits::{TASK_DEATHS_MAX, TASK_RECOVERED_AFTER, TASK_RESTART_WAIT};
+use crate::metrics::METRICS;
 
 /// Runs a task that should never end, and starts it again if it returns or panics. Returns only to give up.
 pub async fn keep_running<Task: Future<Output = ()>>(name: &str, start: impl Fn() -> Task) -> anyhow::Error {
+    let task = format!("the task `{name}`");
     let mut deaths = 0;
     loop {
         let started_at = Instant::now();
-        let how = match AssertUnwindSafe(start()).catch_unwind().await {
-            Ok(()) => "ended",
-            Err(_) => "panicked",
-        };
+        let has_panicked = caught(&task, start()).await.is_err();
         deaths = if started_at.elapsed() < TASK_RECOVERED_AFTER { deaths + 1 } else { 1 };
         if deaths == TASK_DEATHS_MAX {
-            return anyhow!("the task `{name}` died {deaths} times in a row; the last time it {how}");
+            let how = if has_panicked { "panicked" } else { "ended" };
+            return anyhow!("{task} died {deaths} times in a row; the last time it {how}");
         }
-        tracing::error!("the task `{name}` {how}, and starts again");
+        // A panic has been logged and counted where it was caught.
+        if !has_panicked {
+            tracing::error!("{task} ended, and starts again");
+            METRICS.task_restarts.inc();
+        }
         sleep(TASK_RESTART_WAIT).await;
     }
 }
@@ -35,6 +38,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_task_that_panics_or_ends_is_started_again() {
+        let counted_before = METRICS.task_restarts.get();
         let starts = Cell::new(0);
         let recovered = Notify::new();
         let task = async || {
@@ -49,6 +53,8 @@ mod tests {
             death = keep_running("test", task) => panic!("{death}"),
             () = recovered.notified() => assert_eq!(starts.get(), 3),
         }
+        // Other tests count in the same metric.
+        assert!(METRICS.task_restarts.get() >= counted_before + 2);
     }
 
     #[tokio::test]

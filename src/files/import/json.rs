@@ -45,7 +45,8 @@ impl<'de> Visitor<'de> for Members<'de> {
 impl<'a> Members<'a> {
     /// The rows that the object wraps, if it is an envelope or a reply. Its other members stay.
     fn take_rows(&mut self) -> Option<Vec<&'a RawValue>> {
-        let at = self.0.iter().position(|(name, _)| name == "transactions" || name == "transaction")?;
+        let position = |wanted: &str| self.0.iter().position(|(name, _)| name == wanted);
+        let at = processor::wrapper_among(|name| position(name).is_some()).and_then(position)?;
         if self.0.iter().any(|(name, _)| name.eq_ignore_ascii_case("type")) {
             return None;
         }
@@ -93,7 +94,7 @@ impl Splitter {
     fn unwrapped<'a>(&mut self, value: &'a str) -> Vec<&'a str> {
         let inner = if value.trim_start().starts_with('[') {
             serde_json::from_str(value).ok()
-        } else if value.contains("\"transaction\"") || value.contains("\"transactions\"") {
+        } else if processor::may_wrap(value) {
             serde_json::from_str::<Members>(value).ok().and_then(|mut members| {
                 let inner = members.take_rows()?;
                 self.ignored.extend(members.0.iter().filter_map(|(name, _)| self.names.notice(name)));

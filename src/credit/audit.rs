@@ -8,14 +8,14 @@ use crate::credit::billing::bill::Difference;
 use crate::credit::billing::computation::compute;
 use crate::credit::billing::rates::Pricing;
 use crate::credit::commands::recompute::Finding;
-use crate::credit::model::account::{Account, Funds};
+use crate::credit::model::account::{Account, AheadOfClose, Funds};
 use crate::credit::model::activity::{Activity, Portion, Position};
 use crate::credit::model::entry::{Entry, Posted};
 use crate::credit::model::entry_type::{EntryType, Group};
 use crate::credit::model::period::Period;
 use crate::credit::model::rates::IndexRate;
 use crate::credit::model::record::Record;
-use crate::credit::model::statement::{Statement, Totals};
+use crate::credit::model::statement::{EntryRun, Statement, Totals};
 use crate::values::ledger::Ledger;
 use crate::values::money::Money;
 
@@ -37,6 +37,9 @@ pub struct Audit {
     opening_balance: Money,
     totals: Totals,
     interest_charged: Money,
+    /// The authorizations that went ahead of the close before, and of the one that comes next.
+    carried_in: Option<EntryRun>,
+    ahead_of_close: Option<AheadOfClose>,
     /// Each cycle's debits and credits, rebuilt from the journal.
     activity: BTreeMap<u32, Activity>,
     /// The closed periods as stored.
@@ -66,6 +69,8 @@ impl Audit {
             opening_balance: Money::ZERO,
             totals: Totals::default(),
             interest_charged: Money::ZERO,
+            carried_in: None,
+            ahead_of_close: None,
             activity: BTreeMap::new(),
             periods: BTreeMap::new(),
             differences: Vec::new(),
@@ -112,6 +117,9 @@ impl Audit {
             if entry.group == Group::Interest {
                 self.interest_charged += impact;
             }
+            if !is_upgraded {
+                self.check_listing(entry);
+            }
         } else {
             self.opening_balance = self.balance;
             let is_brought_forward = entry.sequence == 1 && entry_type == EntryType::Adjustment;
@@ -120,6 +128,21 @@ impl Audit {
             }
         }
         self.check_finished_statements();
+    }
+
+    /// An authorization that was recorded after the end of a cycle belongs to the next, even if it came before
+    /// the close.
+    fn check_listing(&mut self, entry: &Entry) {
+        let statement = self.statements.front();
+        let cycle = statement.map_or(self.account.billing.period.cycle, |next| next.cycle);
+        let went_ahead = entry.entry_type == EntryType::Authorization && entry.created_at > cycle.closes_at;
+        if let Some(is_listed) = statement.map(|next| next.listed().contains(entry.sequence)) {
+            let name = || format!("entry {}: being listed in cycle {}", entry.token, cycle.number);
+            self.compare(name, is_listed, !went_ahead);
+        }
+        if went_ahead {
+            self.ahead_of_close = Some(AheadOfClose::including(self.ahead_of_close, entry));
+        }
     }
 
     pub fn record(&mut self, record: &Record) {
@@ -137,6 +160,8 @@ impl Audit {
         self.compare(name("amount charged off"), billing.written_off, self.written_off);
         self.compare(name("funds"), billing.funds, self.funds);
         self.compare(name("totals of the open cycle"), billing.totals, self.totals);
+        self.compare(name("authorizations carried in"), billing.carried_in, self.carried_in);
+        self.compare(name("authorizations ahead of the close"), billing.ahead_of_close, self.ahead_of_close);
         self.compare(name("number of cycles"), billing.period.cycle.number as usize, self.periods.len() + 1);
         while let Some(statement) = self.statements.pop_front() {
             self.report(format!("statement {}: some of its entries are missing", statement.token));
@@ -196,7 +221,9 @@ impl Audit {
                 statement.closing_balance,
                 self.opening_balance + totals.net(),
             );
+            self.compare(|| name("authorizations carried in"), statement.carried_in, self.carried_in);
             self.opening_balance = self.balance;
+            self.carried_in = self.ahead_of_close.take().map(|ahead| ahead.entries);
         }
     }
 

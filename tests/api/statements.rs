@@ -96,3 +96,36 @@ fn the_sandbox_clock_only_moves_forward_and_at_most_five_years() {
     assert_eq!(account.statements().len(), 60);
     assert_eq!(server.get("/sandbox/clock").ok()["now"], "2031-03-01T05:00:00.000Z");
 }
+
+#[test]
+fn an_authorization_that_goes_ahead_of_a_close_is_on_the_next_statement() {
+    let server = Server::new();
+    let account = Account::open(&server);
+    account.buy("500");
+    server.advance("2026-04-20");
+    // The scheduler does not find the account until the authorization has written its row again.
+    server.database.execute(&format!("UPDATE accounts SET due_at = {}", i64::MAX));
+    server.database.let_time_pass("2026-05-01T04:00:01Z");
+    assert_eq!(account.event("authorization", "485")["state"], "PENDING");
+    server.database.assert_verifies();
+    server.advance("2026-06-01");
+
+    let expiry = "authorization.reversal.issuerexpiration";
+    assert_eq!(
+        column(&account.entries(""), "type"),
+        ["authorization.clearing", "authorization", "account.interest", expiry, "account.interest"]
+    );
+    let statements = account.statements();
+    assert_eq!(fields(&statements[1], "interest closing_balance available_credit"), "15.00 515.00 485.00");
+    for (statement, types) in [
+        (&statements[1], &["account.interest"][..]),
+        (&statements[2], &["authorization", expiry, "account.interest"]),
+    ] {
+        let token = text(&statement["token"]);
+        let entries = account.get(&format!("/statements/{token}/journalentries")).items();
+        assert_eq!(column(&entries, "type"), types);
+        let (_, exported) = server.database.run("export", &["--statement", &token]);
+        assert_eq!(exported.lines().count(), 1 + types.len(), "{exported}");
+    }
+    server.database.assert_verifies();
+}

@@ -102,6 +102,8 @@ pub fn open(
             ..Period::new(cycle, opening)
         },
         after_sequence: 0,
+        carried_in: None,
+        ahead_of_close: None,
         totals: Totals::default(),
         latest_cycle_type: None,
         year_to_date: YearToDate::default(),

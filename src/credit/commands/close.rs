@@ -52,6 +52,7 @@ fn close(draft: &mut Draft) -> Result<(), Halt> {
     }
 
     let Account { terms, billing, .. } = &mut draft.account;
+    billing.ahead_of_close = None;
     let next = Period {
         interest_options: ByDay::all_cycle(terms.interest.clone()),
         sanction_days: ByDay::all_cycle(billing.period.sanction_days.last()),
@@ -82,7 +83,8 @@ fn gets_statement(account: &Account, bill: &Bill) -> bool {
     match status::due(account, &bill.history) {
         AccountStatus::Unactivated | AccountStatus::Active | AccountStatus::Suspended => true,
         AccountStatus::Terminated => {
-            !account.balance.is_zero() || account.last_sequence > account.billing.after_sequence
+            let Billing { after_sequence, carried_in, .. } = account.billing;
+            !account.balance.is_zero() || account.last_sequence > after_sequence || carried_in.is_some()
         }
         AccountStatus::ChargeOff => false,
     }
@@ -130,6 +132,8 @@ fn issue(
         cycle_type: bill.cycle_type,
         after_sequence,
         last_sequence: account.last_sequence,
+        carried_in: account.billing.carried_in,
+        carried_out: account.billing.ahead_of_close.map(|ahead| ahead.entries),
         opening_balance: account.balance - totals.net(),
         totals,
         closing_balance: next.printed.balance,
@@ -143,7 +147,7 @@ fn issue(
         due_at: terms.next_due.at,
         late_fee: late_fee.map(|fee| fee.amount(next.printed.minimum, cycle.number + 1, next.penalties.late)),
         credit_limit: account.credit_limit,
-        available_credit: account.available_credit(),
+        available_credit: account.available_credit_at_close(),
         year_to_date: year_to_date.including(cycle.last_day.year(), &totals),
         created_at: draft.now,
         counts_adjusted_charges: true,
@@ -151,6 +155,7 @@ fn issue(
     let billing = &mut draft.account.billing;
     billing.period.statement_token = Some(token);
     billing.after_sequence = statement.last_sequence;
+    billing.carried_in = statement.carried_out;
     billing.totals = Totals::default();
     billing.year_to_date = statement.year_to_date;
     billing.previous_rewards = totals.rewards;

@@ -72,8 +72,8 @@ pub struct Posting {
     pub amount: Money,
     /// The part of the hold that this entry's chain is responsible for.
     pub held: Money,
-    /// Replaces the type's effect on the hold. A card event gives it, since it may be learned out of its order.
-    pub hold_impact: Option<Money>,
+    /// What a card event has changed in the hold of its chain.
+    pub chain_impact: Money,
     pub token: Option<Token>,
     pub link: Option<ChainLink>,
     /// If these two are absent, the entry takes the account's first card and its user.
@@ -113,7 +113,7 @@ impl Posting {
             group: entry_type.usual_group(),
             amount,
             held: Money::ZERO,
-            hold_impact: None,
+            chain_impact: Money::ZERO,
             token: None,
             link: None,
             card_token: None,
@@ -342,7 +342,7 @@ impl Draft<'_> {
     pub fn post(&mut self, posting: Posting) -> Entry {
         let Posting { entry_type, amount, held, .. } = posting;
         let balance_impact = entry_type.balance_impact(amount, held);
-        let hold_impact = posting.hold_impact.unwrap_or_else(|| entry_type.hold_impact(amount, held));
+        let hold_impact = entry_type.hold_impact(amount, held, posting.chain_impact);
         let token = posting.token.unwrap_or_else(|| self.new_token());
         let account = &mut self.account;
         // After a charge-off, what pays the debt is a recovery, and what is paid beyond it is owed to the holder.
@@ -386,17 +386,17 @@ impl Draft<'_> {
     }
 
     pub fn create<T: Resource>(&mut self, token: Option<Token>, body: T) -> Record<T> {
-        self.account.last_ordinal += 1;
-        let mut record = Record {
-            token: token.unwrap_or_else(|| self.new_token()),
-            ordinal: self.account.last_ordinal,
-            created_at: self.now,
-            updated_at: self.now,
-            body,
-        };
-        self.changes.created.push((T::KIND, record.token.clone()));
-        self.update(&mut record);
+        let record = self.begin(token, body);
+        self.store(&record);
         record
+    }
+
+    /// Numbers a new record that is not yet complete. The caller must [`Self::update`] it.
+    pub fn begin<T: Resource>(&mut self, token: Option<Token>, body: T) -> Record<T> {
+        self.account.last_ordinal += 1;
+        let token = token.unwrap_or_else(|| self.new_token());
+        self.changes.created.push((T::KIND, token.clone()));
+        Record { token, ordinal: self.account.last_ordinal, created_at: self.now, updated_at: self.now, body }
     }
 
     pub fn update<T: Resource>(&mut self, record: &mut Record<T>) {

@@ -19,20 +19,18 @@ enum DueWork<'a> {
 }
 
 impl AccountState {
-    /// Does what is due, then the command. What was due stays done even if the command is refused.
+    /// Does what is due, then the command. What was due stays done even if the command is refused. Only an
+    /// authorization may go first, as [`super::yielding`] says.
     pub fn execute(&mut self, command: &Command, context: &Context) -> Result<Outcome, Halt> {
+        if let Some(outcome) = self.authorize_ahead(command, context)? {
+            return Ok(outcome);
+        }
         let caught_up = self.catch_up(context);
         if matches!(command.action, Action::CatchUp) {
             return Ok(caught_up);
         }
         let mut draft = Draft::new(self, context);
-        let outcome = command.decide(&mut draft)?;
-        let now = draft.now;
-        // A ledger of the first release may have no settings recorded yet, and its sanctions must stay on.
-        if !matches!(command.action, Action::Recompute) {
-            status::note_settings(&mut draft, now);
-        }
-        replay::settle(&mut draft, now);
+        let outcome = command.carry_out(&mut draft)?;
         let (account, changes) = draft.finish();
         self.check_room(&account)?;
         let outcome = outcome.unwrap_or_else(|| Outcome::Account(Box::new(account.clone())));
@@ -75,7 +73,7 @@ impl AccountState {
     }
 
     /// An account at a limit can still be paid down.
-    fn check_room(&self, after: &Account) -> Result<(), Refusal> {
+    pub(super) fn check_room(&self, after: &Account) -> Result<(), Refusal> {
         let exposure = |account: &Account| account.balance.abs().max(account.hold);
         if exposure(after) > BALANCE_MAX.max(exposure(self.account())) {
             return Err(Refusal::conflict(
@@ -90,6 +88,22 @@ impl AccountState {
             ));
         }
         Ok(())
+    }
+}
+
+impl Command {
+    /// Decides the command, and posts the replay that follows from it.
+    pub(super) fn carry_out(&self, draft: &mut Draft) -> Result<Option<Outcome>, Halt> {
+        let outcome = self.decide(draft)?;
+        let now = draft.now;
+        // A ledger of the first release may have no settings recorded yet, and its sanctions must stay on.
+        let has_new_settings = !matches!(self.action, Action::Recompute) && status::note_settings(draft, now);
+        // No bill reads the hold. But an upgrade leaves an account's arrears and status for a command to settle.
+        let moves_only_hold = matches!(&self.action, Action::CardEvent(event) if event.moves_only_hold());
+        if !moves_only_hold || has_new_settings || draft.account.billing.upgraded.is_some() {
+            replay::settle(draft, now);
+        }
+        Ok(outcome)
     }
 }
 
@@ -111,7 +125,9 @@ impl DueWork<'_> {
                     autopay::run(draft, record.with_body(body.clone()), at)?;
                 }
             },
-            Self::Sanction => status::note_settings(draft, at),
+            Self::Sanction => {
+                status::note_settings(draft, at);
+            }
             Self::Deadline => {
                 status::note_settings(draft, at);
                 close::pass_deadline(draft)?;

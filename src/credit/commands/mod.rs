@@ -34,3 +34,4 @@ pub mod status;
 pub mod terms;
 pub mod transfer;
 pub mod waiver;
+mod yielding;

@@ -15,7 +15,7 @@ use super::entry_type::{EntryType, Group};
 use super::fee::FeeHistory;
 use super::interest::CycleType;
 use super::period::Period;
-use super::statement::{Totals, YearToDate};
+use super::statement::{EntryRun, Totals, YearToDate};
 use super::terms::Terms;
 use crate::values::clock::Timestamp;
 use crate::values::ledger::LedgerId;
@@ -88,8 +88,12 @@ pub struct Billing {
     #[serde(default)]
     pub format: u8,
     pub period: Period,
-    /// The sequence number of the last entry that is on a statement.
+    /// The sequence number of the last entry that was recorded before the latest statement was issued.
     pub after_sequence: i64,
+    /// The authorizations that went ahead of the latest statement's close, and wait for the next statement.
+    pub carried_in: Option<EntryRun>,
+    /// This is present only from the end of the open cycle until its close.
+    pub ahead_of_close: Option<AheadOfClose>,
     /// The totals of the entries that are not yet on a statement.
     pub totals: Totals,
     pub latest_cycle_type: Option<CycleType>,
@@ -102,6 +106,14 @@ pub struct Billing {
     #[serde(default, skip_serializing_if = "Money::is_zero")]
     pub written_off: Money,
     pub upgraded: Option<Upgraded>,
+}
+
+/// The authorizations to which a close has yielded. They were recorded after the end of its cycle, so its
+/// statement neither lists them nor counts their hold.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AheadOfClose {
+    pub entries: EntryRun,
+    pub held: Money,
 }
 
 /// The sums that decide how much money may be sent back to the holder.
@@ -177,7 +189,16 @@ impl AccountStatus {
 
 impl Account {
     pub fn available_credit(&self) -> Money {
-        (self.credit_limit - self.balance - self.hold).at_least_zero()
+        self.credit_beside(self.hold)
+    }
+
+    /// The available credit that the open cycle's statement prints.
+    pub fn available_credit_at_close(&self) -> Money {
+        self.credit_beside(self.hold - self.billing.ahead_of_close.map_or(Money::ZERO, |it| it.held))
+    }
+
+    fn credit_beside(&self, hold: Money) -> Money {
+        (self.credit_limit - self.balance - hold).at_least_zero()
     }
 
     /// The status that the account would have without any sanction.
@@ -202,6 +223,15 @@ impl Account {
 
     pub fn zone(&self) -> Tz {
         self.terms.calendar.zone
+    }
+}
+
+impl AheadOfClose {
+    /// Any other entry waits for the close, so these follow one another without a gap.
+    pub fn including(earlier: Option<Self>, entry: &Entry) -> Self {
+        let first = earlier.map_or(entry.sequence, |it| it.entries.first);
+        let held = earlier.map_or(Money::ZERO, |it| it.held) + entry.hold_impact;
+        Self { entries: EntryRun { first, last: entry.sequence }, held }
     }
 }
 

@@ -80,8 +80,9 @@ enum OnHold {
     Leaves,
     Adds,
     Subtracts,
-    Becomes,
     Releases,
+    /// A card event may be learned out of its order, so its chain works out what it does to the hold.
+    ByChain,
 }
 
 struct Meaning {
@@ -123,31 +124,31 @@ macro_rules! entry_types {
 // Each row gives the variant, its stored name, its group and status, its effects on the balance and on the
 // hold, and any movement between two control accounts.
 entry_types! {
-    Authorization          "authorization"                           Purchase Pending Keeps,                     Adds;
-    AuthorizationIncrement "authorization.incremental"               Purchase Pending Keeps,                     Adds;
-    AuthorizationAdvice    "authorization.advice"                    Purchase Pending Keeps,                     Becomes;
-    AuthorizationReversal  "authorization.reversal"                  Purchase Pending Keeps,                     Subtracts;
-    AuthorizationExpiry    "authorization.reversal.issuerexpiration" Purchase Pending Keeps,                     Subtracts;
-    Clearing               "authorization.clearing"                  Purchase Posted  Raises(NetworkSettlement), Releases;
-    PinDebitClearing       "pindebit.authorization.clearing"         Purchase Posted  Raises(NetworkSettlement), Releases;
-    PinDebit               "pindebit"                                Purchase Posted  Raises(NetworkSettlement), Releases;
-    PinDebitReversal       "pindebit.reversal"                       Purchase Posted  Lowers(NetworkSettlement), Leaves;
+    Authorization          "authorization"                           Purchase Pending Keeps,                     ByChain;
+    AuthorizationIncrement "authorization.incremental"               Purchase Pending Keeps,                     ByChain;
+    AuthorizationAdvice    "authorization.advice"                    Purchase Pending Keeps,                     ByChain;
+    AuthorizationReversal  "authorization.reversal"                  Purchase Pending Keeps,                     ByChain;
+    AuthorizationExpiry    "authorization.reversal.issuerexpiration" Purchase Pending Keeps,                     ByChain;
+    Clearing               "authorization.clearing"                  Purchase Posted  Raises(NetworkSettlement), ByChain;
+    PinDebitClearing       "pindebit.authorization.clearing"         Purchase Posted  Raises(NetworkSettlement), ByChain;
+    PinDebit               "pindebit"                                Purchase Posted  Raises(NetworkSettlement), ByChain;
+    PinDebitReversal       "pindebit.reversal"                       Purchase Posted  Lowers(NetworkSettlement), ByChain;
 
-    RefundAuthorization "refund.authorization"                           Refund Pending Keeps,                     Leaves;
-    RefundAdvice        "refund.authorization.advice"                    Refund Pending Keeps,                     Leaves;
-    RefundReversal      "refund.authorization.reversal"                  Refund Pending Keeps,                     Leaves;
-    RefundExpiry        "refund.authorization.reversal.issuerexpiration" Refund Pending Keeps,                     Leaves;
-    RefundClearing      "refund.authorization.clearing"                  Refund Posted  Lowers(NetworkSettlement), Leaves;
-    Refund              "refund"                                         Refund Posted  Lowers(NetworkSettlement), Leaves;
-    PinDebitRefund      "pindebit.refund"                                Refund Posted  Lowers(NetworkSettlement), Leaves;
-    PinDebitRefundReversal "pindebit.refund.reversal"                    Refund Posted  Raises(NetworkSettlement), Leaves;
+    RefundAuthorization "refund.authorization"                           Refund Pending Keeps,                     ByChain;
+    RefundAdvice        "refund.authorization.advice"                    Refund Pending Keeps,                     ByChain;
+    RefundReversal      "refund.authorization.reversal"                  Refund Pending Keeps,                     ByChain;
+    RefundExpiry        "refund.authorization.reversal.issuerexpiration" Refund Pending Keeps,                     ByChain;
+    RefundClearing      "refund.authorization.clearing"                  Refund Posted  Lowers(NetworkSettlement), ByChain;
+    Refund              "refund"                                         Refund Posted  Lowers(NetworkSettlement), ByChain;
+    PinDebitRefund      "pindebit.refund"                                Refund Posted  Lowers(NetworkSettlement), ByChain;
+    PinDebitRefundReversal "pindebit.refund.reversal"                    Refund Posted  Raises(NetworkSettlement), ByChain;
 
-    CreditAuthorization   "originalcredit.authorization"                           OriginalCredit Pending Keeps,                     Leaves;
-    CreditReversal        "originalcredit.authorization.reversal"                  OriginalCredit Pending Keeps,                     Leaves;
-    CreditExpiry          "originalcredit.authorization.reversal.issuerexpiration" OriginalCredit Pending Keeps,                     Leaves;
-    CreditClearing        "originalcredit.authorization.clearing"                  OriginalCredit Posted  Lowers(NetworkSettlement), Leaves;
-    CreditCapture         "originalcredit.authpluscapture"                         OriginalCredit Posted  Lowers(NetworkSettlement), Leaves;
-    CreditCaptureReversal "originalcredit.authpluscapture.reversal"                OriginalCredit Posted  Raises(NetworkSettlement), Leaves;
+    CreditAuthorization   "originalcredit.authorization"                           OriginalCredit Pending Keeps,                     ByChain;
+    CreditReversal        "originalcredit.authorization.reversal"                  OriginalCredit Pending Keeps,                     ByChain;
+    CreditExpiry          "originalcredit.authorization.reversal.issuerexpiration" OriginalCredit Pending Keeps,                     ByChain;
+    CreditClearing        "originalcredit.authorization.clearing"                  OriginalCredit Posted  Lowers(NetworkSettlement), ByChain;
+    CreditCapture         "originalcredit.authpluscapture"                         OriginalCredit Posted  Lowers(NetworkSettlement), ByChain;
+    CreditCaptureReversal "originalcredit.authpluscapture.reversal"                OriginalCredit Posted  Raises(NetworkSettlement), ByChain;
 
     Payment             "account.payment"                         Payment Pending Lowers(CashInTransit), Adds;
     PaymentCompleted    "account.payment.completed"               Payment Posted  Keeps,                 Subtracts, Cash from CashInTransit;
@@ -311,13 +312,14 @@ impl EntryType {
         }
     }
 
-    pub fn hold_impact(self, amount: Money, held: Money) -> Money {
+    /// `chain_impact` is what a card event has changed in the hold of its chain.
+    pub fn hold_impact(self, amount: Money, held: Money, chain_impact: Money) -> Money {
         match self.meaning().hold {
             OnHold::Leaves => Money::ZERO,
             OnHold::Adds => amount,
             OnHold::Subtracts => -amount,
-            OnHold::Becomes => amount - held,
             OnHold::Releases => -held,
+            OnHold::ByChain => chain_impact,
         }
     }
 

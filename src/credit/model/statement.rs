@@ -21,9 +21,15 @@ pub struct Statement {
     pub token: Token,
     pub cycle: Cycle,
     pub cycle_type: CycleType,
-    /// The statement lists the entries after this sequence number, through `last_sequence`.
+    /// The statement sums the entries after this sequence number, through `last_sequence`.
     pub after_sequence: i64,
     pub last_sequence: i64,
+    /// The authorizations that went ahead of the close before. They are of this cycle, so it lists them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub carried_in: Option<EntryRun>,
+    /// The authorizations that went ahead of this close. The next statement lists them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub carried_out: Option<EntryRun>,
     pub opening_balance: Money,
     pub totals: Totals,
     pub closing_balance: Money,
@@ -46,6 +52,19 @@ pub struct Statement {
     /// adjustment in the credits.
     #[serde(default)]
     pub counts_adjusted_charges: bool,
+}
+
+/// Entries that follow one another, by their sequence numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize_tuple, Deserialize)]
+pub struct EntryRun {
+    pub first: i64,
+    pub last: i64,
+}
+
+/// The sequence numbers of the entries that a statement lists: those of the span that are in none of the gaps.
+pub struct Listed {
+    pub span: RangeInclusive<i64>,
+    pub gaps: Vec<RangeInclusive<i64>>,
 }
 
 /// The formula of the minimum payment: its share of the principal, and its floor.
@@ -108,8 +127,17 @@ pub struct YearToDate {
 }
 
 impl Statement {
+    /// The entries that its totals sum. They differ from those that it lists only in authorizations.
     pub fn sequences(&self) -> RangeInclusive<i64> {
         self.after_sequence + 1..=self.last_sequence
+    }
+
+    pub fn listed(&self) -> Listed {
+        let first = self.carried_in.map_or(self.after_sequence + 1, |run| run.first);
+        let of_close_before = self.carried_in.map(|run| run.last + 1..=self.after_sequence);
+        let of_next_cycle = self.carried_out.map(|run| run.first..=run.last);
+        let gaps = of_close_before.into_iter().chain(of_next_cycle).filter(|gap| !gap.is_empty());
+        Listed { span: first..=self.last_sequence, gaps: gaps.collect() }
     }
 
     pub fn printed(&self) -> Printed {
@@ -119,6 +147,12 @@ impl Statement {
     /// The line of this statement in which one of its entries counts.
     pub fn line_of(&self, entry: &Entry) -> SummaryLine {
         SummaryLine::of(entry, self.counts_adjusted_charges)
+    }
+}
+
+impl Listed {
+    pub fn contains(&self, sequence: i64) -> bool {
+        self.span.contains(&sequence) && !self.gaps.iter().any(|gap| gap.contains(&sequence))
     }
 }
 

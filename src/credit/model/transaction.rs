@@ -161,6 +161,20 @@ pub struct Origin {
     pub link: Option<ChainLink>,
 }
 
+impl DeclineReason {
+    /// The code and memo of its response. The codes are from Marqeta's list of response codes.
+    pub fn code_and_memo(self) -> (&'static str, &'static str) {
+        match self {
+            Self::CardSuspended => ("1003", "Card suspended"),
+            Self::InsufficientCredit => ("1016", "Not sufficient funds"),
+            Self::CardNotActive => ("1806", "Card not active"),
+            Self::ProcessorError => ("1812", "Failed at the processor"),
+            Self::AccountNotActive => ("1813", "Account not active"),
+            Self::ByProcessor => ("1885", "Declined by the processor"),
+        }
+    }
+}
+
 impl Authorization {
     /// A chain in which nothing is open yet.
     pub fn new(opened_by: EntryType, origin: Origin, expires_at: Option<Timestamp>) -> Self {
@@ -213,8 +227,9 @@ impl Authorization {
         self.expires_at.filter(|_| self.is_open())
     }
 
+    /// Its part of the account's hold. A refund or a credit that is only promised holds nothing.
     pub fn held(&self) -> Money {
-        self.opened_by.hold_impact(self.open_amount, Money::ZERO)
+        if self.opened_by.usual_group() == Group::Purchase { self.open_amount } else { Money::ZERO }
     }
 }
 

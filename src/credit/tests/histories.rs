@@ -146,7 +146,7 @@ pub fn is_charge(entry: &Entry) -> bool {
 }
 
 /// `None` if there is nothing yet to do it to.
-fn draw(rng: &mut Rng, rig: &Rig) -> Option<Action> {
+pub fn draw(rng: &mut Rng, rig: &Rig) -> Option<Action> {
     type Draw = fn(&mut Rng, &Rig) -> Option<Action>;
     let weighted: [(usize, Draw); 6] =
         [(30, card_event), (25, payments), (16, disputes), (10, adjustments), (7, servicing), (6, terms)];

@@ -28,3 +28,4 @@ mod terms;
 mod terms_laws;
 mod undoing;
 mod waivers;
+mod yielding;

@@ -4,7 +4,7 @@ use chrono_tz::Tz;
 use serde::Serialize;
 use serde_with::skip_serializing_none;
 
-use crate::credit::model::entry_type::EntryType;
+use crate::credit::model::entry_type::{EntryType, Status};
 use crate::credit::model::transaction::{CardDetail, DeclineReason, OriginalCurrency, Transaction};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
@@ -168,6 +168,30 @@ impl CardEvent {
 
     pub fn declined_for(&self) -> Option<DeclineReason> {
         if let Some(Decision::Declined(reason)) = self.decision { Some(reason) } else { None }
+    }
+
+    /// Whether it is an authorization that begins a chain, and that waits for Revolve's decision.
+    pub fn asks_for_new_hold(&self) -> bool {
+        self.entry_type == EntryType::Authorization
+            && self.channel != Channel::Webhook
+            && self.decision.is_none()
+            && self.detail.preceding.is_none()
+            && !self.is_inquiry
+            && !self.overrules
+    }
+
+    /// Whether it leaves the balance alone. A pending event that overrules may take back one that has posted.
+    pub fn moves_only_hold(&self) -> bool {
+        self.entry_type.status() == Status::Pending && !self.overrules
+    }
+
+    /// The event as one of another type. It keeps the name under which it was sent.
+    pub fn recorded_as(&self, entry_type: EntryType) -> Self {
+        let mut event = Self { entry_type, ..self.clone() };
+        if entry_type != self.entry_type && event.detail.alias.is_none() {
+            event.detail.alias = self.entry_type.to_string().try_into().ok();
+        }
+        event
     }
 
     /// The ways in differ in how much they tell, so what only one of the two states is no difference. `zone` is

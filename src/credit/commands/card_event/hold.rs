@@ -130,27 +130,32 @@ fn open(
     let from = if checked.event.channel == Channel::Jit { draft.now } else { checked.impact_at };
     let expires_at = (entry_type != EntryType::CreditCapture)
         .then(|| from.plus_days(draft.policy().authorization_hold_days));
-    let new = Authorization::new(entry_type, place.origin.clone(), expires_at);
     let step = checked.step();
-    let is_awaited = ahead.as_ref().is_some_and(|it| it.opened_by == opener_of(entry_type));
-    let mut chain = ahead.unwrap_or_else(|| draft.create(Some(checked.token.clone()), new.clone()));
-    let change = changed(&mut chain, |Record { token, body, .. }| {
-        if is_awaited {
-            body.revise(token, |steps| {
+    let was_held = ahead.as_ref().map_or(Money::ZERO, |it| it.held());
+    let chain = match ahead {
+        Some(mut awaited) if awaited.opened_by == opener_of(entry_type) => {
+            awaited.body.revise(&awaited.token, |steps| {
                 steps.retain(|it| it.token != step.token || it.effect != Effect::Opens(Money::ZERO));
                 steps.push(step);
             });
-            body.awaited = None;
-            body.expires_at = expires_at;
-        } else {
-            *body = new;
-            body.continue_with(step.effect);
-            body.steps.extend(checked.amount.is_zero().then_some(step));
+            awaited.awaited = None;
+            awaited.expires_at = expires_at;
+            awaited
         }
-    });
+        of_other_kind => {
+            let mut new = Authorization::new(entry_type, place.origin.clone(), expires_at);
+            new.continue_with(step.effect);
+            new.steps.extend(checked.amount.is_zero().then_some(step));
+            match of_other_kind {
+                Some(replaced) => replaced.with_body(new),
+                None => draft.begin(Some(checked.token.clone()), new),
+            }
+        }
+    };
+    let hold_impact = chain.held() - was_held;
     place.authorization = Some(chain);
     // Nothing was announced as pending before this entry, so nothing is announced as cleared by it.
-    Change { was_open: Money::ZERO, ..change }
+    Change { was_open: Money::ZERO, hold_impact }
 }
 
 fn follow(

@@ -86,10 +86,9 @@ fn as_meant(draft: &Draft, event: &CardEvent) -> Result<Option<CardEvent>, Halt>
         return Ok(None);
     };
     let restated = |entry_type, amount| {
-        let name = || event.entry_type.to_string().try_into().ok().filter(|_| entry_type != event.entry_type);
-        let alias = event.detail.alias.clone().or_else(name);
-        let detail = CardDetail { alias, request_amount: event.amount, ..event.detail.clone() };
-        CardEvent { entry_type, amount, detail, ..event.clone() }
+        let mut restated = CardEvent { amount, ..event.recorded_as(entry_type) };
+        restated.detail.request_amount = event.amount;
+        restated
     };
     Ok(match event.entry_type.role() {
         Some(ChainRole::Clears) if event.entry_type.is_clearing() && event.amount == Some(Money::ZERO) => {

@@ -14,7 +14,7 @@ use crate::credit::model::entry::{Detail, Entry};
 use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::credit::model::event::EventKind;
 use crate::credit::model::fee::FeeType;
-use crate::credit::model::transaction::{CardDetail, Origin, OriginalCurrency, Transaction};
+use crate::credit::model::transaction::{Authorization, CardDetail, Origin, OriginalCurrency, Transaction};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::text::{Text, Token};
@@ -80,7 +80,7 @@ pub fn post(
     change: Change,
     placement: Option<Placement>,
 ) -> Result<Transaction, Halt> {
-    let (entry, detail) = post_entry(draft, checked, &place, change, placement);
+    let entry = post_entry(draft, checked, &place, change, placement);
     if let Some(chain) = &mut place.authorization {
         chain.origin = Origin { link: Some(entry.next_link()), ..place.origin };
         draft.update(chain);
@@ -97,8 +97,12 @@ pub fn post(
             apply_refunded_ahead(draft, &entry, chain)?;
         }
     }
-    Ok(Transaction::of(&entry, &detail, place.authorization.as_deref())
-        .expect("a card event's entry has a card"))
+    Ok(transaction_of(&entry, place.authorization.as_deref()).expect("a card event's entry has a card"))
+}
+
+/// The transaction behind an entry, or `None` if the entry is not a card event's.
+pub fn transaction_of(entry: &Entry, chain: Option<&Authorization>) -> Option<Transaction> {
+    if let Detail::Card(detail) = &entry.detail { Transaction::of(entry, detail, chain) } else { None }
 }
 
 fn post_entry(
@@ -107,7 +111,7 @@ fn post_entry(
     Place { origin, authorization }: &Place,
     change: Change,
     placement: Option<Placement>,
-) -> (Entry, CardDetail) {
+) -> Entry {
     let CheckedEvent { event, amount, impact_at, .. } = *checked;
     let inherited = || origin.original_currency.clone().map(|it| it.repeated(amount == change.was_open));
     let detail = CardDetail {
@@ -117,12 +121,12 @@ fn post_entry(
         original_currency: event.detail.original_currency.clone().or_else(inherited),
         ..event.detail.clone()
     };
-    let about = Detail::Card(Box::new(detail.clone()));
+    let about = Detail::Card(Box::new(detail));
     let is_purchase = event.entry_type.usual_group() == Group::Purchase;
-    let entry = draft.post(Posting {
+    draft.post(Posting {
         token: Some(checked.token.clone()),
         group: origin.group,
-        hold_impact: Some(change.hold_impact),
+        chain_impact: change.hold_impact,
         placement,
         link: origin.link.clone(),
         card_token: Some(origin.card_token.clone()),
@@ -130,8 +134,7 @@ fn post_entry(
         // Marqeta dates a purchase from its authorization, and everything else from its impact.
         requested_at: if is_purchase { origin.requested_at } else { impact_at },
         ..Posting::new(event.entry_type, amount, impact_at, memo(origin), checked.token.clone(), about)
-    });
-    (entry, detail)
+    })
 }
 
 fn memo(origin: &Origin) -> Text {

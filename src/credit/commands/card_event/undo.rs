@@ -10,7 +10,7 @@ use crate::credit::commands::purchase::{EntryStamp, Purchase, amendments_of};
 use crate::credit::commands::reward;
 use crate::credit::commands::state::Halt;
 use crate::credit::model::activity::{Placement, Portion};
-use crate::credit::model::entry::{Detail, Entry};
+use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::{ChainRole, EntryType, Status};
 use crate::credit::model::record::Record;
 use crate::credit::model::transaction::{
@@ -34,10 +34,6 @@ fn reversal_of(entry_type: EntryType) -> Option<EntryType> {
     })
 }
 
-fn transaction_of(entry: &Entry) -> Option<Transaction> {
-    if let Detail::Card(detail) = &entry.detail { Transaction::of(entry, detail, None) } else { None }
-}
-
 /// Posts a `pindebit.reversal` or a `pindebit.refund.reversal`.
 pub fn named(
     draft: &mut Draft,
@@ -57,15 +53,13 @@ pub fn named(
     }
     let entry = draft.entry(PRECEDING, named)?;
     let mismatch = || cannot_follow(entry, event.entry_type);
-    let original = transaction_of(entry).ok_or_else(mismatch)?;
+    let original = posting::transaction_of(entry, None).ok_or_else(mismatch)?;
     let reversal =
         reversal_of(entry.entry_type).filter(|it| it.usual_group() == event.entry_type.usual_group());
     let reversal = reversal.ok_or_else(mismatch)?;
     if reversal.status() == Status::Pending {
         // Some networks reverse an authorization under the name of a single message's reversal.
-        let name = || event.entry_type.to_string().try_into().ok();
-        let detail = CardDetail { alias: event.detail.alias.clone().or_else(name), ..event.detail.clone() };
-        return super::record(draft, token, &CardEvent { entry_type: reversal, detail, ..event.clone() });
+        return super::record(draft, token, &event.recorded_as(reversal));
     }
     if event.channel.is_direct() && event.card_token.as_ref().is_some_and(|card| *card != original.card_token)
     {
@@ -168,7 +162,7 @@ pub fn declined(draft: &mut Draft, token: &Token, report: &CardEvent) -> Result<
     let entry = draft.entry("token", token)?;
     let irreversible =
         || Refusal::conflict("state", format!("cannot take back a {} that has posted", entry.entry_type));
-    let original = transaction_of(entry).ok_or_else(irreversible)?;
+    let original = posting::transaction_of(entry, None).ok_or_else(irreversible)?;
     let entry_type = reversal_of(entry.entry_type).ok_or_else(irreversible)?;
     let mut amendments = amendments_of(draft, entry)?;
     let chain =
@@ -185,11 +179,11 @@ pub fn declined(draft: &mut Draft, token: &Token, report: &CardEvent) -> Result<
         let rule = "was already used for a different request, whose state was not the same";
         return Err(Refusal::new(Reason::KeyReused, "token", rule).into());
     }
-    let unexplained =
-        || ProcessorResponse { code: Some("1885".into()), memo: Some("Declined by the processor".into()) };
+    let (code, memo) = DeclineReason::ByProcessor.code_and_memo();
+    let unexplained = ProcessorResponse { code: Some(code.into()), memo: Some(memo.into()) };
     let detail = CardDetail {
         preceding: Some(token.clone()),
-        response: report.detail.response.clone().or_else(|| Some(unexplained())),
+        response: report.detail.response.clone().or(Some(unexplained)),
         ..CardDetail::default()
     };
     let reversal = CardEvent { amount: Some(amount), detail, ..CardEvent::new(entry_type) };

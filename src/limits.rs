@@ -309,6 +309,8 @@ pub const FAILED_SIGN_IN_DEBT_MS_MAX: u64 = 60_000;
 pub const THROTTLE_COUNTERS: u16 = 16_384;
 /// A further sign-in with a key ends its oldest session.
 pub const SESSIONS_PER_KEY_MAX: u64 = 1000;
+/// How long a due date or a close yields to authorizations. After that, they keep it in the scheduler's place.
+pub const DEADLINE_YIELDS_FOR: Duration = Duration::from_secs(60 * 60);
 
 // The console
 

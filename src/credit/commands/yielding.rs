@@ -9,12 +9,10 @@ use std::time::Duration;
 use super::command::{Action, Command, Outcome};
 use super::draft::Draft;
 use super::state::{AccountState, Context, Halt};
+use crate::limits::{DEADLINE_YIELDS_FOR};
 use crate::credit::model::account::{Account, AheadOfClose};
 use crate::values::clock::Timestamp;
 
-// LIMIT
-/// How long a due date or a close yields to authorizations. After that, they keep it in the scheduler's place.
-const DEADLINE_YIELDS_FOR: Duration = Duration::from_secs(60 * 60);
 
 impl AccountState {
     /// Posts an authorization ahead of the deadline that has passed. `None` means that nothing was done, and that

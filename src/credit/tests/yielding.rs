@@ -26,6 +26,8 @@ use crate::values::money::Money;
 use crate::values::text::Token;
 
 const APPROVED: TransactionState = TransactionState::Pending;
+/// An authorization of nothing is approved, and leaves nothing pending.
+const VERIFIED: TransactionState = TransactionState::Cleared;
 const NO_CREDIT: TransactionState = TransactionState::Declined(DeclineReason::InsufficientCredit);
 const NOT_ACTIVE: TransactionState = TransactionState::Declined(DeclineReason::AccountNotActive);
 
@@ -249,7 +251,7 @@ fn an_over_limit_fee_is_the_same_after_a_verification_has_gone_ahead() {
     let opted_in = |it: NewAccount| it.with_terms(|terms| terms.over_limit_opt_in = Some(true));
     let mut twins = revolver(|it| opted_in(it.with_fee(FeeType::OverLimit, "25")));
     twins.both(|rig| drop(rig.buy("510")));
-    assert_eq!(twins.let_time_pass(just_after_april()).authorize("0"), (APPROVED, true));
+    assert_eq!(twins.let_time_pass(just_after_april()).authorize("0"), (VERIFIED, true));
     assert_eq!(twins.authorize("0.01"), (NO_CREDIT, false));
     assert_eq!(twins.late.amounts(EntryType::OverLimitFee), ["10.00"]);
     twins.assert_alike_on(at("2026-07-01"));
@@ -325,7 +327,7 @@ fn a_close_that_has_yielded_uses_the_settings_of_its_own_instant() {
 #[test]
 fn a_terminated_account_gets_a_statement_for_what_went_ahead_of_its_last_close() {
     let mut twins = Twins::of(Rig::open("2026-04-01", account("0")));
-    assert_eq!(twins.let_time_pass(just_after_april()).authorize("0"), (APPROVED, true));
+    assert_eq!(twins.let_time_pass(just_after_april()).authorize("0"), (VERIFIED, true));
     twins.both(|rig| rig.become_(AccountStatus::Terminated));
     twins.assert_alike_on(at("2026-08-01"));
     assert_eq!(twins.late.written.statements.len(), 2);

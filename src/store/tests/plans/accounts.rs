@@ -1,8 +1,8 @@
 //! The lists of accounts, of their records and statements, and of what is due.
 
 use super::expectation::{search, walk};
-use super::fill::{ACCOUNTS, CARD_TOKENS, JOURNALS, RECORDS, STATEMENTS};
-use super::{ACCOUNT, pages, second, seconds, token, with_rows};
+use super::fill::{ACCOUNTS, CARD_TOKENS, JOURNALS, OTHER_CARDS, RECORDS, STATEMENTS};
+use super::{ACCOUNT, cursor_column, pages, second, seconds, token, with_rows};
 use crate::credit::model::card::Card;
 use crate::credit::model::dispute::Dispute;
 use crate::credit::model::payment::Payment;
@@ -53,7 +53,7 @@ async fn records() {
         ("by tag", RecordFilter { tags: vec!["tag".into()], ..all() }),
         ("by creation", RecordFilter { created: seconds(100, 1900), ..all() }),
     ];
-    with_rows(&[RECORDS], async |store, planner| {
+    with_rows(&[RECORDS, OTHER_CARDS], async |store, planner| {
         for (name, filter) in &filters {
             for paging in pages(Position(second(1000).micros(), 1000)) {
                 let expected =
@@ -65,9 +65,12 @@ async fn records() {
                 planner
                     .check(case("disputes"), store.records::<Dispute>(ACCOUNT, filter, paging), expected())
                     .await;
-                planner
-                    .check(case("cards"), store.records::<Card>(ACCOUNT, filter, paging), expected())
-                    .await;
+                // Cards are not listed by their tag.
+                if filter.tags.is_empty() {
+                    planner
+                        .check(case("cards"), store.records::<Card>(ACCOUNT, filter, paging), expected())
+                        .await;
+                }
                 planner
                     .check(case("refunds"), store.records::<Refund>(ACCOUNT, filter, paging), expected())
                     .await;
@@ -93,7 +96,7 @@ async fn statements() {
             let by_close =
                 [(any, walk("statements_by_close")), (some, search("statements_by_close", &["closes_at"]))];
             for (closing, expected) in by_close {
-                let expected = expected.resuming(paging, "account_id");
+                let expected = expected.resuming(paging, cursor_column(store, "closes_at", "account_id"));
                 planner
                     .check(("closed", closing, paging), store.statements_closed(closing, paging), expected)
                     .await;
@@ -106,15 +109,17 @@ async fn statements() {
 #[tokio::test]
 async fn what_is_due() {
     with_rows(&[ACCOUNTS, RECORDS, JOURNALS], async |store, planner| {
-        // Nothing is due at the first of these, and everything at the last.
-        for now in [0, 1900, 20_000].map(second) {
+        // Little is due at the first of these, and everything at the last.
+        for now in [1, 1900, 20_000].map(second) {
             for paging in pages(Position(second(10).micros(), 5)).filter(|paging| !paging.descending) {
-                let expected = search("accounts_by_due", &["due_at"]).resuming(paging, "id");
+                let expected = search("accounts_by_due", &["due_at"])
+                    .resuming(paging, cursor_column(store, "due_at", "id"));
                 planner
                     .check(("accounts", now, paging), store.accounts_past_deadline(now, paging), expected)
                     .await;
 
-                let expected = search("records_by_due", &["due_at"]).resuming(paging, "account_id");
+                let expected = search("records_by_due", &["due_at"])
+                    .resuming(paging, cursor_column(store, "due_at", "account_id"));
                 planner
                     .check(("records", now, paging), store.accounts_with_due_records(now, paging), expected)
                     .await;

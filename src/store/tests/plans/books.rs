@@ -14,7 +14,7 @@ async fn line_items() {
     let all = LineFilter::default;
     let filters = [
         ("all", all()),
-        ("booked", LineFilter { booked: seconds(100, 400), ..all() }),
+        ("booked", LineFilter { booked: seconds(100, 200), ..all() }),
         (
             "amount",
             LineFilter { least: Some(Money::from_cents(50)), most: Some(Money::from_cents(150)), ..all() },
@@ -27,8 +27,9 @@ async fn line_items() {
     let of_holder = search("entries_pkey", in_account).and("other_movements_pkey", in_account);
     let of_ledger = search("entry_movements_by_commit", &["commit_number"])
         .and("other_movements_by_commit", &["commit_number"]);
-    with_rows(&[ENTRIES.first(6000), OTHER_MOVEMENTS], async |store, planner| {
-        store.writer.execute("UPDATE log_head SET last_commit = 600").await.unwrap();
+    // A stretch must be a small part of its table, as in a real ledger, or reading the table would be the cheaper.
+    with_rows(&[ENTRIES.first(30_000).among(100), OTHER_MOVEMENTS.among(100)], async |store, planner| {
+        store.writer.execute("UPDATE log_head SET last_commit = 300").await.unwrap();
         while store.roll_up_ledger().await.unwrap() {}
         for (holder, expected) in [(Some(ACCOUNT), &of_holder), (None, &of_ledger)] {
             let account = LedgerAccount { ledger: Ledger::CardReceivable, holder };

@@ -40,8 +40,9 @@ impl Expected {
     }
 
     /// Expects a cursor to bound the first search by this column, so that a late page costs no more than the first.
+    /// A list that sorts reads all of its rows for any page.
     pub fn resuming(mut self, paging: Paging, column: &'static str) -> Self {
-        if matches!(paging.start, Start::After(_)) {
+        if matches!(paging.start, Start::After(_)) && !self.may_sort {
             self.searches[0].columns.push(column);
         }
         self

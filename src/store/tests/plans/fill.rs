@@ -9,13 +9,15 @@ use crate::store::Store;
 pub struct Rows {
     table: &'static str,
     count: u32,
+    /// How many accounts or webhooks take turns at owning the rows.
+    owners: u32,
     columns: &'static [(&'static str, &'static str)],
 }
 
-const OWNER: &str = "n % 10 + 1";
+const OWNER: &str = "n % {owners} + 1";
 /// The row's place in its owner's history.
-const PLACE: &str = "n / 10 + 1";
-const PLACE_AS_TIME: &str = "(n / 10 + 1) * 1000000";
+const PLACE: &str = "n / {owners} + 1";
+const PLACE_AS_TIME: &str = "(n / {owners} + 1) * 1000000";
 const NUMBER: &str = "n + 1";
 const NUMBER_AS_TIME: &str = "(n + 1) * 1000000";
 const JSON: &str = "'{}'";
@@ -26,6 +28,7 @@ const HASH: &str = "a hash";
 pub const ACCOUNTS: Rows = Rows {
     table: "accounts",
     count: 2000,
+    owners: 10,
     columns: &[
         ("id", NUMBER),
         ("token", "'account-' || n"),
@@ -52,6 +55,7 @@ pub const ACCOUNTS: Rows = Rows {
 pub const CARD_TOKENS: Rows = Rows {
     table: "tokens",
     count: 2000,
+    owners: 10,
     columns: &[("kind", "'card'"), ("token", "'card-' || n"), ("account_id", NUMBER)],
 };
 
@@ -59,6 +63,7 @@ pub const CARD_TOKENS: Rows = Rows {
 pub const ENTRIES: Rows = Rows {
     table: "entries",
     count: 50_000,
+    owners: 10,
     columns: &[
         ("account_id", OWNER),
         ("sequence", PLACE),
@@ -91,7 +96,8 @@ pub const ENTRIES: Rows = Rows {
 /// The second movements of the first entries.
 pub const OTHER_MOVEMENTS: Rows = Rows {
     table: "other_movements",
-    count: 5000,
+    count: 30_000,
+    owners: 10,
     columns: &[
         ("account_id", OWNER),
         ("sequence", PLACE),
@@ -110,6 +116,7 @@ pub const OTHER_MOVEMENTS: Rows = Rows {
 pub const RECORDS: Rows = Rows {
     table: "records",
     count: 20_000,
+    owners: 10,
     columns: &[
         ("account_id", OWNER),
         (
@@ -136,10 +143,29 @@ pub const RECORDS: Rows = Rows {
     ],
 };
 
+/// One card in each of many further accounts.
+pub const OTHER_CARDS: Rows = Rows {
+    table: "records",
+    count: 5000,
+    owners: 10,
+    columns: &[
+        ("account_id", "n + 11"),
+        ("kind", "'card'"),
+        ("token", "'card-' || n"),
+        ("ordinal", "1"),
+        ("status", "'ACTIVE'"),
+        ("tag", "'holder-' || n"),
+        ("created_at", "1000000"),
+        ("updated_at", "1000000"),
+        ("body", JSON),
+    ],
+};
+
 /// A hundred accounts have sixty cycles each, of ten seconds.
 pub const STATEMENTS: Rows = Rows {
     table: "statements",
     count: 6000,
+    owners: 10,
     columns: &[
         ("account_id", "n % 100 + 1"),
         ("cycle", "n / 100 + 1"),
@@ -150,18 +176,19 @@ pub const STATEMENTS: Rows = Rows {
     ],
 };
 
-/// One in twenty is pending.
+/// One in two hundred is pending.
 pub const JOURNALS: Rows = Rows {
     table: "journals",
     count: 10_000,
+    owners: 10,
     columns: &[
         ("token", "'journal-' || n"),
         ("number", NUMBER),
         ("entry_type", "CASE WHEN n % 2 = 0 THEN 'JNLC' ELSE 'JNLS' END"),
-        ("status", "CASE WHEN n % 20 = 0 THEN 'pending' ELSE 'executed' END"),
+        ("status", "CASE WHEN n % 200 = 0 THEN 'pending' ELSE 'executed' END"),
         ("from_id", "n % 101 + 1"),
         ("to_id", "n % 103 + 200"),
-        ("due_at", "CASE WHEN n % 20 = 0 THEN (n + 1) * 1000000 END"),
+        ("due_at", "CASE WHEN n % 200 = 0 THEN (n + 1) * 1000000 END"),
         ("created_at", NUMBER_AS_TIME),
         ("body", JSON),
     ],
@@ -171,6 +198,7 @@ pub const JOURNALS: Rows = Rows {
 pub const EVENTS: Rows = Rows {
     table: "outbox",
     count: 10_000,
+    owners: 10,
     columns: &[
         ("position", NUMBER),
         ("account_id", OWNER),
@@ -186,6 +214,7 @@ pub const EVENTS: Rows = Rows {
 pub const DELIVERIES: Rows = Rows {
     table: "deliveries",
     count: 20_000,
+    owners: 10,
     columns: &[
         ("webhook_id", OWNER),
         ("number", PLACE),
@@ -202,6 +231,7 @@ pub const DELIVERIES: Rows = Rows {
 pub const EXCEPTIONS: Rows = Rows {
     table: "gateway_exceptions",
     count: 5000,
+    owners: 10,
     columns: &[
         ("token", "'event-' || n"),
         ("number", NUMBER),
@@ -214,6 +244,7 @@ pub const EXCEPTIONS: Rows = Rows {
 pub const WRITES: Rows = Rows {
     table: "writes",
     count: 5000,
+    owners: 10,
     columns: &[
         ("created_at", NUMBER_AS_TIME),
         ("id", "n"),
@@ -226,17 +257,21 @@ impl Rows {
     pub fn first(self, count: u32) -> Self {
         Self { count, ..self }
     }
+
+    pub fn among(self, owners: u32) -> Self {
+        Self { owners, ..self }
+    }
 }
 
 pub async fn insert(store: &Store, tables: &[Rows]) {
     let hash = if store.writer.backend() == DbBackend::Sqlite { "zeroblob(32)" } else { "sha256('')" };
-    for Rows { table, count, columns } in tables {
+    for Rows { table, count, owners, columns } in tables {
         let (names, values): (Vec<_>, Vec<_>) = columns.iter().copied().unzip();
         let sql = format!(
             "WITH RECURSIVE numbers (n) AS (SELECT CAST(0 AS BIGINT) UNION ALL SELECT n + 1 FROM numbers WHERE n + 1 < {count})
             INSERT INTO {table} ({}) SELECT {} FROM numbers",
             names.join(", "),
-            values.join(", ").replace(HASH, hash),
+            values.join(", ").replace(HASH, hash).replace("{owners}", &owners.to_string()),
         );
         store.writer.execute(&sql).await.unwrap();
     }

@@ -88,6 +88,12 @@ fn pages(cursor: Position) -> impl Iterator<Item = Paging> {
         .flat_map(|start| [false, true].map(|descending| Paging { count: 5, start, descending }))
 }
 
+/// Chooses the column that must show a cursor in the bounds of a search. PostgreSQL names the one that settles ties.
+/// SQLite names only the sorted one if a filter bounds that too, or if the other is the row's id.
+fn cursor_column(store: &Store, sorted: &'static str, ties: &'static str) -> &'static str {
+    if store.reader.backend() == DbBackend::Sqlite { sorted } else { ties }
+}
+
 /// The rows' times are whole seconds since 1970.
 fn second(number: i64) -> Timestamp {
     Timestamp::from_micros(number * 1_000_000).unwrap()

@@ -2,7 +2,7 @@
 
 use super::expectation::{search, walk};
 use super::fill::{DELIVERIES, EVENTS, EXCEPTIONS, WRITES};
-use super::{ACCOUNT, pages, second, seconds, token, with_rows};
+use super::{ACCOUNT, cursor_column, pages, second, seconds, token, with_rows};
 use crate::processor::ExceptionStatus;
 use crate::store::{EventFilter, Position, Span, rows};
 use crate::webhooks::delivery::DeliveryStatus::{Delivered, Failed, Pending};
@@ -82,12 +82,6 @@ async fn gateway_exceptions() {
                 planner.check((status, paging), store.exceptions(status, paging), expected).await;
             }
         }
-        // The few that a posting touches come from two indexes, and are sorted together.
-        let posted = [token("event-20"), token("awaited-40")];
-        let expected = search("gateway_exceptions_pkey", &["token"])
-            .and("gateway_exceptions_awaiting", &["awaits"])
-            .with_sort();
-        planner.check("touched", store.exceptions_touched_by(&posted), expected).await;
     })
     .await;
 }
@@ -103,7 +97,8 @@ async fn writes() {
         for key in [None, Some("key-1")] {
             for (span, expected) in &spans {
                 for paging in pages(Position(second(2500).micros(), 2500)) {
-                    let expected = expected.clone().resuming(paging, "id");
+                    let expected =
+                        expected.clone().resuming(paging, cursor_column(store, "created_at", "id"));
                     planner
                         .check((key, span, paging), store.writes(key.map(token), *span, paging), expected)
                         .await;

@@ -27,8 +27,10 @@ fn a_read_of_one_account_touches_one_shard() {
     server.advance("2026-04-05");
     let statement = text(&account.statements()[0]["token"]);
     let purchase = text(&purchase["token"]);
-    let newest =
-        account.get("/transactions?state=ALL&start_date=2026-03-01&sort_by=-created_time&count=1").ok();
+    let listed =
+        format!("/transactions?account_token={}&start_date=2026-03-01&sort_by=-created_time", account.token);
+    let newest = server.get(&format!("{listed}&state=ALL&count=1")).ok();
+    assert_eq!(newest["data"][0]["state"], "DECLINED");
     let after_decline = text(&newest["next_cursor"]);
     let own = [
         String::new(),
@@ -49,14 +51,14 @@ fn a_read_of_one_account_touches_one_shard() {
         format!("/statements/{statement}"),
         format!("/statements/{statement}/journalentries"),
         format!("/statements/{statement}/interestcharges/days"),
-        "/transactions?state=ALL&start_date=2026-03-01".to_owned(),
-        "/transactions?state=PENDING,CLEARED&start_date=2026-03-01".to_owned(),
-        format!("/transactions?state=ALL&start_date=2026-03-01&sort_by=-created_time&cursor={after_decline}"),
+        "/transactions?start_date=2026-03-01".to_owned(),
     ];
     let mut paths = Vec::from_iter(own.iter().map(|rest| account.path(rest)));
     paths.extend([
         format!("/accounts?card_token={}", account.card),
         format!("/cards/{}", account.card),
+        format!("{listed}&state=PENDING,CLEARED"),
+        format!("{listed}&state=ALL&cursor={after_decline}"),
         format!("/transactions/{purchase}"),
         format!("/transactions/{purchase}/related"),
         format!("/transactions?card_token={}&start_date=2026-03-01", account.card),

@@ -75,6 +75,10 @@ impl Database {
         for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("REVOLVE_")) {
             command.env_remove(name);
         }
+        // Otherwise each command would warn of the certificate that Citus makes for itself.
+        if Cluster::named_by_variables().is_some() {
+            command.env("PGSSLMODE", "disable");
+        }
         command
     }
 

@@ -86,10 +86,9 @@ fn is_broken_pipe(error: &anyhow::Error) -> bool {
 impl Export {
     async fn write(&self, store: &Store, settings: &Settings) -> Result<()> {
         let (account, statement) = self.subject(store).await?;
-        let filter = |account: &Account| EntryFilter {
-            impact: self.span(account.zone()),
-            sequences: statement.as_ref().map(Statement::sequences),
-            ..EntryFilter::default()
+        let filter = |account: &Account| {
+            EntryFilter { impact: self.span(account.zone()), ..EntryFilter::default() }
+                .on_statement(statement.as_ref())
         };
         match (self.format, self.statements_of, account, &statement) {
             (Format::Pdf, Some(day), ..) => self.write_pdfs(store, settings, day).await,

@@ -16,6 +16,7 @@ use crate::credit::model::amendments::Amendments;
 use crate::credit::model::entry::Entry;
 use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::credit::model::record::{Kind, Record};
+use crate::credit::model::statement::{Listed, Statement};
 use crate::limits::CHAIN_ENTRIES_MAX;
 use crate::values::clock::Timestamp;
 use crate::values::ledger::AccountId;
@@ -36,6 +37,16 @@ pub struct EntryFilter {
     pub memo: Option<Text>,
     pub amount: Option<Money>,
     pub sequences: Option<RangeInclusive<i64>>,
+    /// Sequence numbers to leave out.
+    pub gaps: Vec<RangeInclusive<i64>>,
+}
+
+impl EntryFilter {
+    /// Narrows the filter to the entries that a statement lists, if one is given.
+    pub fn on_statement(self, statement: Option<&Statement>) -> Self {
+        let Some(Listed { span, gaps }) = statement.map(Statement::listed) else { return self };
+        Self { sequences: Some(span), gaps, ..self }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -255,6 +266,8 @@ fn select(account: AccountId, filter: &EntryFilter) -> Select<Entity> {
         .add_option(
             filter.sequences.as_ref().map(|range| Column::Sequence.between(*range.start(), *range.end())),
         );
+    let gaps = filter.gaps.iter().map(|gap| Column::Sequence.not_between(*gap.start(), *gap.end()));
+    let condition = gaps.fold(condition, Condition::add);
     Entity::find().filter(condition).filter(filter.impact.on(Column::ImpactAt))
 }
 

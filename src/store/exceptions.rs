@@ -1,7 +1,7 @@
 //! The gateway's exceptions.
 
 use entity::gateway_exception::{Column, Entity, Model};
-use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder};
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter};
 
 use super::{Database, Page, Paging, Result, Store, WriteTransaction, bulk, page, rows};
 use crate::processor::{Exception, ExceptionStatus};
@@ -31,9 +31,11 @@ impl Store {
 
     /// The open exceptions that the posting of these transactions may settle: their own, and those that await them.
     pub async fn exceptions_touched_by(&self, posted: &[Token]) -> Result<Vec<Exception>> {
-        let tokens = || posted.iter().map(Token::as_str);
-        let touched = Condition::any().add(Column::Token.is_in(tokens())).add(Column::Awaits.is_in(tokens()));
-        let rows = self.reader.all(Entity::find().filter(touched).order_by_asc(Column::Number)).await?;
+        let keys = || Vec::from_iter(posted.iter().map(|token| [token.as_str().into()]));
+        let mut rows = bulk::find::<Entity, _>(&self.reader, keys()).await?;
+        rows.extend(bulk::find_where::<Entity, _>(&self.reader, "awaits = ?1", keys()).await?);
+        rows.sort_unstable_by(|one, other| (one.number, &one.token).cmp(&(other.number, &other.token)));
+        rows.dedup_by(|one, other| one.token == other.token);
         let open = ExceptionStatus::Open.to_string();
         rows.into_iter().filter(|row| row.status == open).map(exception).collect()
     }

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_with::skip_serializing_none;
 use std::borrow::Cow;
-use std::ops::RangeInclusive;
 
 use super::Currency;
 use super::details;
@@ -23,6 +22,7 @@ use crate::credit::model::account::Account;
 use crate::credit::model::entry::Detail;
 use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::credit::model::record::Kind;
+use crate::credit::model::statement::Statement;
 use crate::engine::Engine;
 use crate::store::{DetailedEntry, EntryFilter, EntryOrder, Page};
 use crate::values::clock::Timestamp;
@@ -241,22 +241,22 @@ pub fn filter(view: View, query: &EntriesQuery, zone: Tz) -> Result<EntryFilter,
         detail_token: query.detail_token.0.clone(),
         memo: query.description.0.clone(),
         amount: query.amount.0,
-        sequences: None,
+        ..EntryFilter::default()
     })
 }
 
 impl EntryPage {
-    /// Reads a page of the account's entries. `sequences` narrows them to those of one statement.
+    /// Reads a page of the account's entries, or of those that one statement lists.
     pub async fn read(
         engine: &Engine,
         account: &Account,
         listing: Listing,
         query: EntriesQuery,
         view: View,
-        sequences: Option<RangeInclusive<i64>>,
+        statement: Option<&Statement>,
     ) -> Result<Self, ApiError> {
         let order = listing.entry_order();
-        let filter = EntryFilter { sequences, ..filter(view, &query, account.zone())? };
+        let filter = filter(view, &query, account.zone())?.on_statement(statement);
         let List(expand) = query.expand;
         let Page { items, next } = engine.store().entries(account.id, &filter, order, listing.paging).await?;
         let items =

@@ -22,7 +22,7 @@ use crate::credit::model::record::Kind;
 use crate::credit::model::statement::Statement;
 use crate::engine::Engine;
 use crate::limits::{EXPORT_ROWS_PER_READ_MAX, WHOLE_STATEMENT_ENTRIES_MAX};
-use crate::store::{EntryFilter, Paging, Span, StatementFilter};
+use crate::store::{Paging, Span, StatementFilter};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
 use crate::values::refusal::Refusal;
@@ -247,7 +247,7 @@ async fn journal_entries(
     Paged(listing, _): Paged<StatementEntrySorts>,
     Params(query): Params<EntriesQuery>,
 ) -> Reply {
-    EntryPage::read(&engine, &account, listing, query, View::Journal, Some(statement.sequences()))
+    EntryPage::read(&engine, &account, listing, query, View::Journal, Some(&statement))
         .await?
         .reply(View::Journal, &account.token)
 }
@@ -262,8 +262,7 @@ async fn ledger_entries(
 ) -> Reply {
     let store = engine.store();
     let expand = query.expand.0.clone();
-    let sequences = Some(statement.sequences());
-    let filter = EntryFilter { sequences, ..entries::filter(View::Ledger, &query, account.zone())? };
+    let filter = entries::filter(View::Ledger, &query, account.zone())?.on_statement(Some(&statement));
     let count = if listing.names_page { listing.paging.count } else { EXPORT_ROWS_PER_READ_MAX };
     let mut paging = Paging { count, ..listing.paging };
     let mut shown = Vec::new();

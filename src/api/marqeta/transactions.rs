@@ -130,20 +130,13 @@ impl From<OriginalCurrency> for ConversionOut {
 }
 
 impl ResponseOut {
-    /// What the processor said wins. The other codes are from Marqeta's list of response codes.
+    /// What the processor said wins.
     fn new(state: TransactionState, said: Option<ProcessorResponse>) -> Self {
         let (code, memo) = match state {
             TransactionState::Pending | TransactionState::Cleared | TransactionState::Completion => {
                 ("0000", "Approved")
             }
-            TransactionState::Declined(reason) => match reason {
-                DeclineReason::CardSuspended => ("1003", "Card suspended"),
-                DeclineReason::InsufficientCredit => ("1016", "Not sufficient funds"),
-                DeclineReason::CardNotActive => ("1806", "Card not active"),
-                DeclineReason::ProcessorError => ("1812", "Failed at the processor"),
-                DeclineReason::AccountNotActive => ("1813", "Account not active"),
-                DeclineReason::ByProcessor => ("1885", "Declined by the processor"),
-            },
+            TransactionState::Declined(reason) => reason.code_and_memo(),
         };
         let said = said.unwrap_or(ProcessorResponse { code: None, memo: None });
         Self {

@@ -4,15 +4,12 @@
 //! memory is cheap, so the authorization is decided twice: on the account as it is, and on a copy that has kept
 //! its deadlines. It goes ahead only if both approve it alike.
 
-use std::time::Duration;
-
 use super::command::{Action, Command, Outcome};
 use super::draft::Draft;
 use super::state::{AccountState, Context, Halt};
-use crate::limits::{DEADLINE_YIELDS_FOR};
 use crate::credit::model::account::{Account, AheadOfClose};
+use crate::limits::DEADLINE_YIELDS_FOR;
 use crate::values::clock::Timestamp;
-
 
 impl AccountState {
     /// Posts an authorization ahead of the deadline that has passed. `None` means that nothing was done, and that

@@ -82,6 +82,9 @@ async fn gateway_exceptions() {
                 planner.check((status, paging), store.exceptions(status, paging), expected).await;
             }
         }
+        let expected =
+            search("gateway_exceptions_pkey", &["token"]).and("gateway_exceptions_awaiting", &["awaits"]);
+        planner.check("touched", store.exceptions_touched_by(&[super::token("awaited-20")]), expected).await;
     })
     .await;
 }

@@ -88,7 +88,7 @@ pub const PARTITION_COMMANDS: usize = 1024;
 pub const PARTITION_ACCOUNTS: usize = 256;
 /// The most commands in one part when they cannot be split further, as those of one account cannot.
 pub const PARTITION_COMMANDS_MAX: usize = 4096;
-/// How many full commits of commands may wait for the writers.
+/// How many full commits of commands may wait in each lane, and in the queue of bulk jobs.
 pub const QUEUE_COMMITS_MAX: usize = 8;
 /// How many writers a process may have on PostgreSQL, and how many it has at most unless its settings say so.
 pub const WRITERS_MAX: usize = 16;
@@ -104,6 +104,7 @@ pub const CONTENTION_EXPECTED_FOR: Duration = Duration::from_secs(300);
 pub const OUTAGE_LASTS: Duration = Duration::from_secs(5);
 /// How many accounts the scheduler queues at once, which is all that a request can wait behind.
 pub const SWEEP_ACCOUNTS_MAX: usize = 4096;
+/// The same for each lane, while clients or other processes are writing.
 pub const SWEEP_ACCOUNTS_CONTENDED_MAX: usize = 12;
 pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
@@ -211,7 +212,7 @@ pub const COPY_ROWS_MIN: usize = 64;
 /// On SQLite, a read of up to this many rows by key runs on the request's own thread, even if it waits for the disk.
 pub const SLIGHT_ROWS_MAX: u64 = 32;
 pub const STATEMENTS_CACHED_MAX: usize = 256;
-pub const SQLITE_WRITER_CACHE_KIB: u32 = 16 * 1024;
+pub const SQLITE_WRITER_CACHE_KIB: u32 = 48 * 1024;
 pub const SQLITE_READER_CACHE_KIB: u32 = 2 * 1024;
 /// The length of SQLite's write-ahead log, in pages of 4 KiB, at which it is checkpointed. A page that changes
 /// many times in one log is copied only once, so a long log writes far less in all.

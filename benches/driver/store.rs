@@ -2,6 +2,14 @@
 
 #[path = "../../src/store/bulk.rs"]
 pub mod bulk;
+#[path = "../../src/store/citus"]
+mod citus {
+    mod shards;
+    mod tables;
+
+    pub use self::shards::look_up;
+    pub use self::tables::DistributedTable;
+}
 #[path = "../../src/store/driver/mod.rs"]
 pub mod driver;
 #[path = "../../src/store/error.rs"]

@@ -49,6 +49,32 @@ impl MigrationName for Script {
 impl MigrationTrait for Script {
     async fn up(&self, manager: &SchemaManager) -> Result<(), DbErr> {
         let sql = placeholders::expand(self.sql, manager.get_database_backend())?;
-        manager.get_connection().execute_unprepared(&sql).await.map(drop)
+        // Citus passes a change of a distributed table on to its workers only if it is sent alone.
+        let is_split = manager.get_database_backend() == sea_orm_migration::sea_orm::DbBackend::Postgres;
+        for part in if is_split { statements(&sql) } else { vec![sql] } {
+            manager.get_connection().execute_unprepared(&part).await?;
+        }
+        Ok(())
+    }
+}
+
+/// A statement ends with a semicolon at the end of a line, unless that is in the body of a function.
+fn statements(script: &str) -> Vec<String> {
+    let mut statements = Vec::<String>::new();
+    for part in script.split_inclusive(";\n") {
+        match statements.last_mut().filter(|last| last.matches("$$").count() % 2 == 1) {
+            Some(unfinished) => unfinished.push_str(part),
+            None => statements.push(part.to_owned()),
+        }
+    }
+    statements
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_script_is_split_between_statements_and_not_within_a_function() {
+        let parts = ["-- One; two.\nSELECT 1;\n", "DO $$ BEGIN\nNULL;\nEND $$;\n", "SELECT 2;"];
+        assert_eq!(super::statements(&parts.concat()), parts);
     }
 }

@@ -69,8 +69,11 @@ impl BatchSizer {
         if self.is_contended() { COMMIT_COMMANDS_MAX } else { self.current.load(Relaxed) }
     }
 
-    pub fn sweep_size(&self) -> u64 {
-        let most = if self.is_contended() { SWEEP_ACCOUNTS_CONTENDED_MAX } else { SWEEP_ACCOUNTS_MAX };
+    /// How many accounts the scheduler queues at once. Requests share its commits, so the busier they keep a lane, the
+    /// longer a step takes, and the smaller the scheduler's part of the time.
+    pub fn sweep_size(&self, lanes: usize) -> u64 {
+        let most =
+            if self.is_contended() { lanes * SWEEP_ACCOUNTS_CONTENDED_MAX } else { SWEEP_ACCOUNTS_MAX };
         most.min(self.commit_size() / 2) as u64
     }
 }
@@ -93,7 +96,7 @@ mod tests {
         let batch_sizer = BatchSizer::new(Workload::Bulk);
         assert_eq!(sizes(&batch_sizer), [1024, 2048, 4096, 8192, 16_384, 24_576, 24_576]);
         batch_sizer.contention.note_at(Instant::now() + CONTENTION_EXPECTED_FOR);
-        assert_eq!((sizes(&batch_sizer), batch_sizer.sweep_size()), ([512; 7], 12));
+        assert_eq!((sizes(&batch_sizer), batch_sizer.sweep_size(2)), ([512; 7], 24));
         batch_sizer.contention.note_at(Instant::now() - CONTENTION_LASTS);
         assert_eq!(sizes(&batch_sizer), [2048, 4096, 4096, 4096, 4096, 4096, 4096]);
         batch_sizer.contention.note_at(Instant::now() - CONTENTION_EXPECTED_FOR);

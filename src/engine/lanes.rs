@@ -37,7 +37,7 @@ impl Lanes {
     /// Also gives the writers' ends of the lanes.
     pub fn new(count: usize) -> (Self, Vec<mpsc::Receiver<Share>>) {
         let (queues, ends) =
-            (0..count).map(|_| mpsc::channel(QUEUE_COMMITS_MAX * COMMIT_COMMANDS_MAX / count)).unzip();
+            (0..count).map(|_| mpsc::channel(QUEUE_COMMITS_MAX * COMMIT_COMMANDS_MAX)).unzip();
         (Self { queues, owners: Owners::default() }, ends)
     }
 

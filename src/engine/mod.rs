@@ -34,7 +34,7 @@ mod writer_status;
 use std::sync::Arc;
 
 use serde::Serialize;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{Mutex, mpsc, watch};
 use tokio::time::Instant;
 
 use self::batch_sizer::BatchSizer;
@@ -70,6 +70,7 @@ struct Handle {
     bulk_queue: mpsc::Sender<Job>,
     /// The write path holds the other end until it has finished.
     stopping: watch::Sender<bool>,
+    sweeping: Mutex<()>,
     shared: Arc<Shared>,
 }
 
@@ -167,7 +168,7 @@ impl Engine {
         let shared = Arc::new(Shared { lanes, store, settings, batch_sizer, status: Arc::default() });
         let for_writers = Arc::clone(&shared);
         store::on_own_thread(async move || write_path::run(for_writers, lane_ends, bulk_jobs, stop).await);
-        Self(Arc::new(Handle { bulk_queue, stopping, shared }))
+        Self(Arc::new(Handle { bulk_queue, stopping, sweeping: Mutex::default(), shared }))
     }
 
     fn shared(&self) -> &Shared {

@@ -78,6 +78,8 @@ impl Engine {
     /// Does everything that is due now.
     pub async fn sweep(&self, progress: &(impl Fn(&Sweep) + Sync)) -> Result<Sweep, Failure> {
         let store = self.store();
+        // A second sweep beside this one would queue the same accounts again.
+        let _turn = self.0.sweeping.lock().await;
         self.record_settings().await?;
         let mut sweep = Sweep::default();
         let now = store.now().await?;
@@ -101,9 +103,9 @@ impl Engine {
     where
         F: Future<Output = Result<Page<Token>, StoreError>>,
     {
-        let mut next = Some(Paging::first(self.shared().batch_sizer.sweep_size()));
+        let step = || Paging::first(self.shared().batch_sizer.sweep_size(self.shared().lanes.count()));
+        let mut next = Some(step());
         while let Some(paging) = next {
-            let start = Instant::now();
             let page = due(paging).await.map_err(|error| Failure::from(error).part_way())?;
             let mut queued = Vec::new();
             for account in page.items {
@@ -124,13 +126,7 @@ impl Engine {
                 }
             }
             progress(sweep);
-            next = page
-                .next
-                .map(|position| Paging::first(self.shared().batch_sizer.sweep_size()).after(position));
-            // The pause leaves most of the writer's time to others, and more of it the busier they keep it.
-            if next.is_some() && self.shared().batch_sizer.is_contended() {
-                time::sleep(2 * start.elapsed()).await;
-            }
+            next = page.next.map(|position| step().after(position));
         }
         Ok(())
     }

@@ -80,6 +80,8 @@ impl Store {
         // The first table has the one row that makes a ledger. Its key keeps out a server or another copy that
         // starts on the target meanwhile.
         let write = target.begin().await?;
+        // This changes nothing yet. It lets a role without the right to it fail before the rows are copied.
+        write.continue_numbers().await?;
         for (table, rows) in tables.iter().zip(counts) {
             if table.initial_rows > 0 {
                 write.transaction.execute(&format!("DELETE FROM {}", table.name)).await?;

@@ -11,7 +11,7 @@ use sha2::{Digest as _, Sha256};
 
 use super::bulk::Lookup;
 use super::driver::{Database, Parameters, Row};
-use super::{Result, Store};
+use super::{Result, Store, citus};
 use crate::limits::VERIFY_ROWS_MAX;
 
 /// The chains, their order and the way that a link is hashed belong to this version. A digest that was printed must
@@ -104,6 +104,8 @@ impl Chain {
 
 /// The movements are read apart, since on Citus they lie on the workers and the lines on the coordinator.
 async fn take_commits_from_movements(connection: &Database, lines: &mut [Link]) -> Result<()> {
+    // A line whose movement is not visible yet would count as older than every commit.
+    citus::await_decided(connection).await?;
     let lookup = Lookup {
         table: "other_movements",
         columns: "account_id, sequence, commit_number",

@@ -45,7 +45,14 @@ fn verify_notices_any_change_to_a_statement() {
         (update("opens_at = opens_at + 1000"), "was edited"),
         (update("closes_at = closes_at + 1000"), "was edited"),
         (update("cycle = 9"), "cycle 2 was removed"),
-        (update("account_id = 999"), "cycle 2 was removed"),
+        // Citus cannot update a row's account.
+        (
+            format!(
+                "INSERT INTO statements SELECT 999, cycle, token, opens_at, closes_at, body FROM statements
+                WHERE {SECOND}; DELETE FROM statements WHERE {SECOND}"
+            ),
+            "cycle 2 was removed",
+        ),
         (
             "UPDATE statements SET cycle = 10 + cycle WHERE account_id = ID AND cycle < 3;
             UPDATE statements SET cycle = 13 - cycle WHERE account_id = ID AND cycle > 10"

@@ -9,20 +9,28 @@ use crate::harness::{Account, Database, Reply, Server, eventually, fields, race}
 
 /// Makes the `COMMIT` itself fail for any transaction that adds a row with this value.
 fn fail_commits_that_add(database: &Database, table: &str, column: &str, value: &str) {
-    let when = format!("AFTER INSERT ON {table} FOR EACH ROW WHEN (NEW.{column} = '{value}')");
-    let orphan = "INSERT INTO orphans VALUES (1, 2);";
-    let trigger = if database.is_postgres() {
-        format!(
-            "CREATE FUNCTION orphan() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {orphan} RETURN NULL; END $$;
-            CREATE TRIGGER orphan {when} EXECUTE FUNCTION orphan()"
-        )
-    } else {
-        format!("CREATE TRIGGER orphan {when} BEGIN {orphan} END")
-    };
-    database.execute(&format!(
-        "CREATE TABLE orphans (id BIGINT UNIQUE, parent BIGINT REFERENCES orphans (id) DEFERRABLE INITIALLY DEFERRED);
-        {trigger}"
-    ));
+    let when = format!("FOR EACH ROW WHEN (NEW.{column} = '{value}')");
+    if !database.is_postgres() {
+        return database.execute(&format!(
+            "CREATE TABLE orphans (id BIGINT UNIQUE, parent BIGINT REFERENCES orphans (id) DEFERRABLE INITIALLY DEFERRED);
+            CREATE TRIGGER orphan AFTER INSERT ON {table} {when} BEGIN INSERT INTO orphans VALUES (1, 2); END"
+        ));
+    }
+    // Citus takes a trigger only with this setting, and only if it is sent alone.
+    let statements = [
+        "SET LOCAL citus.enable_unsafe_triggers = on",
+        "CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'refused'; END $$",
+        &format!(
+            "CREATE CONSTRAINT TRIGGER fail AFTER INSERT ON {table} INITIALLY DEFERRED {when} EXECUTE FUNCTION fail()"
+        ),
+    ];
+    database.connected(async |connection| {
+        let transaction = connection.begin().await?;
+        for statement in statements {
+            transaction.execute_unprepared(statement).await?;
+        }
+        transaction.commit().await
+    });
 }
 
 #[track_caller]

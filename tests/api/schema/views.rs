@@ -248,8 +248,8 @@ const RECONCILIATIONS: [&str; 4] = [
      GROUP BY a.account_token, a.hold_cents HAVING sum(e.hold_impact_cents) <> a.hold_cents",
     "SELECT s.account_token FROM statement_summaries s JOIN journal_entries e ON e.account_id = s.account_id
      WHERE e.sequence BETWEEN s.first_sequence AND s.last_sequence
-     GROUP BY s.account_token, s.cycle, s.opening_balance_cents, s.closing_balance_cents
-     HAVING s.opening_balance_cents + sum(e.balance_impact_cents) <> s.closing_balance_cents",
+     GROUP BY s.account_token, s.cycle
+     HAVING sum(e.balance_impact_cents) <> min(s.closing_balance_cents - s.opening_balance_cents)",
     "SELECT a.account_token FROM credit_accounts a JOIN general_ledger g ON g.account_id = a.account_id
      WHERE g.ledger_account IN ('card_receivable', 'charge_offs')
      GROUP BY a.account_token, a.balance_cents HAVING sum(g.debit_cents - g.credit_cents) <> a.balance_cents",
@@ -331,7 +331,7 @@ fn the_views_of_a_new_ledger_match_the_api_and_fill_every_column() {
     late.buy("19.99");
     Books::open(&server).send("0.07");
     server.advance("2026-05-05");
-    late.pay("19.99");
+    late.pay("30");
     server.advance("2026-06-02");
 
     assert_eq!(assert_views_match(&server), BTreeSet::new());

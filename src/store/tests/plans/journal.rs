@@ -1,5 +1,7 @@
 //! The lists of journal entries and of transactions, and their chains.
 
+use sea_orm::DbBackend;
+
 use super::expectation::{Expected, search};
 use super::fill::{ACCOUNTS, CARD_TOKENS, ENTRIES, RECORDS};
 use super::{ACCOUNT, Planner, cursor_column, pages, second, seconds, token, with_rows};
@@ -139,7 +141,12 @@ async fn transactions() {
     ];
     let after_decline = Paging::first(5).after(Position(ACCOUNT.0, -2));
     with_rows(&[ACCOUNTS.first(200), ENTRIES, RECORDS], async |store, planner| {
-        for (name, filter, expected) in &cases {
+        // Once SQLite knows that only ten accounts have entries, it may as well read all as search in each.
+        let knows_sizes = planner.has_statistics && store.reader.backend() == DbBackend::Sqlite;
+        let has_account = |filter: &TransactionFilter| filter.account.is_some();
+        for (name, filter, expected) in
+            cases.iter().filter(|(_, filter, _)| !knows_sizes || has_account(filter))
+        {
             for order in [TransactionOrder::Requested, TransactionOrder::Impact, TransactionOrder::Created] {
                 for paging in pages(Position(ACCOUNT.0, 4975)).chain([after_decline]) {
                     let list = store.transactions(filter, order, paging);

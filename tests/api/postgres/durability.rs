@@ -108,7 +108,9 @@ fn a_commit_whose_wait_for_the_standby_is_cancelled_is_not_acknowledged_and_nor_
     let server = Server::on_with(&database, &[("REVOLVE_LOG", "error")]);
     let account = Account::open(&server);
     standby.crash();
-    let is_waiting = "wait_event = 'SyncRep'";
+    // The sequencer waits for the standby too, but only a group commit holds an advisory lock.
+    let is_waiting =
+        "wait_event = 'SyncRep' AND pid IN (SELECT pid FROM pg_locks WHERE locktype = 'advisory')";
     for _ in 0..2 {
         thread::scope(|scope| {
             let waiting = scope.spawn(|| purchase(&account, "unreplicated"));

@@ -112,7 +112,7 @@ fn an_import_that_stops_in_the_middle_of_a_statement_gives_up_its_locks() {
     import.wait().unwrap();
     assert_eq!(sessions(&database, "query LIKE 'COPY%' AND state = 'active'"), 1);
     assert_goes_on(&account);
-    assert!(server.log().contains("ended a session"));
+    assert!(server.log().contains("ending a session"));
     database.assert_verifies();
 }
 

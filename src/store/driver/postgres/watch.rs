@@ -2,6 +2,7 @@
 
 use futures_util::FutureExt;
 use sqlx::Connection;
+use sqlx::postgres::PgConnection;
 use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 
 use super::server::APPLICATION_NAME;
@@ -70,12 +71,7 @@ impl Watch {
         let mut may_be_working = true;
         if server_started_at == self.server_started_at {
             if self.usage.writes {
-                let ended = run_unprepared(&mut connection, self.end_silent_blockers())
-                    .await?
-                    .read(Row::take::<i64>)?;
-                for process in ended {
-                    tracing::warn!(process, "ended a session that held locks while its client was silent");
-                }
+                self.end_silent_blockers(&mut connection).await?;
                 // A worker that was lost in the middle of a commit comes back with that commit's locks.
                 if self.server.is_distributed() {
                     citus::recover_commits(&mut connection).await?;
@@ -93,22 +89,25 @@ impl Watch {
 
     /// None of PostgreSQL's timeouts ends a session whose client stops in the middle of a statement, as a process
     /// that is paused during `COPY` does. So the one that waits for its locks ends it, if it is a session of Revolve.
-    fn end_silent_blockers(&self) -> String {
+    async fn end_silent_blockers(&self, connection: &mut PgConnection) -> Result<()> {
         // A coordinator cannot tell who holds a lock on a worker, so there any such session counts.
         let blocks = if self.server.is_distributed() {
             "datname = current_database() AND wait_event = 'ClientRead'".to_owned()
         } else {
             format!("pid = ANY (pg_blocking_pids({}))", self.process)
         };
-        format!(
-            "SELECT CAST(pid AS BIGINT) FROM (
-                SELECT pid FROM pg_stat_activity
-                WHERE {blocks} AND state = 'active' AND wait_event_type = 'Client'
-                    AND state_change < now() - INTERVAL '{} seconds'
-                    AND application_name IN ('{APPLICATION_NAME}', current_setting('application_name'))
-                OFFSET 0
-            ) silent WHERE pg_terminate_backend(pid)",
+        let silent = format!(
+            "SELECT CAST(pid AS BIGINT) FROM pg_stat_activity
+            WHERE {blocks} AND state = 'active' AND wait_event_type = 'Client'
+                AND state_change < now() - INTERVAL '{} seconds'
+                AND application_name IN ('{APPLICATION_NAME}', current_setting('application_name'))",
             SILENT_CLIENT_TIMEOUT.as_secs()
-        )
+        );
+        for process in run_unprepared(connection, silent).await?.read(Row::take::<i64>)? {
+            // This is logged first, since the watch ends as soon as the lock is free.
+            tracing::warn!(process, "ending a session that holds locks while its client is silent");
+            run_unprepared(connection, format!("SELECT FROM pg_terminate_backend({process})")).await?;
+        }
+        Ok(())
     }
 }

@@ -97,12 +97,10 @@ impl Command {
         let outcome = self.decide(draft)?;
         let now = draft.now;
         // A ledger of the first release may have no settings recorded yet, and its sanctions must stay on.
-        let has_new_settings = !matches!(self.action, Action::Recompute) && status::note_settings(draft, now);
-        // No bill reads the hold. But an upgrade leaves an account's arrears and status for a command to settle.
-        let moves_only_hold = matches!(&self.action, Action::CardEvent(event) if event.moves_only_hold());
-        if !moves_only_hold || has_new_settings || draft.account.billing.upgraded.is_some() {
-            replay::settle(draft, now);
+        if !matches!(self.action, Action::Recompute) {
+            status::note_settings(draft, now);
         }
+        replay::settle(draft, now);
         Ok(outcome)
     }
 }
@@ -125,9 +123,7 @@ impl DueWork<'_> {
                     autopay::run(draft, record.with_body(body.clone()), at)?;
                 }
             },
-            Self::Sanction => {
-                status::note_settings(draft, at);
-            }
+            Self::Sanction => status::note_settings(draft, at),
             Self::Deadline => {
                 status::note_settings(draft, at);
                 close::pass_deadline(draft)?;

@@ -53,15 +53,14 @@ fn change(
 }
 
 /// Records the settings' days for sanctions as a fact, so that a replay uses those that were in force. A change
-/// that was made today starts tomorrow, so that it cannot undo a sanction of this morning. Says whether there was
-/// anything to record.
-pub fn note_settings(draft: &mut Draft, at: Timestamp) -> bool {
+/// that was made today starts tomorrow, so that it cannot undo a sanction of this morning.
+pub fn note_settings(draft: &mut Draft, at: Timestamp) {
     let Policy { suspend_after_days, charge_off_after_days, sanctions_changed_at, .. } = *draft.policy();
     let days = SanctionDays { suspend_after: suspend_after_days, charge_off_after: charge_off_after_days };
     if draft.account.billing.period.sanction_days.last() == days
         || draft.account.status == AccountStatus::Unactivated
     {
-        return false;
+        return;
     }
     let today = draft.open_day(at).day;
     let zone = draft.account.zone();
@@ -70,7 +69,6 @@ pub fn note_settings(draft: &mut Draft, at: Timestamp) -> bool {
     let by_day = &mut draft.account.billing.period.sanction_days;
     let is_off_today = by_day.on(today) == SanctionDays::default();
     by_day.set(if is_off_today || was_changed_earlier { today } else { today + 1 }, days);
-    true
 }
 
 /// The status that follows from the last request and the arrears.

@@ -106,16 +106,6 @@ proptest! {
         prop_assert_eq!(figures(history.play_with(true, |_, _| {})), figures(history.play()));
     }
 
-    /// An event that moves only the hold is followed by no replay, which is right only if none is ever owing.
-    #[test]
-    fn every_command_leaves_nothing_for_a_replay_to_change(history in histories()) {
-        history.play_with(false, |rig, done| {
-            let mut replayed = rig.clone();
-            replayed.run(Action::Recompute).unwrap();
-            assert_eq!(replayed.account(), rig.account(), "{done:?}");
-        });
-    }
-
     #[test]
     fn what_is_stored_reads_back_the_same(history in histories()) {
         fn reread<T: Serialize + DeserializeOwned>(value: &T) -> T {

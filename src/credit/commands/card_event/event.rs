@@ -4,7 +4,7 @@ use chrono_tz::Tz;
 use serde::Serialize;
 use serde_with::skip_serializing_none;
 
-use crate::credit::model::entry_type::{EntryType, Status};
+use crate::credit::model::entry_type::EntryType;
 use crate::credit::model::transaction::{CardDetail, DeclineReason, OriginalCurrency, Transaction};
 use crate::values::clock::Timestamp;
 use crate::values::money::Money;
@@ -178,11 +178,6 @@ impl CardEvent {
             && self.detail.preceding.is_none()
             && !self.is_inquiry
             && !self.overrules
-    }
-
-    /// Whether it leaves the balance alone. A pending event that overrules may take back one that has posted.
-    pub fn moves_only_hold(&self) -> bool {
-        self.entry_type.status() == Status::Pending && !self.overrules
     }
 
     /// The event as one of another type. It keeps the name under which it was sent.

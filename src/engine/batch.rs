@@ -62,12 +62,9 @@ fn execute(state: &mut AccountState, command: &Command, context: &Context) -> Re
 
 impl Job {
     fn card_event(&self) -> Option<(&Command, &CardEvent)> {
-        match &self.request.command {
-            AnyCommand::Credit(command @ Command { action: Action::CardEvent(event), .. }) => {
-                Some((command, event))
-            }
-            _ => None,
-        }
+        let command = self.request.credit_command()?;
+        let Action::CardEvent(event) = &command.action else { return None };
+        Some((command, event))
     }
 
     /// Whether it is a JIT request whose answer would come after the processor has given up.

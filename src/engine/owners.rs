@@ -24,20 +24,27 @@ impl Owners {
         tokens: impl Iterator<Item = RecordKey>,
         look_up: impl AsyncFnOnce(&BTreeSet<RecordKey>) -> Result<Locations, StoreError>,
     ) -> Result<Locations, StoreError> {
-        let mut located = HashMap::new();
-        let mut unknown = BTreeSet::new();
-        for key in tokens {
-            match self.remembered(&key) {
-                Some(place) => drop(located.insert(key, place)),
-                None => drop(unknown.insert(key)),
-            }
-        }
+        let (mut located, unknown) = self.recall(tokens);
         if !unknown.is_empty() {
             let found = look_up(&unknown).await?;
             self.remember(&found);
             located.extend(found);
         }
         Ok(located)
+    }
+
+    /// Gives the tokens that are remembered, and the others.
+    fn recall(&self, tokens: impl Iterator<Item = RecordKey>) -> (Locations, BTreeSet<RecordKey>) {
+        let owners = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let mut located = HashMap::new();
+        let mut unknown = BTreeSet::new();
+        for key in tokens {
+            match owners.get(&key) {
+                Some(place) => drop(located.insert(key, *place)),
+                None => drop(unknown.insert(key)),
+            }
+        }
+        (located, unknown)
     }
 
     fn remember(&self, found: &Locations) {

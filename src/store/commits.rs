@@ -143,6 +143,11 @@ impl WriteTransaction {
     /// Makes the numbers go on from those of a ledger that was copied in, and leaves none of its events waiting.
     pub(super) async fn continue_numbers(&self) -> Result<()> {
         while self.number_events().await? {}
+        self.restart_numbers().await
+    }
+
+    /// Sets the sequence of commit numbers to follow the last commit.
+    pub(super) async fn restart_numbers(&self) -> Result<()> {
         if self.transaction.backend() == DbBackend::Postgres {
             self.transaction.execute(RESTART_NUMBERS).await?;
         }

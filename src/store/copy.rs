@@ -81,7 +81,7 @@ impl Store {
         // starts on the target meanwhile.
         let write = target.begin().await?;
         // This changes nothing yet. It lets a role without the right to it fail before the rows are copied.
-        write.continue_numbers().await?;
+        write.restart_numbers().await?;
         for (table, rows) in tables.iter().zip(counts) {
             if table.initial_rows > 0 {
                 write.transaction.execute(&format!("DELETE FROM {}", table.name)).await?;

@@ -88,6 +88,10 @@ impl Store {
         order: EntryOrder,
         paging: Paging,
     ) -> Result<Page<Entry>> {
+        let filter = match order {
+            EntryOrder::Created => filter,
+            EntryOrder::Impact => &EntryFilter { impact: filter.impact.ahead_of(paging), ..filter.clone() },
+        };
         let select = self.select(account, filter).await?.select_only().columns(rows::ENTRY_COLUMNS);
         let mut found = self.reader.query(page::query(select, order.sort(), paging).as_query()).await?;
         let entries = found.read(|row| rows::entry(row.part_of_model(rows::ENTRY_COLUMNS)?))?;

@@ -1,7 +1,7 @@
 //! A page of an account's whole journal, which is the commonest read of all.
 //!
 //! One statement finds the account by its token and reads the page, so the account's own row is never read. Its text
-//! is written out, since building it would take a tenth of the time.
+//! is written out, which spares building it for each request.
 
 use std::sync::LazyLock;
 

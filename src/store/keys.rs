@@ -40,6 +40,7 @@ impl Store {
 
     pub async fn writes(&self, key_id: Option<Token>, span: Span, paging: Paging) -> Result<Page<Write>> {
         use write::Column::{CreatedAt, Id, KeyId};
+        let span = span.ahead_of(paging);
         let select = write::Entity::find().filter(span.on(CreatedAt).add_option(any_of(KeyId, key_id)));
         page::fetch(&self.reader, select, (Some(CreatedAt), Id), paging).await?.try_map(|row| {
             let write::Model { key_id, request, token, created_at, .. } = row;

@@ -57,6 +57,17 @@ impl Span {
         Self { from: self.from.max(other.from), through: self.through.into_iter().chain(other.through).min() }
     }
 
+    /// Leaves out the end that a cursor on the same column has reached. SQLite would start its search at that end
+    /// instead of the cursor, and so read all the earlier pages again.
+    pub(super) fn ahead_of(self, paging: Paging) -> Self {
+        let Start::After(Position(reached, _)) = paging.start else { return self };
+        if paging.descending {
+            Self { through: self.through.filter(|through| through.micros() < reached), ..self }
+        } else {
+            Self { from: self.from.filter(|from| from.micros() > reached), ..self }
+        }
+    }
+
     pub(super) fn on(self, column: impl ColumnTrait) -> Condition {
         Condition::all()
             .add_option(self.from.map(|from| column.gte(from.micros())))

@@ -176,7 +176,8 @@ impl Store {
         closing: Span,
         paging: Paging,
     ) -> Result<Page<(AccountId, Statement)>> {
-        let select = statement::Entity::find().filter(closing.on(statement::Column::ClosesAt));
+        let select =
+            statement::Entity::find().filter(closing.ahead_of(paging).on(statement::Column::ClosesAt));
         let found = page::fetch(
             &self.reader,
             select,

@@ -12,7 +12,7 @@ use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::driver::Parameters;
-use super::{Result, Store, StoreError, WriteTransaction, citus, commits, outbox, rows};
+use super::{Database, Result, Store, StoreError, WriteTransaction, citus, commits, outbox, rows};
 use crate::limits::{
     OUTAGE_LASTS, SEQUENCER_COMMITS_MAX, SEQUENCER_EVENTS_MAX, SEQUENCER_INTERVAL, SEQUENCER_WAIT_MAX,
 };
@@ -33,6 +33,27 @@ struct Backlog {
     has_unsettled_commits: bool,
 }
 
+impl Backlog {
+    /// A read-only database has no backlog that this process could work off.
+    async fn read(connection: &Database) -> Result<Self> {
+        const BACKLOG: &str =
+            "SELECT last_position, current_setting('transaction_read_only'), last_commit - settled_commit,
+                (SELECT MAX(commit_number) FROM unnumbered_events WHERE commit_number > settled_commit)
+            FROM log_head";
+        if connection.backend() == DbBackend::Sqlite {
+            let last_position = outbox::last_position(connection).await?;
+            return Ok(Self { last_position, has_events: false, has_unsettled_commits: false });
+        }
+        connection.execute(BACKLOG).await?.only(|row| {
+            let last_position = row.take()?;
+            let is_writable = row.take::<String>()? == "off";
+            let has_unsettled_commits = row.take::<i64>()? > 0 && is_writable;
+            let has_events = row.take::<Option<i64>>()?.is_some() && is_writable;
+            Ok(Self { last_position, has_events, has_unsettled_commits })
+        })
+    }
+}
+
 pub(super) fn pack(events: Vec<OutboxEvent>) -> String {
     let packed = |it: OutboxEvent| (it.account, it.subject, it.token, it.created_at.micros());
     rows::to_json(&events.into_iter().map(packed).collect::<Vec<Packed>>())
@@ -49,7 +70,7 @@ impl Store {
     /// The position of the last event. It covers every acknowledged write, unless this process cannot write at the
     /// moment, in which case the rest follow later.
     pub async fn head(&self) -> Result<i64> {
-        let backlog = self.backlog().await?;
+        let backlog = Backlog::read(&self.reader).await?;
         if !backlog.has_events {
             return Ok(backlog.last_position);
         }
@@ -71,27 +92,9 @@ impl Store {
 
     /// Numbers the events that are waiting, if there are any.
     pub async fn sequence(&self) -> Result<()> {
-        let backlog = self.backlog().await?;
+        // Slow readers must not hold the events up.
+        let backlog = Backlog::read(&self.urgent).await?;
         if backlog.has_events || backlog.has_unsettled_commits { self.run_sequencer().await } else { Ok(()) }
-    }
-
-    /// A read-only database has no backlog that this process could work off.
-    async fn backlog(&self) -> Result<Backlog> {
-        const BACKLOG: &str =
-            "SELECT last_position, current_setting('transaction_read_only'), last_commit - settled_commit,
-                (SELECT MAX(commit_number) FROM unnumbered_events WHERE commit_number > settled_commit)
-            FROM log_head";
-        if self.reader.backend() == DbBackend::Sqlite {
-            let last_position = outbox::last_position(&self.reader).await?;
-            return Ok(Backlog { last_position, has_events: false, has_unsettled_commits: false });
-        }
-        self.urgent.execute(BACKLOG).await?.only(|row| {
-            let last_position = row.take()?;
-            let is_writable = row.take::<String>()? == "off";
-            let has_unsettled_commits = row.take::<i64>()? > 0 && is_writable;
-            let has_events = row.take::<Option<i64>>()?.is_some() && is_writable;
-            Ok(Backlog { last_position, has_events, has_unsettled_commits })
-        })
     }
 
     async fn run_sequencer(&self) -> Result<()> {

@@ -32,7 +32,7 @@ pub struct Subjects {
 impl Store {
     /// The account that a token belongs to.
     pub async fn owner(&self, kind: Kind, token: &Token) -> Result<Option<Located>> {
-        Ok(write::locate(&self.reader, &[(kind, token.clone())].into()).await?.into_values().next())
+        Ok(self.locate(&[(kind, token.clone())].into()).await?.into_values().next())
     }
 
     pub async fn subjects(&self, events: &[OutboxEvent]) -> Result<Subjects> {
@@ -51,7 +51,7 @@ impl Store {
                 kind => records.insert((*account, (kind, token.clone()))),
             };
         }
-        let located = write::locate(&self.reader, &positioned).await?;
+        let located = self.locate(&positioned).await?;
         let keys = |wanted: Kind| {
             let places = located.iter().filter(move |((kind, _), _)| *kind == wanted);
             places

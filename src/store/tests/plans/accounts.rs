@@ -96,7 +96,7 @@ async fn statements() {
             let by_close =
                 [(any, walk("statements_by_close")), (some, search("statements_by_close", &["closes_at"]))];
             for (closing, expected) in by_close {
-                let expected = expected.resuming(paging, cursor_column(store, "closes_at", "account_id"));
+                let expected = expected.resuming(paging, "account_id");
                 planner
                     .check(("closed", closing, paging), store.statements_closed(closing, paging), expected)
                     .await;

@@ -4,7 +4,7 @@ use sea_orm::DbBackend;
 
 use super::expectation::{Expected, search};
 use super::fill::{ACCOUNTS, CARD_TOKENS, ENTRIES, RECORDS};
-use super::{ACCOUNT, Planner, cursor_column, pages, second, seconds, token, with_rows};
+use super::{ACCOUNT, Planner, pages, second, seconds, token, with_rows};
 use crate::credit::model::entry_type::{EntryType, Group, Status};
 use crate::store::{
     EntryFilter, EntryOrder, Paging, Position, Span, Start, StateFilter, Store, TransactionFilter,
@@ -61,16 +61,11 @@ fn entry_cases() -> Vec<(&'static str, EntryFilter, Expected, Expected)> {
 async fn entries() {
     with_rows(&[ACCOUNTS, CARD_TOKENS, ENTRIES], async |store, planner| {
         for (name, filter, by_creation, by_impact) in entry_cases() {
-            let in_impact_order = cursor_column(store, "impact_at", "sequence");
-            let orders = [
-                (EntryOrder::Created, by_creation, "sequence"),
-                (EntryOrder::Impact, by_impact, in_impact_order),
-            ];
-            for (order, expected, cursor) in orders {
+            for (order, expected) in [(EntryOrder::Created, by_creation), (EntryOrder::Impact, by_impact)] {
                 for paging in pages(Position(second(2000).micros(), 2000)) {
                     let list = store.entries(ACCOUNT, &filter, order, paging);
                     planner
-                        .check((name, order, paging), list, expected.clone().resuming(paging, cursor))
+                        .check((name, order, paging), list, expected.clone().resuming(paging, "sequence"))
                         .await;
                 }
             }

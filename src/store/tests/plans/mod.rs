@@ -89,7 +89,7 @@ fn pages(cursor: Position) -> impl Iterator<Item = Paging> {
 }
 
 /// Chooses the column that must show a cursor in the bounds of a search. PostgreSQL names the one that settles ties.
-/// SQLite names only the sorted one if a filter bounds that too, or if the other is the row's id.
+/// SQLite may name only the sorted one, as it does if the other is the row's id.
 fn cursor_column(store: &Store, sorted: &'static str, ties: &'static str) -> &'static str {
     if store.reader.backend() == DbBackend::Sqlite { sorted } else { ties }
 }

@@ -2,7 +2,7 @@
 
 use super::expectation::{search, walk};
 use super::fill::{DELIVERIES, EVENTS, EXCEPTIONS, WRITES};
-use super::{ACCOUNT, cursor_column, pages, second, seconds, token, with_rows};
+use super::{ACCOUNT, pages, second, seconds, token, with_rows};
 use crate::processor::ExceptionStatus;
 use crate::store::{EventFilter, Position, Span, rows};
 use crate::webhooks::delivery::DeliveryStatus::{Delivered, Failed, Pending};
@@ -100,8 +100,7 @@ async fn writes() {
         for key in [None, Some("key-1")] {
             for (span, expected) in &spans {
                 for paging in pages(Position(second(2500).micros(), 2500)) {
-                    let expected =
-                        expected.clone().resuming(paging, cursor_column(store, "created_at", "id"));
+                    let expected = expected.clone().resuming(paging, "id");
                     planner
                         .check((key, span, paging), store.writes(key.map(token), *span, paging), expected)
                         .await;

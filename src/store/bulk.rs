@@ -1,6 +1,7 @@
 //! Reads and writes many rows in few statements, which is what makes a group commit cheap.
 //!
-//! The text of a statement does not depend on the number of rows, so each is parsed and planned once.
+//! The text of a statement does not depend on the number of rows, so each is parsed and planned once. The one
+//! exception is [`citus::upsert`].
 
 use entity::{CarriedRow, Cell};
 use sea_orm::{DbBackend, EntityName, EntityTrait, IdenStatic, Iterable, ModelTrait, PrimaryKeyToColumn};
@@ -55,8 +56,9 @@ async fn write<M: CarriedRow>(
     }
     let width = ColumnOf::<M>::iter().count();
     let columns = columns::<M::Entity>();
-    let (sql, parameters) =
-        Insertion { table, columns: &columns, width, on_conflict }.statement(connection, rows.len());
+    let insertion = Insertion { table, columns: &columns, width, on_conflict };
+    let (sql, parameters) = insertion.statement(connection, rows.len());
+    let is_distributed = connection.is_distributed() && DistributedTable::named(table).is_some();
     let mut rows = rows.into_iter();
     while rows.len() > 0 {
         let mut values = Vec::with_capacity(width * rows.len().min(ROWS_PER_STATEMENT_MAX));
@@ -64,7 +66,11 @@ async fn write<M: CarriedRow>(
             row.append_to(&mut values);
         }
         let span = debug_span!("write_rows", table, rows = values.len() / width);
-        timed(span, connection.run(sql.clone(), parameters(width, values))).await?;
+        if is_distributed && !on_conflict.is_empty() {
+            timed(span, Box::pin(citus::upsert(connection, &insertion, values))).await?;
+        } else {
+            timed(span, connection.run(sql.clone(), parameters(width, values))).await?;
+        }
     }
     Ok(())
 }
@@ -93,14 +99,16 @@ impl Insertion<'_> {
                     Parameters::Rows,
                 )
             }
-            _ if on_conflict.is_empty() && rows >= COPY_ROWS_MIN => {
-                (format!("COPY {table} ({columns}) FROM STDIN (FORMAT BINARY)"), Parameters::Copied)
-            }
+            _ if on_conflict.is_empty() && rows >= COPY_ROWS_MIN => (self.copy(), Parameters::Copied),
             _ => (
                 format!("INSERT INTO {table} ({columns}) {} {on_conflict}", unnested(*width)),
                 Parameters::Rows,
             ),
         }
+    }
+
+    pub fn copy(&self) -> String {
+        format!("COPY {} ({}) FROM STDIN (FORMAT BINARY)", self.table, self.columns)
     }
 }
 
@@ -183,7 +191,7 @@ fn unnested(width: usize) -> String {
     format!("SELECT {}", list((1..=width).map(|at| format!("unnest(${at}) AS column{at}"))))
 }
 
-fn list(items: impl Iterator<Item: Into<String>>) -> String {
+pub(super) fn list(items: impl Iterator<Item: Into<String>>) -> String {
     items.map(Into::into).collect::<Vec<_>>().join(", ")
 }
 

@@ -5,12 +5,13 @@
 //! would quietly fetch a whole table for it.
 //!
 //! Citus commits in two phases only if a statement could have changed several shards, and otherwise commits the one
-//! worker before the coordinator. [`super::bulk`] writes with `COPY` and `INSERT … SELECT`, which always count as
-//! such statements. A plain `UPDATE` of one account would not be atomic with the coordinator's tables.
+//! worker before the coordinator. Each write of [`super::bulk`] has a `COPY` or an `INSERT … SELECT`, which always
+//! count as such. A plain `UPDATE` of one account would not be atomic with the coordinator's tables.
 
 mod distribute;
 mod shards;
 mod tables;
+mod upsert;
 mod visibility;
 
 pub use self::distribute::Distributed;
@@ -18,4 +19,5 @@ pub(super) use self::distribute::{distribute_new_tables, prepare_migration};
 pub(super) use self::shards::look_up;
 pub(super) use self::tables::DistributedTable;
 use self::tables::TABLES;
+pub(super) use self::upsert::upsert;
 pub(super) use self::visibility::{await_decided, begin_still_snapshot};

@@ -5,11 +5,14 @@ use sea_orm::{Value, Values};
 
 use crate::store::{Result, StoreError};
 
+#[derive(Clone)]
 pub enum Parameters {
     /// There are none. PostgreSQL does not prepare the text, which may therefore hold several statements.
     Unprepared,
     /// The statement runs once, with these values.
     Once(Vec<Cell>),
+    /// The same, for a text that changes with their number, which PostgreSQL therefore does not keep prepared.
+    Listed(Vec<Cell>),
     /// Rows of this width, end to end. SQLite runs the statement for each, and PostgreSQL gets each column as an array.
     Rows(usize, Vec<Cell>),
     /// Rows of this width, end to end, which PostgreSQL gets in the binary format of `COPY`.

@@ -23,13 +23,7 @@ pub(super) fn note(sql: &str, parameters: &Parameters) {
         return;
     }
     let keep = |queries: &RefCell<Vec<Query>>| {
-        let parameters = match parameters {
-            Parameters::Unprepared => Parameters::Unprepared,
-            Parameters::Once(values) => Parameters::Once(values.clone()),
-            Parameters::Rows(width, values) => Parameters::Rows(*width, values.clone()),
-            Parameters::Copied(width, values) => Parameters::Copied(*width, values.clone()),
-        };
-        queries.borrow_mut().push(Query { sql: sql.to_owned(), parameters });
+        queries.borrow_mut().push(Query { sql: sql.to_owned(), parameters: parameters.clone() });
     };
     // Outside a recording there is nowhere to keep it.
     QUERIES.try_with(keep).ok();

@@ -69,7 +69,7 @@ fn run(connection: &Connection, sql: &str, parameters: &Parameters) -> Result<Fo
     };
     match parameters {
         Parameters::Unprepared => run_with(&[])?,
-        Parameters::Once(values) => run_with(values)?,
+        Parameters::Once(values) | Parameters::Listed(values) => run_with(values)?,
         Parameters::Rows(width, values) | Parameters::Copied(width, values) => {
             values.chunks(*width).try_for_each(run_with)?
         }

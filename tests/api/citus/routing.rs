@@ -1,9 +1,10 @@
 //! Which shards a request touches. The others are renamed on their workers, so that touching one fails.
 
+use reqwest::Method;
 use serde_json::json;
 
 use super::{Shard, cluster, sandbox_on, shards};
-use crate::harness::{Account, text};
+use crate::harness::{Account, Database, Reply, Server, text};
 
 fn hide(shards: &[Shard]) {
     assert!(!shards.is_empty());
@@ -90,4 +91,27 @@ fn a_token_is_looked_up_in_its_own_shard_alone() {
     account.get("").ok();
     let statuses = Vec::from_iter((0..40).map(|number| server.get(&format!("/accounts/{number}")).status));
     assert!(statuses.contains(&503) && statuses.iter().all(|it| [404, 503].contains(it)), "{statuses:?}");
+}
+
+/// A new connection costs a worker far more than a commit does.
+#[test]
+#[ignore = "needs a Citus cluster"]
+fn a_commit_to_many_shards_opens_no_connection() {
+    let cluster = cluster();
+    let database = cluster.database_with(&cluster.workers[..1]);
+    let server = Server::on_with(&database, &[("REVOLVE_WRITERS", "1")]);
+    let accounts = Vec::from_iter((0..12).map(|_| Account::open(&server)));
+    let buy_on_all = || {
+        let line =
+            |it: &Account| json!({ "type": "authorization.clearing", "card_token": it.card, "amount": 1 });
+        let lines = String::from_iter(accounts.iter().map(|it| format!("{}\n", line(it))));
+        Reply::of(server.request(Method::POST, "/v3/cardtransactions/batch").body(lines)).ok();
+    };
+    buy_on_all();
+    let (_, name) = database.location.rsplit_once('/').unwrap();
+    let worker = Database { location: format!("{}/postgres", cluster.workers[0]), ..database.clone() };
+    worker.execute(&format!("ALTER DATABASE {name} ALLOW_CONNECTIONS false"));
+    buy_on_all();
+    worker.execute(&format!("ALTER DATABASE {name} ALLOW_CONNECTIONS true"));
+    assert!(accounts.iter().all(|it| it.balances() == "2.00 998.00"));
 }

@@ -18,16 +18,17 @@ pub async fn run_unprepared(connection: &mut PgConnection, sql: impl Into<String
 }
 
 pub async fn run(connection: &mut PgConnection, sql: String, parameters: Parameters) -> Result<Found> {
+    let is_kept = !matches!(parameters, Parameters::Listed(_));
     let arguments = match parameters {
         Parameters::Unprepared => None,
-        Parameters::Once(values) => Some(scalars(&values)),
+        Parameters::Once(values) | Parameters::Listed(values) => Some(scalars(&values)),
         Parameters::Rows(width, values) => Some(arrays(width, &values)),
         Parameters::Copied(width, values) => return copy(connection, &sql, copy_data(width, values)).await,
     };
     // The text is safe: it comes only from this crate, and all outside values are bound as parameters.
     let sql = AssertSqlSafe(sql);
     let mut replies = match arguments.transpose().map_err(sqlx::Error::Encode)? {
-        Some(arguments) => connection.fetch_many(sqlx::query_with(sql, arguments)),
+        Some(arguments) => connection.fetch_many(sqlx::query_with(sql, arguments).persistent(is_kept)),
         None => connection.fetch_many(sqlx::raw_sql(sql)),
     };
     let mut found = Found::default();

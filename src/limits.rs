@@ -105,7 +105,7 @@ pub const OUTAGE_LASTS: Duration = Duration::from_secs(5);
 /// How many accounts the scheduler queues at once, which is all that a request can wait behind.
 pub const SWEEP_ACCOUNTS_MAX: usize = 4096;
 /// The same for each lane, while clients or other processes are writing.
-pub const SWEEP_ACCOUNTS_CONTENDED_MAX: usize = 20;
+pub const SWEEP_ACCOUNTS_CONTENDED_MAX: usize = 12;
 pub const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
 /// A task that dies this many times in a row takes the process down.

@@ -96,7 +96,7 @@ mod tests {
         let batch_sizer = BatchSizer::new(Workload::Bulk);
         assert_eq!(sizes(&batch_sizer), [1024, 2048, 4096, 8192, 16_384, 24_576, 24_576]);
         batch_sizer.contention.note_at(Instant::now() + CONTENTION_EXPECTED_FOR);
-        assert_eq!((sizes(&batch_sizer), batch_sizer.sweep_size(2)), ([512; 7], 40));
+        assert_eq!((sizes(&batch_sizer), batch_sizer.sweep_size(2)), ([512; 7], 24));
         batch_sizer.contention.note_at(Instant::now() - CONTENTION_LASTS);
         assert_eq!(sizes(&batch_sizer), [2048, 4096, 4096, 4096, 4096, 4096, 4096]);
         batch_sizer.contention.note_at(Instant::now() - CONTENTION_EXPECTED_FOR);

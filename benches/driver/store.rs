@@ -6,9 +6,11 @@ pub mod bulk;
 mod citus {
     mod shards;
     mod tables;
+    mod upsert;
 
     pub use self::shards::look_up;
     pub use self::tables::DistributedTable;
+    pub use self::upsert::upsert;
 }
 #[path = "../../src/store/driver/mod.rs"]
 pub mod driver;
